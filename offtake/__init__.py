@@ -1,0 +1,64 @@
+"""From monitoring data on a harvested wild population to harvest advice.
+
+The names in `__all__` are the public API. Everything else in the package may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from offtake.assessment import (
+        Assessment,
+        Result,
+        check,
+        examples,
+        fit,
+        init,
+        project,
+        report,
+        run,
+    )
+    from offtake.errors import InputError
+    from offtake.fitting.saved import Fit, load
+    from offtake.projections.policies import (
+        Custom,
+        FixedQuota,
+        FixedRate,
+        NoHarvest,
+        Status,
+        Threshold,
+    )
+
+__all__ = [
+    "Assessment",
+    "Custom",
+    "Fit",
+    "FixedQuota",
+    "FixedRate",
+    "InputError",
+    "NoHarvest",
+    "Result",
+    "Status",
+    "Threshold",
+    "check",
+    "examples",
+    "fit",
+    "init",
+    "load",
+    "project",
+    "report",
+    "run",
+]
+_HOMES = ["errors", "projections.policies", "fitting.saved", "assessment"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `offtake --help` does not wait for NumPy and pandas.
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"offtake.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'offtake' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from offtake.cli import main
+
+main()

@@ -1,0 +1,154 @@
+"""The commands: a thin shell over the Python API."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import offtake
+from offtake.errors import InputError, refuse, suggest
+
+FAULT, BAD_INPUT, NOT_ACCEPTED = 1, 2, 3
+
+app = typer.Typer(
+    help="From monitoring data on a harvested wild population to harvest advice.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Source = Annotated[
+    str, typer.Argument(help="An assessment folder, its TOML file, or an example's name.")
+]
+Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that holds fit.nc.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")]
+Quick = Annotated[bool, typer.Option("--quick", help="A short run, marked as a draft.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace another assessment's results.")]
+
+
+@app.command()
+def run(
+    source: Source, out: Out, seed: Seed = None, quick: Quick = False, force: Force = False
+) -> None:
+    """Check, fit, project and report."""
+    result = offtake.run(source, out, seed=seed, quick=quick, force=force, progress=True)
+    _finish(result.fit, result.notes, *result.advice, f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="See `offtake examples`.")],
+) -> None:
+    """Copy a commented example to edit."""
+    print(f"Edit {offtake.init(folder, example)}, then: offtake check {folder}")
+
+
+@app.command()
+def examples() -> None:
+    """List the examples."""
+    for name, title in offtake.examples().items():
+        print(f"{name:<18}{title}")
+
+
+@app.command()
+def check(source: Source) -> None:
+    """Validate without sampling, and print the tables as understood."""
+    from offtake.reports.outputs import as_csv
+
+    assessment = offtake.check(source)
+    for name, frame in assessment.tables.items():
+        print(f"# {name}\n{as_csv(frame.dropna(axis=1, how='all'))}")
+    _note(assessment.notes)
+    print("The assessment is valid.", file=sys.stderr)
+
+
+@app.command()
+def fit(
+    source: Source, out: Out, seed: Seed = None, quick: Quick = False, force: Force = False
+) -> None:
+    """Fit, and save fit.nc and the estimates."""
+    from offtake.reports.outputs import refusals
+
+    fitted = offtake.fit(source, out, seed=seed, quick=quick, force=force, progress=True)
+    _finish(fitted, [*refusals(fitted), *fitted.notes], f"Fit: {out / 'fit.nc'}")
+
+
+@app.command()
+def project(
+    folder: Saved,
+    policies: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take [[policy]] and [projection] from a TOML file."),
+    ] = None,
+    rate: Annotated[list[float] | None, typer.Option(help="Try a fixed rate. Repeatable.")] = None,
+    quota: Annotated[list[float] | None, typer.Option(help="Try a quota. Repeatable.")] = None,
+    years: Annotated[int | None, typer.Option(help="How far to project.")] = None,
+    seed: Seed = None,
+) -> None:
+    """Try policies on a saved fit, with no sampling."""
+    chosen, settings = _read_request(policies) if policies else ([], {})
+    chosen += [{"kind": "fixed_rate", "rate": value} for value in rate or []]
+    chosen += [{"kind": "fixed_quota", "quota": value} for value in quota or []]
+    settings |= {} if years is None else {"years": years}
+    result = offtake.project(folder, chosen or None, settings=settings, seed=seed, progress=True)
+    closing = f"The tables are rewritten. To bring the report up to date: offtake report {folder}"
+    _finish(result.fit, result.notes, *result.advice, result.summary(), closing)
+
+
+@app.command()
+def report(folder: Saved) -> None:
+    """Write the report of a saved fit and its latest projection."""
+    from offtake.reports.outputs import refusals
+
+    path = offtake.report(folder, progress=True)
+    fitted = offtake.load(folder)
+    _finish(fitted, refusals(fitted), f"Report: {path}")
+
+
+def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:
+    from offtake.definition import read_toml
+
+    given = read_toml(path)
+    wanted = {"policy": list, "projection": dict}
+    # A whole assessment file will do, but only these two parts of it are read.
+    if "model" not in given:
+        refuse(f"{path}: unknown key '{k}'. {suggest(k, wanted)}" for k in given if k not in wanted)
+    if any(not isinstance(given.get(key, kind()), kind) for key, kind in wanted.items()):
+        raise InputError(f"{path}: write [[policy]] in double brackets, and [projection] in single.")
+    return given.get("policy", []), given.get("projection", {})
+
+
+def _note(notes: list[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
+    from offtake.reports.outputs import warnings_of
+
+    _note(notes)
+    if warnings := warnings_of(fitted):
+        print(f"\n[{', '.join(warnings).upper()}]")
+    print("\n".join(filter(None, lines)))
+    if not fitted.accepted:
+        raise typer.Exit(NOT_ACCEPTED)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Windows would otherwise write a code page that lacks some users' letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8")
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        print(f"Stopped: {error}. Mend that and run the same command again.", file=sys.stderr)
+        sys.exit(FAULT)

@@ -1,0 +1,34 @@
+"""The one error that a user's input can cause."""
+
+import difflib
+from collections.abc import Iterable
+
+_MOST_SHOWN = 40
+
+
+class InputError(ValueError):
+    """Bad input. Each of `problems` names a place and its mend."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        lines = self.problems[:_MOST_SHOWN]
+        if len(self.problems) > _MOST_SHOWN:
+            lines.append(f"... and {len(self.problems) - _MOST_SHOWN} more problems.")
+        return "\n".join(lines)
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """Raise all of `problems` at once, if there are any."""
+    if found := list(problems):
+        raise InputError(*found)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    choices = list(known)
+    if near := difflib.get_close_matches(word.lower(), choices, n=1):
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(choices)}." if choices else "Remove it."

@@ -1,0 +1,149 @@
+"""From a defined assessment to a fit: sample each group, then gather the record."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from offtake import progress
+from offtake.definition import Definition
+from offtake.distributions import Distribution
+from offtake.fitting.acceptance import Diagnostics
+from offtake.fitting.runs import Run, RunStore, join
+from offtake.fitting.saved import Fit, assemble
+from offtake.models.base import FittedModel
+
+if TYPE_CHECKING:
+    from offtake.fitting.sampler import Sampler
+
+_PRIOR_DRAWS = 1000
+_PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
+
+
+def estimate(definition: Definition, draft: bool, checkpoints: Path | None = None) -> Fit:
+    """Fit an assessment. Finished groups are kept in `checkpoints`, and reused from there."""
+    model = definition.model
+    assert isinstance(model, FittedModel)
+    estimator = _Estimator(definition, model)
+    runs = estimator.runs(checkpoints)
+    groups, notes = estimator.groups(runs)
+    diagnostics = {name: run.diagnostics for name, run in runs.items()}
+    return _record(definition, draft, groups, notes, diagnostics, model.split_dim())
+
+
+class _Estimator:
+    def __init__(self, definition: Definition, model: FittedModel[Any, Any]) -> None:
+        self.model, self.data, self.priors = model, definition.data, definition.priors
+        self.settings = definition.sampler
+        self.identity = [definition.fingerprint(), self.settings.model_dump(), _versions()]
+        self.dim = model.split_dim()
+        self.units = {"": self.data}
+        if self.dim:
+            names = self.data[self.dim].values
+            self.units = {str(name): self.data.sel({self.dim: [name]}) for name in names}
+
+    @cached_property
+    def sampler(self) -> "Sampler":
+        from offtake.fitting.builder import declare
+        from offtake.fitting.sampler import Sampler
+
+        return Sampler(declare(self.model.build, next(iter(self.units.values())), self.priors))
+
+    def runs(self, checkpoints: Path | None) -> dict[str, Run]:
+        store = RunStore(checkpoints, json.dumps(self.identity))
+        runs = {}
+        for name, data in self.units.items():
+            if (run := store.get(name)) is None:
+                run = self.sampler.fit(data, self.priors, self.settings, name)
+                store.put(name, run)
+            runs[name] = run
+        return runs
+
+    def groups(self, runs: Mapping[str, Run]) -> tuple[dict[str, xr.Dataset], list[str]]:
+        from offtake.fitting import predictive
+        from offtake.fitting.builder import declare
+
+        posterior, stats = join(list(runs.values()), self.dim)
+        with progress.bar("Drawing predictions"):
+            builder = declare(self.model.build, self.data, self.priors)
+            rng = np.random.default_rng(self.settings.seed)
+            prior = predictive.prior_draws(builder, _PRIOR_DRAWS, rng)
+            groups = {
+                "prior_predictive": predictive.predict(builder, prior, rng),
+                "posterior_predictive": predictive.predict(builder, posterior, rng),
+                "log_likelihood": predictive.log_likelihood(builder, posterior),
+                "observed_data": self.data[list(builder.observations)],
+                "sample_stats": stats,
+                "posterior": self._label(posterior),
+                "prior": self._label(prior),
+            }
+        notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
+        notes += self.model.review(groups["posterior"], self.data)
+        accepted = all(run.diagnostics.accepted for run in runs.values())
+        variants = self.model.variants(self.data, self.priors)
+        if self.settings.sensitivity and accepted and variants:
+            from offtake.fitting.sensitivity import refit_variants
+
+            groups["sensitivity"] = refit_variants(
+                self.sampler, variants, self.model.headline, self.settings, posterior, self.data
+            )
+        return groups, notes
+
+    def _label(self, draws: xr.Dataset) -> xr.Dataset:
+        """Name what is reported, and blank it where it does not exist."""
+        draws = draws.copy()
+        for name, prior in self.priors.items():
+            if name in draws:
+                draws[name].attrs = {"long_name": prior.meaning}
+        for name, quantity in self.model.quantities.items():
+            if name in draws:
+                if quantity.where:
+                    draws[name] = draws[name].where(self.data[quantity.where] > 0)
+                draws[name].attrs = quantity.attrs
+        return draws
+
+
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
+def _record(
+    definition: Definition,
+    draft: bool,
+    groups: Mapping[str, xr.Dataset],
+    notes: list[str],
+    diagnostics: Mapping[str, Diagnostics],
+    split_dim: str | None,
+) -> Fit:
+    tables = {}
+    for name, frame in definition.tables.items():
+        text = {column: "" for column in frame.select_dtypes(exclude="number")}
+        columns = frame.fillna(text).astype(dict.fromkeys(text, object)).items()
+        tables[f"table_{name}"] = xr.Dataset({c: ("row", cells.to_numpy()) for c, cells in columns})
+    priors = definition.priors
+    plain = {
+        "model": definition.name,
+        "created": datetime.now(UTC).isoformat(timespec="microseconds"),
+        "seed": definition.sampler.seed,
+        "draft": int(draft),
+        "fingerprint": definition.fingerprint(),
+        "split_dim": split_dim or "",
+    }
+    return assemble(
+        {**groups, "constant_data": definition.data, **tables},
+        plain,
+        assessment=definition.stated(),
+        priors={name: [str(prior), prior.meaning] for name, prior in priors.items()},
+        estimated=[name for name, p in priors.items() if isinstance(p.value, Distribution)],
+        data_hashes=definition.data_hashes(),
+        versions=_versions(),
+        diagnostics={name: asdict(found) for name, found in diagnostics.items()},
+        notes=[*definition.notes, *notes],
+    )

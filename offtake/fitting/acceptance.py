@@ -1,0 +1,100 @@
+"""The rule that a fit must pass before any advice is drawn from it."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT_SHARE = 0.001
+MIN_BFMI = 0.3
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst values over every parameter and reported quantity."""
+
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    min_bfmi: float
+    draws: int
+    slowest: str
+    """The quantity with the smallest effective sample."""
+
+    @property
+    def diverged(self) -> bool:
+        return self.divergences > MAX_DIVERGENT_SHARE * self.draws
+
+    @property
+    def failures(self) -> list[str]:
+        # Written so that a value that is not a number fails.
+        rules = {
+            f"the chains disagree (R-hat {self.max_rhat:.4f}, limit {MAX_RHAT})": (
+                self.max_rhat <= MAX_RHAT
+            ),
+            f"too few effective draws (bulk {self.min_ess_bulk:.0f}, tail {self.min_ess_tail:.0f},"
+            f" need {MIN_ESS}; {self.slowest} is slowest)": (
+                self.min_ess_bulk >= MIN_ESS and self.min_ess_tail >= MIN_ESS
+            ),
+            f"{self.divergences} of {self.draws} draws diverged "
+            f"(limit {MAX_DIVERGENT_SHARE:.1%})": not self.diverged,
+            f"the sampler explored energy poorly (E-BFMI {self.min_bfmi:.2f}, need {MIN_BFMI})": (
+                self.min_bfmi >= MIN_BFMI
+            ),
+        }
+        return [failure for failure, passed in rules.items() if not passed]
+
+    @property
+    def accepted(self) -> bool:
+        return not self.failures
+
+    @classmethod
+    def worst(cls, each: Sequence[Self]) -> Self:
+        return cls(
+            max(d.max_rhat for d in each),
+            min(d.min_ess_bulk for d in each),
+            min(d.min_ess_tail for d in each),
+            sum(d.divergences for d in each),
+            min(d.min_bfmi for d in each),
+            sum(d.draws for d in each),
+            min(each, key=lambda d: d.min_ess_bulk).slowest,
+        )
+
+
+def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) -> Diagnostics:
+    """Judge one run of the sampler. `free` names the parameters that it moved."""
+    from arviz_stats.base import array_stats
+
+    names, series = [], []
+    for name, variable in posterior.data_vars.items():
+        values = variable.transpose(..., "chain", "draw").values
+        values = values.reshape(-1, *values.shape[-2:])
+        if name not in free:
+            # A fixed value, or the harvest rate of a closed year, has nothing to converge.
+            spread = np.ptp(values, axis=(1, 2))
+            values = values[~(spread <= 1e-12 * np.abs(values).max(axis=(1, 2)))]
+        names += [str(name)] * len(values)
+        series.append(values)
+    draws = np.concatenate(series)
+    stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
+
+    with np.errstate(all="ignore"):
+        rhat = np.nan_to_num(array_stats.rhat(draws), nan=math.inf, posinf=math.inf)
+        bulk = np.where(stuck, 0, np.nan_to_num(array_stats.ess(draws, method="bulk")))
+        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=0.05))
+        bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
+    return Diagnostics(
+        max_rhat=float(rhat.max()),
+        min_ess_bulk=float(bulk.min()),
+        min_ess_tail=float(tail.min()),
+        divergences=int(stats["diverging"].sum()),
+        min_bfmi=float(bfmi.min()),
+        draws=stats["diverging"].size,
+        slowest=names[int(np.minimum(bulk, tail).argmin())],
+    )

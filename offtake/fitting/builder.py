@@ -1,0 +1,141 @@
+"""Build a `pm.Model` in which every number can be swapped without compiling again."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from offtake.arrays import Array
+from offtake.distributions import Distribution, Prior
+
+type Tensor = Any
+type Family = Callable[..., Tensor]
+"""Takes parameters and a `size` keyword, and returns an unnamed PyMC distribution."""
+
+_FAMILIES = {
+    "normal": pm.Normal,
+    "half_normal": pm.HalfNormal,
+    "lognormal": pm.LogNormal,
+    "beta": pm.Beta,
+    "gamma": pm.Gamma,
+    "inverse_gamma": pm.InverseGamma,
+    "uniform": pm.Uniform,
+}
+
+
+@dataclass(frozen=True)
+class Observation:
+    family: Family
+    parameters: tuple[Tensor, ...]
+
+
+def shared_values(data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, Array]:
+    """The contents of each `pm.Data` that a model of these data and priors may hold."""
+    values = {}
+    for name, variable in data.data_vars.items():
+        if variable.dtype.kind in "fiub":
+            # PyMC takes no NaN. The filler is masked out, but must be a possible value.
+            values[f"{name}_data"] = variable.fillna(variable.attrs.get("filler", 1)).values
+            values[f"{name}_seen"] = variable.notnull().values
+    for name, prior in priors.items():
+        given = prior.value
+        numbers = given.parameters() if isinstance(given, Distribution) else {"fixed": given}
+        values |= {f"{name}_prior_{key}": np.array(value) for key, value in numbers.items()}
+    return {name: np.array(value, dtype=float, order="C") for name, value in values.items()}
+
+
+class Builder:
+    """Hands a model's `build` its data, parameters and likelihoods."""
+
+    def __init__(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> None:
+        self.inputs = data
+        self.priors = priors
+        # Priors are checked against their supports before this, so PyMC need not.
+        coords = {str(name): data[name].values for name in data.dims}
+        self.model = pm.Model(coords=coords, check_bounds=False)
+        self.observations: dict[str, Observation] = {}
+        self._values = shared_values(data, priors)
+
+    def _shared(self, name: str, dims: tuple[Any, ...] = ()) -> Tensor:
+        if name not in self.model.named_vars:
+            pm.Data(name, self._values[name], dims=dims or None)
+        return self.model[name]
+
+    def data(self, name: str) -> Tensor:
+        return self._shared(f"{name}_data", self.inputs[name].dims)
+
+    def seen(self, name: str) -> Tensor:
+        """1 where `name` has a value, and 0 where it is missing."""
+        return self._shared(f"{name}_seen", self.inputs[name].dims)
+
+    def is_fixed_at(self, name: str, value: float) -> bool:
+        return self.priors[name].value == value
+
+    def parameter(self, name: str, dims: str | tuple[str, ...] | None = None) -> Tensor:
+        """A parameter under its prior, or its fixed value."""
+        given = self.priors[name].value
+        if not isinstance(given, Distribution):
+            names = (dims,) if isinstance(dims, str) else dims or ()
+            shape = [self.model.dim_lengths[dim] for dim in names]
+            value = self._shared(f"{name}_prior_fixed")
+            return pm.Deterministic(name, pt.full(shape, value) if shape else value, dims=dims)
+        numbers = {key: self._shared(f"{name}_prior_{key}") for key in given.parameters()}
+        family = _FAMILIES[given.distribution]
+        if given.truncated:
+            lower, upper = (bound if np.isfinite(bound) else None for bound in given.support)
+            return pm.Truncated(name, family.dist(**numbers), lower=lower, upper=upper, dims=dims)
+        return family(name, **numbers, dims=dims)
+
+    def observe(self, name: str, family: Family, *parameters: Tensor) -> None:
+        """A likelihood for the data variable `name`. Missing cells add nothing, but are drawn."""
+
+        def draw(seen: Tensor, *given: Tensor) -> Tensor:
+            return family(*given[:-1], size=given[-1])
+
+        def logp(value: Tensor, seen: Tensor, *given: Tensor) -> Tensor:
+            return pt.where(seen, pm.logp(family(*given, size=None), value), 0.0)
+
+        tensors = tuple(pt.as_tensor(parameter) for parameter in parameters)
+        self.observations[name] = Observation(family, tensors)
+        pm.CustomDist(
+            name,
+            self.seen(name),
+            *tensors,
+            dist=draw,
+            logp=logp,
+            observed=self.data(name),
+            dims=self.inputs[name].dims,
+        )
+
+
+def declare(
+    build: Callable[[Builder], None], data: xr.Dataset, priors: Mapping[str, Prior]
+) -> Builder:
+    builder = Builder(data, priors)
+    with builder.model:
+        build(builder)
+    return builder
+
+
+def lognormal(log_median: Tensor, log_sd: Tensor, size: Any) -> Tensor:
+    return pm.LogNormal.dist(log_median, log_sd, size=size)
+
+
+def log_student(degrees: Tensor, log_median: Tensor, scale: Tensor, size: Any) -> Tensor:
+    return pt.exp(pm.StudentT.dist(degrees, mu=log_median, sigma=scale, size=size))
+
+
+def log_sd(cv: Tensor) -> Tensor:
+    """The sd of the logarithm of a lognormal with this coefficient of variation."""
+    return pt.sqrt(pt.log1p(cv**2))
+
+
+def autocorrelate(innovations: Tensor, correlation: Tensor) -> Tensor:
+    """A stationary AR(1) series of unit variance, from independent standard normals."""
+    count = innovations.shape[0]
+    scaled = pt.concatenate([innovations[:1], innovations[1:] * pt.sqrt(1 - correlation**2)])
+    return pt.signal.convolve1d(scaled, correlation ** pt.arange(count), mode="full")[:count]

@@ -1,0 +1,18 @@
+"""The registry of models. A new model is one folder here and one line below."""
+
+from importlib import import_module
+from typing import Any
+
+from offtake.errors import InputError, suggest
+from offtake.models.base import Model
+
+_REGISTRY = {
+    "stock_reduction": "StockReduction",
+}
+
+
+def model_named(name: str) -> type[Model[Any, Any]]:
+    if name not in _REGISTRY:
+        raise InputError(f"model: there is no model '{name}'. {suggest(name, _REGISTRY)}")
+    found: type[Model[Any, Any]] = getattr(import_module(f"{__name__}.{name}"), _REGISTRY[name])
+    return found

@@ -1,0 +1,112 @@
+"""What a model must provide to be checked, fitted, projected and reported."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import xarray as xr
+
+from offtake.distributions import Prior
+from offtake.fitting.saved import Fit
+from offtake.projections.policies import RULES, Policy, Rule
+from offtake.projections.settings import ProjectionSettings
+from offtake.reports.content import Findings, Topic
+from offtake.sections import Section
+from offtake.tables import Table, TableSpec
+
+if TYPE_CHECKING:
+    from offtake.fitting.builder import Builder
+
+
+@dataclass(frozen=True)
+class Quantity:
+    label: str
+    unit: str
+    where: str | None = None
+    """A data variable that is true in the cells for which the quantity exists."""
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.label, "units": self.unit}
+
+    @property
+    def axis(self) -> str:
+        return f"{self.label} ({self.unit})"
+
+
+@dataclass(frozen=True)
+class Request[P: ProjectionSettings]:
+    """What a projection is asked for."""
+
+    settings: P
+    policies: Sequence[Policy]
+    """The user's own. Where there are none, the model offers some."""
+    seed: int
+    withheld: frozenset[str] = frozenset()
+    """Groups whose fit was not accepted, and which must not be projected."""
+
+
+class Model[S: Section, P: ProjectionSettings](ABC):
+    title: ClassVar[str]
+    settings_type: type[S]
+    projection_type: type[P]
+    rules: ClassVar[tuple[type[Rule], ...]] = RULES
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {}
+    quantities: ClassVar[Mapping[str, Quantity]] = {}
+    """The variables, besides named parameters, that `estimates.csv` reports."""
+
+    def __init__(self, settings: S) -> None:
+        self.settings = settings
+
+    def tables(self) -> dict[str, TableSpec]:
+        return {}
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        """Join the tables on their labels, with a note of anything filled in or left out."""
+        return xr.Dataset(), []
+
+    def groups(self, data: xr.Dataset) -> list[str]:
+        """The names that a policy's `group` may take."""
+        return []
+
+    def check_projection(self, data: xr.Dataset, settings: P) -> None:  # noqa: B027
+        """Raise now, before any sampling, whatever would stop the projection."""
+
+    def history(self, fit: Fit) -> list[Topic]:
+        """The report's account of the past."""
+        return []
+
+    @abstractmethod
+    def advise(self, fit: Fit, request: Request[P]) -> Findings:
+        """Project the draws, and say what follows."""
+
+
+class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
+    """A model that is fitted to data with NUTS."""
+
+    @abstractmethod
+    def priors(self, data: xr.Dataset) -> dict[str, Prior]:
+        """Every parameter that `[priors]` may set, with its default."""
+
+    @abstractmethod
+    def build(self, builder: "Builder") -> None:
+        """Declare the PyMC model. Import PyMC in here, so that projecting never does."""
+
+    def split_dim(self) -> str | None:
+        """The dimension whose groups share nothing, and so are fitted one at a time."""
+        return None
+
+    def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
+        """Notes on the posterior, such as a cap that binds."""
+        return []
+
+    def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        """Draws of the few numbers that sum a fit up, by label."""
+        return {}
+
+    def variants(
+        self, data: xr.Dataset, priors: Mapping[str, Prior]
+    ) -> dict[str, tuple[xr.Dataset, Mapping[str, Prior]]]:
+        """Changed inputs, by label, under which the headline should be shown too."""
+        return {}

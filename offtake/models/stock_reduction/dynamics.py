@@ -1,0 +1,97 @@
+"""The yearly transition of the stock reduction model.
+
+    N[1, t+1]   = B * breeders[t] * dome(SST[t]) * exp(w[t])
+    N[a+1, t+1] = N[a, t] * S[a] * (1 - v[a] * U[t]),  and the last age also keeps its survivors
+
+Numbers are counted before the season. `xp` is NumPy here and PyTensor in the likelihood.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from offtake.arrays import Array
+from offtake.models.stock_reduction.settings import LifeTable, Settings
+from offtake.projections.dynamics import Dynamics, Shock
+
+_CAP_SHARPNESS = 4.0
+
+
+def dome(sst: Any, optimum: Any, width: Any, xp: Any = np) -> Any:
+    return xp.exp(-0.5 * ((sst - optimum) / width) ** 2)
+
+
+def capped(anomaly: Any, cap: float, xp: Any = np) -> Any:
+    """Bend anomalies to stay under `cap`, and leave 0 at 0. A hard corner would trip NUTS."""
+    bend = np.log(np.expm1(_CAP_SHARPNESS * cap)) - _CAP_SHARPNESS * anomaly
+    return cap - (np.logaddexp(0, bend) if xp is np else xp.softplus(bend)) / _CAP_SHARPNESS
+
+
+def stationary_numbers(breeders: Any, survival: Any, maturity: Array, xp: Any = np) -> Any:
+    """Numbers at age in a steady, unharvested population with this many breeders."""
+    ages = len(maturity)
+    reaching = xp.exp(np.tri(ages, k=-1) @ xp.log(survival))
+    per_recruit = reaching / (1 - np.eye(ages)[-1] * survival)
+    return breeders * per_recruit / (per_recruit * maturity).sum()
+
+
+def advance(numbers: Array, rate: Array, productivity: Array, table: LifeTable) -> Array:
+    """Numbers are shaped (ages, policies, trajectories), and survival (ages, 1, trajectories)."""
+    following = np.empty_like(numbers)
+    following[0] = np.tensordot(table.maturity, numbers, 1) * productivity
+    last = len(numbers) - 1
+    for age, vulnerability in enumerate(table.vulnerability):
+        survivors = numbers[age] * (1 - vulnerability * rate)
+        if age < last:
+            np.multiply(survivors, table.survival[age], out=following[age + 1])
+        else:
+            following[last] += survivors * table.survival[age]
+    return following
+
+
+type Productivity = Callable[[np.random.Generator, int], Array]
+"""Gives recruits per breeder, shaped (years, trajectories)."""
+
+
+class Stock(Dynamics):
+    def __init__(
+        self,
+        settings: Settings,
+        draws: Mapping[str, Array],
+        numbers: Array,
+        first_year: int,
+        productivity: Productivity,
+    ) -> None:
+        table = settings.life_table()
+        survival = table.survival[:, None, None] ** draws["mortality_multiplier"]
+        self._table = LifeTable(survival, table.vulnerability, table.maturity)
+        self._numbers, self._productivity = numbers, productivity
+        self.first_year, self.max_rate = first_year, settings.max_harvest_rate
+
+    def start(self) -> Array:
+        return self._numbers
+
+    def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
+        return {"productivity": self._productivity(rng, years)}
+
+    def abundance(self, state: Array) -> Array:
+        return np.tensordot(self._table.maturity, state, 1)
+
+    def harvestable(self, state: Array, shock: Shock) -> Array:
+        return np.tensordot(self._table.vulnerability, state, 1)
+
+    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+        return advance(state, effort, shock["productivity"], self._table)
+
+
+def fresh_anomalies(
+    draws: Mapping[str, Array], cap: float, rng: np.random.Generator, years: int
+) -> Array:
+    """New anomalies, which carry on from each draw's last one where they are autocorrelated."""
+    correlation, score = draws["anomaly_autocorrelation"], draws["final_anomaly_score"]
+    scores = rng.standard_normal((years, len(score))) * np.sqrt(1 - correlation**2)
+    for year in range(years):
+        scores[year] += correlation * score
+        score = scores[year]
+    return np.asarray(capped(draws["anomaly_sd"] * scores, cap))

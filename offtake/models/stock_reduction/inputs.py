@@ -1,0 +1,119 @@
+"""The stock reduction model's tables, joined by year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from offtake.errors import InputError, refuse
+from offtake.tables import Column, Table, TableSpec
+from offtake.words import spans
+
+_MIN_INDEX_YEARS = 5
+
+TABLES = {
+    "series": TableSpec(
+        (
+            Column("year", "year"),
+            Column("harvest", "count"),
+            Column("season_days", "amount"),
+            Column("sst", "number", required=False),
+            Column("index", "amount", required=False, positive=True),
+        ),
+        min_rows=10,
+    ),
+    "abundance": TableSpec(
+        (
+            Column("year", "year"),
+            Column("breeders", "count", complete=True, positive=True),
+            Column("cv", "fraction", complete=True, positive=True),
+        )
+    ),
+}
+
+
+def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+    series, abundance = tables["series"], tables["abundance"]
+    _validate(series, abundance)
+    given = series.frame.set_index("year")
+    frame = given.reindex(pd.RangeIndex(given.index.min(), given.index.max() + 1, name="year"))
+    counts = abundance.frame.set_index("year").reindex(frame.index)
+
+    closed = frame["season_days"] == 0
+    harvest = frame["harvest"].mask(closed, 0)
+    catch_rate = (harvest / frame["season_days"]).where(harvest > 0)
+    index = frame["index"] if series.has("index") else catch_rate
+    if index.count() < _MIN_INDEX_YEARS:
+        raise InputError(
+            f"{series.place}: {index.count()} years have an index, or both harvest and "
+            f"season_days. The model needs {_MIN_INDEX_YEARS}. Add years."
+        )
+    unknown = harvest.isna()
+    if unknown.any() and not (harvest > 0).any():
+        raise InputError(f"{series.place}: no year has a harvest. Write 0 where there was none.")
+
+    gaps = {
+        "The series has no row for {}.": ~frame.index.isin(given.index),
+        "The season was closed in {}: harvest is zero, and there is no catch rate.": closed,
+        "Harvest is unknown in {}, and is estimated around that of neighbouring years.": unknown,
+    }
+    if not series.has("index"):
+        gaps["Season length is unknown in {}, so there is no catch rate."] = (
+            harvest > 0
+        ) & frame["season_days"].isna()
+        gaps["Nothing was taken in {}, in an open season. No catch rate is used for it."] = (
+            harvest == 0
+        ) & ~closed
+    variables = {
+        "harvest": harvest,
+        "likely_harvest": _likely_harvest(harvest, frame["season_days"]),
+        "index": index,
+        "breeder_estimate": counts["breeders"],
+        "breeder_cv": counts["cv"],
+    }
+    if series.has("sst"):
+        gaps["Sea temperature is missing in {}, and is filled in from the years on either side."] = (
+            frame["sst"].isna()
+        )
+        variables["sst"] = frame["sst"].interpolate(limit_direction="both")
+
+    data = xr.Dataset({name: ("year", v.to_numpy(float)) for name, v in variables.items()})
+    data = data.assign_coords(year=frame.index.to_numpy())
+    unit = "as given" if series.has("index") else "harvest per day"
+    data["index"].attrs = {"long_name": "Abundance index", "units": unit}
+    data["breeder_estimate"].attrs = {"long_name": "Breeders", "units": "individuals"}
+    return data, [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
+
+
+def _validate(series: Table, abundance: Table) -> None:
+    frame, years = series.frame, series.frame["year"]
+    refuse(
+        series.problems(
+            (frame["season_days"] == 0) & (frame["harvest"] > 0),
+            "harvest",
+            "there is a harvest in a closed season. Correct it or the season's length, "
+            "or write NA for a length that is unknown.",
+        )
+        + series.problems(frame["season_days"] > 366, "season_days", "that is over a year. Use days.")
+        + series.problems(
+            ~frame["sst"].between(-3, 40) & frame["sst"].notna(),
+            "sst",
+            "no sea has that temperature. Give it in °C, or write NA.",
+        )
+        + abundance.problems(
+            ~abundance.frame["year"].between(years.min(), years.max()),
+            "year",
+            f"it lies outside the series, {years.min()}–{years.max()}. Extend the series, or "
+            "leave the row out with years = [first, last].",
+        )
+    )
+
+
+def _likely_harvest(harvest: pd.Series, days: pd.Series) -> pd.Series:
+    """The harvest, with each unknown one at the median of its prior."""
+
+    def bridged(values: pd.Series) -> pd.Series:
+        return np.exp(np.log(values.where(values > 0)).interpolate(limit_direction="both"))
+
+    return harvest.fillna(bridged(harvest / days.where(days > 0)) * days).fillna(bridged(harvest))

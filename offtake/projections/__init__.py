@@ -1,0 +1,1 @@
+"""The projection engine, its policies and its metrics. Nothing here imports PyMC."""

@@ -1,0 +1,84 @@
+"""Scenarios for the future of an environmental driver, such as sea temperature or prey."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from offtake.arrays import Array
+from offtake.errors import InputError
+from offtake.sections import Section
+from offtake.words import number, spans
+
+_MIN_AR_PAIRS = 8
+
+
+class Driver(Section):
+    scenario: Literal["recent_mean", "ar", "series"] = "recent_mean"
+    recent_years: Annotated[int, Field(ge=1)] = 10
+    values: dict[int, float] = {}
+    """By year."""
+
+    @model_validator(mode="after")
+    def _values_are_used(self) -> Self:
+        if bool(self.values) != (self.scenario == "series"):
+            raise ValueError(
+                'scenario = "series" and values = { 2025 = 7.9, ... } go together. Give both.'
+            )
+        return self
+
+    def future(
+        self, past: pd.Series, years: range, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Values shaped (years, trajectories), from `past`, which is indexed by year."""
+        past = past.dropna()
+        if self.scenario == "ar":
+            mean, slope, sd = _autoregression(past)
+            now = np.full(count, past.iloc[-1])
+            path = []
+            for _ in range(past.index[-1] + 1, years.stop):
+                now = mean + slope * (now - mean) + rng.normal(0, sd, count)
+                path.append(now)
+            return np.array(path[-len(years) :])
+        if self.scenario == "recent_mean":
+            values = [self._recent(past).mean()] * len(years)
+        elif absent := set(years) - set(self.values):
+            raise InputError(
+                f"[projection]: the series of future {past.name} has no value for "
+                f"{spans(absent)}. Add them, or project fewer years."
+            )
+        else:
+            values = [self.values[year] for year in years]
+        return np.broadcast_to(np.array(values)[:, None], (len(years), count))
+
+    def _recent(self, past: pd.Series) -> pd.Series:
+        return past[past.index > past.index[-1] - self.recent_years]
+
+    def describe(self, past: pd.Series, unit: str = "") -> str:
+        """The end of a sentence such as 'Future sea temperature ...'."""
+        past = past.dropna()
+        if self.scenario == "series":
+            return "follows the series given"
+        if self.scenario == "recent_mean":
+            recent = self._recent(past)
+            return f"stays at its mean for {spans(recent.index)}, {number(recent.mean())}{unit}"
+        mean, slope, _ = _autoregression(past)
+        return (
+            f"varies as it did in the past, drifting back to {number(mean)}{unit} "
+            f"(year-to-year correlation {slope:.2f})"
+        )
+
+
+def _autoregression(past: pd.Series) -> tuple[float, float, float]:
+    """The mean, slope and innovation sd of an AR(1), from pairs of consecutive years."""
+    centred = past - past.mean()
+    pairs = pd.concat([centred, centred.set_axis(centred.index + 1)], axis=1).dropna()
+    now, before = pairs.to_numpy().T
+    slope = now @ before / (before @ before) if before.any() else np.nan
+    if len(pairs) < _MIN_AR_PAIRS or not abs(slope) < 1:
+        raise InputError(
+            f"[projection]: the record of {past.name} is too short, too flat or too steadily "
+            'trending for scenario = "ar". Use "recent_mean" or "series".'
+        )
+    return float(past.mean()), float(slope), float(np.std(now - slope * before, ddof=1))

@@ -1,0 +1,87 @@
+"""What the engine needs from a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from offtake.arrays import Array
+
+type Shock = Mapping[str, Array]
+"""One year's random numbers. The last axis of each is the trajectory."""
+
+
+@dataclass(frozen=True)
+class Take:
+    effort: Array
+    """What `advance` is given: a harvest rate, unless the model says otherwise."""
+    harvest: Array
+    shortfall: Array
+    """What the policy asked for and the population could not supply."""
+
+
+class Dynamics(ABC):
+    """A model's yearly transition, with one set of parameters for each trajectory.
+
+    A state is shaped (classes..., policies, trajectories). Parameters and shocks have no policy
+    axis, so every policy meets the same ones.
+    """
+
+    first_year: int
+    max_rate: float = 1.0
+    controls: tuple[str, ...] = ("rate", "quota")
+    """What a policy may set."""
+    parts: tuple[str, ...] = ()
+    """Names of parts of the population whose risk is wanted too."""
+
+    @abstractmethod
+    def start(self) -> Array:
+        """The first year's state, shaped (classes..., trajectories)."""
+
+    @abstractmethod
+    def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
+        """Process noise and scenario values, each shaped (years, ..., trajectories)."""
+
+    @abstractmethod
+    def abundance(self, state: Array) -> Array:
+        """The number that growth, crashes and thresholds refer to."""
+
+    @abstractmethod
+    def harvestable(self, state: Array, shock: Shock) -> Array:
+        """The number that a harvest rate refers to."""
+
+    @abstractmethod
+    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+        """The next year's state."""
+
+    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+        """Carry out a decision, capped at what the population can supply."""
+        stock = self.harvestable(state, shock)
+        if control == "rate":
+            rate = np.minimum(amount, self.max_rate)
+            return Take(rate, rate * stock, (amount - rate) * stock)
+        harvest = np.minimum(amount, self.max_rate * stock)
+        return Take(harvest / np.maximum(stock, np.finfo(float).tiny), harvest, amount - harvest)
+
+    def part_abundances(self, state: Array) -> list[Array]:
+        return []
+
+    def tallies(self, state: Array, take: Take, shock: Shock) -> dict[str, Array]:
+        """Further yearly values. The mean of each over the years becomes a metric."""
+        return {}
+
+
+def trajectories(draws: xr.Dataset, count: int) -> dict[str, Array]:
+    """Spread `count` trajectories evenly over the draws, with the trajectory as the last axis.
+
+    They stay in chain order, which the Monte Carlo errors rely on.
+    """
+    total = draws.sizes["chain"] * draws.sizes["draw"]
+    chosen = np.arange(count) * total // count
+    spread = {}
+    for name, variable in draws.data_vars.items():
+        values = variable.transpose(..., "chain", "draw").values
+        spread[str(name)] = values.reshape(*values.shape[:-2], total).take(chosen, axis=-1)
+    return spread

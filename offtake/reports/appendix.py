@@ -1,0 +1,115 @@
+"""The report's record of a fit: its diagnostics, parameters, inputs and assumptions."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from offtake.fitting import acceptance
+from offtake.fitting.saved import Fit, record
+from offtake.reports.content import Grid, Topic
+from offtake.words import number
+
+_MOST_ROWS = 400
+
+
+def diagnostics_grid(fit: Fit) -> Grid:
+    header = ["Fit", "Accepted", "Largest R-hat", "Smallest bulk ESS", "Smallest tail ESS"]
+    rows = [
+        [
+            group or "All data",
+            "Yes" if found.accepted else "NO",
+            f"{found.max_rhat:.4f}",
+            f"{found.min_ess_bulk:,.0f}",
+            f"{found.min_ess_tail:,.0f}",
+            f"{found.divergences} of {found.draws:,}",
+            f"{found.min_bfmi:.2f}",
+        ]
+        for group, found in fit.diagnostics.items()
+    ]
+    caption = (
+        f"A fit is accepted when R-hat is at most {acceptance.MAX_RHAT}, each effective sample "
+        f"size (ESS) is at least {acceptance.MIN_ESS}, at most "
+        f"{acceptance.MAX_DIVERGENT_SHARE:.1%} of draws diverge, and E-BFMI is at least "
+        f"{acceptance.MIN_BFMI}. This shows that the computation is sound, not that the model "
+        "is true."
+    )
+    return Grid(caption, [*header, "Divergent draws", "E-BFMI"], rows)
+
+
+def parameters_topic(fit: Fit) -> Topic:
+    estimates = fit.estimates
+    constant = estimates[estimates["year"].isna() & (estimates["sd"] > 1e-12 * estimates["mean"].abs())]
+    rows = [
+        [
+            f"{row['quantity']} ({row['group']})" if row["group"] else row["quantity"],
+            *(number(row[column]) for column in ("q50", "q2.5", "q97.5")),
+        ]
+        for _, row in constant.iterrows()
+    ]
+    caption = "Medians and 95% intervals. Yearly values are in tables/estimates.csv."
+    grid = Grid(caption, ["Parameter", "Median", "Lower", "Upper"], rows, folded=len(rows) > 16)
+    return Topic("Parameter estimates", grids=[grid] if rows else [])
+
+
+def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
+    stated = record(fit, "assessment")
+    sections = {name: stated[name] for name in ("settings", "sampler")} | dict(projection)
+    if not fit.diagnostics:
+        sections["sampler"] = {"seed": stated["sampler"]["seed"]}
+    settings = [[key, value] for key, value in _flatten(sections)]
+    priors = [[name, *texts] for name, texts in record(fit, "priors").items()]
+    sources = [
+        [name, "; ".join(f"{k} = {v}" for k, v in _flatten(stated["data"][name])), digest[:16]]
+        for name, digest in record(fit, "data_hashes").items()
+    ]
+    versions = ", ".join(f"{name} {version}" for name, version in record(fit, "versions").items())
+    grids = {
+        "Priors": [_text("", ["Parameter", "Prior", "Meaning"], priors)] if priors else [],
+        "Settings": [_text("Defaults are included.", ["Key", "Value"], settings)],
+        "Data": [
+            *([_text("", ["Table", "Source", "SHA-256, as read"], sources)] if sources else []),
+            *(_table(name, fit.tree[f"table_{name}"].to_dataset().to_pandas()) for name, *_ in sources),
+        ],
+    }
+    topics = [Topic(title, grids=each) for title, each in grids.items() if each]
+    return [*topics, Topic("Software", [f"{versions}."])]
+
+
+def _text(caption: str, header: list[str], rows: list[list[str]]) -> Grid:
+    return Grid(caption, header, rows, numeric=False)
+
+
+def _table(name: str, frame: Any) -> Grid:
+    frame = frame.dropna(axis=1, how="all")
+    rows = [[_cell(cell) for cell in row] for row in frame.head(_MOST_ROWS).itertuples(index=False)]
+    shown = f", of which the first {_MOST_ROWS} are shown" if len(frame) > _MOST_ROWS else ""
+    caption = f"Table '{name}' as it was understood ({len(frame)} rows{shown})"
+    return Grid(caption, [str(column) for column in frame.columns], rows, folded=True)
+
+
+def _cell(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    return f"{cell:.10g}" if isinstance(cell, float) else str(cell)
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if value is None or value in ({}, []):
+            continue
+        if isinstance(value, Mapping) and any(isinstance(v, Mapping | list) for v in value.values()):
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and isinstance(value[0], Mapping):
+            yield from _flatten({str(i + 1): item for i, item in enumerate(value)}, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _inline(value)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = [f"{key} = {_inline(item)}" for key, item in value.items() if item not in (None, {})]
+        return ", ".join(pairs)
+    if isinstance(value, list):
+        return f"[{', '.join(_inline(item) for item in value)}]"
+    return str(value).lower() if isinstance(value, bool) else _cell(value)

@@ -1,0 +1,153 @@
+"""What a report says, as plain data. Models write it; `draw` and `page` render it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from offtake.arrays import QUANTILES
+
+
+def _floats(values: Any) -> list[float]:
+    return [float(value) for value in np.ravel(values)]
+
+
+@dataclass(frozen=True)
+class Layer:
+    kind: Literal["band", "line", "step", "points", "bars", "level", "moment", "marked"]
+    x: list[float]
+    y: list[list[float]]
+    """One row of values; or five quantiles for a band; or value, lower and upper for points."""
+    label: str = ""
+    colour: int = 0
+    """A place in the palette. -1 is the black of observed data."""
+    texts: list[str] = field(default_factory=list)
+
+
+def band(x: Any, quantiles: Any, label: str = "", colour: int = 0) -> Layer:
+    return Layer("band", _floats(x), [_floats(row) for row in quantiles], label, colour)
+
+
+def draws_band(draws: xr.DataArray, label: str = "", colour: int = 0) -> Layer:
+    """The median and bands of draws that have one dimension besides chain and draw."""
+    values = draws.transpose(..., "chain", "draw")
+    quantiles = np.quantile(values.values.reshape(len(values), -1), QUANTILES, axis=-1)
+    return band(values[values.dims[0]], quantiles, label, colour)
+
+
+def line(x: Any, y: Any, label: str = "", colour: int = 0, step: bool = False) -> Layer:
+    return Layer("step" if step else "line", _floats(x), [_floats(y)], label, colour)
+
+
+def points(
+    x: Any, *y: Any, label: str = "", colour: int = -1, texts: Iterable[str] = ()
+) -> Layer:
+    return Layer("points", _floats(x), [_floats(row) for row in y], label, colour, list(texts))
+
+
+def observed(values: xr.DataArray, label: str = "Observed") -> Layer:
+    return points(values[values.dims[0]], values, label=label)
+
+
+def bars(x: Any, y: Any, label: str = "", colour: int = 0, texts: Iterable[str] = ()) -> Layer:
+    return Layer("bars", _floats(x), [_floats(y)], label, colour, list(texts))
+
+
+def level(y: float, label: str = "", colour: int = -1) -> Layer:
+    return Layer("level", [], [[float(y)]], label, colour)
+
+
+def moment(x: float, label: str = "", colour: int = -1) -> Layer:
+    return Layer("moment", [float(x)], [[]], label, colour)
+
+
+def marked(x: float, y: float, label: str) -> Layer:
+    """One point, ringed."""
+    return Layer("marked", [float(x)], [[float(y)]], label, 1)
+
+
+@dataclass(frozen=True)
+class Panel:
+    y_label: str
+    layers: list[Layer]
+    x_label: str = "Year"
+    title: str = ""
+    y_scale: Literal["from_zero", "free", "log", "percent"] = "from_zero"
+    x_percent: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """The stem of its files in `figures/`."""
+    caption: str
+    panels: list[Panel]
+    columns: int = 2
+    share_y: bool = False
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    highlight: int | None = None
+    numeric: bool = True
+    """Whether all columns after the first hold numbers."""
+    folded: bool = False
+    is_advice: bool = False
+
+
+@dataclass(frozen=True)
+class Topic:
+    title: str
+    text: list[str] = field(default_factory=list)
+    grids: list[Grid] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+
+
+@dataclass
+class Findings:
+    """All that a projection has to say."""
+
+    advice: list[str] = field(default_factory=list)
+    """The advice itself, which is withheld unless the fit was accepted."""
+    recommended: dict[str, str | None] = field(default_factory=dict)
+    """By group. None where nothing that was tried meets the limits."""
+    cautions: list[str] = field(default_factory=list)
+    """What a manager must read with the advice."""
+    decision: list[Grid] = field(default_factory=list)
+    topics: list[Topic] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    scenarios: list[tuple[str, str, str, float, float]] = field(default_factory=list)
+    policy: list[tuple[str, float, float]] = field(default_factory=list)
+
+    def extend(self, more: "Findings") -> None:
+        self.recommended |= more.recommended
+        for name, mine in vars(self).items():
+            if isinstance(mine, list):
+                mine += getattr(more, name)
+        self.cautions[:], self.notes[:] = dict.fromkeys(self.cautions), dict.fromkeys(self.notes)
+
+    def as_draft(self, accepted: bool) -> "Findings":
+        """With the advice marked as a draft or, if the fit was not accepted, taken out."""
+        if accepted:
+            return replace(self, advice=[f"Draft: {sentence}" for sentence in self.advice])
+        topics = [
+            replace(topic, charts=[_unmarked(chart) for chart in topic.charts])
+            for topic in self.topics
+        ]
+        decision = [replace(grid, highlight=None) for grid in self.decision if not grid.is_advice]
+        return replace(self, advice=[], recommended={}, policy=[], decision=decision, topics=topics)
+
+
+def _unmarked(chart: Chart) -> Chart:
+    panels = [
+        replace(panel, layers=[layer for layer in panel.layers if layer.kind != "marked"])
+        for panel in chart.panels
+    ]
+    return replace(chart, panels=panels)

@@ -1,0 +1,158 @@
+"""Draw charts with Matplotlib, and save them as PNG and SVG."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
+
+from offtake.files import replacing
+from offtake.reports.content import Chart, Layer, Panel
+
+PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#1A1A1A"]
+"""Okabe and Ito's colours, which colour-blind readers can tell apart."""
+WIDTH = 9.0
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "offtake",
+    # Users' names may hold dollar signs.
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing from font")
+        yield
+
+
+def save(figure: Figure, stem: Path, stamp: str) -> bytes:
+    """Write `stem`.png and `stem`.svg, marked with `stamp`, and return the PNG."""
+    if stamp:
+        figure.suptitle(stamp.upper(), x=0.995, ha="right", fontsize=7.5, color="#8A3B00")
+    for kind in ("png", "svg"):
+        with replacing(stem.with_name(f"{stem.name}.{kind}")) as scratch:
+            metadata = {"Date": None} if kind == "svg" else None
+            figure.savefig(scratch, format=kind, dpi=140, metadata=metadata)
+        # The layout is the slow part, and holds for both files.
+        figure.set_layout_engine("none")
+    return stem.with_name(f"{stem.name}.png").read_bytes()
+
+
+def draw(chart: Chart) -> Figure:
+    columns = min(chart.columns, len(chart.panels))
+    rows = math.ceil(len(chart.panels) / columns)
+    height = {1: 3.2, 2: 2.9}.get(columns, 2.3) * rows + 0.4
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=chart.share_y, squeeze=False).ravel()
+    for axes, panel in zip(grid, chart.panels, strict=False):
+        for layer in panel.layers:
+            _draw_layer(axes, layer)
+    for at, (axes, panel) in enumerate(zip(grid, chart.panels, strict=False)):
+        _frame(axes, panel, columns)
+        if chart.share_y and at % columns:
+            axes.set_ylabel("")
+    for axes in grid[len(chart.panels) :]:
+        axes.remove()
+    _legends(figure, list(grid[: len(chart.panels)]))
+    return figure
+
+
+def _draw_layer(axes: Axes, layer: Layer) -> None:
+    x, y = np.array(layer.x, dtype=float), np.array(layer.y, dtype=float)
+    colour, label = PALETTE[layer.colour % len(PALETTE)], layer.label or None
+    match layer.kind:
+        case "band":
+            axes.fill_between(x, y[0], y[4], color=colour, alpha=0.16, linewidth=0)
+            axes.fill_between(x, y[1], y[3], color=colour, alpha=0.3, linewidth=0)
+            axes.plot(x, y[2], color=colour, linewidth=1.4, label=label)
+        case "line" | "step":
+            steps = "steps-mid" if layer.kind == "step" else "default"
+            axes.plot(x, y[0], color=colour, linewidth=1.5, label=label, drawstyle=steps)
+        case "points":
+            errors = np.abs(y[1:] - y[0]) if len(y) == 3 else None
+            size = 2.6 if len(x) > 60 and errors is None else 4
+            axes.errorbar(
+                x, y[0], errors, fmt="o", color=colour, ms=size, elinewidth=0.8, label=label
+            )
+            for across, up, text in zip(x, y[0], layer.texts, strict=False):
+                axes.annotate(text, (across, up), (4, 4), textcoords="offset points", fontsize=8)
+        case "bars":
+            width = 0.8 * (np.diff(x).min() if len(x) > 1 else 1)
+            axes.bar(x, y[0], width, color=colour, label=label)
+            if layer.texts:
+                axes.set_xticks(x, layer.texts)
+        case "level":
+            axes.axhline(y[0, 0], color=colour, linewidth=0.9, linestyle="--", label=label)
+        case "moment":
+            axes.axvline(x[0], color=colour, linewidth=0.9, linestyle=":", label=label)
+        case "marked":
+            axes.plot(x, y[0], "o", ms=11, mfc="none", mec=colour, mew=1.8, label=label)
+
+
+def _tick(value: float, _: object = None) -> str:
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:,.6g}M"
+    return f"{value:,.6g}" if abs(value) > 1e-12 else "0"
+
+
+def _frame(axes: Axes, panel: Panel, columns: int) -> None:
+    axes.set_title(textwrap.fill(panel.title, 96 // columns))
+    axes.set_xlabel(panel.x_label)
+    axes.set_ylabel(textwrap.fill(panel.y_label, 30 if columns > 2 else 38))
+    axes.grid(axis="y", color="#E6E6E6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    if panel.y_scale == "log":
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        wide = high / low > 30
+        axes.yaxis.set_minor_formatter(NullFormatter() if wide else FuncFormatter(_sparse_tick))
+    elif panel.y_scale == "percent":
+        top = min(max(axes.get_ylim()[1], 0.01), 1.06)
+        axes.set_ylim(-0.02 * top, top)
+    elif panel.y_scale == "from_zero":
+        axes.set_ylim(bottom=0)
+    percent = FuncFormatter(lambda value, _: f"{100 * value:.4g}%")
+    axes.yaxis.set_major_formatter(percent if panel.y_scale == "percent" else FuncFormatter(_tick))
+    if any(layer.kind == "bars" and layer.texts for layer in panel.layers):
+        return
+    whole = all(float(x).is_integer() for layer in panel.layers for x in layer.x)
+    axes.xaxis.set_major_locator(MaxNLocator(12 // columns, integer=whole, steps=[1, 2, 5, 10]))
+    if panel.x_percent:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    elif panel.x_label != "Year":
+        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+
+
+def _sparse_tick(value: float, _: object) -> str:
+    return _tick(value) if f"{value:e}"[0] in "25" else ""
+
+
+def _legends(figure: Figure, grid: list[Axes]) -> None:
+    """One legend under the figure if the panels agree on what each mark means, or else one each."""
+    entries = [axes.get_legend_handles_labels() for axes in grid]
+    handles, labels = max(entries, key=lambda entry: len(entry[1]))
+    if labels and all(set(own) <= set(labels) for _, own in entries):
+        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
+        return
+    for axes, (_, own) in zip(grid, entries, strict=True):
+        if own:
+            axes.legend()

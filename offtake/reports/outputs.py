@@ -1,0 +1,104 @@
+"""The files that scripts read: `results.json` and the CSV tables."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from offtake.files import write_text
+from offtake.fitting.acceptance import Diagnostics
+from offtake.fitting.saved import Fit, record
+from offtake.projections.metrics import COLUMNS
+from offtake.reports.content import Findings
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def warnings_of(fit: Fit) -> list[str]:
+    """The words that every output of this fit must carry."""
+    flags = {
+        "draft": fit.draft,
+        "not accepted": not fit.accepted,
+        "simulated data": record(fit, "assessment")["simulated"],
+    }
+    return [word for word, raised in flags.items() if raised]
+
+
+def refusals(fit: Fit) -> list[str]:
+    """Why advice is withheld, for each run of the sampler that was not accepted."""
+    return [
+        f"{f'{group}: a' if group else 'A'}dvice is withheld, because the fit was not accepted: "
+        f"{'; '.join(found.failures)}."
+        for group, found in fit.diagnostics.items()
+        if not found.accepted
+    ]
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+
+    def safe(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    frame = frame.rename(columns=safe)
+    text = frame.select_dtypes(exclude="number")
+    frame[text.columns] = text.map(safe)
+    return str(frame.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+
+
+def _write_table(fit: Fit, frame: pd.DataFrame, path: Path) -> None:
+    status = "; ".join(["accepted"] * fit.accepted + warnings_of(fit))
+    write_text(path, as_csv(frame.assign(status=status)))
+
+
+def write_estimates(fit: Fit, folder: Path) -> None:
+    _write_table(fit, fit.estimates, folder / "tables" / "estimates.csv")
+
+
+def write_findings(fit: Fit, findings: Findings, folder: Path) -> None:
+    tables = folder / "tables"
+    _write_table(fit, pd.DataFrame(findings.scenarios, columns=COLUMNS), tables / "scenarios.csv")
+    if findings.policy:
+        policy = pd.DataFrame(findings.policy, columns=["group", "abundance", "action"])
+        _write_table(fit, policy, tables / "policy.csv")
+    else:
+        (tables / "policy.csv").unlink(missing_ok=True)
+    write_results(fit, findings, folder)
+
+
+def write_results(fit: Fit, findings: Findings, folder: Path) -> None:
+    each = fit.diagnostics
+    empty = dict.fromkeys(["max_rhat", "min_ess_bulk", "min_ess_tail", "divergences"])
+    advice = {
+        "summary": findings.advice,
+        "recommended": [
+            {"group": group, "policy": policy} for group, policy in findings.recommended.items()
+        ],
+        "cautions": findings.cautions,
+    }
+    results = {
+        "model": fit.tree.attrs["model"],
+        "accepted": fit.accepted,
+        "draft": fit.draft,
+        "simulated": record(fit, "assessment")["simulated"],
+        "diagnostics": _finite(Diagnostics.worst([*each.values()])) if each else empty,
+        "groups": {
+            group: {"accepted": found.accepted, **_finite(found)}
+            for group, found in each.items()
+            if group
+        },
+        "advice": advice if findings.advice else None,
+        "notes": [*refusals(fit), *fit.notes, *findings.notes],
+    }
+    write_text(folder / "results.json", json.dumps(results, indent=2, ensure_ascii=False) + "\n")
+
+
+def _finite(found: Diagnostics) -> dict[str, Any]:
+    """JSON has no infinity, which is the R-hat of a chain that never moved."""
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in asdict(found).items()
+    }

@@ -1,0 +1,201 @@
+"""From projected outcomes to advice, a decision table and figures of risk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from offtake.files import slug
+from offtake.projections.engine import Outcomes
+from offtake.projections.metrics import by_policy, summarise
+from offtake.projections.settings import ProjectionSettings
+from offtake.reports import content
+from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
+from offtake.words import chance, listed, number, percent
+
+_MOST_FANS = 12
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """A model's words for what is projected."""
+
+    abundance: str
+    """A plural, such as 'breeders'."""
+    rate: str
+    """What a harvest rate is a share of."""
+    unit: str = "individuals"
+
+
+class Comparison:
+    """Policies side by side, for one population. The first policy is the baseline."""
+
+    def __init__(
+        self, outcomes: Outcomes, settings: ProjectionSettings, words: Vocabulary, group: str = ""
+    ) -> None:
+        self.outcomes, self.settings, self.words, self.group = outcomes, settings, words, group
+        self.scenarios = summarise(outcomes, group)
+        self.values = by_policy(self.scenarios, group)
+        self.errors = by_policy(self.scenarios, group, "mc_se")
+        self.prefix = f"{group}: " if group else ""
+        self.last_year = outcomes.first_year + outcomes.years
+        self._limits = pd.Series(
+            {"p_decline": settings.max_p_decline, "p_crash": settings.max_p_crash}
+        )
+
+    def best(self, slack: float = 0.0) -> str | None:
+        """The largest harvest within the risk limits, moved by `slack` Monte Carlo errors."""
+        risks = (self.values + slack * self.errors)[self._limits.index]
+        allowed = self.values[(risks <= self._limits).all(axis=1)]
+        return str(allowed["mean_harvest"].idxmax()) if len(allowed) else None
+
+    def findings(self, history: Layer | None = None) -> Findings:
+        """The whole of it, with the advice that follows from the risk limits."""
+        best = self.best()
+        findings = self.evidence(history, best)
+        findings.advice = self._advice(best)
+        findings.recommended = {self.group: best}
+        findings.decision = [self.grid(best)]
+        findings.cautions.insert(
+            0,
+            f"The risk limits are a management choice. Here they are a "
+            f"{percent(self.settings.max_p_decline)} chance of decline and a "
+            f"{percent(self.settings.max_p_crash)} chance of a crash.",
+        )
+        if self.best(-2) != self.best(2):
+            findings.cautions.append(
+                f"{self.prefix}The choice is close: a policy lies within simulation error of a "
+                "risk limit, so another run could fall on the other side of it."
+            )
+        return findings
+
+    def evidence(self, history: Layer | None = None, chosen: str | None = None) -> Findings:
+        """The metrics and figures, with no advice drawn from them."""
+        capped = self.values[self.values["p_shortfall"] > 0]
+        notes = [
+            f"{self.prefix}Under '{policy}' the population could not supply the harvest in "
+            f"{percent(row['p_shortfall'])} of years. The harvest was capped, and fell short by "
+            f"{number(row['mean_shortfall'])} a year on average."
+            for policy, row in capped.iterrows()
+        ]
+        charts = [self._fans(history), self._trade_off(chosen)]
+        return Findings(
+            topics=[Topic(f"{self.prefix}What each policy risks", charts=charts)],
+            notes=notes,
+            scenarios=list(self.scenarios.itertuples(index=False, name=None)),
+        )
+
+    def crash(self) -> str:
+        settings = self.settings
+        floor = f"{percent(settings.crash_fraction)} of their {self.outcomes.first_year} level"
+        if settings.crash_abundance is not None:
+            floor = number(settings.crash_abundance)
+        spell = f" for {settings.crash_years} years running" if settings.crash_years > 1 else ""
+        return f"{self.words.abundance} falling below {floor}{spell}"
+
+    def _advice(self, best: str | None) -> list[str]:
+        baseline = self.values.iloc[0]
+        risks = (
+            f"the chance that there are fewer {self.words.abundance} in {self.last_year} than in "
+            f"{self.outcomes.first_year} is {{}}, and the chance of a crash ({self.crash()}) is {{}}"
+        )
+        unharvested = risks.format(chance(baseline["p_decline"]), chance(baseline["p_crash"]))
+        if best is None:
+            return [
+                f"{self.prefix}No harvest is advised: no policy tried stays within the risk "
+                "limits, not even a closed season.",
+                f"With no harvest at all, {unharvested}. The table shows what each harvest would "
+                "add to that risk.",
+            ]
+        row = self.values.loc[best]
+        if row["mean_harvest"] == 0:
+            return [
+                f"{self.prefix}No harvest is advised: of the policies tried, only a closed season "
+                "stays within the risk limits.",
+                f"With no harvest, {unharvested}.",
+            ]
+        first = self.outcomes.paths["harvest"][self.outcomes.policies.index(best), 0, 2]
+        return [
+            f"{self.prefix}Of the policies tried, '{best}' gives the largest harvest within the "
+            f"risk limits: about {number(first, 2)} {self.words.unit} in "
+            f"{self.outcomes.first_year}, and {number(row['mean_harvest'], 2)} a year on average.",
+            f"Under it, {risks.format(chance(row['p_decline']), chance(row['p_crash']))}. With no "
+            f"harvest those chances are {chance(baseline['p_decline'])} and "
+            f"{chance(baseline['p_crash'])}.",
+        ]
+
+    def grid(self, chosen: str | None) -> Grid:
+        header = ["Policy", "Mean yearly harvest", "Chance of decline", "Chance of a crash"]
+        header += [f"Mean change by {self.last_year}", "Years closed"]
+        rows = [
+            [
+                str(policy),
+                number(row["mean_harvest"]),
+                chance(row["p_decline"]),
+                chance(row["p_crash"]),
+                f"{row['change']:+.0%}",
+                f"{row['p_closure']:.0%}",
+            ]
+            for policy, row in self.values.iterrows()
+        ]
+        error = self.errors[["p_decline", "p_crash"]].to_numpy().max()
+        caption = (
+            f"{self.prefix}Outcomes for {self.words.abundance}, {self.outcomes.first_year}–"
+            f"{self.last_year}. A rate is a share of {self.words.rate}. A crash is {self.crash()}. "
+            f"Simulation error in the chances is at most {100 * error:.1f} points (one standard "
+            f"error). {self._management()}"
+        )
+        highlight = None if chosen is None else self.outcomes.policies.index(chosen)
+        return Grid(caption.strip(), header, rows, highlight)
+
+    def _management(self) -> str:
+        settings = self.settings
+        flaws = {
+            f"counts with a CV of {percent(settings.observation_cv)}": settings.observation_cv,
+            f"counts {settings.observation_lag} years old": settings.observation_lag,
+            f"harvests off target by a CV of {percent(settings.implementation_cv)}": (
+                settings.implementation_cv
+            ),
+        }
+        if present := [flaw for flaw, size in flaws.items() if size]:
+            return f"Management has {listed(present)}."
+        return "Management is assumed to know the numbers exactly and to be obeyed."
+
+    def _fans(self, history: Layer | None) -> Chart:
+        years = np.arange(self.outcomes.first_year, self.last_year + 1)
+        label = f"{self.words.abundance.capitalize()} ({self.words.unit})"
+        panels = [
+            Panel(
+                label,
+                [*filter(None, [history]), content.band(years, path.T, "Projected", 1)],
+                title=policy,
+            )
+            for policy, path in zip(
+                self.outcomes.policies, self.outcomes.paths["abundance"], strict=True
+            )
+        ]
+        caption = (
+            f"{self.prefix}Projected {self.words.abundance} under each policy. The line is the "
+            "median; the dark band holds half of the outcomes and the pale band 95%."
+        )
+        if len(panels) > _MOST_FANS:
+            caption += f" Only the first {_MOST_FANS} policies are drawn."
+        name = slug(f"{self.group} projections")
+        return Chart(name, caption, panels[:_MOST_FANS], columns=3, share_y=True)
+
+    def _trade_off(self, chosen: str | None) -> Chart:
+        values = self.values
+        keys = [str(row + 1) for row in range(len(values))]
+        panels = []
+        for metric, label in {"p_decline": "decline", "p_crash": "a crash"}.items():
+            layers = [content.points(values["mean_harvest"], values[metric], colour=0, texts=keys)]
+            if chosen is not None:
+                row = values.loc[chosen]
+                layers.append(content.marked(row["mean_harvest"], row[metric], "Advised"))
+            if self._limits[metric] < 1:
+                layers.append(content.level(self._limits[metric], "Risk limit"))
+            x_label = f"Mean yearly harvest ({self.words.unit})"
+            panels.append(Panel(f"Chance of {label}", layers, x_label, y_scale="percent"))
+        legend = "; ".join(f"{key}, {name}" for key, name in zip(keys, values.index, strict=True))
+        caption = f"{self.prefix}Harvest against risk. Policies: {legend}."
+        return Chart(slug(f"{self.group} harvest and risk"), caption, panels)

@@ -1,0 +1,49 @@
+"""Pieces of a report that more than one model uses."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from offtake.arrays import LOWER, UPPER
+from offtake.fitting.saved import Fit
+from offtake.reports import content
+from offtake.reports.content import Grid, Layer
+from offtake.words import number
+
+_SETTLED_RHAT = 1.05
+
+
+def interval(draws: Any, written: Callable[[float], str] = number) -> str:
+    """The median and its interval: '2.5 (1.9–3.2)'."""
+    middle, low, high = map(written, np.quantile(np.asarray(draws), [0.5, LOWER, UPPER]))
+    return f"{middle} ({low}{' to ' if '-' in low + high else '–'}{high})"
+
+
+def lognormal_points(values: xr.DataArray, cv: xr.DataArray, label: str) -> Layer:
+    """Estimates with the intervals that their coefficients of variation imply."""
+    spread = np.exp(NormalDist().inv_cdf(UPPER) * np.sqrt(np.log1p(cv**2)))
+    return content.points(values["year"], values, values / spread, values * spread, label=label)
+
+
+def sensitivity_grid(fit: Fit) -> list[Grid]:
+    if "sensitivity" not in fit.tree.children:
+        return []
+    values = fit.tree["sensitivity"]["value"]
+    rows = [
+        [str(variant)]
+        + [
+            f"{number(middle)} ({number(low)}–{number(high)})"
+            if rhat <= _SETTLED_RHAT
+            else f"did not settle (R-hat {rhat:.2f})"
+            for middle, low, high, rhat in row
+        ]
+        for variant, row in zip(values["variant"].values, values.values, strict=True)
+    ]
+    caption = (
+        "Medians and 95% intervals when one assumption is changed. These are short refits, "
+        "which show the direction and size of a change. The advice does not use them."
+    )
+    return [Grid(caption, ["Assumption", *map(str, values["measure"].values)], rows)]

@@ -1,0 +1,168 @@
+"""Find the table in a grid: its header, its columns, and the rows that hold data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from offtake.errors import InputError, refuse, suggest
+from offtake.tables import values
+from offtake.tables.cells import Grid, Row
+from offtake.tables.spec import TableSource, TableSpec
+from offtake.words import listed
+
+_TOTALS = {"total", "totals", "sum", "mean", "average", "alls", "samtals", "ialt", "totaal"}
+
+
+@dataclass
+class Layout:
+    headers: dict[str, str]
+    """The file's name for each of the model's columns."""
+    records: list[tuple[int, dict[str, object]]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def header_score(spec: TableSpec, source: TableSource) -> Callable[[Row], int]:
+    if source.header is not None:
+        width = len(source.header)
+        return lambda row: int(len(_trimmed(row)) == width)
+    wanted = {values.key(source.columns.get(c.name, c.name)) for c in spec.columns}
+    return lambda row: len(wanted & {values.key(cell) for cell in row})
+
+
+def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
+    names, body = _header(grid, spec, source)
+    positions = _positions(grid.place, names, spec, source)
+    filters = {_only(grid.place, names, name): wanted for name, wanted in source.where.items()}
+    spare = [i for i, name in enumerate(names) if name and i not in {*positions.values(), *filters}]
+    layout = Layout({column: names[at] for column, at in positions.items()})
+    if spare and not source.wide:
+        layout.notes.append(f"{grid.place}: not used: {listed(repr(names[i]) for i in spare)}.")
+
+    rows, problems = {}, []
+    for number, row in body.items():
+        cells = [*row, *[""] * (len(names) - len(row))]
+        if not any(values.text(cell) for cell in row):
+            continue
+        if _is_remark(cells, positions, spec):
+            remark = " ".join(values.text(cell) for cell in row).strip()[:60]
+            layout.notes.append(f"{grid.place}, row {number} is not read as data: '{remark}'.")
+        elif grid.delimiter and len(_trimmed(row)) > len(names):
+            problems.append(
+                f"{grid.place}, row {number}: it has more cells than the header. "
+                f"Put quotes around any cell that holds '{grid.delimiter}'."
+            )
+        elif grid.delimiter and len(row) < len(_trimmed(list(names))):
+            problems.append(
+                f"{grid.place}, row {number}: it has fewer cells than the header, so its values "
+                "may be in the wrong columns. Write NA for each missing one."
+            )
+        else:
+            rows[number] = cells
+    refuse(problems)
+
+    for number, cells in _filtered(grid.place, rows, names, filters).items():
+        record = {column: cells[at] for column, at in positions.items()}
+        if source.wide and spec.group:
+            layout.records += [
+                (number, record | {spec.group: names[i], source.wide: cells[i]}) for i in spare
+            ]
+        else:
+            layout.records.append((number, record))
+    return layout
+
+
+def _trimmed(row: Row) -> Row:
+    filled = [i for i, cell in enumerate(row) if values.text(cell)]
+    return row[: filled[-1] + 1] if filled else []
+
+
+def _header(grid: Grid, spec: TableSpec, source: TableSource) -> tuple[list[str], dict[int, Row]]:
+    if source.header is not None:
+        return [values.text(name) for name in source.header], grid.rows
+    if not any(_trimmed(row) for row in grid.rows.values()):
+        raise InputError(f"{grid.place}: the table is empty. Add a header row and the data.")
+    score = header_score(spec, source)
+    at, header = max((pair for pair in grid.top()), key=lambda pair: score(pair[1]))
+    if not score(header):
+        wanted = listed(source.columns.get(c.name, c.name) for c in spec.columns if c.required)
+        raise InputError(
+            f"{grid.place}: no header row names the columns {wanted}. Give the file's own names, "
+            'as in columns = { year = "Ár" }, or if it has none, header = ["year", ...].'
+        )
+    body = {number: row for number, row in grid.rows.items() if number > at}
+    names = [values.text(cell) for cell in header]
+    filled = [row for row in body.values() if row]
+    # R's write.table numbers the rows in a first column that has no header.
+    if filled and all(
+        len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(filled, start=1)
+    ):
+        names.insert(0, "")
+    return names, body
+
+
+def _only(place: str, names: list[str], wanted: str) -> int:
+    found = [i for i, name in enumerate(names) if values.key(name) == values.key(wanted)]
+    if len(found) > 1:
+        raise InputError(f"{place}: {len(found)} columns are named '{wanted}'. Keep one.")
+    if not found:
+        raise InputError(
+            f"{place}: there is no column '{wanted}'. {suggest(wanted, filter(None, names))} "
+            'To use another name, map it, as in columns = { harvest = "Harv" }.'
+        )
+    return found[0]
+
+
+def _positions(
+    place: str, names: list[str], spec: TableSpec, source: TableSource
+) -> dict[str, int]:
+    known = [column.name for column in spec.columns]
+    problems = [
+        f"{place}: the model has no column '{name}'. {suggest(name, known)}"
+        for name in [*source.columns, *filter(None, [source.wide])]
+        if name not in known
+    ]
+    if source.wide and not spec.group:
+        problems.append(f"{place}: this table has no groups to spread over columns. Remove wide.")
+    positions, present = {}, {values.key(name) for name in names}
+    taken = {values.key(name) for name in source.columns.values()}
+    for column in spec.columns:
+        wanted = source.columns.get(column.name, column.name)
+        if source.wide and column.name in (source.wide, spec.group):
+            continue
+        mapped = column.name in source.columns
+        if mapped or column.required or values.key(wanted) in present - taken:
+            try:
+                positions[column.name] = _only(place, names, wanted)
+            except InputError as error:
+                problems += error.problems
+    refuse(problems)
+    return positions
+
+
+def _is_remark(cells: Row, positions: dict[str, int], spec: TableSpec) -> bool:
+    """A comment, footnote, row of units or total: never a row that could hold a year's data."""
+    first = next(values.text(cell) for cell in cells if values.text(cell))
+    if first.startswith("#") and not values.is_missing(first):
+        return True
+    if any(values.key(cells[positions[c]]) in _TOTALS for c in {"year"} & set(positions)):
+        return True
+    numeric = [c.name for c in spec.columns if c.kind != "name" and c.name in positions]
+    written = [values.text(cells[positions[name]]) for name in numeric]
+    return bool(numeric) and not any(
+        cell[:4].isdigit() or values.number(cell, ".") is not None or values.marks_shown([cell])
+        for cell in written
+    )
+
+
+def _filtered(
+    place: str, rows: dict[int, Row], names: list[str], filters: dict[int, str | list[str]]
+) -> dict[int, Row]:
+    for at, given in filters.items():
+        wanted = [values.text(name) for name in ([given] if isinstance(given, str) else given)]
+        present = sorted({values.text(row[at]) for row in rows.values()})
+        refuse(
+            f"{place}, column '{names[at]}': no row has '{name}'. {suggest(name, present)}"
+            for name in wanted
+            if name not in present
+        )
+        rows = {number: row for number, row in rows.items() if values.text(row[at]) in wanted}
+    return rows

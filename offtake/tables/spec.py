@@ -1,0 +1,87 @@
+"""What a model asks of a table, where the user keeps it, and the table once read."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+import pandas as pd
+from pydantic import model_validator
+
+from offtake.sections import Positive, Section
+
+type Kind = Literal["year", "name", "count", "sample", "amount", "fraction", "number"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table.
+
+    A `count` is a number of individuals, scaled by the table's unit; a `sample` is a whole
+    number of animals examined; an `amount` is any other quantity that cannot be negative.
+    """
+
+    name: str
+    kind: Kind
+    required: bool = True
+    """Whether the column must be there. Its cells may still be empty."""
+    complete: bool = False
+    """Whether every cell needs a value."""
+    positive: bool = False
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ("year",)
+    """The columns that tell rows apart."""
+    required: bool = True
+    min_rows: int = 1
+
+    @property
+    def group(self) -> str | None:
+        return next((c.name for c in self.columns if c.kind == "name" and c.name in self.key), None)
+
+
+class TableSource(Section):
+    """A `[data.NAME]` section."""
+
+    file: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    years: tuple[int, int] | None = None
+    where: dict[str, str | list[str]] = {}
+    header: list[str] | None = None
+    wide: str | None = None
+    unit: Positive = 1
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+    @model_validator(mode="after")
+    def _years_in_order(self) -> Self:
+        if self.years and self.years[0] > self.years[1]:
+            raise ValueError("years must be [first, last]. Swap them.")
+        return self
+
+
+@dataclass(frozen=True)
+class Table:
+    """A validated table. Its frame has every column of the spec, and missing values are NaN."""
+
+    frame: pd.DataFrame
+    place: str
+    rows: dict[Hashable, int] = field(default_factory=dict)
+    """The row of the file that each row of the frame came from."""
+    headers: dict[str, str] = field(default_factory=dict)
+    """The file's own name for each column that it has."""
+    notes: tuple[str, ...] = ()
+
+    def has(self, column: str) -> bool:
+        return bool(self.frame[column].notna().any())
+
+    def problems(self, where: pd.Series, column: str, message: str) -> list[str]:
+        """One problem for each row at which `where` is true."""
+        header = self.headers.get(column, column)
+        return [
+            f"{self.place}, row {self.rows[index]}, column '{header}': {message}"
+            for index in where.index[where]
+        ]

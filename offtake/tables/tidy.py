@@ -1,0 +1,152 @@
+"""From a file or DataFrame to a validated table."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from offtake.errors import InputError, refuse
+from offtake.tables import values
+from offtake.tables.cells import Grid, frame_grid, read_grid
+from offtake.tables.layout import Layout, find_layout, header_score
+from offtake.tables.spec import Column, Table, TableSource, TableSpec
+from offtake.tables.suspects import suspects
+
+MAX_YEARS = 1000
+MAX_GROUPS = 500
+MAX_ROWS = 200_000
+
+
+class _CellError(Exception):
+    pass
+
+
+def read_table(
+    spec: TableSpec, source: TableSource, origin: Path | pd.DataFrame, name: str = "table"
+) -> Table:
+    """Read one table, raising every problem in it at once."""
+    if isinstance(origin, pd.DataFrame):
+        grid = frame_grid(origin, f"the DataFrame '{name}'")
+        source = source.model_copy(update={"header": None})
+    else:
+        grid = read_grid(origin, source.sheet, source.encoding, header_score(spec, source))
+    if len(grid.rows) > MAX_ROWS:
+        raise InputError(f"{grid.place}: it has over {MAX_ROWS:,} rows. Keep only those needed.")
+    layout = find_layout(grid, spec, source)
+    if source.years:
+        first, last = source.years
+        layout.records = [
+            (row, cells)
+            for row, cells in layout.records
+            if first <= (values.year(cells.get("year")) or first) <= last
+        ]
+
+    decimal = source.decimal or _decimal_mark(grid, layout, spec)
+    problems, parsed = [], []
+    for row, cells in layout.records:
+        record: dict[str, object] = {}
+        for column in spec.columns:
+            try:
+                record[column.name] = _value(cells, column, decimal, grid, source.unit)
+            except _CellError as error:
+                header = layout.headers.get(column.name) or cells.get(spec.group or "", "")
+                problems.append(f"{grid.place}, row {row}, column '{header}': {error}")
+        parsed.append(record)
+
+    frame = pd.DataFrame(parsed, columns=[column.name for column in spec.columns])
+    rows = [row for row, _ in layout.records]
+    refuse(dict.fromkeys([*problems, *_shape_problems(frame, rows, spec, source, grid.place)]))
+    order = [name for name in spec.key if frame[name].notna().all()]
+    frame = frame.sort_values(order, kind="stable") if order else frame
+    places = {new: rows[old] for new, old in enumerate(frame.index)}
+    table = Table(frame.reset_index(drop=True), grid.place, dict(places.items()), layout.headers)
+    notes = (*layout.notes, *suspects(table, spec))
+    return Table(table.frame, table.place, table.rows, table.headers, notes)
+
+
+def _decimal_mark(grid: Grid, layout: Layout, spec: TableSpec) -> str | None:
+    numeric = [c.name for c in spec.columns if c.kind not in ("name", "year")]
+    written = {cells.get(name) for _, cells in layout.records for name in numeric}
+    shown = values.marks_shown(cell.rstrip("% ") for cell in written if isinstance(cell, str))
+    if len(shown) > 1:
+        raise InputError(
+            f"{grid.place}: some numbers have a decimal point and some a decimal comma. "
+            'Set decimal = "." or decimal = "," to have the odd cells listed.'
+        )
+    return next(iter(shown), None)
+
+
+def _value(
+    cells: dict[str, object], column: Column, decimal: str | None, grid: Grid, unit: float
+) -> object:
+    if column.name not in cells:
+        return None if column.kind == "name" else math.nan
+    cell = cells[column.name]
+    if column.kind == "name" and values.text(cell):
+        return values.text(cell)
+    if values.is_missing(cell):
+        if column.complete or column.kind == "year":
+            raise _CellError("it is empty. Give a value, or remove the row.")
+        return None if column.kind == "name" else math.nan
+    if column.kind == "year":
+        if (year := values.year(cell)) is None:
+            raise _CellError(f"'{values.text(cell)}' is not a year. Write 2023, or 2023/24.")
+        return year
+
+    if column.kind == "fraction" and isinstance(cell, str) and cell.rstrip().endswith("%"):
+        value = _number(cell.rstrip("% "), column, decimal, grid) / 100
+    else:
+        value = _number(cell, column, decimal, grid)
+    if column.kind != "number" and value < 0:
+        raise _CellError(f"{value:g} is negative. Correct it, or write NA if it is unknown.")
+    if column.positive and value == 0:
+        raise _CellError("it must be above 0. Correct it, or write NA if it is unknown.")
+    if column.kind == "fraction" and value > 1:
+        raise _CellError(f"{value:g} is above 1. If it is a percentage, write {value / 100:g}.")
+    if column.kind == "sample" and not value.is_integer():
+        raise _CellError(f"{value:g} is not whole. Give the number of animals, not a proportion.")
+    return value * unit if column.kind == "count" else value
+
+
+def _number(cell: object, column: Column, decimal: str | None, grid: Grid) -> float:
+    written = values.text(cell)
+    marks = decimal or ".,"
+    # A comma-delimited file comes from a locale with decimal points. Even so, a count such as
+    # 12.345 may have been typed with a point for thousands.
+    if not decimal and grid.delimiter == ",":
+        doubtful = column.kind in ("count", "sample") if "." in written else column.kind == "number"
+        marks = ".," if doubtful else "."
+    readings = sorted({v for mark in marks if (v := values.number(cell, mark)) is not None})
+    if not readings:
+        raise _CellError(f"'{written}' is not a number. Write the number alone, or NA.")
+    if len(readings) > 1:
+        raise _CellError(
+            f"'{written}' could be {readings[0]:g} or {readings[1]:g}. "
+            'Set decimal = "." or decimal = "," for this table in the assessment file.'
+        )
+    return readings[0]
+
+
+def _shape_problems(
+    frame: pd.DataFrame, rows: list[int], spec: TableSpec, source: TableSource, place: str
+) -> list[str]:
+    if len(frame) < spec.min_rows:
+        chosen = f" in {source.years[0]}–{source.years[1]}" if source.years else ""
+        return [
+            f"{place}: the table has {len(frame)} rows of data{chosen}, and the model needs "
+            f"at least {spec.min_rows}. Add data, or check the sheet and years chosen."
+        ]
+    problems = []
+    key = [name for name in spec.key if frame[name].notna().any()]
+    seen: dict[tuple[object, ...], int] = {}
+    for index, *label in frame[key].dropna().itertuples() if key else ():
+        if (first := seen.setdefault(tuple(label), index)) != index:
+            problems.append(
+                f"{place}, row {rows[index]}, column '{key[-1]}': "
+                f"{' '.join(map(values.text, label))} is also on row {rows[first]}. Keep one."
+            )
+    if "year" in frame and frame["year"].max() - frame["year"].min() >= MAX_YEARS:
+        problems.append(f"{place}: the years span over {MAX_YEARS:,}. Look for a mistyped year.")
+    if spec.group and frame[spec.group].nunique() > MAX_GROUPS:
+        problems.append(f"{place}: '{spec.group}' has over {MAX_GROUPS} names. Split the table.")
+    return problems

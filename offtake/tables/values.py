@@ -1,0 +1,60 @@
+"""One cell as a name, a year or a number."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "–", "—", "."}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+
+
+def text(cell: object) -> str:
+    """A cell as trimmed text, in one Unicode form."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+
+
+def key(cell: object) -> str:
+    """A header or name, whatever its case, spacing or punctuation."""
+    return re.sub(r"[\W_]+", "", text(cell).casefold())
+
+
+def is_missing(cell: object) -> bool:
+    return cell is None or text(cell).lower() in _MISSING
+
+
+def year(cell: object) -> int | None:
+    """A year from 2023 or 2023.0, or the first year of a season such as 2023/24."""
+    match = re.fullmatch(r"([0-9]{4})(?:[.,]0{1,2}|\s?[/–-]\s?([0-9]{2}|[0-9]{4}))?", text(cell))
+    if not match:
+        return None
+    first, second = int(match[1]), match[2]
+    return first if second is None or str(first + 1).endswith(second) else None
+
+
+def number(cell: object, decimal: str) -> float | None:
+    """A finite number, where `decimal` is the decimal mark and the other mark groups thousands."""
+    if isinstance(cell, bool):
+        return None
+    if isinstance(cell, numbers.Real):
+        return float(cell) if math.isfinite(cell) else None
+    written = text(cell).replace("−", "-")
+    group, point = ("[, '’]", r"\.") if decimal == "." else ("[. '’]", ",")
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[0-9]+)"
+    if not re.fullmatch(rf"[+-]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][+-]?[0-9]+)?", written):
+        return None
+    value = float(re.sub(group, "", written).replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def marks_shown(cells: Iterable[object]) -> set[str]:
+    """The decimal marks that cells prove to be in use, such as '.' from 7.25 but not 7.250."""
+    shown = set()
+    for cell in cells:
+        fits = [mark for mark in ".," if number(cell, mark) is not None]
+        if len(fits) == 1:
+            shown.add(fits[0])
+    return shown

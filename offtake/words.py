@@ -1,0 +1,42 @@
+"""Numbers and lists as a reader wants them."""
+
+import math
+from collections.abc import Iterable
+from itertools import groupby
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to significant digits, with thousands separators and no exponent."""
+    if not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-6:
+        return f"{value:.{digits - 1}e}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
+def percent(share: float) -> str:
+    """A rate or share, with no more digits than it needs: 4%, 4.6%."""
+    return f"{100 * share:.3g}%"
+
+
+def chance(probability: float) -> str:
+    """A simulated probability, which never claims certainty."""
+    if probability < 0.005:
+        return "under 1%"
+    return "over 99%" if probability > 0.995 else f"{probability:.0%}"
+
+
+def listed(items: Iterable[object]) -> str:
+    """'a, b and c'."""
+    words = [str(item) for item in items]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def spans(years: Iterable[int]) -> str:
+    """'1894–1897 and 1942'."""
+    ordered = sorted({int(year) for year in years})
+    runs = [[y for _, y in run] for _, run in groupby(enumerate(ordered), lambda p: p[1] - p[0])]
+    return listed(run[0] if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
