@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         report,
         run,
     )
-    from offtake.errors import InputError
+    from offtake.errors import InputError, SamplingError
     from offtake.fitting.saved import Fit, load
     from offtake.projections.policies import (
         Custom,
@@ -38,6 +38,7 @@ __all__ = [
     "InputError",
     "NoHarvest",
     "Result",
+    "SamplingError",
     "Status",
     "Threshold",
     "check",

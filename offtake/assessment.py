@@ -268,7 +268,8 @@ def _project(
     asked = {
         "projection": settings.model_dump(mode="json") | {"seed": seed},
         "policy": [
-            p.model_dump(mode="json") if isinstance(p, Rule) else {"python": p.label} for p in chosen
+            p.model_dump(mode="json") if isinstance(p, Rule) else {"python": p.label}
+            for p in chosen
         ],
     }
     return Projected(fitted.tree.attrs["created"], asked, findings)

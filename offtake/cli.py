@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import offtake
-from offtake.errors import InputError, refuse, suggest
+from offtake.errors import InputError, SamplingError, refuse, suggest
 
 FAULT, BAD_INPUT, NOT_ACCEPTED = 1, 2, 3
 
@@ -119,7 +119,9 @@ def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:
     if "model" not in given:
         refuse(f"{path}: unknown key '{k}'. {suggest(k, wanted)}" for k in given if k not in wanted)
     if any(not isinstance(given.get(key, kind()), kind) for key, kind in wanted.items()):
-        raise InputError(f"{path}: write [[policy]] in double brackets, and [projection] in single.")
+        raise InputError(
+            f"{path}: write [[policy]] in double brackets, and [projection] in single."
+        )
     return given.get("policy", []), given.get("projection", {})
 
 
@@ -149,6 +151,9 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except SamplingError as error:
+        print(f"The sampler could not run: {error}. Check the priors and units.", file=sys.stderr)
+        sys.exit(NOT_ACCEPTED)
     except OSError as error:
         print(f"Stopped: {error}. Mend that and run the same command again.", file=sys.stderr)
         sys.exit(FAULT)

@@ -78,7 +78,9 @@ class Definition:
 
     def data_hashes(self) -> dict[str, str]:
         """Of the tables as understood, so that saving a file another way changes nothing."""
-        return {name: _digest(frame.to_csv(lineterminator="\n")) for name, frame in self.tables.items()}
+        return {
+            name: _digest(frame.to_csv(lineterminator="\n")) for name, frame in self.tables.items()
+        }
 
     def fingerprint(self) -> str:
         """The same for any two assessments that have the same posterior."""
@@ -221,7 +223,9 @@ def _read_tables(
             path = folder / source.file.replace("\\", "/")
             tables[name] = problems.attempt(read_table, spec, source, path)
         else:
-            problems.found.append(f'{where}: this table is needed. Add it, with file = "{name}.csv".')
+            problems.found.append(
+                f'{where}: this table is needed. Add it, with file = "{name}.csv".'
+            )
         sources[name] = source
     return sources, tables
 
@@ -255,13 +259,18 @@ def read_policies(model: type[Model[Any, Any]], sections: Any, place: str) -> li
         if kind in kinds:
             policies.append(problems.attempt(parse, kinds[kind], section, where))
         else:
-            problems.found.append(f"{where}: kind is '{kind}', which is unknown. {suggest(kind, kinds)}")
+            problems.found.append(
+                f"{where}: kind is '{kind}', which is unknown. {suggest(kind, kinds)}"
+            )
     refuse(problems.found)
     return policies
 
 
 def check_request(
-    model: Model[Any, Any], data: xr.Dataset, settings: ProjectionSettings, policies: Sequence[Policy]
+    model: Model[Any, Any],
+    data: xr.Dataset,
+    settings: ProjectionSettings,
+    policies: Sequence[Policy],
 ) -> None:
     groups = model.groups(data)
     problems = [

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from offtake.arrays import Array
 from offtake.sections import Positive, Section
 
-_FORMS = {
+_FORMS: dict[str, list[tuple[str, ...]]] = {
     "normal": [("mean", "sd")],
     "half_normal": [("sd",)],
     "lognormal": [("mean", "sd"), ("median", "log_sd")],
@@ -115,7 +115,8 @@ class Distribution(Section):
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
         family = self.scipy()
         if self.truncated:
-            return np.asarray(family.ppf(rng.uniform(*family.cdf(self.support), size)))
+            low, high = family.cdf(self.support)
+            return np.asarray(family.ppf(rng.uniform(low, high, size)))
         return np.asarray(family.rvs(size, random_state=rng))
 
     def __str__(self) -> str:

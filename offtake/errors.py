@@ -1,4 +1,4 @@
-"""The one error that a user's input can cause."""
+"""The errors that a user can meet."""
 
 import difflib
 from collections.abc import Iterable
@@ -18,6 +18,10 @@ class InputError(ValueError):
         if len(self.problems) > _MOST_SHOWN:
             lines.append(f"... and {len(self.problems) - _MOST_SHOWN} more problems.")
         return "\n".join(lines)
+
+
+class SamplingError(RuntimeError):
+    """The sampler could not run at all."""
 
 
 def refuse(problems: Iterable[str]) -> None:

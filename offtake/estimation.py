@@ -15,7 +15,8 @@ import xarray as xr
 from offtake import progress
 from offtake.definition import Definition
 from offtake.distributions import Distribution
-from offtake.fitting.acceptance import Diagnostics
+from offtake.errors import SamplingError
+from offtake.fitting.acceptance import NOT_RUN, Diagnostics
 from offtake.fitting.runs import Run, RunStore, join
 from offtake.fitting.saved import Fit, assemble
 from offtake.models.base import FittedModel
@@ -34,7 +35,10 @@ def estimate(definition: Definition, draft: bool, checkpoints: Path | None = Non
     estimator = _Estimator(definition, model)
     runs = estimator.runs(checkpoints)
     groups, notes = estimator.groups(runs)
-    diagnostics = {name: run.diagnostics for name, run in runs.items()}
+    notes += [f"{name}: the sampler stopped: {fault}." for name, fault in estimator.faults.items()]
+    diagnostics = {
+        name: runs[name].diagnostics if name in runs else NOT_RUN for name in estimator.units
+    }
     return _record(definition, draft, groups, notes, diagnostics, model.split_dim())
 
 
@@ -43,6 +47,7 @@ class _Estimator:
         self.model, self.data, self.priors = model, definition.data, definition.priors
         self.settings = definition.sampler
         self.identity = [definition.fingerprint(), self.settings.model_dump(), _versions()]
+        self.faults: dict[str, str] = {}
         self.dim = model.split_dim()
         self.units = {"": self.data}
         if self.dim:
@@ -61,9 +66,17 @@ class _Estimator:
         runs = {}
         for name, data in self.units.items():
             if (run := store.get(name)) is None:
-                run = self.sampler.fit(data, self.priors, self.settings, name)
+                try:
+                    run = self.sampler.fit(data, self.priors, self.settings, name)
+                except SamplingError as error:
+                    self.faults[name] = str(error)
+                    continue
                 store.put(name, run)
             runs[name] = run
+        if not runs:
+            raise SamplingError(next(iter(self.faults.values())))
+        if self.dim:
+            self.data = self.data.sel({self.dim: list(runs)})
         return runs
 
     def groups(self, runs: Mapping[str, Run]) -> tuple[dict[str, xr.Dataset], list[str]]:
@@ -124,7 +137,7 @@ def _record(
 ) -> Fit:
     tables = {}
     for name, frame in definition.tables.items():
-        text = {column: "" for column in frame.select_dtypes(exclude="number")}
+        text = dict.fromkeys(frame.select_dtypes(exclude="number"), "")
         columns = frame.fillna(text).astype(dict.fromkeys(text, object)).items()
         tables[f"table_{name}"] = xr.Dataset({c: ("row", cells.to_numpy()) for c, cells in columns})
     priors = definition.priors

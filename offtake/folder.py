@@ -90,12 +90,16 @@ class Folder:
 
     def save_projection(self, fit: Fit, projected: Projected) -> None:
         outputs.write_findings(fit, projected.findings, self.path)
-        write_text(self._own / "projection.json", TypeAdapter(Projected).dump_json(projected).decode())
+        write_text(
+            self._own / "projection.json", TypeAdapter(Projected).dump_json(projected).decode()
+        )
 
     def projection(self, fit: Fit) -> Projected | None:
         """The latest projection of this very fit, if there is one."""
         try:
-            saved = TypeAdapter(Projected).validate_json((self._own / "projection.json").read_bytes())
+            saved = TypeAdapter(Projected).validate_json(
+                (self._own / "projection.json").read_bytes()
+            )
         except FileNotFoundError:
             return None
         except ValidationError:

@@ -33,6 +33,8 @@ class Diagnostics:
 
     @property
     def failures(self) -> list[str]:
+        if not self.draws:
+            return ["the sampler could not run"]
         # Written so that a value that is not a number fails.
         rules = {
             f"the chains disagree (R-hat {self.max_rhat:.4f}, limit {MAX_RHAT})": (
@@ -65,6 +67,9 @@ class Diagnostics:
             sum(d.draws for d in each),
             min(each, key=lambda d: d.min_ess_bulk).slowest,
         )
+
+
+NOT_RUN = Diagnostics(math.inf, 0, 0, 0, 0, 0, "")
 
 
 def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) -> Diagnostics:

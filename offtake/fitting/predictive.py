@@ -36,7 +36,8 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
             )
     finally:
         logger.setLevel(level)
-    return xr.Dataset(tree["prior"].to_dataset().drop_attrs())
+    draws: xr.Dataset = tree["prior"].to_dataset().drop_attrs()
+    return draws
 
 
 def predict(builder: Builder, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:

@@ -59,7 +59,9 @@ class RunStore:
         try:
             with xr.open_datatree(path, engine="h5netcdf") as tree:
                 found, notes = json.loads(tree.attrs["record"])
-                posterior, stats = (tree[g].to_dataset().load() for g in ("posterior", "sample_stats"))
+                posterior, stats = (
+                    tree[g].to_dataset().load() for g in ("posterior", "sample_stats")
+                )
         except (OSError, ValueError, KeyError):
             return None
         return Run(posterior, stats, Diagnostics(**found), tuple(notes))

@@ -11,16 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from offtake import progress
 from offtake.distributions import Prior
+from offtake.errors import SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
 
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
-
-
-class SamplingError(RuntimeError):
-    """The sampler could not run at all."""
 
 
 class Sampler:

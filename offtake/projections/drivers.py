@@ -28,9 +28,7 @@ class Driver(Section):
             )
         return self
 
-    def future(
-        self, past: pd.Series, years: range, count: int, rng: np.random.Generator
-    ) -> Array:
+    def future(self, past: pd.Series, years: range, count: int, rng: np.random.Generator) -> Array:
         """Values shaped (years, trajectories), from `past`, which is indexed by year."""
         past = past.dropna()
         if self.scenario == "ar":

@@ -39,7 +39,9 @@ def diagnostics_grid(fit: Fit) -> Grid:
 
 def parameters_topic(fit: Fit) -> Topic:
     estimates = fit.estimates
-    constant = estimates[estimates["year"].isna() & (estimates["sd"] > 1e-12 * estimates["mean"].abs())]
+    constant = estimates[
+        estimates["year"].isna() & (estimates["sd"] > 1e-12 * estimates["mean"].abs())
+    ]
     rows = [
         [
             f"{row['quantity']} ({row['group']})" if row["group"] else row["quantity"],
@@ -69,7 +71,10 @@ def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
         "Settings": [_text("Defaults are included.", ["Key", "Value"], settings)],
         "Data": [
             *([_text("", ["Table", "Source", "SHA-256, as read"], sources)] if sources else []),
-            *(_table(name, fit.tree[f"table_{name}"].to_dataset().to_pandas()) for name, *_ in sources),
+            *(
+                _table(name, fit.tree[f"table_{name}"].to_dataset().to_pandas())
+                for name, *_ in sources
+            ),
         ],
     }
     topics = [Topic(title, grids=each) for title, each in grids.items() if each]
@@ -98,17 +103,23 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for key, value in values.items():
         if value is None or value in ({}, []):
             continue
-        if isinstance(value, Mapping) and any(isinstance(v, Mapping | list) for v in value.values()):
+        if isinstance(value, Mapping) and any(
+            isinstance(v, Mapping | list) for v in value.values()
+        ):
             yield from _flatten(value, f"{prefix}{key}.")
         elif isinstance(value, list) and isinstance(value[0], Mapping):
-            yield from _flatten({str(i + 1): item for i, item in enumerate(value)}, f"{prefix}{key}.")
+            yield from _flatten(
+                {str(i + 1): item for i, item in enumerate(value)}, f"{prefix}{key}."
+            )
         else:
             yield f"{prefix}{key}", _inline(value)
 
 
 def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = [f"{key} = {_inline(item)}" for key, item in value.items() if item not in (None, {})]
+        pairs = [
+            f"{key} = {_inline(item)}" for key, item in value.items() if item not in (None, {})
+        ]
         return ", ".join(pairs)
     if isinstance(value, list):
         return f"[{', '.join(_inline(item) for item in value)}]"

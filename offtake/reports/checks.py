@@ -36,13 +36,16 @@ def sampler_figures(fit: Fit, group: str) -> Iterator[tuple[str, str, Figure]]:
 
     parts = group_of(fit, group)
     posterior = _scalars(parts["posterior"], record(fit, "estimated"))
-    names = list(posterior)[:_MOST_PANELS]
+    names = [str(name) for name in posterior][:_MOST_PANELS]
     prior = _scalars(parts["prior"], record(fit, "estimated"))[names]
     tree = xr.DataTree.from_dict(
         {"posterior": posterior[names], "prior": prior, "sample_stats": parts["sample_stats"]}
     )
     columns = min(len(names), 4) or 1
-    size = {"figsize": (WIDTH, 0.4 + 2.1 * math.ceil(len(names) / columns)), "layout": "constrained"}
+    size = {
+        "figsize": (WIDTH, 0.4 + 2.1 * math.ceil(len(names) / columns)),
+        "layout": "constrained",
+    }
     panels: dict[str, Any] = {"backend": "matplotlib", "col_wrap": columns, "figure_kwargs": size}
     wide = {"figsize": (WIDTH, 2.8), "layout": "constrained"}
     checks = {
@@ -127,7 +130,11 @@ def _stream_panel(stream: xr.DataArray, replicates: xr.DataArray, title: str) ->
     seen = stream.notnull().values
     alone = seen & ~np.r_[False, seen[:-1]] & ~np.r_[seen[1:], False]
     bars = [np.array(row)[alone] for row in (middle, low, high)]
-    layers = [band, content.points(np.array(band.x)[alone], *bars, colour=0), content.observed(stream)]
+    layers = [
+        band,
+        content.points(np.array(band.x)[alone], *bars, colour=0),
+        content.observed(stream),
+    ]
     spread = float(stream.max() / stream.min()) if stream.min() > 0 else 1
     label = f"{stream.attrs['long_name']} ({stream.attrs['units']})"
     return Panel(label, layers, title=title, y_scale="log" if spread > 30 else "from_zero")

@@ -41,9 +41,7 @@ def line(x: Any, y: Any, label: str = "", colour: int = 0, step: bool = False) -
     return Layer("step" if step else "line", _floats(x), [_floats(y)], label, colour)
 
 
-def points(
-    x: Any, *y: Any, label: str = "", colour: int = -1, texts: Iterable[str] = ()
-) -> Layer:
+def points(x: Any, *y: Any, label: str = "", colour: int = -1, texts: Iterable[str] = ()) -> Layer:
     return Layer("points", _floats(x), [_floats(row) for row in y], label, colour, list(texts))
 
 

@@ -87,7 +87,7 @@ def write_report(
 def _checks(fit: Fit, gallery: _Gallery) -> list[dict[str, Any]]:
     parameters = appendix.parameters_topic(fit)
     topics = [gallery.topic(parameters)] if parameters.grids else []
-    for group in fit.diagnostics:
+    for group in (name for name, found in fit.diagnostics.items() if found.draws):
         chart = checks.predictive_chart(fit, group)
         title = f"{group}: the fit and the sampler" if group else "The fit and the sampler"
         topic = gallery.topic(Topic(title, charts=[chart] if chart else []))

@@ -97,7 +97,8 @@ class Comparison:
         baseline = self.values.iloc[0]
         risks = (
             f"the chance that there are fewer {self.words.abundance} in {self.last_year} than in "
-            f"{self.outcomes.first_year} is {{}}, and the chance of a crash ({self.crash()}) is {{}}"
+            f"{self.outcomes.first_year} is {{}}, and the chance of a crash ({self.crash()}) "
+            "is {}"
         )
         unharvested = risks.format(chance(baseline["p_decline"]), chance(baseline["p_crash"]))
         if best is None:

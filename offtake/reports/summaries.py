@@ -31,7 +31,7 @@ def lognormal_points(values: xr.DataArray, cv: xr.DataArray, label: str) -> Laye
 def sensitivity_grid(fit: Fit) -> list[Grid]:
     if "sensitivity" not in fit.tree.children:
         return []
-    values = fit.tree["sensitivity"]["value"]
+    values = fit.tree["sensitivity"].to_dataset()["value"]
     rows = [
         [str(variant)]
         + [

@@ -44,7 +44,9 @@ def number(cell: object, decimal: str) -> float | None:
     written = text(cell).replace("−", "-")
     group, point = ("[, '’]", r"\.") if decimal == "." else ("[. '’]", ",")
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[0-9]+)"
-    if not re.fullmatch(rf"[+-]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][+-]?[0-9]+)?", written):
+    if not re.fullmatch(
+        rf"[+-]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][+-]?[0-9]+)?", written
+    ):
         return None
     value = float(re.sub(group, "", written).replace(",", "."))
     return value if math.isfinite(value) else None

@@ -43,7 +43,9 @@ class StockReduction(FittedModel[Settings, Projection]):
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         data, notes = inputs.prepare(tables)
         given = self.settings.model_dump()
-        if all(given[key] == Settings(structure=given["structure"]).model_dump()[key] for key in given):
+        if all(
+            given[key] == Settings(structure=given["structure"]).model_dump()[key] for key in given
+        ):
             notes.append(
                 "The life table is the default one, for the Atlantic puffin. For another species, "
                 "set it in [settings], and base_recruitment and the temperature curve in [priors]."
@@ -53,7 +55,9 @@ class StockReduction(FittedModel[Settings, Projection]):
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         table = self.settings.life_table()
         breeders = float(np.exp(np.log(data["breeder_estimate"]).mean()))
-        vulnerable = stationary_numbers(breeders, table.survival, table.maturity) @ table.vulnerability
+        vulnerable = (
+            stationary_numbers(breeders, table.survival, table.maturity) @ table.vulnerability
+        )
         base = 0.135 if self.settings.structure == "age" else 0.11
         priors = {
             "initial_breeders": Prior(lognormal(breeders, 1), "Breeders in the first year"),

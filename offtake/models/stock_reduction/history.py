@@ -69,7 +69,9 @@ def _numbers(draws: xr.Dataset, data: xr.Dataset) -> Chart:
             y_scale="percent",
         ),
     ]
-    caption = "The estimated history. Lines are medians, with 50% and 95% bands. Black dots are data."
+    caption = (
+        "The estimated history. Lines are medians, with 50% and 95% bands. Black dots are data."
+    )
     return Chart("history", caption, panels)
 
 

@@ -59,9 +59,9 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         "Harvest is unknown in {}, and is estimated around that of neighbouring years.": unknown,
     }
     if not series.has("index"):
-        gaps["Season length is unknown in {}, so there is no catch rate."] = (
-            harvest > 0
-        ) & frame["season_days"].isna()
+        gaps["Season length is unknown in {}, so there is no catch rate."] = (harvest > 0) & frame[
+            "season_days"
+        ].isna()
         gaps["Nothing was taken in {}, in an open season. No catch rate is used for it."] = (
             harvest == 0
         ) & ~closed
@@ -73,9 +73,9 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         "breeder_cv": counts["cv"],
     }
     if series.has("sst"):
-        gaps["Sea temperature is missing in {}, and is filled in from the years on either side."] = (
-            frame["sst"].isna()
-        )
+        gaps[
+            "Sea temperature is missing in {}, and is filled in from the years on either side."
+        ] = frame["sst"].isna()
         variables["sst"] = frame["sst"].interpolate(limit_direction="both")
 
     data = xr.Dataset({name: ("year", v.to_numpy(float)) for name, v in variables.items()})
@@ -95,7 +95,9 @@ def _validate(series: Table, abundance: Table) -> None:
             "there is a harvest in a closed season. Correct it or the season's length, "
             "or write NA for a length that is unknown.",
         )
-        + series.problems(frame["season_days"] > 366, "season_days", "that is over a year. Use days.")
+        + series.problems(
+            frame["season_days"] > 366, "season_days", "that is over a year. Use days."
+        )
         + series.problems(
             ~frame["sst"].between(-3, 40) & frame["sst"].notna(),
             "sst",

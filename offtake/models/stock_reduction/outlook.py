@@ -75,7 +75,7 @@ def _cautions(
         sst = data["sst"].to_series()
         cautions.append(
             f"Future sea temperature {options.sst.describe(sst, ' °C')}. Recruitment is best at "
-            f"{number(np.median(draws['sst_optimum']))} °C, and the advice depends on this scenario."
+            f"{number(np.median(draws['sst_optimum']))} °C. The advice depends on this."
         )
     if not draws["anomaly_autocorrelation"].any():
         cautions.append(

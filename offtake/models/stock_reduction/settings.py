@@ -63,7 +63,7 @@ class Settings(Section):
         if len(maturity) != len(vulnerability) or len(self.survival) not in (1, len(maturity)):
             raise ValueError(
                 f"vulnerability has {len(vulnerability)} ages, maturity {len(maturity)} and "
-                f"survival {len(self.survival)}. Give each the same ages; survival may be one number."
+                f"survival {len(self.survival)}. Give each the same ages, or survival as one."
             )
         if max(vulnerability, default=0) != 1 or not any(maturity):
             raise ValueError(

@@ -26,7 +26,9 @@ def simulate(
     warmth = dome(sst, truth["sst_optimum"], truth["sst_width"])
     productivity = truth["base_recruitment"] * warmth * np.exp(anomalies)
     errors = truth["index_sd"] * rng.standard_t(settings.index_degrees_of_freedom, years)
-    rates = np.minimum(truth["catchability"] * season_days * np.exp(errors), settings.max_harvest_rate)
+    rates = np.minimum(
+        truth["catchability"] * season_days * np.exp(errors), settings.max_harvest_rate
+    )
 
     start = stationary_numbers(truth["initial_breeders"], table.survival, table.maturity)
     stock = Stock(settings, draws, start[:, None], 0, lambda rng, years: productivity)
