@@ -22,6 +22,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
+def rough_percent(share: float) -> str:
+    """An estimated share, to two digits."""
+    return f"{float(f'{100 * share:.2g}'):,g}%"
+
+
 def chance(probability: float) -> str:
     """A simulated probability, which never claims certainty."""
     if probability < 0.005:

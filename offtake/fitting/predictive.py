@@ -12,12 +12,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.graph import ancestors, vectorize_graph
+from pytensor.graph import ancestors
 
 from offtake.arrays import Array
 from offtake.fitting.builder import Builder
-
-_UNCOMPILED = "FAST_COMPILE"
+from offtake.fitting.vectorised import UNCOMPILED, over_draws
 
 
 def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Dataset:
@@ -32,7 +31,7 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
                 model=model,
                 var_names=[v.name for v in [*model.free_RVs, *model.deterministics]],
                 random_seed=rng,
-                compile_kwargs={"mode": _UNCOMPILED},
+                compile_kwargs={"mode": UNCOMPILED},
             )
     finally:
         logger.setLevel(level)
@@ -48,7 +47,7 @@ def predict(builder: Builder, draws: xr.Dataset, rng: np.random.Generator) -> xr
         shape = (draws.sizes["chain"], draws.sizes["draw"], *observed.shape)
         distribution = builder.observations[name].family(*parameters, size=shape)
         with np.errstate(all="ignore"):
-            values = pm.draw(distribution, random_seed=rng, mode=_UNCOMPILED)
+            values = pm.draw(distribution, random_seed=rng, mode=UNCOMPILED)
         replicates[name] = _label(values, draws, observed)
     return xr.Dataset(replicates)
 
@@ -60,7 +59,7 @@ def log_likelihood(builder: Builder, draws: xr.Dataset) -> xr.Dataset:
         observed = builder.inputs[name]
         distribution = builder.observations[name].family(*parameters, size=None)
         with np.errstate(all="ignore"):
-            values = pm.logp(distribution, builder.data(name).get_value()).eval(mode=_UNCOMPILED)
+            values = pm.logp(distribution, builder.data(name).get_value()).eval(mode=UNCOMPILED)
         terms[name] = _label(values, draws, observed).where(observed.notnull())
     return xr.Dataset(terms)
 
@@ -81,15 +80,7 @@ def _parameters(builder: Builder, draws: xr.Dataset) -> dict[str, list[Any]]:
         for parameter in observation.parameters
     ]
     needed = [v for v in ancestors(wanted, blockers=stored) if v in stored]
-    batched = {v: pt.tensor(dtype=v.dtype, shape=(None, None, *v.type.shape)) for v in needed}
-    evaluate = pytensor.function(
-        list(batched.values()),
-        vectorize_graph(wanted, batched),
-        mode=_UNCOMPILED,
-        on_unused_input="ignore",
-    )
-    with np.errstate(all="ignore"):
-        results = iter(evaluate(*(stored[v] for v in needed)))
+    results = iter(over_draws(needed, wanted)(*(stored[v] for v in needed)))
     return {
         name: [_variable(next(results)) for _ in observation.parameters]
         for name, observation in builder.observations.items()

@@ -30,10 +30,9 @@ def join(runs: Sequence[Run], dim: str | None) -> tuple[xr.Dataset, xr.Dataset]:
     return posterior, stats.transpose("chain", "draw", ...)
 
 
-def thin(posterior: xr.Dataset, stats: xr.Dataset, draws: int) -> tuple[xr.Dataset, xr.Dataset]:
-    step = posterior.sizes["draw"] // draws
-    kept, labels = {"draw": slice(step - 1, None, step)}, {"draw": np.arange(draws)}
-    return posterior.isel(kept).assign_coords(labels), stats.isel(kept).assign_coords(labels)
+def thin(samples: xr.Dataset, draws: int) -> xr.Dataset:
+    step = samples.sizes["draw"] // draws
+    return samples.isel(draw=slice(step - 1, None, step)).assign_coords(draw=np.arange(draws))
 
 
 class RunStore:

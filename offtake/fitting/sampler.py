@@ -1,5 +1,7 @@
 """One compiled model, sampled with NUTS for as many data sets as share its shape."""
 
+import math
+import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -7,15 +9,19 @@ from typing import Any
 import numpy as np
 import nutpie
 import xarray as xr
+from pymc.initial_point import make_initial_point_fn
 from threadpoolctl import threadpool_limits
 
 from offtake import progress
+from offtake.arrays import Array
 from offtake.distributions import Prior
 from offtake.errors import SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
+from offtake.fitting.native import Density
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
+from offtake.fitting.vectorised import over_draws
 
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
@@ -26,7 +32,14 @@ class Sampler:
         self._free = [variable.name for variable in self._model.free_RVs]
         with progress.bar("Compiling"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*could not link to a BLAS")
-            self._compiled = nutpie.compile_pymc_model(self._model)
+            self._density = Density(self._model)
+        self._start = make_initial_point_fn(
+            model=self._model, jitter_rvs=set(self._model.free_RVs), return_transformed=True
+        )
+        self._starting = threading.Lock()
+        names = {*self._free, *(variable.name for variable in self._model.deterministics)}
+        self._stored = [v for v in self._model.unobserved_value_vars if v.name in names]
+        self._expand = over_draws(self._model.value_vars, self._stored)
 
     def fit(
         self,
@@ -44,8 +57,7 @@ class Sampler:
         kept = settings.draws
         for attempt in range(settings.retries + 1):
             title = f"Sampling {label}".strip() + (f" (retry {attempt})" if attempt else "")
-            posterior, stats = self.sample(data, priors, settings, title, attempt)
-            posterior, kept_stats = thin(posterior, stats, kept)
+            posterior, stats = self.sample(data, priors, settings, title, attempt, kept)
             found = diagnose(posterior, stats, self._free)
             if found.accepted or attempt == settings.retries:
                 break
@@ -56,7 +68,7 @@ class Sampler:
                 "target_accept "
                 f"{settings.target_accept}."
             )
-        return Run(posterior, kept_stats, found, tuple(notes))
+        return Run(posterior, thin(stats, kept), found, tuple(notes))
 
     def sample(
         self,
@@ -65,20 +77,17 @@ class Sampler:
         settings: SamplerSettings,
         title: str,
         attempt: int = 0,
+        kept: int | None = None,
     ) -> tuple[xr.Dataset, xr.Dataset]:
-        """One run of NUTS, unjudged: its draws and its statistics."""
-        values = shared_values(data, priors)
-        # Starting points come from the PyMC model, and gradients from nutpie's copy of the data.
-        for variable in self._model.data_vars:
-            variable.set_value(values[variable.name])
-        used = {v.name: values[v.name] for v in self._compiled.shared_var_keys if v.name in values}
+        """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
+        compiled, shapes = self.bind(data, priors)
         seed = np.random.SeedSequence([settings.seed, attempt]).generate_state(1)[0]
 
         total = settings.chains * (settings.tune + settings.draws)
         # The chains already fill the cores.
         with progress.bar(title, total) as update, threadpool_limits(1):
             running = nutpie.sample(
-                self._compiled.with_data(**used),
+                compiled,
                 chains=settings.chains,
                 draws=settings.draws,
                 tune=settings.tune,
@@ -92,11 +101,46 @@ class Sampler:
             )
             trace = _wait(running)
 
-        posterior = trace.posterior.to_dataset()
-        posterior = posterior[[name for name in posterior if name in self._model.named_vars]]
-        labels = {dim: data[dim].values for dim in data.dims if dim in posterior.dims}
+        points = thin(trace.posterior.to_dataset(), kept or settings.draws)["point"].values
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
-        return posterior.assign_coords(labels).drop_attrs(), stats.drop_attrs()
+        return self._named(points, shapes, data), stats.drop_attrs()
+
+    def bind(
+        self, data: xr.Dataset, priors: Mapping[str, Prior]
+    ) -> tuple[Any, list[tuple[int, ...]]]:
+        """nutpie's model of these data and priors, and the shape of each free parameter."""
+        values = shared_values(data, priors)
+        for variable in self._model.data_vars:
+            variable.set_value(values[variable.name])
+        names = [variable.name for variable in self._model.value_vars]
+
+        def start(seed: int) -> Array:
+            with self._starting:
+                point = self._start(seed)
+                return np.concatenate([point[name].ravel() for name in names], dtype=float)
+
+        first = self._start(0)
+        shapes = [first[name].shape for name in names]
+        return self._density.bind(shapes, start), shapes
+
+    def _named(self, points: Array, shapes: list[tuple[int, ...]], data: xr.Dataset) -> xr.Dataset:
+        """Parameters and derived quantities, from the sampler's unconstrained points."""
+        samples = points.shape[:2]
+        pieces = np.split(points, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=-1)
+        values = [p.reshape(*samples, *shape) for p, shape in zip(pieces, shapes, strict=True)]
+        variables = {}
+        for variable, value in zip(self._stored, self._expand(*values), strict=True):
+            dims = self._model.named_vars_to_dims.get(variable.name, ())
+            shape = (*samples, *value.shape[value.ndim - variable.ndim :])
+            variables[variable.name] = (
+                ("chain", "draw", *dims),
+                np.broadcast_to(value, shape).copy(),
+            )
+        draws = xr.Dataset(variables)
+        labels = {name: np.array(each) for name, each in self._model.coords.items()}
+        labels |= {name: data[name].values for name in data.dims}
+        labels |= {"chain": np.arange(samples[0]), "draw": np.arange(samples[1])}
+        return draws.assign_coords({name: labels[name] for name in draws.dims})
 
 
 def _wait(running: Any) -> xr.DataTree:

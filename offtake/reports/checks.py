@@ -50,9 +50,9 @@ def sampler_figures(fit: Fit, group: str) -> Iterator[tuple[str, str, Figure]]:
     wide = {"figsize": (WIDTH, 2.8), "layout": "constrained"}
     checks = {
         "ranks": (
-            "Ranks of the draws, one line for each chain. Chains that agree wander closely "
-            "about zero.",
-            lambda: plots.plot_rank(tree, **panels),
+            "Ranks of thinned draws, one line for each chain. Chains that agree wander about "
+            "zero, and black dots mark where one strays.",
+            lambda: plots.plot_rank(tree, thin=True, **panels),
         ),
         "energy": (
             "The sampler's energy. The two curves should overlap, and each chain's BFMI should "

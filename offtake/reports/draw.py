@@ -134,7 +134,12 @@ def _frame(axes: Axes, panel: Panel, columns: int) -> None:
     axes.yaxis.set_major_formatter(percent if panel.y_scale == "percent" else FuncFormatter(_tick))
     if any(layer.kind == "bars" and layer.texts for layer in panel.layers):
         return
-    whole = all(float(x).is_integer() for layer in panel.layers for x in layer.x)
+    across = [x for layer in panel.layers for x in layer.x]
+    if panel.x_label == "Year" and across:
+        # Years without a value count too, or a lone point would get a span of centuries.
+        margin = 0.5 + 0.02 * (max(across) - min(across))
+        axes.set_xlim(min(across) - margin, max(across) + margin)
+    whole = all(float(x).is_integer() for x in across)
     axes.xaxis.set_major_locator(MaxNLocator(12 // columns, integer=whole, steps=[1, 2, 5, 10]))
     if panel.x_percent:
         axes.xaxis.set_major_formatter(PercentFormatter(1))

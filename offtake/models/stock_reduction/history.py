@@ -8,7 +8,7 @@ from offtake.models.stock_reduction.dynamics import dome
 from offtake.reports import content
 from offtake.reports.content import Chart, Panel, Topic
 from offtake.reports.summaries import interval, lognormal_points, sensitivity_grid
-from offtake.words import percent
+from offtake.words import rough_percent
 
 
 def topics(fit: Fit) -> list[Topic]:
@@ -18,8 +18,8 @@ def topics(fit: Fit) -> list[Topic]:
     change = breeders.sel(year=last) / breeders.sel(year=first)
     summary = (
         f"In {last} there were about {interval(breeders.sel(year=last))} breeders, which is "
-        f"{interval(change, percent)} of the number in {first}. In the years with a harvest, it "
-        f"took on average {interval(mean_harvest_rate(draws, data), percent)} of the vulnerable "
+        f"{interval(change, rough_percent)} of the number in {first}. In the years with a harvest, it "
+        f"took on average {interval(mean_harvest_rate(draws, data), rough_percent)} of the vulnerable "
         "animals. Brackets hold 95% intervals."
     )
     scale = (
