@@ -17,10 +17,11 @@ from offtake.distributions import Distribution, Prior
 from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.settings import SamplerSettings
 from offtake.models import model_named
-from offtake.models.base import FittedModel, Model
+from offtake.models.base import FittedModel, Model, RateModel
 from offtake.projections.engine import check_size
 from offtake.projections.policies import Policy, Rule
 from offtake.projections.settings import ProjectionSettings
+from offtake.rates import Borrowed, borrow
 from offtake.sections import Section, parse
 from offtake.tables import Table, TableSource, read_table
 from offtake.tables.cells import decode, read_bytes
@@ -60,6 +61,7 @@ class Definition:
     projection: ProjectionSettings
     policies: list[Rule]
     notes: list[str]
+    borrowed: Borrowed
 
     def stated(self) -> dict[str, Any]:
         """The assessment file that says all of this outright."""
@@ -85,7 +87,9 @@ class Definition:
     def fingerprint(self) -> str:
         """The same for any two assessments that have the same posterior."""
         stated = self.stated()
-        return _digest([self.data_hashes(), *(stated[k] for k in ("model", "settings", "priors"))])
+        borrowed = {name: draws.tolist() for name, draws in self.borrowed.draws.items()}
+        inputs = [stated[key] for key in ("model", "settings", "priors")]
+        return _digest([self.data_hashes(), borrowed, *inputs])
 
     def pymc_model(self) -> "pm.Model":
         from offtake.fitting.builder import declare
@@ -169,6 +173,8 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     if settings is None:
         refuse(problems.found)
     model = kind(settings)
+    rates = model.rates() if isinstance(model, RateModel) else {}
+    borrowed = problems.attempt(borrow, rates, folder, place)
     sources, tables = _read_tables(model, file.data, frames or {}, folder, place, problems)
     refuse(problems.found)
 
@@ -181,7 +187,8 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
         model=model,
         name=file.model,
         title=file.title or model.title,
-        simulated=file.simulated,
+        simulated=file.simulated or borrowed.simulated,
+        borrowed=borrowed,
         folder=folder,
         sources=sources,
         tables={name: table.frame for name, table in tables.items()},

@@ -14,12 +14,13 @@ import xarray as xr
 
 from offtake import progress
 from offtake.definition import Definition
-from offtake.distributions import Distribution
+from offtake.distributions import Distribution, Prior
 from offtake.errors import SamplingError
 from offtake.fitting.acceptance import NOT_RUN, Diagnostics
 from offtake.fitting.runs import Run, RunStore, join
 from offtake.fitting.saved import Fit, assemble
-from offtake.models.base import FittedModel
+from offtake.models.base import FittedModel, RateModel
+from offtake.rates import Given, draw_rates
 
 if TYPE_CHECKING:
     from offtake.fitting.sampler import Sampler
@@ -31,6 +32,14 @@ _PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy"
 def estimate(definition: Definition, draft: bool, checkpoints: Path | None = None) -> Fit:
     """Fit an assessment. Finished groups are kept in `checkpoints`, and reused from there."""
     model = definition.model
+    if isinstance(model, RateModel):
+        rng = np.random.default_rng(definition.sampler.seed)
+        count = definition.projection.trajectories
+        draws, notes = model.arrange(
+            draw_rates(model.rates(), definition.borrowed, count, rng), rng
+        )
+        draws = draws.expand_dims(chain=[0]).assign_coords(draw=np.arange(count))
+        return _record(definition, draft, {"prior": _labelled(draws, definition)}, notes, {}, None)
     assert isinstance(model, FittedModel)
     estimator = _Estimator(definition, model)
     runs = estimator.runs(checkpoints)
@@ -45,7 +54,7 @@ def estimate(definition: Definition, draft: bool, checkpoints: Path | None = Non
 class _Estimator:
     def __init__(self, definition: Definition, model: FittedModel[Any, Any]) -> None:
         self.model, self.data, self.priors = model, definition.data, definition.priors
-        self.settings = definition.sampler
+        self.definition, self.settings = definition, definition.sampler
         self.identity = [definition.fingerprint(), self.settings.model_dump(), _versions()]
         self.faults: dict[str, str] = {}
         self.dim = model.split_dim()
@@ -88,14 +97,15 @@ class _Estimator:
             builder = declare(self.model.build, self.data, self.priors)
             rng = np.random.default_rng(self.settings.seed)
             prior = predictive.prior_draws(builder, _PRIOR_DRAWS, rng)
+            derived = self.model.derive(posterior, self.data, rng)
             groups = {
                 "prior_predictive": predictive.predict(builder, prior, rng),
                 "posterior_predictive": predictive.predict(builder, posterior, rng),
                 "log_likelihood": predictive.log_likelihood(builder, posterior),
                 "observed_data": self.data[list(builder.observations)],
                 "sample_stats": stats,
-                "posterior": self._label(posterior),
-                "prior": self._label(prior),
+                "posterior": _labelled(posterior.merge(derived), self.definition),
+                "prior": _labelled(prior, self.definition),
             }
         notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
         notes += self.model.review(groups["posterior"], self.data)
@@ -109,18 +119,24 @@ class _Estimator:
             )
         return groups, notes
 
-    def _label(self, draws: xr.Dataset) -> xr.Dataset:
-        """Name what is reported, and blank it where it does not exist."""
-        draws = draws.copy()
-        for name, prior in self.priors.items():
-            if name in draws:
-                draws[name].attrs = {"long_name": prior.meaning}
-        for name, quantity in self.model.quantities.items():
-            if name in draws:
-                if quantity.where:
-                    draws[name] = draws[name].where(self.data[quantity.where] > 0)
-                draws[name].attrs = quantity.attrs
-        return draws
+
+def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
+    """Name what is reported, and blank it where it does not exist."""
+    draws = draws.copy()
+    for name, parameter in _parameters(definition).items():
+        if name in draws:
+            draws[name].attrs = {"long_name": parameter.meaning}
+    for name, quantity in definition.model.quantities.items():
+        if name in draws:
+            if quantity.where:
+                draws[name] = draws[name].where(definition.data[quantity.where] > 0)
+            draws[name].attrs = quantity.attrs
+    return draws
+
+
+def _parameters(definition: Definition) -> Mapping[str, Prior | Given]:
+    model = definition.model
+    return model.rates() if isinstance(model, RateModel) else definition.priors
 
 
 def _versions() -> dict[str, str]:
@@ -153,7 +169,7 @@ def _record(
         {**groups, "constant_data": definition.data, **tables},
         plain,
         assessment=definition.stated(),
-        priors={name: [str(prior), prior.meaning] for name, prior in priors.items()},
+        priors={name: [str(p), p.meaning] for name, p in _parameters(definition).items()},
         estimated=[name for name, p in priors.items() if isinstance(p.value, Distribution)],
         data_hashes=definition.data_hashes(),
         versions=_versions(),

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from truth import write_truth
 
 from offtake.models.stock_reduction.settings import Settings
 from offtake.models.stock_reduction.simulate import simulate
+
+from truth import write_truth
 
 FOLDER = Path(__file__).parent.parent / "data" / "puffin"
 TRUTH = {

@@ -11,10 +11,7 @@ import xarray as xr
 
 from offtake.arrays import Array
 from offtake.distributions import Distribution, Prior
-
-type Tensor = Any
-type Family = Callable[..., Tensor]
-"""Takes parameters and a `size` keyword, and returns an unnamed PyMC distribution."""
+from offtake.fitting.families import Family, Tensor
 
 _FAMILIES = {
     "normal": pm.Normal,
@@ -72,41 +69,48 @@ class Builder:
         """1 where `name` has a value, and 0 where it is missing."""
         return self._shared(f"{name}_seen", self.inputs[name].dims)
 
+    def is_estimated(self, name: str) -> bool:
+        return isinstance(self.priors[name].value, Distribution)
+
     def is_fixed_at(self, name: str, value: float) -> bool:
         return self.priors[name].value == value
 
-    def parameter(self, name: str, dims: str | tuple[str, ...] | None = None) -> Tensor:
+    def parameter(
+        self, name: str, dims: str | tuple[str, ...] | None = None, stored_as: str | None = None
+    ) -> Tensor:
         """A parameter under its prior, or its fixed value."""
-        given = self.priors[name].value
+        given, label = self.priors[name].value, stored_as or name
         if not isinstance(given, Distribution):
             names = (dims,) if isinstance(dims, str) else dims or ()
             shape = [self.model.dim_lengths[dim] for dim in names]
             value = self._shared(f"{name}_prior_fixed")
-            return pm.Deterministic(name, pt.full(shape, value) if shape else value, dims=dims)
+            return pm.Deterministic(label, pt.full(shape, value) if shape else value, dims=dims)
         numbers = {key: self._shared(f"{name}_prior_{key}") for key in given.parameters()}
         family = _FAMILIES[given.distribution]
         if given.truncated:
             lower, upper = (bound if np.isfinite(bound) else None for bound in given.support)
-            return pm.Truncated(name, family.dist(**numbers), lower=lower, upper=upper, dims=dims)
-        return family(name, **numbers, dims=dims)
+            return pm.Truncated(label, family.dist(**numbers), lower=lower, upper=upper, dims=dims)
+        return family(label, **numbers, dims=dims)
 
     def observe(self, name: str, family: Family, *parameters: Tensor) -> None:
         """A likelihood for the data variable `name`. Missing cells add nothing, but are drawn."""
 
-        def draw(seen: Tensor, *given: Tensor) -> Tensor:
-            return family(*given[:-1], size=given[-1])
+        def draw(seen: Array, *given: Array, rng: np.random.Generator, size: Any) -> Array:
+            return family.draw(rng, *given, size or seen.shape)
 
         def logp(value: Tensor, seen: Tensor, *given: Tensor) -> Tensor:
-            return pt.where(seen, pm.logp(family(*given, size=None), value), 0.0)
+            return pt.where(seen, family.logp(value, *given), 0.0)
 
-        tensors = tuple(pt.as_tensor(parameter) for parameter in parameters)
+        tensors = tuple(pt.as_tensor(parameter).astype(float) for parameter in parameters)
         self.observations[name] = Observation(family, tensors)
+        seen = self.seen(name)
         pm.CustomDist(
             name,
-            self.seen(name),
+            seen[..., 0] if family.signature else seen,
             *tensors,
-            dist=draw,
+            random=draw,
             logp=logp,
+            signature=family.signature and f"(),{family.signature}",
             observed=self.data(name),
             dims=self.inputs[name].dims,
         )
@@ -119,19 +123,6 @@ def declare(
     with builder.model:
         build(builder)
     return builder
-
-
-def lognormal(log_median: Tensor, log_sd: Tensor, size: Any) -> Tensor:
-    return pm.LogNormal.dist(log_median, log_sd, size=size)
-
-
-def log_student(degrees: Tensor, log_median: Tensor, scale: Tensor, size: Any) -> Tensor:
-    return pt.exp(pm.StudentT.dist(degrees, mu=log_median, sigma=scale, size=size))
-
-
-def log_sd(cv: Tensor) -> Tensor:
-    """The sd of the logarithm of a lognormal with this coefficient of variation."""
-    return pt.sqrt(pt.log1p(cv**2))
 
 
 def autocorrelate(innovations: Tensor, correlation: Tensor) -> Tensor:

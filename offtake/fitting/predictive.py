@@ -5,7 +5,6 @@ likelihood once over all draws, with NumPy, which takes a fraction of the time.
 """
 
 import logging
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -43,37 +42,47 @@ def predict(builder: Builder, draws: xr.Dataset, rng: np.random.Generator) -> xr
     """Replicate data for each draw, including the cells that are missing."""
     replicates = {}
     for name, parameters in _parameters(builder, draws).items():
-        observed = builder.inputs[name]
-        shape = (draws.sizes["chain"], draws.sizes["draw"], *observed.shape)
-        distribution = builder.observations[name].family(*parameters, size=shape)
+        family, cells = builder.observations[name].family, _cells(builder, name)
         with np.errstate(all="ignore"):
-            values = pm.draw(distribution, random_seed=rng, mode=UNCOMPILED)
-        replicates[name] = _label(values, draws, observed)
+            values = family.draw(rng, *parameters, (*_samples(draws), *cells.shape))
+        replicates[name] = _label(values, draws, builder.inputs[name])
     return xr.Dataset(replicates)
 
 
 def log_likelihood(builder: Builder, draws: xr.Dataset) -> xr.Dataset:
-    """The log-likelihood of each cell, which is NaN where the cell is missing."""
+    """The log-likelihood of each observation, which is NaN where it is missing."""
     terms = {}
     for name, parameters in _parameters(builder, draws).items():
-        observed = builder.inputs[name]
-        distribution = builder.observations[name].family(*parameters, size=None)
+        cells = _cells(builder, name)
+        # As constants, large arrays would be hashed and folded while the graph is rewritten.
+        given = [pytensor.shared(p, shape=np.shape(p), borrow=True) for p in parameters]
+        logp = builder.observations[name].family.logp(builder.data(name).get_value(), *given)
         with np.errstate(all="ignore"):
-            values = pm.logp(distribution, builder.data(name).get_value()).eval(mode=UNCOMPILED)
-        terms[name] = _label(values, draws, observed).where(observed.notnull())
+            terms[name] = _label(logp.eval(mode=UNCOMPILED), draws, cells).where(cells.notnull())
     return xr.Dataset(terms)
 
 
-def _label(values: Array, draws: xr.Dataset, observed: xr.DataArray) -> xr.DataArray:
-    coords = {"chain": draws["chain"], "draw": draws["draw"], **observed.coords}
-    shape = (draws.sizes["chain"], draws.sizes["draw"], *observed.shape)
-    full = np.broadcast_to(values, shape).astype(float)
-    return xr.DataArray(full, coords, ("chain", "draw", *observed.dims))
+def _cells(builder: Builder, name: str) -> xr.DataArray:
+    """One value for each observation, which may itself be a vector."""
+    observed = builder.inputs[name]
+    vector = builder.observations[name].family.signature
+    return observed.isel({observed.dims[-1]: 0}, drop=True) if vector else observed
 
 
-def _parameters(builder: Builder, draws: xr.Dataset) -> dict[str, list[Any]]:
+def _samples(draws: xr.Dataset) -> tuple[int, int]:
+    return draws.sizes["chain"], draws.sizes["draw"]
+
+
+def _label(values: Array, draws: xr.Dataset, like: xr.DataArray) -> xr.DataArray:
+    coords = {"chain": draws["chain"], "draw": draws["draw"], **like.coords}
+    full = np.broadcast_to(values, (*_samples(draws), *like.shape)).astype(float)
+    return xr.DataArray(full, coords, ("chain", "draw", *like.dims))
+
+
+def _parameters(builder: Builder, draws: xr.Dataset) -> dict[str, list[Array]]:
     """Each likelihood's parameters for every draw, shaped to broadcast over its data."""
-    stored = {builder.model[str(name)]: draws[name].values for name in draws.data_vars}
+    variables = builder.model.named_vars
+    stored = {variables[name]: draws[name].values for name in draws.data_vars if name in variables}
     wanted = [
         pt.atleast_Nd(parameter, n=builder.inputs[name].ndim)
         for name, observation in builder.observations.items()
@@ -82,11 +91,6 @@ def _parameters(builder: Builder, draws: xr.Dataset) -> dict[str, list[Any]]:
     needed = [v for v in ancestors(wanted, blockers=stored) if v in stored]
     results = iter(over_draws(needed, wanted)(*(stored[v] for v in needed)))
     return {
-        name: [_variable(next(results)) for _ in observation.parameters]
+        name: [next(results) for _ in observation.parameters]
         for name, observation in builder.observations.items()
     }
-
-
-def _variable(values: Array) -> Any:
-    # As a constant, a large array would be hashed and folded while the graph is rewritten.
-    return pytensor.shared(values, shape=np.shape(values), borrow=True)

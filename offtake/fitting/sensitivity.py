@@ -11,7 +11,7 @@ from offtake.distributions import Prior
 from offtake.fitting.sampler import Sampler
 from offtake.fitting.settings import SamplerSettings
 
-_SHORT = 300
+_SHORT = {"chains": 2, "draws": 400, "tune": 250, "target_accept": 0.85}
 
 
 def refit_variants(
@@ -23,7 +23,7 @@ def refit_variants(
     data: xr.Dataset,
 ) -> xr.Dataset:
     """Short runs on the compiled model. They show a direction and size, and never feed advice."""
-    short = settings.model_copy(update={"draws": _SHORT, "tune": _SHORT})
+    short = settings.model_copy(update=_SHORT)
     headlines = {"As fitted": headline(posterior, data)}
     for label, (changed, priors) in variants.items():
         draws, _ = sampler.sample(changed, priors, short, f"Sensitivity {len(headlines)}")

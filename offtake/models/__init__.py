@@ -7,12 +7,15 @@ from offtake.errors import InputError, suggest
 from offtake.models.base import Model
 
 _REGISTRY = {
-    "stock_reduction": "StockReduction",
+    "stock_reduction": "stock_reduction:StockReduction",
+    "seasonal_ipm": "seasonal_ipm:SeasonalIpm",
+    "season_length": "seasonal_ipm.published:SeasonLength",
 }
 
 
 def model_named(name: str) -> type[Model[Any, Any]]:
     if name not in _REGISTRY:
         raise InputError(f"model: there is no model '{name}'. {suggest(name, _REGISTRY)}")
-    found: type[Model[Any, Any]] = getattr(import_module(f"{__name__}.{name}"), _REGISTRY[name])
+    module, _, kind = _REGISTRY[name].partition(":")
+    found: type[Model[Any, Any]] = getattr(import_module(f"{__name__}.{module}"), kind)
     return found

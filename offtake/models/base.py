@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import xarray as xr
 
+from offtake.arrays import Array
 from offtake.distributions import Prior
 from offtake.fitting.saved import Fit
 from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.settings import ProjectionSettings
+from offtake.rates import Given
 from offtake.reports.content import Findings, Topic
 from offtake.sections import Section
 from offtake.tables import Table, TableSpec
@@ -82,6 +85,20 @@ class Model[S: Section, P: ProjectionSettings](ABC):
         """Project the draws, and say what follows."""
 
 
+class RateModel[S: Section, P: ProjectionSettings](Model[S, P]):
+    """An analysis of rates that are given, with nothing to fit."""
+
+    @abstractmethod
+    def rates(self) -> dict[str, Given]:
+        """Every rate in the settings, by its place there."""
+
+    def arrange(
+        self, draws: Mapping[str, Array], rng: np.random.Generator
+    ) -> tuple[xr.Dataset, list[str]]:
+        """What is saved, along a `draw` dimension, and any notes."""
+        return xr.Dataset({name: ("draw", values) for name, values in draws.items()}), []
+
+
 class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     """A model that is fitted to data with NUTS."""
 
@@ -96,6 +113,12 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     def split_dim(self) -> str | None:
         """The dimension whose groups share nothing, and so are fitted one at a time."""
         return None
+
+    def derive(
+        self, posterior: xr.Dataset, data: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """Further draws that follow from the posterior and do not feed back into it."""
+        return xr.Dataset()
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
         """Notes on the posterior, such as a cap that binds."""

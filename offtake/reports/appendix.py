@@ -67,7 +67,9 @@ def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
     ]
     versions = ", ".join(f"{name} {version}" for name, version in record(fit, "versions").items())
     grids = {
-        "Priors": [_text("", ["Parameter", "Prior", "Meaning"], priors)] if priors else [],
+        "Priors" if fit.diagnostics else "Rates": (
+            [_text("", ["Parameter", "Value", "Meaning"], priors)] if priors else []
+        ),
         "Settings": [_text("Defaults are included.", ["Key", "Value"], settings)],
         "Data": [
             *([_text("", ["Table", "Source", "SHA-256, as read"], sources)] if sources else []),

@@ -107,6 +107,9 @@ def predictive_chart(fit: Fit, group: str) -> Chart | None:
         low, high = np.quantile(replicates, [LOWER, UPPER], axis=(0, 1))
         inside += int(((stream >= low) & (stream <= high)).sum())
         total += int(stream.count())
+        if sample := stream.attrs.get("out_of"):
+            size, labels = parts["constant_data"][sample], stream.attrs | {"units": "share"}
+            stream, replicates = (stream / size).assign_attrs(labels), replicates / size
         if stream.ndim > 2 or "year" not in stream.dims:
             continue
         other = next((dim for dim in stream.dims if dim != "year"), None)

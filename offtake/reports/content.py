@@ -106,6 +106,7 @@ class Topic:
     text: list[str] = field(default_factory=list)
     grids: list[Grid] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
+    is_advice: bool = False
 
 
 @dataclass
@@ -138,9 +139,12 @@ class Findings:
         topics = [
             replace(topic, charts=[_unmarked(chart) for chart in topic.charts])
             for topic in self.topics
+            if not topic.is_advice
         ]
         decision = [replace(grid, highlight=None) for grid in self.decision if not grid.is_advice]
-        return replace(self, advice=[], recommended={}, policy=[], decision=decision, topics=topics)
+        # Rows with no Monte Carlo error are those of a solved policy, and so are advice.
+        scenarios = [row for row in self.scenarios if not np.isnan(row[-1])]
+        return Findings([], {}, self.cautions, decision, topics, self.notes, scenarios)
 
 
 def _unmarked(chart: Chart) -> Chart:

@@ -127,7 +127,7 @@ class Comparison:
 
     def grid(self, chosen: str | None) -> Grid:
         header = ["Policy", "Mean yearly harvest", "Chance of decline", "Chance of a crash"]
-        header += [f"Mean change by {self.last_year}", "Years closed"]
+        header += [f"Mean change by {self.last_year}", "Mean abundance", "Years closed"]
         rows = [
             [
                 str(policy),
@@ -135,6 +135,7 @@ class Comparison:
                 chance(row["p_decline"]),
                 chance(row["p_crash"]),
                 f"{row['change']:+.0%}",
+                number(row["mean_abundance"]),
                 f"{row['p_closure']:.0%}",
             ]
             for policy, row in self.values.iterrows()

@@ -18,9 +18,9 @@ def topics(fit: Fit) -> list[Topic]:
     change = breeders.sel(year=last) / breeders.sel(year=first)
     summary = (
         f"In {last} there were about {interval(breeders.sel(year=last))} breeders, which is "
-        f"{interval(change, rough_percent)} of the number in {first}. In the years with a harvest, it "
-        f"took on average {interval(mean_harvest_rate(draws, data), rough_percent)} of the vulnerable "
-        "animals. Brackets hold 95% intervals."
+        f"{interval(change, rough_percent)} of the number in {first}. In the years with a harvest, "
+        f"it took on average {interval(mean_harvest_rate(draws, data), rough_percent)} of the "
+        "vulnerable animals. Brackets hold 95% intervals."
     )
     scale = (
         "A good fit does not confirm absolute abundance. The index shows only how numbers "

@@ -4,7 +4,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder, Tensor, autocorrelate, log_sd, log_student, lognormal
+from offtake.fitting.builder import Builder, autocorrelate
+from offtake.fitting.families import LOG_STUDENT, LOGNORMAL, Tensor, log_sd
 from offtake.models.stock_reduction.dynamics import capped, dome, stationary_numbers
 from offtake.models.stock_reduction.recursion import numbers_at_age
 from offtake.models.stock_reduction.settings import Settings
@@ -34,13 +35,13 @@ def build(builder: Builder, settings: Settings) -> None:
 
     builder.observe(
         "index",
-        log_student,
+        LOG_STUDENT,
         float(settings.index_degrees_of_freedom),
         pt.log(builder.parameter("catchability")) + pt.log(vulnerable),
         builder.parameter("index_sd"),
     )
     builder.observe(
-        "breeder_estimate", lognormal, pt.log(breeders), log_sd(builder.data("breeder_cv"))
+        "breeder_estimate", LOGNORMAL, pt.log(breeders), log_sd(builder.data("breeder_cv"))
     )
 
 

@@ -1,0 +1,196 @@
+"""The monitoring table, as arrays by region and year."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from offtake.errors import InputError, refuse
+from offtake.models.seasonal_ipm.settings import Settings
+from offtake.tables import Column, Table, TableSpec
+from offtake.tables.values import key
+from offtake.words import spans
+
+_FEWEST = {"spring_estimate": 5, "fall_young": 3, "harvest_estimate": 3}
+_EFFORT_TOLERANCE = 0.02
+_TYPICAL_HARVEST_PER_SPRING_ANIMAL = 0.3
+_COLUMNS = (
+    Column("region", "name", required=False, complete=True),
+    Column("year", "year"),
+    Column("spring_abundance", "count", positive=True),
+    Column("spring_se", "count", required=False, positive=True),
+    Column("fall_juveniles", "sample"),
+    Column("fall_adults", "sample"),
+    Column("spring_juveniles", "sample", required=False),
+    Column("spring_adults", "sample", required=False),
+    Column("harvest", "count"),
+    Column("harvest_se", "count", required=False),
+    Column("hunter_days", "amount", required=False),
+    Column("hunters", "amount", required=False),
+    Column("days_per_hunter", "amount", required=False),
+    Column("season_days", "amount", required=False),
+)
+_STREAMS = {
+    "spring_estimate": ("Spring estimate", "individuals"),
+    "harvest_estimate": ("Harvest", "individuals"),
+    "fall_young": ("Young in the autumn sample", "individuals"),
+    "spring_young": ("Young in the spring sample", "individuals"),
+}
+
+
+def table(settings: Settings) -> TableSpec:
+    names = [key(name) for name in (*(column.name for column in _COLUMNS), *settings.covariates)]
+    refuse(
+        f"[settings] covariates: '{name}' is named twice, or is one of the model's own columns."
+        for name in settings.covariates
+        if names.count(key(name)) > 1 or "/" in name
+    )
+    covariates = tuple(Column(name, "number") for name in settings.covariates)
+    return TableSpec(_COLUMNS + covariates, ("region", "year"), min_rows=5)
+
+
+def prepare(monitoring: Table, settings: Settings) -> tuple[xr.Dataset, list[str]]:
+    frame = monitoring.frame.assign(region=monitoring.frame["region"].fillna(""))
+    product = frame["hunters"] * frame["days_per_hunter"]
+    frame["effort"] = frame["hunter_days"].fillna(product)
+    refuse(_problems(monitoring, frame))
+    notes = monitoring.problems(
+        (frame["hunter_days"] - product).abs() > _EFFORT_TOLERANCE * product,
+        "hunter_days",
+        "it is not hunters x days_per_hunter. It is used as given; remove it to use the product.",
+    )
+
+    regions = {}
+    for name, rows in frame.groupby("region", sort=False):
+        regions[name], found = _region(rows.set_index("year"), settings)
+        notes += [f"{name}: {note}" if name else note for note in found]
+    refuse(
+        f"{monitoring.place}: {name or 'the series'} has {count} usable years of "
+        f"{_STREAMS[stream][0].lower()}, and needs {fewest}. Add years, or leave it out."
+        for name, region in regions.items()
+        for stream, fewest in _FEWEST.items()
+        if (count := int(region[stream].count())) < fewest
+    )
+    if settings.pooled and len(regions) < 3:
+        raise InputError("[settings] pooled: pooling needs three regions or more. Remove it.")
+
+    every_year = np.concatenate([region["year"] for region in regions.values()])
+    years = np.arange(every_year.min(), every_year.max() + 1)
+    zero = dict.fromkeys(["has_spring", "has_fall", "effort", "covariate"], 0)
+    each = [region.reindex(year=years, fill_value=zero) for region in regions.values()]
+    data = xr.concat(each, pd.Index(list(regions), name="region", dtype=object))
+    for name, (label, unit) in _STREAMS.items():
+        index = settings.spring_index and name == "spring_estimate"
+        data[name].attrs = {"long_name": label, "units": "index" if index else unit}
+    for season in ("fall", "spring"):
+        data[f"{season}_young"].attrs |= {"filler": 0, "out_of": f"{season}_sample"}
+    # What any region needs is built for all, so that one compiled model serves them.
+    needs = {
+        "spring_log_sd": data["spring_estimate"].notnull() & data["spring_cv"].isnull(),
+        "harvest_log_sd": data["harvest_estimate"].notnull() & data["harvest_cv"].isnull(),
+        "unknown_effort": data["effort"].isnull(),
+        "spring_ages": data["spring_young"].notnull(),
+    }
+    return data.assign_attrs({name: int(cells.any()) for name, cells in needs.items()}), notes
+
+
+def _problems(monitoring: Table, frame: pd.DataFrame) -> Iterator[str]:
+    if frame["effort"].isna().all():
+        yield (
+            f"{monitoring.place}: there is no effort. Add hunter_days, or both hunters and "
+            'days_per_hunter. To count each hunter once: columns = { hunter_days = "hunters" }.'
+        )
+    closed = frame["season_days"] == 0
+    for column in ("harvest", "effort", "fall_juveniles", "fall_adults"):
+        yield from monitoring.problems(
+            closed & (frame[column] > 0),
+            "hunter_days" if column == "effort" else column,
+            "a closed season has no harvest, effort or bag sample. Correct it or season_days.",
+        )
+    yield from monitoring.problems(
+        (frame["effort"] == 0) & (frame["harvest"] > 0) & ~closed,
+        "harvest",
+        "there is a harvest with no effort. Write NA for effort that is unknown.",
+    )
+    yield from monitoring.problems(
+        frame["season_days"] > 366, "season_days", "that is over a year."
+    )
+    for season in ("fall", "spring"):
+        young, old = f"{season}_juveniles", f"{season}_adults"
+        yield from monitoring.problems(
+            frame[young].isna() != frame[old].isna(), young, f"give both it and {old}, or neither."
+        )
+    for estimate, error in (("spring_abundance", "spring_se"), ("harvest", "harvest_se")):
+        yield from monitoring.problems(
+            (frame[estimate] > 0) & ~(frame[error] / frame[estimate]).fillna(1).between(0.002, 3),
+            error,
+            f"that is under 0.2% or over 300% of {estimate}. Give a standard error in the same "
+            "unit, not a CV, or write NA to have it estimated.",
+        )
+
+
+def _region(rows: pd.DataFrame, settings: Settings) -> tuple[xr.Dataset, list[str]]:
+    autumn = rows[["fall_juveniles", "harvest", "effort"]].notna().any(axis=1) | (
+        rows["season_days"] == 0
+    )
+    known = rows.index[autumn | rows["spring_abundance"].notna()]
+    first, last = (known.min(), known.max()) if len(known) else (rows.index.min(),) * 2
+    last += int(autumn[last])
+    frame = rows.reindex(pd.RangeIndex(first, last + 1, name="year"))
+    has_fall = frame.index < last
+
+    closed = (frame["season_days"] == 0) & has_fall
+    effort = frame["effort"].mask(closed | ~has_fall, 0)
+    harvest = frame["harvest"].where(frame["harvest"] > 0)
+    fall = frame["fall_juveniles"] + frame["fall_adults"]
+    spring = frame["spring_juveniles"] + frame["spring_adults"]
+    log_effort = np.log(effort[effort > 0])
+    typical_effort = np.exp(log_effort.mean()) if len(log_effort) else 1.0
+    typical_spring = np.exp(np.log(frame["spring_abundance"]).mean())
+    guess = np.exp(np.log(harvest).mean()) / _TYPICAL_HARVEST_PER_SPRING_ANIMAL
+    yearly = {
+        "has_spring": pd.Series(1, frame.index),
+        "has_fall": pd.Series(has_fall, frame.index),
+        "spring_estimate": frame["spring_abundance"],
+        "spring_cv": frame["spring_se"] / frame["spring_abundance"],
+        "harvest_estimate": harvest,
+        "harvest_cv": frame["harvest_se"] / harvest,
+        "fall_young": frame["fall_juveniles"].where(fall > 0),
+        "fall_sample": fall.where(fall > 0),
+        "spring_young": frame["spring_juveniles"].where((spring > 0) & (frame.index > first)),
+        "spring_sample": spring.where(spring > 0),
+        "effort": effort,
+        "season_days": frame["season_days"].where(has_fall),
+    }
+    data = xr.Dataset({name: ("year", values.to_numpy(float)) for name, values in yearly.items()})
+    data = data.assign_coords(year=frame.index.to_numpy()).assign(
+        typical_spring=typical_spring,
+        typical_abundance=guess if settings.spring_index else typical_spring,
+        typical_effort=typical_effort,
+        effort_log_sd=np.fmax(log_effort.std(), 0.2),
+    )
+    gaps = {
+        "There is no spring estimate for {}.": frame["spring_abundance"].isna(),
+        "The season was closed in {}.": closed,
+        "Effort is unknown in {}, and is estimated around the region's mean.": effort.isna(),
+        "There is no harvest estimate for {}.": frame["harvest"].isna() & (effort != 0),
+        "Nothing was taken in {} in spite of effort. That zero is not used.": (
+            (frame["harvest"] == 0) & (effort != 0)
+        ),
+        "There is no autumn age sample for {}.": ~(fall > 0) & has_fall & ~closed,
+        "The spring age sample of {} is not used, as no year comes before it.": (
+            (spring > 0) & (frame.index == first)
+        ),
+    }
+    if settings.covariates:
+        values = frame.loc[has_fall, list(settings.covariates)]
+        scores = ((values - values.mean()) / values.std()).reindex(frame.index)
+        data["covariate"] = ("year", "covariate_name"), scores.fillna(0).to_numpy()
+        data = data.assign_coords(covariate_name=list(settings.covariates))
+        for name in settings.covariates:
+            label = name.replace("{", "{{").replace("}", "}}")
+            gaps[f"'{label}' is missing or constant in {{}}, and is taken at its mean."] = (
+                scores[name].isna() & has_fall
+            )
+    return data, [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]

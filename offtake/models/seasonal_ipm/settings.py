@@ -1,0 +1,46 @@
+"""The settings of the seasonal model, and of its choice of season."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, field_validator
+
+from offtake.projections.lookup import Objective
+from offtake.projections.policies import Rule, Status
+from offtake.projections.settings import ProjectionSettings
+from offtake.sections import Fraction, Section
+
+Days = Annotated[float, Field(ge=0, le=366)]
+
+
+class Settings(Section):
+    covariates: tuple[str, ...] = ()
+    spring_index: bool = False
+    pooled: bool = False
+
+
+class Projection(ProjectionSettings):
+    crash_fraction: Annotated[float, Field(gt=0, le=1)] = 0.25
+    seasons: Annotated[tuple[Days, ...], Field(min_length=2, max_length=50)] = tuple(
+        range(0, 50, 5)
+    )
+    h0_weight: Fraction | None = None
+    optimise: Objective = Objective()
+
+    @field_validator("seasons")
+    @classmethod
+    def _in_order(cls, seasons: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(seasons)))
+
+
+class FixedSeason(Rule):
+    """Open for the same number of days each year."""
+
+    kind: Literal["fixed_season"] = "fixed_season"
+    days: Days
+    control: ClassVar[str] = "season"
+
+    def describe(self) -> str:
+        return f"Season of {self.days:g} days"
+
+    def decide(self, status: Status) -> float:
+        return self.days

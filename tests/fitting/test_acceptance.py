@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import offtake
+from offtake.fitting.acceptance import diagnose
+
+from support import example
+
+
+def judge(change=lambda values: None):
+    rng = np.random.default_rng(0)
+    values = {name: rng.normal(size=(4, 1000)) for name in ("x", "derived", "energy")}
+    values |= {"fixed": np.ones((4, 1000)), "diverging": np.zeros((4, 1000), dtype=bool)}
+    change(values)
+    both = xr.Dataset({name: (("chain", "draw"), value) for name, value in values.items()})
+    return diagnose(both[["x", "derived", "fixed"]], both, ["x"])
+
+
+def test_independent_draws_are_accepted():
+    assert judge().accepted
+    assert judge(lambda v: v["diverging"][0, :4].fill(True)).accepted
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (lambda v: v["derived"][0].__iadd__(0.5), "chains disagree"),
+        (lambda v: v.update(x=np.repeat(v["x"][:, :50], 20, axis=1)), "too few effective"),
+        (lambda v: v["x"].fill(1), "too few effective"),
+        (lambda v: v["derived"][0, :1].fill(np.nan), "too few effective"),
+        (lambda v: v["diverging"][0, :5].fill(True), "5 of 4000 draws diverged"),
+        (lambda v: v.update(energy=v["energy"].cumsum(axis=1)), "E-BFMI"),
+    ],
+)
+def test_each_rule_can_fail(fault, reason):
+    assert reason in " ".join(judge(fault).failures)
+
+
+def test_retries_are_bounded_and_recorded():
+    fit = offtake.fit(example("puffin", sampler={"draws": 20, "tune": 60, "retries": 2}))
+    assert not fit.accepted
+    assert sum("was not accepted" in note for note in fit.notes) == 2
+    assert offtake.project(fit).advice == []

@@ -1,0 +1,53 @@
+"""Our fast paths give what PyMC's own functions give."""
+
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy import stats
+
+import offtake
+
+from support import ALPHA
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SLOW = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+
+
+@pytest.fixture(scope="module")
+def puffin(example_run):
+    tree = example_run("puffin")[0].fit.tree
+    return offtake.check("puffin").pymc_model(), tree
+
+
+def some_draws(tree, count):
+    posterior = tree["posterior"].to_dataset().isel(chain=[0], draw=slice(count))
+    return xr.DataTree.from_dict({"posterior": posterior})
+
+
+def test_the_sampler_saw_pymcs_density(puffin):
+    model, tree = puffin
+    draw = tree["posterior"].isel(chain=1, draw=7)
+    point = {}
+    for rv, value in zip(model.free_RVs, model.value_vars, strict=True):
+        logged = value.name.endswith("_log__")
+        point[value.name] = np.log(draw[rv.name].values) if logged else draw[rv.name].values
+    expected = model.compile_logp(mode="FAST_COMPILE")(point)
+    assert float(tree["sample_stats"]["lp"][1, 7]) == pytest.approx(expected)
+
+
+def test_log_likelihood(puffin):
+    model, tree = puffin
+    theirs = pm.compute_log_likelihood(some_draws(tree, 5), model=model, **SLOW)["log_likelihood"]
+    for name in ("index", "breeder_estimate"):
+        ours = tree["log_likelihood"][name][:1, :5]
+        np.testing.assert_allclose(ours.fillna(0), theirs[name])
+
+
+def test_posterior_predictive(puffin):
+    model, tree = puffin
+    theirs = pm.sample_posterior_predictive(some_draws(tree, 300), model, random_seed=1, **SLOW)
+    for name in ("index", "breeder_estimate"):
+        ours = tree["posterior_predictive"][name].sel(year=2010)[0, :300]
+        test = stats.ks_2samp(ours, theirs["posterior_predictive"][name].sel(year=2010)[0])
+        assert test.pvalue > ALPHA

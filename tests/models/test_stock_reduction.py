@@ -1,0 +1,147 @@
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytensor.gradient import verify_grad
+
+import offtake
+from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
+from offtake.models.stock_reduction.recursion import numbers_at_age
+from offtake.models.stock_reduction.settings import Settings
+from offtake.models.stock_reduction.simulate import simulate
+
+from support import against_truth, assert_nominal, covers, example, example_table, fit_each
+
+
+def stock(settings, start):
+    return Stock(settings, {"mortality_multiplier": np.ones(1)}, start[:, None], 0, None)
+
+
+def growth(settings, rate, recruitment):
+    state = np.ones((len(settings.life_table().maturity), 1, 1))
+    model = stock(settings, state[:, 0, 0])
+    for _ in range(500):
+        state = model.advance(state / state.sum(), np.array(rate), {"productivity": recruitment})
+    return state.sum()
+
+
+@pytest.mark.parametrize(("rate", "expected"), [(0, 1.0145), (0.04, 1.0072), (0.10, 0.9963)])
+def test_growth_of_the_published_life_table(rate, expected):
+    assert growth(Settings(), rate, 0.135) == pytest.approx(expected, abs=5e-5)
+
+
+def test_balance_model_solves_its_characteristic_equation():
+    # N[t+1] = S (1 - U) N[t] + B N[t-2]
+    root = np.roots([1, -0.92 * 0.95, 0, -0.11]).real.max()
+    assert growth(Settings(structure="balance"), 0.05, 0.11) == pytest.approx(root)
+
+
+def test_start_is_steady_when_recruits_replace_deaths():
+    table = Settings().life_table()
+    start = stationary_numbers(1000.0, table.survival, table.maturity)
+    shock = {"productivity": start[0] / 1000}
+    following = stock(Settings(), start).advance(start[:, None, None], np.zeros(1), shock)
+    np.testing.assert_allclose(following.ravel(), start)
+    assert start @ table.maturity == pytest.approx(1000)
+
+
+def test_cap_bounds_anomalies_and_leaves_zero_alone():
+    bent = capped(np.linspace(-5, 5, 101), 0.8)
+    assert bent[50] == pytest.approx(0, abs=1e-12)
+    assert bent.max() < 0.8
+    assert (np.diff(bent) > 0).all()
+
+
+@given(st.integers(0, 2**32), st.integers(1, 12), st.booleans())
+def test_likelihood_form_equals_the_transition(seed, ages, balance):
+    rng = np.random.default_rng(seed)
+    vulnerability = rng.uniform(0.1, 1, ages)
+    settings = Settings(structure="balance", recruitment_age=ages)
+    if not balance:
+        settings = Settings(
+            survival=rng.uniform(0.3, 0.99, ages).tolist(),
+            vulnerability=(vulnerability / vulnerability.max()).tolist(),
+            maturity=rng.uniform(0.1, 1, ages).tolist(),
+        )
+    start, productivity = rng.uniform(10, 100, ages), rng.uniform(0, 1, 15)
+    # Large enough that the cap on the harvest rate often binds.
+    harvest = rng.uniform(0, 40, 15)
+    table = vars(settings.life_table()).values()
+    numbers = numbers_at_age(start, productivity, harvest, *table, [0.9]).eval(mode="FAST_COMPILE")
+
+    model, state = stock(settings, start), start[:, None, None]
+    for year in range(15):
+        shock = {"productivity": productivity[year]}
+        take = model.take(state, "quota", harvest[year], shock)
+        state = model.advance(state, take.effort, shock)
+        np.testing.assert_allclose(numbers[year + 1], state.ravel())
+
+
+@pytest.mark.parametrize("largest_harvest", [5, 150])
+def test_gradient_matches_finite_differences(largest_harvest):
+    rng = np.random.default_rng(1)
+    table = Settings().life_table()
+    point = [rng.uniform(20, 60, 9), rng.uniform(0.1, 0.3, 12)]
+    point += [rng.uniform(0, largest_harvest, 12), table.survival]
+
+    def numbers(*inputs):
+        return pt.log(numbers_at_age(*inputs, table.vulnerability, table.maturity, [0.9]))
+
+    verify_grad(numbers, point, rng=rng, mode="FAST_COMPILE")
+
+
+def test_zero_missing_and_closed_stay_apart():
+    series = example_table("puffin", "simulated_series.csv").set_index("year")
+    series.loc[1980, "harvest"] = 0
+    series.loc[2012, "harvest"] = np.nan
+    checked = offtake.check(example("puffin"), data={"series": series.drop(1990)})
+    notes = " ".join(checked.notes)
+    assert "closed in 2011–2013" in notes
+    assert "unknown in 1972–1973 and 1990" in notes
+    assert "Nothing was taken in 1980" in notes
+
+
+def test_harvest_in_a_closed_season_is_refused():
+    series = example_table("puffin", "simulated_series.csv")
+    series.loc[series["year"] == 2012, "harvest"] = 50
+    with pytest.raises(offtake.InputError, match=r"row 48, column 'harvest'.*closed season"):
+        offtake.check(example("puffin"), data={"series": series})
+
+
+def test_example_recovers_its_truth(example_run):
+    fit = example_run("puffin")[0].fit
+    assert fit.accepted
+    assert against_truth(fit, "puffin")["z"].abs().max() < 4
+
+
+@pytest.mark.slow
+def test_intervals_cover_simulated_truth():
+    rng = np.random.default_rng(11)
+    years = np.arange(1981, 2021)
+    days = np.where(np.isin(years, [2005, 2006]), 0, 40)
+    truths, datasets = [], []
+    for _ in range(30):
+        truth = {
+            "initial_breeders": rng.uniform(1e6, 4e6),
+            "anomaly_sd": rng.uniform(0.2, 0.9),
+            "catchability": rng.uniform(0.001, 0.0025),
+            "index_sd": rng.uniform(0.1, 0.3),
+        }
+        fixed = {"base_recruitment": 0.135, "sst_optimum": 7.1, "sst_width": 1.024}
+        sst = rng.normal(7.3, 0.4, len(years))
+        true = simulate(Settings(), truth | fixed, sst, days, rng).set_index(years)
+        harvest = true["harvest"].mask(years == 1990).to_numpy()
+        counted = true.loc[[1995, 2015], "breeders"] * rng.lognormal(0, np.log1p(0.15**2) ** 0.5, 2)
+        series = {"year": years, "harvest": harvest, "season_days": days, "sst": sst}
+        abundance = {"year": counted.index, "breeders": counted.to_numpy(), "cv": 0.15}
+        datasets.append({"series": pd.DataFrame(series), "abundance": pd.DataFrame(abundance)})
+        truths.append(truth | {"breeders": true["breeders"].to_numpy()})
+    runs = list(fit_each({"model": "stock_reduction"}, datasets))
+    assert all(run.diagnostics.accepted for run in runs)
+    rows = [
+        {name: covers(run.posterior[name], value) for name, value in truth.items()}
+        for run, truth in zip(runs, truths, strict=True)
+    ]
+    assert_nominal(pd.DataFrame(rows))

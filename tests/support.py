@@ -1,0 +1,81 @@
+"""What several tests need."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from offtake import examples_folder
+from offtake.definition import define, read_toml
+from offtake.fitting.builder import declare
+from offtake.fitting.sampler import Sampler
+
+ALPHA = 1e-3
+"""The chance that a statistical test fails on correct code."""
+
+
+def command(*arguments, **options):
+    line = [sys.executable, "-m", "offtake", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, encoding="utf-8", check=False, **options)
+
+
+def example(name, **sections):
+    """An example's assessment as a dict, with `sections` in place of its own."""
+    folder = examples_folder.FOLDER / name
+    given = read_toml(folder / "assessment.toml")
+    for source in given.get("data", {}).values():
+        source["file"] = str(folder / source["file"])
+    return given | sections
+
+
+def example_table(name, file):
+    return pd.read_csv(examples_folder.FOLDER / name / file)
+
+
+def metric(result, scenario, name, group=""):
+    """The value and Monte Carlo error of one metric."""
+    rows = result.scenarios.set_index(["scenario", "group", "metric"])
+    return tuple(rows.loc[scenario, group, name])
+
+
+def against_truth(fit, name):
+    """An example's estimates beside the values that it was simulated from."""
+    truth = (
+        example_table(name, "simulated_truth.csv").astype({"group": object}).fillna({"group": ""})
+    )
+    both = fit.estimates.merge(truth.astype({"year": "Int64"}), on=["quantity", "group", "year"])
+    both = both[both["sd"] > 1e-9 * both["mean"].abs()]
+    return both.assign(
+        covered=both["value"].between(both["q2.5"], both["q97.5"]),
+        z=(both["value"] - both["mean"]) / both["sd"],
+    )
+
+
+def fit_each(assessment, datasets):
+    """Accepted or not, a run for each set of tables, all on one compiled model."""
+    sampler = None
+    for tables in datasets:
+        defined = define(assessment, tables)
+        sampler = sampler or Sampler(declare(defined.model.build, defined.data, defined.priors))
+        yield sampler.fit(defined.data, defined.priors, defined.sampler)
+
+
+def covers(draws, truth):
+    low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+    return np.mean((low.squeeze() <= truth) & (truth <= high.squeeze()))
+
+
+def assert_nominal(coverage):
+    """`coverage` has a row for each independent data set, and a column for each quantity.
+
+    Values within a data set are correlated, so each row counts as no more than one trial.
+    """
+    trials = len(coverage)
+    fewest = stats.binom.ppf(ALPHA, trials, 0.95)
+    print(coverage.mean().round(3).to_dict(), "of", trials)
+    assert (coverage.sum() >= fewest).all(), coverage.mean()
+    # Overall, neither too narrow nor too wide, by the spread between data sets.
+    overall = coverage.mean(axis=1)
+    assert abs(overall.mean() - 0.95) <= stats.t.isf(ALPHA / 2, trials - 1) * overall.sem()
