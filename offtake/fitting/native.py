@@ -6,6 +6,7 @@ data and shapes at run time, so it also serves next year's longer series.
 """
 
 import hashlib
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -31,8 +32,9 @@ def density(size, point, gradient, value, user_data):
     x = carray(point, size)
     out = carray(gradient, size)
     start = np.int64(x.ctypes.data)
+    arguments = {arguments}
     try:
-        logp, slopes = graph({arguments})
+        logp, slopes = graph(*arguments)
     except Exception:
         return 1
     value[0] = logp.item()
@@ -101,7 +103,9 @@ def _wrap(graph: Any, parameters: int) -> Any:
         shape = "".join(f"layout[{at + 1 + axis}], " for axis in range(variable.ndim))
         arguments.append(f"carray(pointer({address}), ({shape}), np.{np.dtype(variable.dtype)})")
         at += 1 + variable.ndim
-    source = _WRAPPER.format(length=at, arguments=", ".join(arguments))
+    # Python builds a tuple of over 30 items in a way that Numba cannot follow.
+    tuples = " + ".join(f"({', '.join(batch)},)" for batch in itertools.batched(arguments, 25))
+    source = _WRAPPER.format(length=at, arguments=tuples)
     function, key = numba_funcify_and_cache_key(graph)
     names = {"graph": function, "carray": numba.carray, "pointer": address_as_void_pointer}
     salt = f"{key} {source} {pytensor.__version__} {pytensor.config.numba__fastmath}"
