@@ -249,7 +249,10 @@ def _project(
     seed: int | None = None,
 ) -> Projected:
     model, stated = _model_of(fitted), record(fitted, "assessment")
-    given = stated["projection"] | dict(overrides or {})
+    given = dict(stated["projection"])
+    for key, value in (overrides or {}).items():
+        nested = key in ("rules", "optimise") and isinstance(value, Mapping)
+        given[key] = {**given.get(key, {}), **value} if nested else value
     settings = parse(model.projection_type, given, "[projection]")
     chosen = [_as_policy(model, p) for p in (stated["policy"] if policies is None else policies)]
     check_request(model, fitted.data, settings, chosen)

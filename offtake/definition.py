@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,7 +22,7 @@ from offtake.models.base import FittedModel, Model, RateModel
 from offtake.projections.engine import check_size
 from offtake.projections.policies import Policy, Rule
 from offtake.projections.settings import ProjectionSettings
-from offtake.rates import Borrowed, borrow
+from offtake.rates import Borrowed, borrow, draw_rates
 from offtake.sections import Section, parse
 from offtake.tables import Table, TableSource, read_table
 from offtake.tables.cells import decode, read_bytes
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 type Source = str | Path | Mapping[str, Any]
+_TRIAL_DRAWS = 100
 
 
 class _File(Section):
@@ -179,6 +181,10 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     refuse(problems.found)
 
     data, notes = model.prepare(tables)
+    if isinstance(model, RateModel):
+        # Some rates are impossible only together, which a few draws will show.
+        rng = np.random.default_rng(0)
+        problems.attempt(model.arrange, draw_rates(rates, borrowed, _TRIAL_DRAWS, rng), rng)
     defaults = model.priors(data) if isinstance(model, FittedModel) else {}
     priors = problems.attempt(_read_priors, defaults, file.priors, place)
     problems.attempt(check_request, model, data, projection, policies)

@@ -10,6 +10,8 @@ _REGISTRY = {
     "stock_reduction": "stock_reduction:StockReduction",
     "seasonal_ipm": "seasonal_ipm:SeasonalIpm",
     "season_length": "seasonal_ipm.published:SeasonLength",
+    "take_limit": "take_limit:TakeLimit",
+    "matrix": "matrix:Matrix",
 }
 
 

@@ -48,6 +48,10 @@ class Dynamics(ABC):
     def abundance(self, state: Array) -> Array:
         """The number that growth, crashes and thresholds refer to."""
 
+    def before_harvest(self, state: Array, shock: Shock) -> Array:
+        """The state when the season opens, which is what the methods below are given."""
+        return state
+
     @abstractmethod
     def harvestable(self, state: Array, shock: Shock) -> Array:
         """The number that a harvest rate refers to."""

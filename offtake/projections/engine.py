@@ -87,6 +87,7 @@ def project(
             ledger = _Ledger(_abundances(dynamics, state), settings, paths)
             for step in range(settings.years):
                 shock = {name: values[step] for name, values in shocks.items()}
+                state = dynamics.before_harvest(state, shock)
                 stock = dynamics.harvestable(state, shock)
                 control, amount = manager.decide(step, ledger.abundance[0], stock)
                 take = dynamics.take(state, control, amount, shock)

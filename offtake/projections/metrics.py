@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from offtake.arrays import Array
+from offtake.arrays import LOWER, UPPER, Array
 from offtake.projections.engine import Outcomes
 
 COLUMNS = ["scenario", "group", "metric", "value", "mc_se"]
@@ -28,6 +28,20 @@ def mean_and_error(values: Array) -> tuple[Array, Array]:
     edges = np.linspace(0, count, min(_BATCHES, count) + 1).astype(int)
     batches = np.add.reduceat(values.astype(float), edges[:-1], axis=-1) / np.diff(edges)
     return values.mean(axis=-1), batches.std(axis=-1, ddof=1) / np.sqrt(len(edges) - 1)
+
+
+def quantile_and_error(values: Array, share: float) -> tuple[float, float]:
+    """A quantile, and half the span of quantiles within one standard error of its rank."""
+    middle = np.quantile(values, share, method="inverted_cdf")
+    error = mean_and_error(values <= middle)[1]
+    ends = np.quantile(values, np.clip([share - error, share + error], 0, 1), method="inverted_cdf")
+    return float(middle), 0.0 if ends[0] == ends[1] else float(ends[1] - ends[0]) / 2
+
+
+def quantile_rows(name: str, values: Array) -> list[tuple[str, float, float]]:
+    """Metrics for a median and its interval."""
+    shares = {"": 0.5, "_lower": LOWER, "_upper": UPPER}
+    return [(name + end, *quantile_and_error(values, share)) for end, share in shares.items()]
 
 
 def ratio(top: Array, bottom: Array, otherwise: float) -> Array:

@@ -1,8 +1,8 @@
 """The keys of `[projection]` that every model has."""
 
-from typing import Annotated
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_serializer, model_validator
 
 from offtake.sections import Fraction, NonNegative, Positive, Section
 
@@ -18,3 +18,15 @@ class ProjectionSettings(Section):
     observation_cv: Annotated[NonNegative, Field(le=3)] = 0
     observation_lag: Annotated[int, Field(ge=0, le=20)] = 0
     implementation_cv: Annotated[NonNegative, Field(le=3)] = 0
+    unused: ClassVar[frozenset[str]] = frozenset()
+    """Keys that mean nothing to a model. They are refused, and never printed."""
+
+    @model_validator(mode="after")
+    def _all_are_used(self) -> Self:
+        if given := sorted(self.unused & self.model_fields_set):
+            raise ValueError(f"this model does not use {', '.join(given)}. Remove that.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if key not in self.unused}

@@ -43,11 +43,21 @@ class Comparison:
             {"p_decline": settings.max_p_decline, "p_crash": settings.max_p_crash}
         )
 
-    def best(self, slack: float = 0.0) -> str | None:
-        """The largest harvest within the risk limits, moved by `slack` Monte Carlo errors."""
+    def allowed(self, slack: float = 0.0) -> list[str]:
+        """The policies within the risk limits, moved by `slack` Monte Carlo errors."""
         risks = (self.values + slack * self.errors)[self._limits.index]
-        allowed = self.values[(risks <= self._limits).all(axis=1)]
-        return str(allowed["mean_harvest"].idxmax()) if len(allowed) else None
+        return list(self.values.index[(risks <= self._limits).all(axis=1)])
+
+    def best(self, slack: float = 0.0) -> str | None:
+        allowed = self.allowed(slack)
+        return str(self.values.loc[allowed, "mean_harvest"].idxmax()) if allowed else None
+
+    def limits(self) -> str:
+        return (
+            "The risk limits are a management choice. Here they are a "
+            f"{percent(self.settings.max_p_decline)} chance of decline and a "
+            f"{percent(self.settings.max_p_crash)} chance of a crash."
+        )
 
     def findings(self, history: Layer | None = None) -> Findings:
         """The whole of it, with the advice that follows from the risk limits."""
@@ -56,12 +66,7 @@ class Comparison:
         findings.advice = self._advice(best)
         findings.recommended = {self.group: best}
         findings.decision = [self.grid(best)]
-        findings.cautions.insert(
-            0,
-            f"The risk limits are a management choice. Here they are a "
-            f"{percent(self.settings.max_p_decline)} chance of decline and a "
-            f"{percent(self.settings.max_p_crash)} chance of a crash.",
-        )
+        findings.cautions.insert(0, self.limits())
         if self.best(-2) != self.best(2):
             findings.cautions.append(
                 f"{self.prefix}The choice is close: a policy lies within simulation error of a "
@@ -72,13 +77,14 @@ class Comparison:
     def evidence(self, history: Layer | None = None, chosen: str | None = None) -> Findings:
         """The metrics and figures, with no advice drawn from them."""
         capped = self.values[self.values["p_shortfall"] > 0]
-        notes = [
-            f"{self.prefix}Under '{policy}' the population could not supply the harvest in "
-            f"{percent(row['p_shortfall'])} of years. The harvest was capped, and fell short by "
-            f"{number(row['mean_shortfall'])} a year on average."
+        shortfalls = listed(
+            f"{percent(row['p_shortfall'])} of years under '{policy}' "
+            f"({number(row['mean_shortfall'], 2)} a year short)"
             for policy, row in capped.iterrows()
-        ]
-        charts = [self._fans(history), self._trade_off(chosen)]
+        )
+        note = f"{self.prefix}The harvest was capped at what there was to take in {shortfalls}."
+        notes = [note] if shortfalls else []
+        charts = [self.fans(history, slug(f"{self.group} projections")), self._trade_off(chosen)]
         return Findings(
             topics=[Topic(f"{self.prefix}What each policy risks", charts=charts)],
             notes=notes,
@@ -163,7 +169,7 @@ class Comparison:
             return f"Management has {listed(present)}."
         return "Management is assumed to know the numbers exactly and to be obeyed."
 
-    def _fans(self, history: Layer | None) -> Chart:
+    def fans(self, history: Layer | None, name: str) -> Chart:
         years = np.arange(self.outcomes.first_year, self.last_year + 1)
         label = f"{self.words.abundance.capitalize()} ({self.words.unit})"
         panels = [
@@ -182,7 +188,6 @@ class Comparison:
         )
         if len(panels) > _MOST_FANS:
             caption += f" Only the first {_MOST_FANS} policies are drawn."
-        name = slug(f"{self.group} projections")
         return Chart(name, caption, panels[:_MOST_FANS], columns=3, share_y=True)
 
     def _trade_off(self, chosen: str | None) -> Chart:

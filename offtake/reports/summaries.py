@@ -18,8 +18,10 @@ _SETTLED_RHAT = 1.05
 
 def interval(draws: Any, written: Callable[[float], str] = number) -> str:
     """The median and its interval: '2.5 (1.9–3.2)'."""
+    if not np.ptp(np.asarray(draws)):
+        return written(float(np.ravel(draws)[0]))
     middle, low, high = map(written, np.quantile(np.asarray(draws), [0.5, LOWER, UPPER]))
-    return f"{middle} ({low}{' to ' if '-' in low + high else '–'}{high})"
+    return f"{middle} ({low}{' to ' if {*'+-'} & {*low, *high} else '–'}{high})"
 
 
 def lognormal_points(values: xr.DataArray, cv: xr.DataArray, label: str) -> Layer:

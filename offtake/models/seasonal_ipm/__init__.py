@@ -69,11 +69,9 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 beta(0.45, 0.2), "Median natural winter survival of the young (w)", upper=1
             ),
             "adult_survival_sd": Prior(
-                half_normal(0.5), "Yearly variation in logit s", may_touch=True
+                gamma(0.4, 0.2), "Yearly variation in logit s", may_touch=True
             ),
-            "juvenile_survival_sd": Prior(
-                half_normal(0.5), "Yearly variation in logit w", may_touch=True
-            ),
+            "juvenile_survival_sd": Prior(gamma(0.5, 0.2), "Yearly variation in logit w"),
             "hunting_intensity": Prior(lognormal(0.15, 1), "Catchability x typical effort"),
             "initial_abundance": Prior(lognormal(1, 1), "First spring, over the typical spring"),
             "age_sample_correlation": Prior(

@@ -1,20 +1,13 @@
-"""The seasonal model in PyMC.
+"""The seasonal model in PyMC."""
 
-Log reproduction is the free variable, and density dependence enters through its density. Log
-abundance is then a cumulative sum. The recursive form explodes during warm-up, and never mixes.
-"""
-
-from typing import Any
-
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.arrays import Array
 from offtake.fitting.builder import Builder
-from offtake.fitting.families import BETA_BINOMIAL, BINOMIAL, LOGNORMAL, Tensor, log_sd, normal_logp
-from offtake.models.seasonal_ipm.dynamics import fall_per_spring, unharvested_growth
+from offtake.fitting.families import BETA_BINOMIAL, BINOMIAL, LOGNORMAL, Tensor, log_sd
+from offtake.models.seasonal_ipm.dynamics import fall_per_spring
 from offtake.models.seasonal_ipm.settings import Settings
+from offtake.models.seasonal_ipm.young import Given, previous, young_rates
 
 _YEARLY = ("region", "year")
 _POOLED = {
@@ -31,12 +24,9 @@ def build(builder: Builder, settings: Settings) -> None:
             return _pooled(builder, name)[:, None]
         return builder.parameter(name, "region")[:, None]
 
-    def survival(name: str, spread: str) -> Tensor:
-        scores = pm.Normal(f"{name}_score", dims=_YEARLY)
-        return pt.sigmoid(pm.math.logit(regional(name)) + regional(spread) * scores)
-
-    adult = survival("adult_seasonal_survival", "adult_survival_sd")
-    juvenile = survival("juvenile_winter_survival", "juvenile_survival_sd")
+    scores = pm.Normal("adult_survival_score", dims=_YEARLY)
+    usual = pm.math.logit(regional("adult_seasonal_survival"))
+    adult = pt.sigmoid(usual + regional("adult_survival_sd") * scores)
     intensity = regional("hunting_intensity")
     pm.Deterministic(
         "catchability", intensity[:, 0] / builder.data("typical_effort"), dims="region"
@@ -47,25 +37,20 @@ def build(builder: Builder, settings: Settings) -> None:
     if settings.covariates:
         effects = builder.parameter("covariate_effect", ("region", "covariate_name"))
         centre += (builder.data("covariate") * effects[:, None]).sum(axis=-1)
-    path = (
+    given = Given(
+        centre,
+        regional("density_dependence"),
+        regional("reproduction_sd"),
+        pm.math.logit(regional("juvenile_winter_survival")),
+        regional("juvenile_survival_sd"),
         pt.log(regional("initial_abundance")),
         adult,
-        juvenile,
         hunting,
         builder.data("has_fall"),
     )
-    given = (centre, regional("density_dependence"), regional("reproduction_sd"), *path)
-    log_young = pm.CustomDist(
-        "log_reproduction",
-        *given,
-        logp=_logp,
-        random=_draw,
-        support_point=lambda rv, size, centre, *_: centre,
-        signature="(t),(u),(u),(u),(t),(t),(t),(t)->(t)",
-        dims=_YEARLY,
-    )
-    young = pt.exp(log_young)
-    log_relative = _log_relative_abundance(young, *path)
+    log_young, juvenile_odds = young_rates(builder.model, given)
+    young, juvenile = pt.exp(log_young), pt.sigmoid(juvenile_odds)
+    log_relative = given.log_abundance(log_young, juvenile_odds)
 
     reference = builder.data("typical_abundance")[:, None]
     if settings.spring_index:
@@ -101,11 +86,7 @@ def build(builder: Builder, settings: Settings) -> None:
     _observe_ages(builder, "fall", log_young, correlation)
     if builder.inputs.attrs["spring_ages"]:
         log_odds = log_young + pt.log(juvenile / adult)
-        _observe_ages(builder, "spring", _previous(log_odds), correlation)
-
-
-def _previous(values: Tensor) -> Tensor:
-    return pt.zeros_like(values)[..., 1:].set(values[..., :-1])
+        _observe_ages(builder, "spring", previous(log_odds), correlation)
 
 
 def _pooled(builder: Builder, name: str) -> Tensor:
@@ -133,30 +114,3 @@ def _observe_ages(builder: Builder, season: str, log_odds: Tensor, correlation: 
         size = 1 / correlation - 1
         shapes = size * pt.sigmoid(log_odds), size * pt.sigmoid(-log_odds)
         builder.observe(name, BETA_BINOMIAL, trials, *shapes)
-
-
-def _log_relative_abundance(
-    young: Tensor, start: Tensor, adult: Tensor, juvenile: Tensor, hunting: Tensor, active: Tensor
-) -> Tensor:
-    growth = active * (pt.log(unharvested_growth(adult, juvenile, young)) - hunting)
-    return start + pt.cumsum(growth, axis=-1) - growth
-
-
-def _logp(value: Tensor, centre: Tensor, slope: Tensor, sd: Tensor, *path: Tensor) -> Tensor:
-    relative = pt.exp(_log_relative_abundance(pt.exp(value), *path))
-    # Years outside a region's record are placeholders, tied to no parameter.
-    active = path[-1]
-    mean = active * (centre - slope * (relative - 1))
-    return normal_logp(value, mean, pt.where(active, sd, 1.0)).sum(axis=-1)
-
-
-def _draw(*given: Array, rng: np.random.Generator, size: Any) -> Array:
-    centre, slope, sd, start, adult, juvenile, hunting, active = np.broadcast_arrays(*given)
-    values, relative = rng.standard_normal(centre.shape), np.exp(start[..., 0])
-    for year in np.ndindex(centre.shape[-1]):
-        at = (..., *year)
-        drawn = centre[at] - slope[at] * (relative - 1) + sd[at] * values[at]
-        values[at] = np.where(active[at], drawn, values[at])
-        growth = unharvested_growth(adult[at], juvenile[at], np.exp(drawn)) * np.exp(-hunting[at])
-        relative = relative * np.where(active[at], growth, 1)
-    return values

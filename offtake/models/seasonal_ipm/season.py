@@ -83,7 +83,7 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
     findings = comparison.evidence(case.past, chosen)
     findings.topics[0].grids.append(comparison.grid(chosen))
     findings.notes += [prefix + note for note in optimum_report.grid_notes(optimum)]
-    spring = interval(case.abundance) if np.ptp(case.abundance) else number(case.abundance[0])
+    spring = interval(case.abundance)
     if objection:
         findings.cautions.append(f"{prefix}No season is advised, because {objection}.")
         return Verdict(name, year, None, [spring, "not advised", "–", "–", "–"], findings)

@@ -123,6 +123,12 @@ class StockReduction(FittedModel[Settings, Projection]):
         return variants
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+        ends = int(data["year"][0]), int(data["year"][-1]) + 1
+        start, end = settings.replay_years or ends
+        if not ends[0] <= start < end <= ends[1]:
+            raise InputError(
+                f"[projection] replay_years: give [first, last], within {ends[0]}–{ends[1]}."
+            )
         if "sst" in data:
             first = int(data["year"][-1]) + 1
             years = range(first, first + settings.years)

@@ -62,11 +62,13 @@ class Stock(Dynamics):
         numbers: Array,
         first_year: int,
         productivity: Productivity,
+        most_recruits: Array | None = None,
     ) -> None:
         table = settings.life_table()
         survival = table.survival[:, None, None] ** draws["mortality_multiplier"]
         self._table = LifeTable(survival, table.vulnerability, table.maturity)
         self._numbers, self._productivity = numbers, productivity
+        self._most_recruits = most_recruits
         self.first_year, self.max_rate = first_year, settings.max_harvest_rate
 
     def start(self) -> Array:
@@ -82,7 +84,10 @@ class Stock(Dynamics):
         return np.tensordot(self._table.vulnerability, state, 1)
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
-        return advance(state, effort, shock["productivity"], self._table)
+        following = advance(state, effort, shock["productivity"], self._table)
+        if self._most_recruits is not None:
+            np.minimum(following[0], self._most_recruits, out=following[0])
+        return following
 
 
 def fresh_anomalies(

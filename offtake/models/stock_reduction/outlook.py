@@ -8,6 +8,7 @@ import xarray as xr
 from offtake.arrays import Array
 from offtake.fitting.saved import Fit
 from offtake.models.base import Request
+from offtake.models.stock_reduction import hindsight
 from offtake.models.stock_reduction.dynamics import Stock, dome, fresh_anomalies
 from offtake.models.stock_reduction.settings import Projection, Settings
 from offtake.projections.dynamics import trajectories
@@ -31,6 +32,8 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
     past = content.draws_band(fit.draws["breeders"][..., -_YEARS_SHOWN:], "Estimated")
     findings = Comparison(outcomes, options, WORDS).findings(past)
     findings.cautions += _cautions(settings, options, data, draws, request.seed)
+    findings.extend(hindsight.counterfactual(settings, fit, request, policies, WORDS))
+    findings.extend(hindsight.best_rules(settings, fit, request, WORDS))
     return findings
 
 

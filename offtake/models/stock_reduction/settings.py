@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from offtake.arrays import Array
 from offtake.projections.drivers import Driver
+from offtake.projections.rules import RuleSearch
 from offtake.projections.settings import ProjectionSettings
 from offtake.sections import Fraction, Positive, Section
 
@@ -81,5 +82,15 @@ class Settings(Section):
         return LifeTable(np.where(adult, self.survival[0], 1.0), 1.0 * adult, 1.0 * adult)
 
 
+class Rules(RuleSearch):
+    anomalies: Literal["resampled", "repeated"] = "resampled"
+    block_years: Annotated[int, Field(ge=1)] = 20
+    start: Literal["last", "first"] = "last"
+    recruitment_cap: Annotated[float, Field(ge=0.1, le=1000)] = 2
+    """As a multiple of the largest number of recruits in each draw's history."""
+
+
 class Projection(ProjectionSettings):
     sst: Driver = Driver()
+    replay_years: tuple[int, int] | None = None
+    rules: Rules = Rules()

@@ -1,0 +1,126 @@
+"""The yearly production and winter survival of the young, as one joint distribution.
+
+Density dependence enters through the density of log reproduction, so log abundance is a
+cumulative sum. The recursive form explodes during warm-up, and never mixes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from offtake.arrays import Array
+from offtake.fitting.families import Tensor, normal_logp
+from offtake.models.seasonal_ipm.dynamics import unharvested_growth
+
+
+class Given(NamedTuple):
+    """Each is shaped (regions, years) or (regions, 1). Abundance is relative to the typical."""
+
+    log_young: Tensor
+    slope: Tensor
+    young_sd: Tensor
+    juvenile_odds: Tensor
+    juvenile_sd: Tensor
+    log_start: Tensor
+    adult: Tensor
+    hunting: Tensor
+    active: Tensor
+    """0 in years outside a region's record, whose values are placeholders tied to nothing."""
+
+    def log_growth(self, log_young: Tensor, juvenile_odds: Tensor) -> Tensor:
+        growth = unharvested_growth(self.adult, pt.sigmoid(juvenile_odds), pt.exp(log_young))
+        return self.active * (pt.log(growth) - self.hunting)
+
+    def log_abundance(self, log_young: Tensor, juvenile_odds: Tensor) -> Tensor:
+        growth = self.log_growth(log_young, juvenile_odds)
+        return self.log_start + pt.cumsum(growth, axis=-1) - growth
+
+
+def previous(values: Tensor) -> Tensor:
+    return pt.zeros_like(values)[..., 1:].set(values[..., :-1])
+
+
+class _AsAbundance(Transform):
+    """NUTS moves next spring's log abundance, to first order, in place of winter survival.
+
+    Surveys pin abundance down, and so pin all of the rates to a thin, curved ridge on which
+    NUTS diverges. In these coordinates the ridge is an axis. The posterior is unchanged.
+    """
+
+    name = "abundance"
+
+    def _tangent(self, log_young: Tensor, inputs: Any) -> tuple[Given, Tensor, Tensor]:
+        """Log growth at the usual winter survival, and its slope in the log odds of that."""
+        given = Given(*inputs[2:])
+        usual = pt.sigmoid(given.juvenile_odds)
+        recruits = pt.exp(log_young) * usual
+        slope = pt.where(given.active, recruits * (1 - usual) / (recruits + given.adult), 1.0)
+        return given, given.log_growth(log_young, given.juvenile_odds), slope
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        log_young, odds = value[..., 0, :], value[..., 1, :]
+        given, growth, slope = self._tangent(log_young, inputs)
+        steps = given.active * (growth + slope * (odds - given.juvenile_odds))
+        levels = pt.where(given.active, given.log_start + pt.cumsum(steps, axis=-1), odds)
+        return pt.stack([log_young, levels], axis=-2)
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        log_young, levels = value[..., 0, :], value[..., 1, :]
+        given, growth, slope = self._tangent(log_young, inputs)
+        before = given.log_start + previous(given.active * (levels - given.log_start))
+        odds = given.juvenile_odds + (levels - before - growth) / slope
+        return pt.stack([log_young, pt.where(given.active, odds, levels)], axis=-2)
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return -pt.log(self._tangent(value[..., 0, :], inputs)[2]).sum(axis=-1)
+
+
+def young_rates(model: pm.Model, given: Given) -> tuple[Tensor, Tensor]:
+    """Log young per adult, and the log odds of their surviving the winter."""
+    model.add_coord("young_rate", ["log_reproduction", "logit_winter_survival"])
+    both = pm.CustomDist(
+        "young_rates",
+        *given,
+        logp=_logp,
+        random=_draw,
+        support_point=_usual,
+        signature="(t),(u),(u),(u),(u),(u),(t),(t),(t)->(2,t)",
+        default_transform=_AsAbundance(),
+        dims=("region", "young_rate", "year"),
+    )
+    return both[:, 0], both[:, 1]
+
+
+def _usual(rv: Tensor, size: Any, *inputs: Tensor) -> Tensor:
+    given = Given(*inputs)
+    return pt.stack(pt.broadcast_arrays(given.log_young, given.juvenile_odds), axis=-2)
+
+
+def _logp(value: Tensor, *inputs: Tensor) -> Tensor:
+    given, log_young, odds = Given(*inputs), value[..., 0, :], value[..., 1, :]
+    crowding = given.slope * pt.expm1(given.log_abundance(log_young, odds))
+    terms = (
+        (log_young, given.log_young - crowding, given.young_sd),
+        (odds, given.juvenile_odds, given.juvenile_sd),
+    )
+    return sum(
+        normal_logp(x, given.active * mean, pt.where(given.active, sd, 1.0))
+        for x, mean, sd in terms
+    ).sum(axis=-1)
+
+
+def _draw(*inputs: Array, rng: np.random.Generator, size: Any) -> Array:
+    arrays = np.broadcast_arrays(*inputs)
+    values = rng.standard_normal((2, *arrays[0].shape))
+    relative = np.exp(Given(*arrays).log_start[..., 0])
+    for year in range(values.shape[-1]):
+        now, scores = Given(*(array[..., year] for array in arrays)), values[..., year]
+        log_young = now.log_young - now.slope * (relative - 1) + now.young_sd * scores[0]
+        odds = now.juvenile_odds + now.juvenile_sd * scores[1]
+        growth = unharvested_growth(now.adult, 1 / (1 + np.exp(-odds)), np.exp(log_young))
+        relative = relative * np.where(now.active, growth * np.exp(-now.hunting), 1)
+        values[..., year] = np.where(now.active, [log_young, odds], scores)
+    return np.moveaxis(values, 0, -2)

@@ -1,0 +1,115 @@
+"""Matrix population models: a life cycle, its matrix, and what the matrix implies.
+
+With survival U from one breeding season to the next, and births B in that season, the matrix is
+U (I + B) for a census just before breeding, and (I + B) U for one just after.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from offtake.arrays import Array
+
+type Factor = float | str
+"""A number, the name of a rate, or '1 - name'."""
+type Rates = Mapping[str, Array]
+
+
+def rate_name(factor: str) -> str:
+    left, minus, right = factor.partition("-")
+    return right.strip() if minus and left.strip() == "1" else factor.strip()
+
+
+@dataclass(frozen=True)
+class Flow:
+    source: int
+    target: int
+    factors: tuple[Factor, ...]
+
+    def value(self, rates: Rates) -> Array:
+        def one(factor: Factor) -> Array | float:
+            if not isinstance(factor, str):
+                return factor
+            name = rate_name(factor)
+            return rates[name] if name == factor.strip() else 1 - rates[name]
+
+        # Numbers go first, so that they cost nothing.
+        first, *rest = sorted(map(one, self.factors), key=np.ndim)
+        return np.asarray(math.prod(rest, start=first))
+
+
+@dataclass(frozen=True)
+class LifeCycle:
+    stages: tuple[str, ...]
+    survivals: tuple[Flow, ...]
+    births: tuple[Flow, ...]
+    before_breeding: bool = True
+
+    @cached_property
+    def counted(self) -> list[int]:
+        """The stages present at the census. Before breeding, the newborn are not."""
+        newborn = {f.target for f in self.births} - {f.target for f in self.survivals}
+        absent = newborn if self.before_breeding else set()
+        return [stage for stage in range(len(self.stages)) if stage not in absent]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.stages[stage] for stage in self.counted]
+
+    def _dense(self, flows: tuple[Flow, ...], rates: Rates) -> Array:
+        shape = np.broadcast_shapes(*(np.shape(values) for values in rates.values()))
+        matrix = np.zeros((*shape, len(self.stages), len(self.stages)))
+        for flow in flows:
+            matrix[..., flow.target, flow.source] += flow.value(rates)
+        return matrix
+
+    def survival(self, rates: Rates) -> Array:
+        """The share of each stage that is alive a year later, shaped (..., stages)."""
+        return np.asarray(self._dense(self.survivals, rates).sum(axis=-2))
+
+    def matrices(self, rates: Rates) -> tuple[Array, Array]:
+        """The matrix, and its part that is reproduction, shaped (..., stages, stages)."""
+        survival, births = self._dense(self.survivals, rates), self._dense(self.births, rates)
+        fertility = survival @ births if self.before_breeding else births @ survival
+        kept = (..., *np.ix_(self.counted, self.counted))
+        return (survival + fertility)[kept], fertility[kept]
+
+
+@dataclass(frozen=True)
+class Asymptotics:
+    growth_rate: Array
+    stable_structure: Array
+    reproductive_value: Array
+    """Scaled so that the stable population's mean is 1."""
+    elasticity: Array
+    generation_time: Array
+
+
+def _dominant(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eig(matrix)
+    first = values.real.argmax(axis=-1)[..., None]
+    vector = np.abs(np.take_along_axis(vectors, first[..., None], axis=-1)[..., 0])
+    return values.real.max(axis=-1), vector / vector.sum(axis=-1, keepdims=True)
+
+
+def growth_rate(matrix: Array) -> Array:
+    return np.asarray(np.linalg.eigvals(matrix).real.max(axis=-1))
+
+
+def analyse(matrix: Array, fertility: Array) -> Asymptotics:
+    """Generation time is the mean age of mothers (Bienvenu and Legendre 2015)."""
+    (growth, stable), (_, value) = _dominant(matrix), _dominant(matrix.swapaxes(-1, -2))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = value / (value * stable).sum(axis=-1, keepdims=True)
+        weights = value[..., :, None] * stable[..., None, :] / growth[..., None, None]
+        generation = 1 / (weights * fertility).sum(axis=(-1, -2))
+    return Asymptotics(growth, stable, value, weights * matrix, generation)
+
+
+def vulnerability(bag_shares: Array, structure: Array) -> Array:
+    """How likely each stage is to be taken, relative to the likeliest."""
+    odds = bag_shares / np.maximum(structure, 1e-300)
+    return np.asarray(odds / odds.max(axis=-1, keepdims=True))

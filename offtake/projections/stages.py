@@ -1,0 +1,130 @@
+"""A life cycle as dynamics for the engine. The harvest is taken at the census, after the year."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from offtake.arrays import Array
+from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections.matrices import Flow, LifeCycle
+
+_EXACT_BELOW = 200
+"""The variance under which counts are drawn exactly. Above it a rounded normal serves."""
+_SEED = " seed"
+
+
+@dataclass(frozen=True)
+class Bag:
+    """Each is shaped (stages, 1, trajectories)."""
+
+    vulnerability: Array
+    shares: Array | None = None
+    """The bag's fixed composition. Without it, the bag follows the vulnerable numbers."""
+
+
+class Stages(Dynamics):
+    """`yearly` draws every rate, shaped (years, trajectories), and may draw a usual `harvest`."""
+
+    controls = ("rate", "quota", "multiple")
+
+    def __init__(
+        self,
+        cycle: LifeCycle,
+        numbers: Array,
+        yearly: Callable[[np.random.Generator, int], Mapping[str, Array]],
+        bag: Bag,
+        first_year: int,
+        demographic_noise: bool = False,
+    ) -> None:
+        self.cycle, self._numbers, self._yearly, self._bag = cycle, numbers, yearly, bag
+        self.first_year, self._noisy = first_year, demographic_noise
+
+    def start(self) -> Array:
+        return self._numbers.round() if self._noisy else self._numbers
+
+    def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
+        return {**self._yearly(rng, years), _SEED: rng.integers(2**63, size=years)}
+
+    def abundance(self, state: Array) -> Array:
+        return np.asarray(state.sum(axis=0))
+
+    def before_harvest(self, state: Array, shock: Shock) -> Array:
+        cycle = self.cycle
+        # Seeded by the year, so that every policy meets the same luck.
+        rng = np.random.default_rng(shock[_SEED]) if self._noisy else None
+        numbers = dict(zip(cycle.counted, state, strict=True))
+        if cycle.before_breeding:
+            numbers = _survive(_breed(numbers, cycle.births, shock, rng), cycle, shock, rng)
+        else:
+            numbers = _breed(_survive(numbers, cycle, shock, rng), cycle.births, shock, rng)
+        return np.stack([numbers.get(stage, np.zeros(state.shape[1:])) for stage in cycle.counted])
+
+    def harvestable(self, state: Array, shock: Shock) -> Array:
+        return np.asarray(np.einsum("s...,s...->...", state, self._bag.vulnerability))
+
+    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+        if control != "quota":
+            per_unit = shock["harvest"] if control == "multiple" else self.harvestable(state, shock)
+            amount = amount * per_unit
+        if (shares := self._bag.shares) is None:
+            shares = state * self._bag.vulnerability
+            shares /= np.maximum(shares.sum(axis=0), np.finfo(float).tiny)
+        asked = shares * amount
+        if self._noisy:
+            luck = np.random.default_rng(shock[_SEED] // 2).random((len(state), 1, state.shape[-1]))
+            asked = np.floor(asked + luck)
+        taken = np.minimum(asked, state)
+        harvest = taken.sum(axis=0)
+        lacking = np.where(harvest > 0, asked.sum(axis=0) - harvest, amount * ~state.any(axis=0))
+        return Take(taken, harvest, lacking)
+
+    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+        return np.asarray(state - effort)
+
+
+type _Numbers = dict[int, Array]
+type _Luck = np.random.Generator | None
+
+
+def _add(numbers: _Numbers, stage: int, more: Array) -> None:
+    numbers[stage] = numbers[stage] + more if stage in numbers else more
+
+
+def _breed(numbers: _Numbers, births: tuple[Flow, ...], rates: Shock, rng: _Luck) -> _Numbers:
+    after = dict(numbers)
+    for flow in (flow for flow in births if flow.source in numbers):
+        born = numbers[flow.source] * flow.value(rates)
+        _add(after, flow.target, _count(rng, "poisson", born, born, born) if rng else born)
+    return after
+
+
+def _survive(numbers: _Numbers, cycle: LifeCycle, rates: Shock, rng: _Luck) -> _Numbers:
+    after: _Numbers = {}
+    left, unspent = dict(numbers), dict.fromkeys(numbers, np.ones(1))
+    for flow in (flow for flow in cycle.survivals if flow.source in numbers):
+        share, pool = flow.value(rates), left[flow.source]
+        if rng:
+            # A multinomial, as one binomial after another.
+            chance = np.clip(share / np.maximum(unspent[flow.source], 1e-300), 0, 1)
+            moved = _count(rng, "binom", pool * chance, pool * chance * (1 - chance), pool, chance)
+            moved = np.minimum(moved, pool)
+            left[flow.source], unspent[flow.source] = pool - moved, unspent[flow.source] - share
+        else:
+            moved = pool * share
+        _add(after, flow.target, moved)
+    return after
+
+
+def _count(
+    rng: np.random.Generator, family: str, mean: Array, variance: Array, *parameters: Array
+) -> Array:
+    """By inversion, with one random number for each trajectory."""
+    from scipy import special, stats
+
+    luck = rng.uniform(1e-12, 1, mean.shape[-1])
+    counts = np.maximum(np.round(mean + np.sqrt(variance) * special.ndtri(luck)), 0)
+    few = (variance > 0) & (variance < _EXACT_BELOW)
+    given = (values[few] for values in np.broadcast_arrays(luck, *parameters))
+    counts[few] = getattr(stats, family).ppf(*given)
+    return np.asarray(counts)
