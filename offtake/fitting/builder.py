@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
@@ -127,6 +128,17 @@ def declare(
 
 def autocorrelate(innovations: Tensor, correlation: Tensor) -> Tensor:
     """A stationary AR(1) series of unit variance, from independent standard normals."""
-    count = innovations.shape[0]
-    scaled = pt.concatenate([innovations[:1], innovations[1:] * pt.sqrt(1 - correlation**2)])
-    return pt.signal.convolve1d(scaled, correlation ** pt.arange(count), mode="full")[:count]
+    fresh = innovations * pt.sqrt(1 - correlation**2)
+    return recur(lambda last, new: correlation * last + new, innovations[0], fresh[1:])
+
+
+def recur(step: Callable[..., Tensor], start: Tensor, *yearly: Tensor) -> Tensor:
+    """`start`, and each state after it. `step` takes a state and one row of each of `yearly`."""
+    # Static shapes would have to match exactly between one step and the next.
+    shape = start.type.shape
+
+    def following(*given: Tensor) -> Tensor:
+        return start.type.filter_variable(pt.specify_shape(step(given[-1], *given[:-1]), shape))
+
+    states = pytensor.scan(following, list(yearly), start, return_updates=False)
+    return pt.concatenate([start[None], states])

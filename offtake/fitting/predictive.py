@@ -1,65 +1,82 @@
 """Prior draws, predictive draws and pointwise log-likelihoods.
 
-PyMC's own functions give the same results, but compile a loop over draws. These evaluate each
-likelihood once over all draws, with NumPy, which takes a fraction of the time.
+PyMC's own functions give the same results, but compile each model again. These run a tape.
 """
 
-import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.graph import ancestors
 
 from offtake.arrays import Array
 from offtake.fitting.builder import Builder
-from offtake.fitting.vectorised import UNCOMPILED, over_draws
+from offtake.fitting.tracing import Traced
+
+
+def labelled(model: pm.Model, values: Mapping[str, Array], data: xr.Dataset) -> xr.Dataset:
+    """The model's variables as a dataset. Each array leads with a chain and a draw axis."""
+    dims = model.named_vars_to_dims
+    draws = xr.Dataset({k: (("chain", "draw", *dims.get(k, ())), v) for k, v in values.items()})
+    labels = {name: np.array(each) for name, each in model.coords.items()}
+    labels |= {name: data[name].values for name in data.dims}
+    labels |= {name: np.arange(draws.sizes[name]) for name in ("chain", "draw")}
+    return draws.assign_coords({name: labels[name] for name in draws.dims})
+
+
+def _given_draws(model: pm.Model, draws: xr.Dataset, outputs: Sequence[Any]) -> list[Array]:
+    """`outputs` for each draw of the free parameters."""
+    free = {rv: draws[rv.name].values for rv in model.free_RVs}
+    traced = Traced({rv: values.shape[2:] for rv, values in free.items()}, outputs)
+    return traced(np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], axis=-1))
 
 
 def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Dataset:
     model = builder.model
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        with np.errstate(all="ignore"):
-            tree = pm.sample_prior_predictive(
-                count,
-                model=model,
-                var_names=[v.name for v in [*model.free_RVs, *model.deterministics]],
-                random_seed=rng,
-                compile_kwargs={"mode": UNCOMPILED},
-            )
-    finally:
-        logger.setLevel(level)
-    draws: xr.Dataset = tree["prior"].to_dataset().drop_attrs()
-    return draws
+    # One call that draws them all, since nothing here is worth compiling.
+    with np.errstate(all="ignore"):
+        drawn = pm.draw(model.free_RVs, count, random_seed=rng, mode="FAST_COMPILE")
+    values = {
+        rv.name: each[None] if count > 1 else each[None, None]
+        for rv, each in zip(model.free_RVs, drawn, strict=True)
+    }
+    derived = _given_draws(model, labelled(model, values, builder.inputs), model.deterministics)
+    values |= {v.name: each for v, each in zip(model.deterministics, derived, strict=True)}
+    return labelled(model, values, builder.inputs)
 
 
 def predict(builder: Builder, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """Replicate data for each draw, including the cells that are missing."""
-    replicates = {}
-    for name, parameters in _parameters(builder, draws).items():
-        family, cells = builder.observations[name].family, _cells(builder, name)
+    wanted = [
+        pt.atleast_Nd(parameter, n=builder.inputs[name].ndim)
+        for name, observation in builder.observations.items()
+        for parameter in observation.parameters
+    ]
+    results, replicates = iter(_given_draws(builder.model, draws, wanted)), {}
+    for name, observation in builder.observations.items():
+        parameters = [next(results) for _ in observation.parameters]
+        size = (*_samples(draws), *_cells(builder, name).shape)
         with np.errstate(all="ignore"):
-            values = family.draw(rng, *parameters, (*_samples(draws), *cells.shape))
+            values = observation.family.draw(rng, *parameters, size)
         replicates[name] = _label(values, draws, builder.inputs[name])
     return xr.Dataset(replicates)
 
 
 def log_likelihood(builder: Builder, draws: xr.Dataset) -> xr.Dataset:
     """The log-likelihood of each observation, which is NaN where it is missing."""
-    terms = {}
-    for name, parameters in _parameters(builder, draws).items():
+    terms = {
+        name: observation.family.logp(builder.data(name), *observation.parameters)
+        for name, observation in builder.observations.items()
+    }
+    found = {}
+    for name, values in zip(
+        terms, _given_draws(builder.model, draws, [*terms.values()]), strict=True
+    ):
         cells = _cells(builder, name)
-        # As constants, large arrays would be hashed and folded while the graph is rewritten.
-        given = [pytensor.shared(p, shape=np.shape(p), borrow=True) for p in parameters]
-        logp = builder.observations[name].family.logp(builder.data(name).get_value(), *given)
-        with np.errstate(all="ignore"):
-            terms[name] = _label(logp.eval(mode=UNCOMPILED), draws, cells).where(cells.notnull())
-    return xr.Dataset(terms)
+        found[name] = _label(values, draws, cells).where(cells.notnull())
+    return xr.Dataset(found)
 
 
 def _cells(builder: Builder, name: str) -> xr.DataArray:
@@ -77,20 +94,3 @@ def _label(values: Array, draws: xr.Dataset, like: xr.DataArray) -> xr.DataArray
     coords = {"chain": draws["chain"], "draw": draws["draw"], **like.coords}
     full = np.broadcast_to(values, (*_samples(draws), *like.shape)).astype(float)
     return xr.DataArray(full, coords, ("chain", "draw", *like.dims))
-
-
-def _parameters(builder: Builder, draws: xr.Dataset) -> dict[str, list[Array]]:
-    """Each likelihood's parameters for every draw, shaped to broadcast over its data."""
-    variables = builder.model.named_vars
-    stored = {variables[name]: draws[name].values for name in draws.data_vars if name in variables}
-    wanted = [
-        pt.atleast_Nd(parameter, n=builder.inputs[name].ndim)
-        for name, observation in builder.observations.items()
-        for parameter in observation.parameters
-    ]
-    needed = [v for v in ancestors(wanted, blockers=stored) if v in stored]
-    results = iter(over_draws(needed, wanted)(*(stored[v] for v in needed)))
-    return {
-        name: [next(results) for _ in observation.parameters]
-        for name, observation in builder.observations.items()
-    }

@@ -1,15 +1,12 @@
 """One compiled model, sampled with NUTS for as many data sets as share its shape."""
 
-import math
-import threading
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import nutpie
 import xarray as xr
-from pymc.initial_point import make_initial_point_fn
+from pymc.initial_point import make_initial_point_expression
 from threadpoolctl import threadpool_limits
 
 from offtake import progress
@@ -18,11 +15,12 @@ from offtake.distributions import Prior
 from offtake.errors import SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.native import Density
+from offtake.fitting.predictive import labelled
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
-from offtake.fitting.vectorised import over_draws
+from offtake.fitting.tracing import Traced, constant_values
 
+_JITTER = 0.5
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
@@ -30,16 +28,17 @@ class Sampler:
     def __init__(self, builder: Builder) -> None:
         self._model = builder.model
         self._free = [variable.name for variable in self._model.free_RVs]
-        with progress.bar("Compiling"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*could not link to a BLAS")
-            self._density = Density(self._model)
-        self._start = make_initial_point_fn(
-            model=self._model, jitter_rvs=set(self._model.free_RVs), return_transformed=True
-        )
-        self._starting = threading.Lock()
-        names = {*self._free, *(variable.name for variable in self._model.deterministics)}
-        self._stored = [v for v in self._model.unobserved_value_vars if v.name in names]
-        self._expand = over_draws(self._model.value_vars, self._stored)
+        model = self._model
+        with progress.bar("Compiling"):
+            self._logp = model.logp()
+            self._start = make_initial_point_expression(
+                free_rvs=model.free_RVs,
+                rvs_to_transforms=model.rvs_to_transforms,
+                initval_strategies=model.rvs_to_initial_values,
+                return_transformed=True,
+            )
+            names = {*self._free, *(variable.name for variable in model.deterministics)}
+            self._stored = [v for v in model.unobserved_value_vars if v.name in names]
 
     def fit(
         self,
@@ -103,44 +102,25 @@ class Sampler:
 
         points = thin(trace.posterior.to_dataset(), kept or settings.draws)["point"].values
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
-        return self._named(points, shapes, data), stats.drop_attrs()
+        named = zip(self._stored, Traced(shapes, self._stored)(points), strict=True)
+        draws = labelled(self._model, {variable.name: values for variable, values in named}, data)
+        return draws, stats.drop_attrs()
 
     def bind(
         self, data: xr.Dataset, priors: Mapping[str, Prior]
-    ) -> tuple[Any, list[tuple[int, ...]]]:
+    ) -> tuple[Any, dict[Any, tuple[int, ...]]]:
         """nutpie's model of these data and priors, and the shape of each free parameter."""
         values = shared_values(data, priors)
         for variable in self._model.data_vars:
             variable.set_value(values[variable.name])
-        names = [variable.name for variable in self._model.value_vars]
+        first = constant_values(self._start)
+        shapes = {v: value.shape for v, value in zip(self._model.value_vars, first, strict=True)}
+        centre = np.concatenate([value.ravel() for value in first], dtype=float)
 
         def start(seed: int) -> Array:
-            with self._starting:
-                point = self._start(seed)
-                return np.concatenate([point[name].ravel() for name in names], dtype=float)
+            return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
 
-        first = self._start(0)
-        shapes = [first[name].shape for name in names]
-        return self._density.bind(shapes, start), shapes
-
-    def _named(self, points: Array, shapes: list[tuple[int, ...]], data: xr.Dataset) -> xr.Dataset:
-        """Parameters and derived quantities, from the sampler's unconstrained points."""
-        samples = points.shape[:2]
-        pieces = np.split(points, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=-1)
-        values = [p.reshape(*samples, *shape) for p, shape in zip(pieces, shapes, strict=True)]
-        variables = {}
-        for variable, value in zip(self._stored, self._expand(*values), strict=True):
-            dims = self._model.named_vars_to_dims.get(variable.name, ())
-            shape = (*samples, *value.shape[value.ndim - variable.ndim :])
-            variables[variable.name] = (
-                ("chain", "draw", *dims),
-                np.broadcast_to(value, shape).copy(),
-            )
-        draws = xr.Dataset(variables)
-        labels = {name: np.array(each) for name, each in self._model.coords.items()}
-        labels |= {name: data[name].values for name in data.dims}
-        labels |= {"chain": np.arange(samples[0]), "draw": np.arange(samples[1])}
-        return draws.assign_coords({name: labels[name] for name in draws.dims})
+        return Traced(shapes, [self._logp]).program.for_nutpie(start), shapes
 
 
 def _wait(running: Any) -> xr.DataTree:

@@ -44,7 +44,7 @@ def previous(values: Tensor) -> Tensor:
 
 
 class _AsAbundance(Transform):
-    """NUTS moves next spring's log abundance, to first order, in place of winter survival.
+    """NUTS moves next spring's log abundance, very nearly, in place of winter survival.
 
     Surveys pin abundance down, and so pin all of the rates to a thin, curved ridge on which
     NUTS diverges. In these coordinates the ridge is an axis. The posterior is unchanged.
@@ -52,30 +52,38 @@ class _AsAbundance(Transform):
 
     name = "abundance"
 
-    def _tangent(self, log_young: Tensor, inputs: Any) -> tuple[Given, Tensor, Tensor]:
-        """Log growth at the usual winter survival, and its slope in the log odds of that."""
+    def _curve(self, log_young: Tensor, inputs: Any) -> tuple[Given, Tensor, Tensor, Tensor]:
+        """Log growth at the usual winter survival, with its slope and bend in the log odds."""
         given = Given(*inputs[2:])
         usual = pt.sigmoid(given.juvenile_odds)
         recruits = pt.exp(log_young) * usual
-        slope = pt.where(given.active, recruits * (1 - usual) / (recruits + given.adult), 1.0)
-        return given, given.log_growth(log_young, given.juvenile_odds), slope
+        slope = recruits * (1 - usual) / (recruits + given.adult)
+        return given, given.log_growth(log_young, given.juvenile_odds), slope, slope + 2 * usual - 1
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
         log_young, odds = value[..., 0, :], value[..., 1, :]
-        given, growth, slope = self._tangent(log_young, inputs)
-        steps = given.active * (growth + slope * (odds - given.juvenile_odds))
-        levels = pt.where(given.active, given.log_start + pt.cumsum(steps, axis=-1), odds)
-        return pt.stack([log_young, levels], axis=-2)
+        given, growth, slope, bend = self._curve(log_young, inputs)
+        shifted = odds - given.juvenile_odds + bend
+        excess = pt.log((shifted + pt.sqrt(shifted**2 + 1 - bend**2)) / (1 + bend))
+        levels = given.log_start + pt.cumsum(given.active * (growth + slope * excess), axis=-1)
+        return pt.stack([log_young, pt.where(given.active, levels, odds)], axis=-2)
+
+    def _odds(self, value: Tensor, inputs: Any) -> tuple[Tensor, Tensor]:
+        """The log odds, and their slopes in the sampler's values."""
+        levels = value[..., 1, :]
+        given, growth, slope, bend = self._curve(value[..., 0, :], inputs)
+        before = pt.where(previous(given.active), previous(levels), given.log_start)
+        # sinh + bend x (cosh - 1) undoes the curve to second order, and always rises.
+        scale = pt.exp((levels - before - growth) / slope)
+        up, down = (1 + bend) / 2 * scale, (1 - bend) / 2 / scale
+        odds = pt.where(given.active, given.juvenile_odds + up - down - bend, levels)
+        return odds, pt.where(given.active, (up + down) / slope, 1.0)
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        log_young, levels = value[..., 0, :], value[..., 1, :]
-        given, growth, slope = self._tangent(log_young, inputs)
-        before = given.log_start + previous(given.active * (levels - given.log_start))
-        odds = given.juvenile_odds + (levels - before - growth) / slope
-        return pt.stack([log_young, pt.where(given.active, odds, levels)], axis=-2)
+        return pt.stack([value[..., 0, :], self._odds(value, inputs)[0]], axis=-2)
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return -pt.log(self._tangent(value[..., 0, :], inputs)[2]).sum(axis=-1)
+        return pt.log(self._odds(value, inputs)[1]).sum(axis=-1)
 
 
 def young_rates(model: pm.Model, given: Given) -> tuple[Tensor, Tensor]:
@@ -106,10 +114,11 @@ def _logp(value: Tensor, *inputs: Tensor) -> Tensor:
         (log_young, given.log_young - crowding, given.young_sd),
         (odds, given.juvenile_odds, given.juvenile_sd),
     )
-    return sum(
+    young, winter = (
         normal_logp(x, given.active * mean, pt.where(given.active, sd, 1.0))
         for x, mean, sd in terms
-    ).sum(axis=-1)
+    )
+    return (young + winter).sum(axis=-1)
 
 
 def _draw(*inputs: Array, rng: np.random.Generator, size: Any) -> Array:

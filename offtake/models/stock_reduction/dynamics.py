@@ -31,7 +31,7 @@ def capped(anomaly: Any, cap: float, xp: Any = np) -> Any:
 def stationary_numbers(breeders: Any, survival: Any, maturity: Array, xp: Any = np) -> Any:
     """Numbers at age in a steady, unharvested population with this many breeders."""
     ages = len(maturity)
-    reaching = xp.exp(np.tri(ages, k=-1) @ xp.log(survival))
+    reaching = xp.cumprod(survival) / survival
     per_recruit = reaching / (1 - np.eye(ages)[-1] * survival)
     return breeders * per_recruit / (per_recruit * maturity).sum()
 

@@ -4,10 +4,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder, autocorrelate
+from offtake.fitting.builder import Builder, autocorrelate, recur
 from offtake.fitting.families import LOG_STUDENT, LOGNORMAL, Tensor, log_sd
 from offtake.models.stock_reduction.dynamics import capped, dome, stationary_numbers
-from offtake.models.stock_reduction.recursion import numbers_at_age
 from offtake.models.stock_reduction.settings import Settings
 
 
@@ -17,15 +16,7 @@ def build(builder: Builder, settings: Settings) -> None:
     survival = table.survival ** builder.parameter("mortality_multiplier")
     start = stationary_numbers(builder.parameter("initial_breeders"), survival, table.maturity, pt)
     harvest = _harvest(builder)
-    numbers = numbers_at_age(
-        start,
-        _productivity(builder, settings),
-        harvest,
-        survival,
-        table.vulnerability,
-        table.maturity,
-        [settings.max_harvest_rate],
-    )
+    numbers = numbers_at_age(start, _productivity(builder, settings), harvest, survival, settings)
     pm.Deterministic("final_numbers", numbers[-1], dims="age")
     breeders = pm.Deterministic("breeders", _total(numbers, table.maturity), dims="year")
     vulnerable = pm.Deterministic("vulnerable", _total(numbers, table.vulnerability), dims="year")
@@ -43,6 +34,23 @@ def build(builder: Builder, settings: Settings) -> None:
     builder.observe(
         "breeder_estimate", LOGNORMAL, pt.log(breeders), log_sd(builder.data("breeder_cv"))
     )
+
+
+def numbers_at_age(
+    start: Tensor, productivity: Tensor, harvest: Tensor, survival: Tensor, settings: Settings
+) -> Tensor:
+    """Shaped (years + 1, ages). A property test holds this equal to `dynamics.advance`."""
+    table = settings.life_table()
+    ages = len(table.maturity)
+    exposed = survival * table.vulnerability
+
+    def step(numbers: Tensor, recruits: Tensor, taken: Tensor) -> Tensor:
+        rate = pt.minimum(taken / (numbers * table.vulnerability).sum(), settings.max_harvest_rate)
+        survivors = numbers * (survival - exposed * rate)
+        older = pt.concatenate([[(numbers * table.maturity).sum() * recruits], survivors[:-1]])
+        return older + survivors * (np.arange(ages) == ages - 1)
+
+    return recur(step, start, productivity, harvest)
 
 
 def _total(numbers: Tensor, weights: Tensor) -> Tensor:
