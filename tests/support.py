@@ -1,5 +1,6 @@
 """What several tests need."""
 
+import ctypes
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from scipy import stats
 from offtake import examples_folder
 from offtake.definition import define, read_toml
 from offtake.fitting.builder import declare
+from offtake.fitting.native import for_nutpie
 from offtake.fitting.sampler import Sampler
 
 ALPHA = 1e-3
@@ -79,3 +81,13 @@ def assert_nominal(coverage):
     # Overall, neither too narrow nor too wide, by the spread between data sets.
     overall = coverage.mean(axis=1)
     assert abs(overall.mean() - 0.95) <= stats.t.isf(ALPHA / 2, trials - 1) * overall.sem()
+
+
+def native(program, point):
+    """The status, value and gradient that nutpie gets from a program."""
+    compiled = for_nutpie(program, None)
+    function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
+    arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
+    addresses = (array.ctypes.data for array in arrays)
+    status = function(compiled.compiled_logp_func.address)(len(point), *addresses, 0)
+    return status, arrays[2][0], arrays[1]

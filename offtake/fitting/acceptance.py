@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from offtake.arrays import Array
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
@@ -72,6 +74,15 @@ class Diagnostics:
 NOT_RUN = Diagnostics(math.inf, 0, 0, 0, 0, 0, "")
 
 
+def _normal_scores(draws: Array) -> Array:
+    from scipy import special, stats
+
+    count = draws[0].size
+    ranks = stats.rankdata(np.nan_to_num(draws).reshape(-1, count), axis=1)
+    table = special.ndtri((np.arange(2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
+    return np.asarray(table[(2 * ranks).astype(int)].reshape(draws.shape))
+
+
 def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) -> Diagnostics:
     """Judge one run of the sampler. `free` names the parameters that it moved."""
     from arviz_stats.base import array_stats
@@ -90,8 +101,12 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
     stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
 
     with np.errstate(all="ignore"):
-        rhat = np.nan_to_num(array_stats.rhat(draws), nan=math.inf, posinf=math.inf)
-        bulk = np.where(stuck, 0, np.nan_to_num(array_stats.ess(draws, method="bulk")))
+        # ArviZ's rank-normalised R-hat and bulk ESS, with all of the ranking done at once.
+        scores = _normal_scores(draws)
+        folded = _normal_scores(np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True)))
+        rhat = np.maximum(*(array_stats.rhat(each, method="split") for each in (scores, folded)))
+        rhat = np.nan_to_num(rhat, nan=math.inf, posinf=math.inf)
+        bulk = np.where(stuck, 0, np.nan_to_num(array_stats.ess(scores, method="mean")))
         tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=0.05))
         bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
     return Diagnostics(

@@ -15,6 +15,7 @@ from offtake.distributions import Prior
 from offtake.errors import SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
+from offtake.fitting.native import for_nutpie
 from offtake.fitting.predictive import labelled
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
@@ -120,7 +121,7 @@ class Sampler:
         def start(seed: int) -> Array:
             return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
 
-        return Traced(shapes, [self._logp]).program.for_nutpie(start), shapes
+        return for_nutpie(Traced(shapes, [self._logp]).program, start), shapes
 
 
 def _wait(running: Any) -> xr.DataTree:

@@ -1,86 +1,108 @@
-"""A tape of scalar operations: recorded array by array, then pruned and put in running order.
+"""A tape of scalar operations, recorded array by array. A slot holds one number.
 
 Taping is how ADMB and TMB get their gradients. PyTensor's own backends give the same numbers,
 but take about a minute to compile each model.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from nutpie.compile_pymc import CompiledPyMCModel
+from scipy import special
 
 from offtake.arrays import Array
 from offtake.errors import InputError
-from offtake.fitting import machine
-from offtake.fitting.machine import ADD, DIV, GATE, MUL, SUB
 
-MAX_SLOTS = 20_000_000
+MAX_SLOTS = 5_000_000
 ZERO, ONE = np.array(0), np.array(1)
-_CONSTANT, _INPUT = -1, -2
+UNARY: dict[str, Any] = {
+    "Log": np.log,
+    "Exp": np.exp,
+    "Log1p": np.log1p,
+    "Expm1": np.expm1,
+    "Sqrt": np.sqrt,
+    "Sigmoid": special.expit,
+    "Softplus": lambda x: np.logaddexp(0, x),
+    "GammaLn": special.gammaln,
+    "Erfc": special.erfc,
+}
+BINARY: dict[str, Any] = {
+    "Add": np.add,
+    "Sub": np.subtract,
+    "Mul": np.multiply,
+    "TrueDiv": np.divide,
+    "Pow": np.power,
+    "Minimum": np.minimum,
+    "Maximum": np.maximum,
+    "LT": np.less,
+    "EQ": np.equal,
+    "Gate": lambda condition, x: np.where(condition, x, 0),
+}
+_CELLS = 8_000_000
+"""Slots x points evaluated together."""
+
+
+class Block(NamedTuple):
+    op: str
+    out: Array
+    left: Array
+    right: Array
+
+    def apply(self, values: Array) -> None:
+        if self.op in UNARY:
+            values[self.out] = UNARY[self.op](values[self.left])
+        else:
+            values[self.out] = BINARY[self.op](values[self.left], values[self.right])
 
 
 @dataclass(frozen=True)
 class Program:
-    runs: Array
-    left: Array
-    right: Array
+    """Its slots hold the constants, then the inputs, then the results of the blocks."""
+
     constants: Array
-    wanted: Array
     inputs: int
+    blocks: list[Block]
+    wanted: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.constants) + self.inputs + sum(len(block.out) for block in self.blocks)
 
     def __call__(self, points: Array) -> Array:
         """The wanted slots, for each row of inputs."""
-        given = self.runs, self.left, self.right, self.constants, self.wanted
-        return np.asarray(machine.evaluate(*given, np.array(points, dtype=float, order="C")))
-
-    def for_nutpie(self, start: Callable[[int], Array]) -> Any:
-        """The first wanted slot as a log density."""
-        arrays, size = [self.runs, self.left, self.right, self.constants], self.inputs
-        sizes = [len(self.runs), len(self.left), len(self.constants), self.wanted[0]]
-        return CompiledPyMCModel(
-            dims={"point": ("parameter",)},
-            compiled_logp_func=machine.density,
-            compiled_expand_func=machine.store,
-            initial_point_func=start,
-            # Held here so that the addresses stay valid.
-            shared_data=dict(enumerate(arrays)),
-            shared_var_keys={},
-            user_data=np.array([*(a.ctypes.data for a in arrays), *sizes], dtype=np.int64),
-            n_expanded=size,
-            shape_info=(["point"], [slice(0, size)], [(size,)]),
-            logp_func=None,
-            expand_func=None,
-            _n_dim=size,
-            _shapes={"point": (size,)},
-            _coords={"parameter": [str(place) for place in range(size)]},
-        )
+        first, step = len(self.constants), max(1, min(len(points), _CELLS // self.size))
+        found, scratch = np.empty((len(points), len(self.wanted))), np.empty((self.size, step))
+        scratch[:first] = self.constants[:, None]
+        for at in range(0, len(points), step):
+            values = scratch[:, : len(points) - at]
+            values[first : first + self.inputs] = points[at : at + step].T
+            with np.errstate(all="ignore"):
+                for block in self.blocks:
+                    block.apply(values)
+            found[at : at + step] = values[self.wanted].T
+        return found
 
 
 class Tape:
     """Its methods take and give arrays of slot numbers."""
 
     def __init__(self) -> None:
-        self._blocks: list[tuple[int, Array, Array]] = []
-        self._constants: list[Array] = []
+        self._blocks: list[Block] = []
+        self._constants = [(np.arange(2), np.arange(2.0))]
+        self._inputs = [np.arange(0)]
         self._recorded: dict[Any, Array] = {}
-        self._size = 0
-        self._new_constants(np.array([0.0, 1.0]))
+        self._size = 2
 
-    def _append(self, op: int, left: Array, right: Array) -> Array:
-        self._blocks.append((op, left, right))
-        self._size += len(left)
+    def _new(self, count: int) -> Array:
+        self._size += count
         if self._size > MAX_SLOTS:
             raise InputError("The model is too large to fit at once. Use fewer groups or years.")
-        return np.arange(self._size - len(left), self._size)
-
-    def _new_constants(self, values: Array) -> Array:
-        self._constants.append(values)
-        return self._append(_CONSTANT, *np.zeros((2, len(values)), int))
+        return np.arange(self._size - count, self._size)
 
     def inputs(self, shape: tuple[int, ...]) -> Array:
-        return self._append(_INPUT, *np.zeros((2, np.prod(shape, dtype=int)), int)).reshape(shape)
+        self._inputs.append(self._new(math.prod(shape)))
+        return self._inputs[-1].reshape(shape)
 
     def constants(self, values: Any) -> Array:
         values = np.asarray(values, dtype=float)
@@ -88,31 +110,35 @@ class Tape:
         if key not in self._recorded:
             slots, other = np.array(values == 1, dtype=int), (values != 0) & (values != 1)
             distinct, places = np.unique(values[other], return_inverse=True)
-            slots[other] = self._new_constants(distinct)[places]
+            self._constants.append((self._new(len(distinct)), distinct))
+            slots[other] = self._constants[-1][0][places]
             self._recorded[key] = slots
         return self._recorded[key]
 
-    def record(self, op: int, left: Array, right: Array = ZERO) -> Array:
+    def record(self, op: str, left: Array, right: Array = ZERO) -> Array:
         key = op, left.shape, right.shape, left.tobytes(), right.tobytes()
-        if key not in self._recorded:
-            left, right = np.broadcast_arrays(left, right)
-            slots = np.full(left.shape, -1)
-            # Slots 0 and 1 hold those numbers, so masks and absent links cost nothing.
-            if op in (ADD, SUB, MUL, DIV):
-                np.copyto(slots, left, where=right == (op in (MUL, DIV)))
-            if op in (ADD, MUL, GATE):
-                np.copyto(slots, right, where=left == (op != ADD))
-            if op in (MUL, GATE):
-                slots[(left == 0) | (right == 0)] = 0
-            new = slots < 0
-            slots[new] = self._append(op, left[new], right[new])
-            self._recorded[key] = slots
-        return self._recorded[key]
+        if key in self._recorded:
+            return self._recorded[key]
+        left, right = np.broadcast_arrays(left, right)
+        slots = np.full(left.shape, -1)
+        # Slots 0 and 1 hold those numbers, so masks and absent links cost nothing.
+        if op in ("Add", "Sub", "Mul", "TrueDiv"):
+            np.copyto(slots, left, where=right == (op in ("Mul", "TrueDiv")))
+        if op in ("Add", "Mul", "Gate"):
+            np.copyto(slots, right, where=left == (op != "Add"))
+        if op in ("Mul", "Gate"):
+            slots[(left == 0) | (right == 0)] = 0
+        if (new := slots < 0).any():
+            pairs, places = np.unique(left[new] * MAX_SLOTS + right[new], return_inverse=True)
+            self._blocks.append(Block(op, self._new(len(pairs)), *np.divmod(pairs, MAX_SLOTS)))
+            slots[new] = self._blocks[-1].out[places]
+        self._recorded[key] = slots
+        return slots
 
-    def reduce(self, op: int, slots: Array) -> Array:
+    def reduce(self, op: str, slots: Array) -> Array:
         """Over the first axis, in pairs."""
         if not len(slots):
-            return np.full(slots.shape[1:], int(op == MUL))
+            return np.full(slots.shape[1:], int(op == "Mul"))
         while len(slots) > 1:
             half = len(slots) // 2
             pairs = self.record(op, slots[:half], slots[half : 2 * half])
@@ -121,43 +147,24 @@ class Tape:
 
     def finish(self, wanted: Array) -> Program:
         """Only what `wanted` needs, with all that follows from constants worked out."""
-        ops = np.concatenate([np.full(len(left), op) for op, left, _ in self._blocks])
-        left, right = (np.concatenate([block[side] for block in self._blocks]) for side in (1, 2))
-        values = np.zeros(len(ops))
-        values[ops == _CONSTANT] = np.concatenate(self._constants)
-        every = np.arange(len(ops))
-        values = _program(ops, left, right, values, every, 0)(np.zeros((1, 0)))[0]
-
-        depth = machine.depths(left, right, ops == _INPUT, np.isin(every, wanted))
-        kept = np.flatnonzero(depth >= 0)
-        # Operations of one kind and depth run together, as one tight loop.
-        kept = kept[np.lexsort((ops[kept], depth[kept]))]
-        renamed = np.zeros(len(ops), int)
-        renamed[kept] = np.arange(len(kept))
-        return _program(
-            np.where(depth[kept] > 1, ops[kept], _CONSTANT),
-            renamed[left[kept]],
-            renamed[right[kept]],
-            values[kept[depth[kept] == 0]],
-            renamed[wanted],
-            int((ops == _INPUT).sum()),
-            depth[kept],
-        )
-
-
-def _program(
-    ops: Array,
-    left: Array,
-    right: Array,
-    constants: Array,
-    wanted: Array,
-    inputs: int,
-    depth: Array | None = None,
-) -> Program:
-    changes = np.diff(ops, prepend=-9) != 0
-    firsts = np.flatnonzero(changes if depth is None else changes | (np.diff(depth, prepend=0) > 0))
-    runs = np.stack([ops[firsts], firsts, [*firsts[1:], len(ops)]], axis=1)[ops[firsts] >= 0]
-    runs, left, right, wanted = (
-        a.astype(np.uint32, order="C") for a in (runs, left, right, wanted)
-    )
-    return Program(runs, left, right, constants, wanted, inputs)
+        inputs, values = np.concatenate(self._inputs), np.zeros(self._size)
+        varies, needed = np.zeros((2, self._size), bool)
+        varies[inputs] = needed[wanted] = True
+        for slots, constants in self._constants:
+            values[slots] = constants
+        with np.errstate(all="ignore"):
+            for block in self._blocks:
+                varies[block.out] = varies[block.left] | varies[block.right]
+                block.apply(values)
+        live = []
+        for op, out, left, right in reversed(self._blocks):
+            if (kept := needed[out] & varies[out]).any():
+                live.append((op, out[kept], left[kept], right[kept]))
+                needed[left[kept]] = needed[right[kept]] = True
+        live.reverse()
+        fixed = np.flatnonzero(needed & ~varies)
+        order = np.concatenate([fixed, inputs, *(block[1] for block in live)])
+        renamed = np.zeros(self._size, int)
+        renamed[order] = np.arange(len(order))
+        blocks = [Block(op, *(renamed[each] for each in slots)) for op, *slots in live]
+        return Program(values[fixed], len(inputs), blocks, renamed[wanted])

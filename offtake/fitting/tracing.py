@@ -21,18 +21,14 @@ from pytensor.scan.op import Scan
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from offtake.arrays import Array
-from offtake.fitting import machine as m
-from offtake.fitting.tape import ONE, ZERO, Program, Tape
+from offtake.fitting.tape import BINARY, ONE, UNARY, ZERO, Program, Tape
 
 _MOVERS = {
     *("DimShuffle", "Reshape", "Join", "Split", "Alloc", "MakeVector", "SpecifyShape", "Repeat"),
     *("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "IncSubtensor"),
     *("AdvancedIncSubtensor", "AdvancedIncSubtensor1", "JoinDims", "SplitDims"),
 }
-_FOLDS = {"Add": m.ADD, "Mul": m.MUL, "Sub": m.SUB, "TrueDiv": m.DIV, "AND": m.MUL, "OR": m.MAX}
-_FOLDS |= {"Minimum": m.MIN, "Maximum": m.MAX, "LT": m.LESS, "EQ": m.EQUAL, "Pow": m.POW}
-_FUNCTIONS = {"Log": m.LOG, "Exp": m.EXP, "Log1p": m.LOG1P, "Expm1": m.EXPM1, "Sqrt": m.SQRT}
-_FUNCTIONS |= {"Sigmoid": m.SIGMOID, "Softplus": m.SOFTPLUS, "GammaLn": m.LGAMMA, "Erfc": m.ERFC}
+_LOGICAL = {"AND": "Mul", "OR": "Maximum"}
 
 
 @dataclass(frozen=True)
@@ -131,14 +127,15 @@ class _Tracer:
             axes = range(slots.ndim) if op.axis is None else op.axis
             front = np.moveaxis(slots, axes, range(len(axes)))
             flat = front.reshape(math.prod(front.shape[: len(axes)]), *front.shape[len(axes) :])
-            return tape.reduce(_FOLDS[type(op.scalar_op).__name__], flat)
+            name = type(op.scalar_op).__name__
+            return tape.reduce(_LOGICAL.get(name, name), flat)
         if name == "CumOp":
-            code = m.ADD if op.mode == "add" else m.MUL
+            code = "Add" if op.mode == "add" else "Mul"
             rows = map(np.asarray, np.moveaxis(slots, op.axis, 0))
             totals = itertools.accumulate(rows, lambda so_far, row: tape.record(code, so_far, row))
             return np.stack(list(totals), op.axis)
         if name == "Dot":
-            return tape.reduce(m.ADD, tape.record(m.MUL, slots.T[..., None], others[0][:, None]))
+            return tape.reduce("Add", tape.record("Mul", slots.T[..., None], others[0][:, None]))
         raise NotImplementedError(f"The tape has no {name}. Write the model without it.")
 
     def _elementwise(self, name: str, inputs: list[Any]) -> Any:
@@ -149,30 +146,30 @@ class _Tracer:
             return _Traced(np.where(inputs[0], slots[1], slots[2]))
         if name == "Pow" and not isinstance(inputs[1], _Traced) and np.all(inputs[1] == 2):
             name = "Sqr"
-        if name in _FUNCTIONS:
-            return _Traced(do(_FUNCTIONS[name], slots[0]))
-        if name in _FOLDS:
-            return _Traced(reduce(lambda x, y: do(_FOLDS[name], x, y), slots))
+        if name in UNARY:
+            return _Traced(do(name, slots[0]))
+        if (name := _LOGICAL.get(name, name)) in BINARY:
+            return _Traced(reduce(lambda x, y: do(name, x, y), slots))
 
         def negated(x: Array) -> Array:
-            return do(m.EQUAL, x, ZERO)
+            return do("EQ", x, ZERO)
 
         others: dict[str, Callable[..., Array]] = {
             "Cast": lambda x: x,
             "Identity": lambda x: x,
             "Second": lambda x, y: np.broadcast_arrays(x, y)[1],
-            "Neg": lambda x: do(m.SUB, ZERO, x),
-            "Sqr": lambda x, *_: do(m.MUL, x, x),
-            "Reciprocal": lambda x: do(m.DIV, ONE, x),
-            "Abs": lambda x: do(m.MAX, x, do(m.SUB, ZERO, x)),
-            "Clip": lambda x, low, high: do(m.MIN, do(m.MAX, x, low), high),
+            "Neg": lambda x: do("Sub", ZERO, x),
+            "Sqr": lambda x, *_: do("Mul", x, x),
+            "Reciprocal": lambda x: do("TrueDiv", ONE, x),
+            "Abs": lambda x: do("Maximum", x, do("Sub", ZERO, x)),
+            "Clip": lambda x, low, high: do("Minimum", do("Maximum", x, low), high),
             "Invert": negated,
-            "GT": lambda x, y: do(m.LESS, y, x),
-            "GE": lambda x, y: negated(do(m.LESS, x, y)),
-            "LE": lambda x, y: negated(do(m.LESS, y, x)),
-            "NEQ": lambda x, y: negated(do(m.EQUAL, x, y)),
-            "IsInf": lambda x: do(m.EQUAL, do(m.MUL, x, x), self.slots(np.inf)),
-            "Switch": lambda c, x, y: do(m.ADD, do(m.GATE, c, x), do(m.GATE, negated(c), y)),
+            "GT": lambda x, y: do("LT", y, x),
+            "GE": lambda x, y: negated(do("LT", x, y)),
+            "LE": lambda x, y: negated(do("LT", y, x)),
+            "NEQ": lambda x, y: negated(do("EQ", x, y)),
+            "IsInf": lambda x: do("EQ", do("Mul", x, x), self.slots(np.inf)),
+            "Switch": lambda c, x, y: do("Add", do("Gate", c, x), do("Gate", negated(c), y)),
         }
         if name not in others:
             raise NotImplementedError(f"The tape has no {name}. Write the model without it.")

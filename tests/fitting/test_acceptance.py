@@ -1,3 +1,4 @@
+import arviz
 import numpy as np
 import pytest
 import xarray as xr
@@ -42,3 +43,12 @@ def test_retries_are_bounded_and_recorded():
     assert not fit.accepted
     assert sum("was not accepted" in note for note in fit.notes) == 2
     assert offtake.project(fit).advice == []
+
+
+def test_diagnostics_are_arvizs():
+    rng = np.random.default_rng(4)
+    # Repeated values, as when NUTS stays put, and chains of unlike spread.
+    values = np.repeat(rng.gamma(1, size=(4, 500)) * [[1], [1], [1], [1.4]], 2, axis=1)
+    found = judge(lambda v: v.update(x=values))
+    assert found.max_rhat == pytest.approx(float(arviz.rhat(values)))
+    assert found.min_ess_bulk == pytest.approx(float(arviz.ess(values, method="bulk")))

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import offtake
 from offtake.models.seasonal_ipm import hypotheses
@@ -110,10 +110,11 @@ def test_likelihood_form_equals_the_transition(seed):
     adult = logit_normal(at["adult_seasonal_survival"], at["adult_survival_sd"])
     juvenile = logit_normal(at["juvenile_winter_survival"], at["juvenile_survival_sd"])
     spring = at["spring_abundance"]
-    anomaly = at["log_reproduction"] - rates["intercept"] + slope * spring
+    log_young, odds = at["young_rates"]
+    anomaly = log_young - rates["intercept"] + slope * spring
     shock = {
-        "adult": adult(at["adult_seasonal_survival_score"]),
-        "juvenile": juvenile(at["juvenile_winter_survival_score"]),
+        "adult": adult(at["adult_survival_score"]),
+        "juvenile": special.expit(odds),
         "anomaly": anomaly,
     }
     dynamics = Seasons(rates | {"slope": slope}, adult, juvenile, 0)
@@ -122,13 +123,17 @@ def test_likelihood_form_equals_the_transition(seed):
     np.testing.assert_allclose(dynamics.harvestable(spring, shock), at["fall_abundance"])
 
     # The density of log reproduction is that of the transition's anomalies.
-    rv = model["log_reproduction"]
+    rv = model["young_rates"]
     others = {v: value for v, value in zip(variables, drawn, strict=True) if v in model.free_RVs}
     density = pm.logp(rv, others.pop(rv), warn_rvs=False).eval(
         others, mode="FAST_COMPILE", on_unused_input="ignore"
     )
     expected = stats.norm.logpdf(anomaly[:-1], 0, at["reproduction_sd"]).sum()
-    assert density[0] == pytest.approx(expected + stats.norm.logpdf(at["log_reproduction"][-1]))
+    usual = special.logit(at["juvenile_winter_survival"])
+    expected += stats.norm.logpdf(odds[:-1], usual, at["juvenile_survival_sd"]).sum()
+    assert density[0] == pytest.approx(
+        expected + stats.norm.logpdf([log_young[-1], odds[-1]]).sum()
+    )
 
 
 def test_effort_that_disagrees_is_noted():

@@ -24,7 +24,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
-    sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.9}
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.97, "tune": 400}
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "spring_abundance": Quantity("Spring population", "individuals", "has_spring"),
         "fall_abundance": Quantity("Autumn population", "individuals", "has_fall"),
@@ -66,7 +66,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 beta(0.8, 0.1), "Median natural survival of adults over six months (s)", upper=1
             ),
             "juvenile_winter_survival": Prior(
-                beta(0.45, 0.2), "Median natural winter survival of the young (w)", upper=1
+                beta(0.4, 0.15), "Median natural winter survival of the young (w)", upper=1
             ),
             "adult_survival_sd": Prior(
                 gamma(0.4, 0.2), "Yearly variation in logit s", may_touch=True
