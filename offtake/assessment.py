@@ -234,7 +234,7 @@ def _model_of(fitted: Fit) -> Model[Any, Any]:
 
 def _as_policy(model: Model[Any, Any], given: AnyPolicy) -> Policy:
     if isinstance(given, Mapping):
-        return read_policies(type(model), [given], "policies")[0]
+        return read_policies(type(model), [given], "policies", Path())[0]
     if isinstance(given, Policy):
         return given
     if not callable(given):

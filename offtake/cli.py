@@ -122,6 +122,9 @@ def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:
         raise InputError(
             f"{path}: write [[policy]] in double brackets, and [projection] in single."
         )
+    for policy in given.get("policy", []):
+        if isinstance(policy, dict) and isinstance(policy.get("file"), str):
+            policy["file"] = str(path.parent / policy["file"])
     return given.get("policy", []), given.get("projection", {})
 
 

@@ -171,7 +171,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     projection = problems.attempt(
         parse, kind.projection_type, file.projection, f"{place}, [projection]"
     )
-    policies = problems.attempt(read_policies, kind, file.policy, place)
+    policies = problems.attempt(read_policies, kind, file.policy, place, folder)
     if settings is None:
         refuse(problems.found)
     model = kind(settings)
@@ -262,7 +262,9 @@ def _read_priors(
     return priors
 
 
-def read_policies(model: type[Model[Any, Any]], sections: Any, place: str) -> list[Rule]:
+def read_policies(
+    model: type[Model[Any, Any]], sections: Any, place: str, folder: Path
+) -> list[Rule]:
     if not isinstance(sections, list) or not all(isinstance(s, Mapping) for s in sections):
         raise InputError(f"{place}: start each policy with [[policy]], in double brackets.")
     kinds = {rule.model_fields["kind"].default: rule for rule in model.rules}
@@ -276,7 +278,7 @@ def read_policies(model: type[Model[Any, Any]], sections: Any, place: str) -> li
                 f"{where}: kind is '{kind}', which is unknown. {suggest(kind, kinds)}"
             )
     refuse(problems.found)
-    return policies
+    return [policy.loaded(folder) for policy in policies]
 
 
 def check_request(

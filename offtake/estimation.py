@@ -98,9 +98,11 @@ class _Estimator:
             rng = np.random.default_rng(self.settings.seed)
             prior = predictive.prior_draws(builder, _PRIOR_DRAWS, rng)
             derived = self.model.derive(posterior, self.data, rng)
-            groups = {
-                "prior_predictive": predictive.predict(builder, prior, rng),
-                "posterior_predictive": predictive.predict(builder, posterior, rng),
+            replicates, discrepancy = predictive.predict(builder, posterior, rng)
+            groups = {"discrepancy": discrepancy} if discrepancy else {}
+            groups |= {
+                "prior_predictive": predictive.predict(builder, prior, rng)[0],
+                "posterior_predictive": replicates,
                 "log_likelihood": predictive.log_likelihood(builder, posterior),
                 "observed_data": self.data[list(builder.observations)],
                 "sample_stats": stats,

@@ -87,7 +87,7 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
     """Judge one run of the sampler. `free` names the parameters that it moved."""
     from arviz_stats.base import array_stats
 
-    names, series = [], []
+    names, series = [], list[Array]()
     for name, variable in posterior.data_vars.items():
         values = variable.transpose(..., "chain", "draw").values
         values = values.reshape(-1, *values.shape[-2:])
@@ -95,9 +95,10 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
             # A fixed value, or the harvest rate of a closed year, has nothing to converge.
             spread = np.ptp(values, axis=(1, 2))
             values = values[~(spread <= 1e-12 * np.abs(values).max(axis=(1, 2)))]
+            values = np.array([*{each.tobytes(): each for each in values}.values()])
         names += [str(name)] * len(values)
-        series.append(values)
-    draws = np.concatenate(series)
+        series.extend(values)
+    draws = np.array(series)
     stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
 
     with np.errstate(all="ignore"):

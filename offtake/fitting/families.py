@@ -20,6 +20,8 @@ class Family:
     """Takes a generator, the parameters and the size."""
     signature: str | None = None
     """As for a NumPy gufunc, where one observation is a vector."""
+    expected: Callable[..., Array] | None = None
+    """Expected counts from the parameters, where overdispersion is to be checked."""
 
 
 def log_sd(cv: Tensor) -> Tensor:
@@ -59,6 +61,14 @@ LOG_STUDENT = Family(
         centre + scale * rng.standard_t(degrees, size)
     ),
 )
+GAMMA = Family(
+    lambda value, log_mean, cv: (
+        (pt.log(value / cv**2) - log_mean - value * pt.exp(-log_mean)) / cv**2
+        - pt.gammaln(1 / cv**2)
+        - pt.log(value)
+    ),
+    lambda rng, log_mean, cv, size: np.exp(log_mean) * rng.gamma(cv**-2, cv**2, size),
+)
 BINOMIAL = Family(
     lambda value, trials, log_odds: (
         _log_ways(value, trials) + value * log_odds - trials * pt.softplus(log_odds)
@@ -75,3 +85,39 @@ BETA_BINOMIAL = Family(
         trials.astype(int), rng.beta(first + 1e-300, second + 1e-300, size)
     ),
 )
+
+
+def _negative_binomial(value: Tensor, mean: Tensor, cv: Tensor) -> Tensor:
+    size, mean = 1 / cv**2, mean + 1e-9
+    ways = pt.gammaln(value + size) - pt.gammaln(size) - pt.gammaln(value + 1)
+    return ways - size * pt.log1p(mean / size) - value * pt.log1p(size / mean)
+
+
+def _overdispersed_counts(rng: np.random.Generator, mean: Array, cv: Array, size: Any) -> Array:
+    return rng.poisson(np.minimum(np.nan_to_num(mean * rng.gamma(cv**-2, cv**2, size)), 1e15))
+
+
+NEGATIVE_BINOMIAL = Family(_negative_binomial, _overdispersed_counts)
+CENSORED_NORMAL = Family(
+    lambda value, mean, sd: pt.where(
+        value > 0,
+        normal_logp(value, mean, sd),
+        pt.log(pt.erfc(mean / sd / np.sqrt(2)) / 2 + 1e-300),
+    ),
+    lambda rng, mean, sd, size: np.maximum(mean + sd * rng.standard_normal(size), 0),
+)
+"""A normal whose negative values are all seen as 0."""
+
+
+def _shares(log_chances: Array) -> Array:
+    chances = np.nan_to_num(np.exp(log_chances)) + 1e-300
+    return np.asarray(chances / chances.sum(axis=-1, keepdims=True))
+
+
+MULTINOMIAL = Family(
+    lambda value, total, log_chances: pt.where(value > 0, value * log_chances, 0.0).sum(axis=-1),
+    lambda rng, total, log_chances, size: rng.multinomial(total.astype(int), _shares(log_chances)),
+    "(),(k)->(k)",
+    lambda total, log_chances: total[..., None] * _shares(log_chances),
+)
+"""Without its constant, so that it is the likelihood of the animals one by one."""

@@ -3,6 +3,7 @@
 PyMC's own functions give the same results, but compile each model again. These run a tape.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ import xarray as xr
 from offtake.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.tracing import Traced
+
+_MOST_REPLICATED = 6_000_000
 
 
 def labelled(model: pm.Model, values: Mapping[str, Array], data: xr.Dataset) -> xr.Dataset:
@@ -47,21 +50,36 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
     return labelled(model, values, builder.inputs)
 
 
-def predict(builder: Builder, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-    """Replicate data for each draw, including the cells that are missing."""
+def predict(
+    builder: Builder, draws: xr.Dataset, rng: np.random.Generator
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Replicate data, including the cells that are missing; and discrepancies, where checked.
+
+    Large data are replicated for only some of the draws, which keep their labels.
+    """
+    cells = sum(builder.inputs[name].size for name in builder.observations)
+    step = math.ceil(cells * math.prod(_samples(draws)) / _MOST_REPLICATED)
+    draws = draws.isel(draw=slice(None, None, step))
     wanted = [
-        pt.atleast_Nd(parameter, n=builder.inputs[name].ndim)
+        pt.atleast_Nd(parameter, n=_cells(builder, name).ndim)
         for name, observation in builder.observations.items()
         for parameter in observation.parameters
     ]
-    results, replicates = iter(_given_draws(builder.model, draws, wanted)), {}
+    results, replicates, gaps = iter(_given_draws(builder.model, draws, wanted)), {}, {}
     for name, observation in builder.observations.items():
-        parameters = [next(results) for _ in observation.parameters]
-        size = (*_samples(draws), *_cells(builder, name).shape)
+        family, parameters = observation.family, [next(results) for _ in observation.parameters]
         with np.errstate(all="ignore"):
-            values = observation.family.draw(rng, *parameters, size)
+            values = family.draw(rng, *parameters, (*_samples(draws), *_cells(builder, name).shape))
         replicates[name] = _label(values, draws, builder.inputs[name])
-    return xr.Dataset(replicates)
+        if family.expected:
+            # Freeman and Tukey's statistic, which sparse counts do not upset.
+            root, axes = np.sqrt(family.expected(*parameters)), tuple(range(2, values.ndim))
+            both = (
+                np.nansum((x**0.5 - root) ** 2, axes) for x in (builder.inputs[name].values, values)
+            )
+            gaps[name] = ("chain", "draw", "data"), np.stack(list(both), axis=-1)
+    labels = {"chain": draws["chain"], "draw": draws["draw"], "data": ["observed", "replicated"]}
+    return xr.Dataset(replicates), xr.Dataset(gaps, labels)
 
 
 def log_likelihood(builder: Builder, draws: xr.Dataset) -> xr.Dataset:

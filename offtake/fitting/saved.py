@@ -82,7 +82,13 @@ class Fit:
     def save(self, path: str | Path) -> None:
         """Write the fit to the file `path`."""
         with replacing(Path(path)) as scratch:
-            self.tree.to_netcdf(scratch, engine="h5netcdf")
+            # Replicated counts are mostly zeros. Draws do not pack, and would only be slow.
+            packed = {
+                f"/{group}": {name: {"zlib": True, "complevel": 1} for name in node.data_vars}
+                for group, node in self.tree.children.items()
+                if group.endswith("_predictive") and "discrepancy" in self.tree.children
+            }
+            self.tree.to_netcdf(scratch, engine="h5netcdf", encoding=packed)
 
 
 def record(fit: Fit, name: str) -> Any:

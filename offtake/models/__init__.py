@@ -12,6 +12,12 @@ _REGISTRY = {
     "season_length": "seasonal_ipm.published:SeasonLength",
     "take_limit": "take_limit:TakeLimit",
     "matrix": "matrix:Matrix",
+    "colony_network": "colony_network:ColonyNetwork",
+    "ring_recovery": "ring_recovery:RingRecovery",
+    "flyway": "flyway:FlywayModel",
+    "forage_fish": "forage_fish:ForageFish",
+    "forage_rates": "forage_fish.published:ForageRates",
+    "surplus_production": "surplus_production:SurplusProduction",
 }
 
 

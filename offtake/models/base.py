@@ -48,6 +48,8 @@ class Request[P: ProjectionSettings]:
     seed: int
     withheld: frozenset[str] = frozenset()
     """Groups whose fit was not accepted, and which must not be projected."""
+    brief: bool = False
+    """Whether only the advice is wanted, without slow studies of the past and the long term."""
 
 
 class Model[S: Section, P: ProjectionSettings](ABC):
@@ -102,6 +104,11 @@ class RateModel[S: Section, P: ProjectionSettings](Model[S, P]):
 class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     """A model that is fitted to data with NUTS."""
 
+    tracked: ClassVar[str | None] = None
+    """The yearly quantity that is projected, and that retrospective peels follow."""
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """Sets of variables that may be carried forward together from an earlier fit."""
+
     @abstractmethod
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         """Every parameter that `[priors]` may set, with its default."""
@@ -133,3 +140,7 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     ) -> dict[str, tuple[xr.Dataset, Mapping[str, Prior]]]:
         """Changed inputs, by label, under which the headline should be shown too."""
         return {}
+
+    def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
+        """Move whatever depends on data after `year`. Yearly streams are masked already."""
+        return data

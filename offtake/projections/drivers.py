@@ -15,7 +15,7 @@ _MIN_AR_PAIRS = 8
 
 
 class Driver(Section):
-    scenario: Literal["recent_mean", "ar", "series"] = "recent_mean"
+    scenario: Literal["recent_mean", "resample", "ar", "series"] = "recent_mean"
     recent_years: Annotated[int, Field(ge=1)] = 10
     values: dict[int, float] = {}
     """By year."""
@@ -39,6 +39,8 @@ class Driver(Section):
                 now = mean + slope * (now - mean) + rng.normal(0, sd, count)
                 path.append(now)
             return np.array(path[-len(years) :])
+        if self.scenario == "resample":
+            return rng.choice(self._recent(past).to_numpy(), (len(years), count))
         if self.scenario == "recent_mean":
             values = [self._recent(past).mean()] * len(years)
         elif absent := set(years) - set(self.values):
@@ -58,6 +60,8 @@ class Driver(Section):
         past = past.dropna()
         if self.scenario == "series":
             return "follows the series given"
+        if self.scenario == "resample":
+            return f"is drawn at random from its values in {spans(self._recent(past).index)}"
         if self.scenario == "recent_mean":
             recent = self._recent(past)
             return f"stays at its mean for {spans(recent.index)}, {number(recent.mean())}{unit}"
@@ -66,6 +70,15 @@ class Driver(Section):
             f"varies as it did in the past, drifting back to {number(mean)}{unit} "
             f"(year-to-year correlation {slope:.2f})"
         )
+
+
+def autocorrelated(scores: Array, correlation: Array | float, last: Array | None = None) -> Array:
+    """An AR(1) of unit variance from standard normals, carrying on from `last` if it is given."""
+    series = np.array(scores)
+    for year in range(last is None, len(series)):
+        before = series[year - 1] if year or last is None else last
+        series[year] = correlation * before + np.sqrt(1 - correlation**2) * series[year]
+    return series
 
 
 def _autoregression(past: pd.Series) -> tuple[float, float, float]:

@@ -69,8 +69,16 @@ class Dynamics(ABC):
         harvest = np.minimum(amount, self.max_rate * stock)
         return Take(harvest / np.maximum(stock, np.finfo(float).tiny), harvest, amount - harvest)
 
+    def shocks_at(self, scores: Array) -> dict[str, Array]:
+        """The shocks at given standard normal scores, for dynamic programming."""
+        raise NotImplementedError
+
     def part_abundances(self, state: Array) -> list[Array]:
         return []
+
+    def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
+        """What a manager sees besides the numbers."""
+        return {}
 
     def tallies(self, state: Array, take: Take, shock: Shock) -> dict[str, Array]:
         """Further yearly values. The mean of each over the years becomes a metric."""

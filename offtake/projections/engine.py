@@ -89,7 +89,8 @@ def project(
                 shock = {name: values[step] for name, values in shocks.items()}
                 state = dynamics.before_harvest(state, shock)
                 stock = dynamics.harvestable(state, shock)
-                control, amount = manager.decide(step, ledger.abundance[0], stock)
+                signals = dynamics.signals(state, shock)
+                control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
                 take = dynamics.take(state, control, amount, shock)
                 tallies = dynamics.tallies(state, take, shock)
                 if utility:

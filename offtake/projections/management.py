@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from offtake.arrays import Array
+from offtake.projections.dynamics import Shock
 from offtake.projections.policies import Policy, Status
 from offtake.projections.settings import ProjectionSettings
 
@@ -38,19 +39,22 @@ class Manager:
         self._policies = policies
         self._first_year = first_year
         # Until the lag has passed, the manager has only the first year's numbers.
-        self._counts: deque[tuple[Array, Array]] = deque(maxlen=management.lag + 1)
+        self._counts: deque[tuple[Array, Array, Shock]] = deque(maxlen=management.lag + 1)
 
-    def decide(self, step: int, abundance: Array, harvestable: Array) -> tuple[str, Array]:
+    def decide(
+        self, step: int, abundance: Array, harvestable: Array, signals: Shock
+    ) -> tuple[str, Array]:
         """The control and its amount, shaped (policies, trajectories)."""
         seeing, doing = self._errors.seeing, self._errors.doing
         if seeing is not None:
             abundance, harvestable = abundance * seeing[step], harvestable * seeing[step]
-        self._counts.append((abundance, harvestable))
-        abundance, harvestable = self._counts[0]
+        self._counts.append((abundance, harvestable, signals))
+        abundance, harvestable, signals = self._counts[0]
 
         amount = np.empty(abundance.shape)
         for row, policy in enumerate(self._policies):
-            status = Status(self._first_year + step, abundance[row], harvestable[row])
+            own = {name: values[row] for name, values in signals.items()}
+            status = Status(self._first_year + step, abundance[row], harvestable[row], own)
             amount[row] = policy.decide(status)
         control = self._policies[0].control
         if control == "rate" and (seeing is not None or self._errors.lag):

@@ -46,7 +46,9 @@ def quantile_rows(name: str, values: Array) -> list[tuple[str, float, float]]:
 
 def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
     top, bottom = np.broadcast_arrays(top, bottom)
-    return np.asarray(np.divide(top, bottom, np.full(top.shape, otherwise), where=bottom > 0))
+    return np.asarray(
+        np.divide(top, bottom, np.full(top.shape, otherwise, float), where=bottom > 0)
+    )
 
 
 def _population_metrics(outcomes: Outcomes, part: int) -> Iterator[tuple[str, Array]]:

@@ -1,8 +1,10 @@
 """Harvest policies: from what a manager sees to what may be taken."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol, runtime_checkable
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -19,6 +21,8 @@ class Status:
     year: int
     abundance: Array
     harvestable: Array
+    signals: Mapping[str, Array] = field(default_factory=dict)
+    """Whatever else the model lets a manager see."""
 
 
 @runtime_checkable
@@ -46,6 +50,10 @@ class Rule(Section):
     @property
     def label(self) -> str:
         return self.name or self.describe()
+
+    def loaded(self, folder: Path) -> Self:
+        """With any file that it names read in, so that a saved fit needs no other."""
+        return self
 
     def describe(self) -> str:
         raise NotImplementedError
@@ -132,7 +140,7 @@ class Custom:
 
     def decide(self, status: Status) -> Array:
         # Copies, so that a function that works in place cannot alter the projection.
-        seen = Status(status.year, status.abundance.copy(), status.harvestable.copy())
+        seen = deepcopy(status)
         amount = np.asarray(self.function(seen), dtype=float)
         where = f"Policy '{self.label}', year {status.year}"
         if amount.shape not in ((), status.abundance.shape):

@@ -50,15 +50,9 @@ class Stages(Dynamics):
         return np.asarray(state.sum(axis=0))
 
     def before_harvest(self, state: Array, shock: Shock) -> Array:
-        cycle = self.cycle
         # Seeded by the year, so that every policy meets the same luck.
         rng = np.random.default_rng(shock[_SEED]) if self._noisy else None
-        numbers = dict(zip(cycle.counted, state, strict=True))
-        if cycle.before_breeding:
-            numbers = _survive(_breed(numbers, cycle.births, shock, rng), cycle, shock, rng)
-        else:
-            numbers = _breed(_survive(numbers, cycle, shock, rng), cycle.births, shock, rng)
-        return np.stack([numbers.get(stage, np.zeros(state.shape[1:])) for stage in cycle.counted])
+        return step(self.cycle, state, shock, rng)
 
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return np.asarray(np.einsum("s...,s...->...", state, self._bag.vulnerability))
@@ -85,6 +79,37 @@ class Stages(Dynamics):
 
 type _Numbers = dict[int, Array]
 type _Luck = np.random.Generator | None
+
+
+def vary(
+    rng: np.random.Generator, family: str, mean: Array, sd: Array, size: tuple[int, int]
+) -> Array:
+    """Yearly values with this mean and sd."""
+    varies = (sd > 0) & (mean > 0)
+    if not varies.any():
+        return np.broadcast_to(mean, size)
+    centre, variance = np.where(varies, mean, 0.5), np.where(varies, sd, 0.1) ** 2
+    if not (np.ptp(centre) or np.ptp(variance)):
+        centre, variance = centre[0], variance[0]
+    if family == "beta":
+        total = centre * (1 - centre) / variance - 1
+        values = rng.beta(centre * total, (1 - centre) * total, size)
+    elif family == "gamma":
+        values = rng.gamma(centre**2 / variance, variance / centre, size)
+    else:
+        spread = np.log1p(variance / centre**2)
+        values = rng.lognormal(np.log(centre) - spread / 2, np.sqrt(spread), size)
+    return values if varies.all() else np.where(varies, values, mean)
+
+
+def step(cycle: LifeCycle, state: Array, rates: Shock, rng: _Luck = None) -> Array:
+    """The next census. With a generator, each animal's fate is drawn."""
+    numbers = dict(zip(cycle.counted, state, strict=True))
+    if cycle.before_breeding:
+        numbers = _survive(_breed(numbers, cycle.births, rates, rng), cycle, rates, rng)
+    else:
+        numbers = _breed(_survive(numbers, cycle, rates, rng), cycle.births, rates, rng)
+    return np.stack([numbers.get(stage, np.zeros(state.shape[1:])) for stage in cycle.counted])
 
 
 def _add(numbers: _Numbers, stage: int, more: Array) -> None:

@@ -1,6 +1,7 @@
 """The report's record of a fit: its diagnostics, parameters, inputs and assumptions."""
 
 from collections.abc import Iterator, Mapping
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from offtake.fitting.saved import Fit, record
 from offtake.reports.content import Grid, Topic
 from offtake.words import number
 
-_MOST_ROWS = 400
+_MOST_ROWS, _MOST_LETTERS = 400, 300
 
 
 def diagnostics_grid(fit: Fit) -> Grid:
@@ -59,7 +60,7 @@ def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
     sections = {name: stated[name] for name in ("settings", "sampler")} | dict(projection)
     if not fit.diagnostics:
         sections["sampler"] = {"seed": stated["sampler"]["seed"]}
-    settings = [[key, value] for key, value in _flatten(sections)]
+    settings = [[key, shorten(value, _MOST_LETTERS)] for key, value in _flatten(sections)]
     priors = [[name, *texts] for name, texts in record(fit, "priors").items()]
     sources = [
         [name, "; ".join(f"{k} = {v}" for k, v in _flatten(stated["data"][name])), digest[:16]]

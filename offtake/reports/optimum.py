@@ -3,11 +3,24 @@
 from collections.abc import Callable
 
 import numpy as np
+import xarray as xr
 
-from offtake.projections.lookup import EDGE_LIMIT, Optimum
+from offtake.arrays import Array
+from offtake.projections.dynamics import Dynamics
+from offtake.projections.lookup import (
+    EDGE_LIMIT,
+    Lookup,
+    Objective,
+    Optimum,
+    World,
+    normal_scores,
+    optimise,
+)
 from offtake.reports import content
-from offtake.reports.content import Panel
+from offtake.reports.content import Chart, Findings, Panel, Topic
 from offtake.words import number, rough_percent
+
+_POINTS = 2048
 
 
 def describe(optimum: Optimum) -> str:
@@ -64,3 +77,37 @@ def panels(
         Panel(action, layers, abundance, "The optimal policy"),
         Panel("Chance of being the best", [bars], action, "This year's choice", "percent"),
     ]
+
+
+def optimal_rates(
+    dynamics: Callable[[int], Dynamics],
+    abundance: xr.DataArray,
+    rates: Array,
+    goal: Objective,
+    shocks: int,
+) -> tuple[list[Lookup], Findings]:
+    """Solve for the harvest rate, in any model whose state is one number.
+
+    `dynamics` takes a number of trajectories, and `abundance` holds draws by year. The policy is
+    left out if it cannot be trusted.
+    """
+    sample, medians = dynamics(_POINTS), abundance.median(("chain", "draw"))
+    scores = normal_scores(shocks, _POINTS)
+    world = World(
+        1.0,
+        sample,
+        sample.shocks_at(scores),
+        sample.shocks_at(0 * scores),
+        np.full(_POINTS, 1 / _POINTS),
+    )
+    scaled = goal.scaled(float(medians.min()), float(medians.max()))
+    now = abundance.isel(year=-1).values.ravel()
+    optimum = optimise([world], "rate", rates, now, scaled, bool(goal.max_abundance))
+    if objection := optimum.objection():
+        return [], Findings(cautions=[f"No optimal policy is given, because {objection}."])
+    caption = "The harvest rate that is best at each size of the population."
+    chart = Chart("policy", caption, panels(optimum, "Population", "Harvest rate", "{:.2g}".format))
+    topic = Topic("The optimal policy", [describe(optimum)], charts=[chart], is_advice=True)
+    table = [("", *pair) for pair in zip(optimum.grid, optimum.table(), strict=True)]
+    findings = Findings(topics=[topic], notes=grid_notes(optimum), policy=table)
+    return [Lookup("Optimal policy", "rate", optimum.grid, optimum.table())], findings

@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +28,8 @@ class Grid:
     """By the row number that an editor or spreadsheet shows."""
     place: str
     delimiter: str | None = None
+    lines: dict[int, int] = field(default_factory=dict)
+    """The line that each row came from, where one line gives several rows."""
 
     def top(self) -> list[tuple[int, Row]]:
         return [pair for pair, _ in zip(self.rows.items(), range(_TOP), strict=False)]

@@ -1,7 +1,7 @@
 """Find the table in a grid: its header, its columns, and the rows that hold data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from offtake.errors import InputError, refuse, suggest
 from offtake.tables import values
@@ -26,6 +26,19 @@ def header_score(spec: TableSpec, source: TableSource) -> Callable[[Row], int]:
         return lambda row: int(len(_trimmed(row)) == width)
     wanted = {values.key(source.columns.get(c.name, c.name)) for c in spec.columns}
     return lambda row: len(wanted & {values.key(cell) for cell in row})
+
+
+def with_others(grid: Grid, spec: TableSpec, source: TableSource) -> TableSpec:
+    """The spec, with a column for each that the user has named."""
+    if spec.others is None:
+        return spec
+    known = {column.name for column in spec.columns}
+    taken = {values.key(name) for name in (*known, *source.columns.values(), *source.where)}
+    # Where some are mapped, the rest of the file is not wanted.
+    names = [name for name in source.columns if name not in known] or [
+        name for name in _header(grid, spec, source)[0] if values.key(name) not in {"", *taken}
+    ]
+    return replace(spec, columns=(*spec.columns, *(replace(spec.others, name=n) for n in names)))
 
 
 def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
@@ -145,6 +158,8 @@ def _is_remark(cells: Row, positions: dict[str, int], spec: TableSpec) -> bool:
         return True
     if any(values.key(cells[positions[c]]) in _TOTALS for c in {"year"} & set(positions)):
         return True
+    if codes := [values.text(cells[positions[c.name]]) for c in spec.columns if c.kind == "code"]:
+        return any(" " in code and not any(map(str.isdigit, code[:4])) for code in codes)
     numeric = [c.name for c in spec.columns if c.kind != "name" and c.name in positions]
     written = [values.text(cells[positions[name]]) for name in numeric]
     return bool(numeric) and not any(

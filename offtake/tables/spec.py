@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from offtake.sections import Positive, Section
 
-type Kind = Literal["year", "name", "count", "sample", "amount", "fraction", "number"]
+type Kind = Literal["year", "name", "code", "count", "sample", "amount", "fraction", "number"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Column:
 
     A `count` is a number of individuals, scaled by the table's unit; a `sample` is a whole
     number of animals examined; an `amount` is any other quantity that cannot be negative.
+    A `code` is text that keeps its leading zeros.
     """
 
     name: str
@@ -36,6 +37,8 @@ class TableSpec:
     """The columns that tell rows apart."""
     required: bool = True
     min_rows: int = 1
+    others: Column | None = None
+    """How to read columns that the user names, such as indices. Without it they are skipped."""
 
     @property
     def group(self) -> str | None:
@@ -52,6 +55,7 @@ class TableSource(Section):
     where: dict[str, str | list[str]] = {}
     header: list[str] | None = None
     wide: str | None = None
+    groups: list[str] | None = None
     unit: Positive = 1
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

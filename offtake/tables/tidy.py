@@ -8,7 +8,8 @@ import pandas as pd
 from offtake.errors import InputError, refuse
 from offtake.tables import values
 from offtake.tables.cells import Grid, frame_grid, read_grid
-from offtake.tables.layout import Layout, find_layout, header_score
+from offtake.tables.layout import Layout, find_layout, header_score, with_others
+from offtake.tables.mark import read_inp
 from offtake.tables.spec import Column, Table, TableSource, TableSpec
 from offtake.tables.suspects import suspects
 
@@ -25,13 +26,18 @@ def read_table(
     spec: TableSpec, source: TableSource, origin: Path | pd.DataFrame, name: str = "table"
 ) -> Table:
     """Read one table, raising every problem in it at once."""
+    remarks: list[str] = []
     if isinstance(origin, pd.DataFrame):
         grid = frame_grid(origin, f"the DataFrame '{name}'")
         source = source.model_copy(update={"header": None})
+    elif origin.suffix.lower() == ".inp":
+        grid, remarks = read_inp(origin, source)
+        source = TableSource()
     else:
         grid = read_grid(origin, source.sheet, source.encoding, header_score(spec, source))
     if len(grid.rows) > MAX_ROWS:
         raise InputError(f"{grid.place}: it has over {MAX_ROWS:,} rows. Keep only those needed.")
+    spec = with_others(grid, spec, source)
     layout = find_layout(grid, spec, source)
     if source.years:
         first, last = source.years
@@ -54,18 +60,18 @@ def read_table(
         parsed.append(record)
 
     frame = pd.DataFrame(parsed, columns=[column.name for column in spec.columns])
-    rows = [row for row, _ in layout.records]
+    rows = [grid.lines.get(row, row) for row, _ in layout.records]
     refuse(dict.fromkeys([*problems, *_shape_problems(frame, rows, spec, source, grid.place)]))
     order = [name for name in spec.key if frame[name].notna().all()]
     frame = frame.sort_values(order, kind="stable") if order else frame
     places = {new: rows[old] for new, old in enumerate(frame.index)}
     table = Table(frame.reset_index(drop=True), grid.place, dict(places.items()), layout.headers)
-    notes = (*layout.notes, *suspects(table, spec))
+    notes = (*remarks, *layout.notes, *suspects(table, spec))
     return Table(table.frame, table.place, table.rows, table.headers, notes)
 
 
 def _decimal_mark(grid: Grid, layout: Layout, spec: TableSpec) -> str | None:
-    numeric = [c.name for c in spec.columns if c.kind not in ("name", "year")]
+    numeric = [c.name for c in spec.columns if c.kind not in ("name", "code", "year")]
     written = {cells.get(name) for _, cells in layout.records for name in numeric}
     shown = values.marks_shown(cell.rstrip("% ") for cell in written if isinstance(cell, str))
     if len(shown) > 1:
@@ -82,7 +88,7 @@ def _value(
     if column.name not in cells:
         return None if column.kind == "name" else math.nan
     cell = cells[column.name]
-    if column.kind == "name" and values.text(cell):
+    if column.kind in ("name", "code") and values.text(cell):
         return values.text(cell)
     if values.is_missing(cell):
         if column.complete or column.kind == "year":

@@ -36,7 +36,7 @@ def assert_same(inputs, output, values):
     theirs = pytensor.function(inputs, output, mode="FAST_COMPILE")
     status, value, gradient = native(program, point)
     with np.errstate(all="ignore"):
-        expected = theirs(*values)
+        expected = float(theirs(*values))
     assert status == 0
     assert [value, program(point[None]).item()] == pytest.approx([expected] * 2, rel=1e-10)
     steps = 1e-6 * np.eye(len(point))

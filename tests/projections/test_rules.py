@@ -45,7 +45,7 @@ def test_the_search_finds_the_msy_rate():
 
 
 def test_a_limit_on_risk_costs_yield():
-    settings = ProjectionSettings(crash_fraction=0.3)
+    settings = ProjectionSettings(crash_fraction=0.5)
     free, careful = (
         Search(Logistic(sd=0.1), RuleSearch(years=100, max_p_crash=limit), settings, 1)
         for limit in (None, 0.05)

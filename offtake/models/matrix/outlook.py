@@ -11,7 +11,7 @@ from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario
 from offtake.projections.dynamics import trajectories
 from offtake.projections.engine import project
 from offtake.projections.policies import FixedRate, Policy, with_baseline
-from offtake.projections.stages import Bag, Stages
+from offtake.projections.stages import Bag, Stages, vary
 from offtake.reports.content import Findings, Grid, Topic
 from offtake.reports.risk import Comparison, Vocabulary
 from offtake.reports.scenarios import across
@@ -68,27 +68,6 @@ def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int
     return Stages(
         cycle, own["initial_numbers"], yearly, bag, settings.year, settings.demographic_noise
     )
-
-
-def vary(
-    rng: np.random.Generator, family: str, mean: Array, sd: Array, size: tuple[int, int]
-) -> Array:
-    """Yearly values with this mean and sd."""
-    varies = (sd > 0) & (mean > 0)
-    if not varies.any():
-        return np.broadcast_to(mean, size)
-    centre, variance = np.where(varies, mean, 0.5), np.where(varies, sd, 0.1) ** 2
-    if not (np.ptp(centre) or np.ptp(variance)):
-        centre, variance = centre[0], variance[0]
-    if family == "beta":
-        total = centre * (1 - centre) / variance - 1
-        values = rng.beta(centre * total, (1 - centre) * total, size)
-    elif family == "gamma":
-        values = rng.gamma(centre**2 / variance, variance / centre, size)
-    else:
-        spread = np.log1p(variance / centre**2)
-        values = rng.lognormal(np.log(centre) - spread / 2, np.sqrt(spread), size)
-    return values if varies.all() else np.where(varies, values, mean)
 
 
 def life_cycle_topics(fit: Fit) -> list[Topic]:

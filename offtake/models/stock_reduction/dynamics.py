@@ -13,6 +13,7 @@ import numpy as np
 
 from offtake.arrays import Array
 from offtake.models.stock_reduction.settings import LifeTable, Settings
+from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock
 
 _CAP_SHARPNESS = 4.0
@@ -95,8 +96,5 @@ def fresh_anomalies(
 ) -> Array:
     """New anomalies, which carry on from each draw's last one where they are autocorrelated."""
     correlation, score = draws["anomaly_autocorrelation"], draws["final_anomaly_score"]
-    scores = rng.standard_normal((years, len(score))) * np.sqrt(1 - correlation**2)
-    for year in range(years):
-        scores[year] += correlation * score
-        score = scores[year]
+    scores = autocorrelated(rng.standard_normal((years, len(score))), correlation, score)
     return np.asarray(capped(draws["anomaly_sd"] * scores, cap))

@@ -32,8 +32,9 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
     past = content.draws_band(fit.draws["breeders"][..., -_YEARS_SHOWN:], "Estimated")
     findings = Comparison(outcomes, options, WORDS).findings(past)
     findings.cautions += _cautions(settings, options, data, draws, request.seed)
-    findings.extend(hindsight.counterfactual(settings, fit, request, policies, WORDS))
-    findings.extend(hindsight.best_rules(settings, fit, request, WORDS))
+    if not request.brief:
+        findings.extend(hindsight.counterfactual(settings, fit, request, policies, WORDS))
+        findings.extend(hindsight.best_rules(settings, fit, request, WORDS))
     return findings
 
 

@@ -1,0 +1,97 @@
+"""The flyway in the projection engine, where a policy sets each class's kill rate."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from offtake.arrays import Array
+from offtake.models.flyway import cycle
+from offtake.models.flyway.settings import RATES, Flyway, Regulation
+from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections.stages import step, vary
+
+_FEMALES = "adult_female_survival"
+
+
+def adjusted(survival: Array, kill: Array, new_kill: Array, compensation: float) -> Array:
+    """Eq. 12. With no compensation, every bird that is spared survives."""
+    return np.asarray(np.clip(survival + (1 - compensation) * (kill - new_kill), 0, 1))
+
+
+class Hunted(Dynamics):
+    """Classes are young females, adult females, young males and adult males."""
+
+    parts = ("adult females", "adult males")
+
+    def __init__(
+        self,
+        flyway: Flyway,
+        draws: Mapping[str, Array],
+        first_year: int,
+        regulations: Sequence[Regulation],
+        compensation: float,
+    ) -> None:
+        self.flyway, self.first_year, self._compensation = flyway, first_year, compensation
+        self.rates = {name: draws[name][-1] for name in RATES}
+        self._numbers, self._recent = draws["numbers"][-1], draws.get("recent_survival")
+        deaths = 1 - np.array(cycle.survivals(self.rates))
+        self.kill = (draws["hunting_share"][[0, 1, 0, 2]] * deaths)[:, None]
+        self._regulations = {each.control: each for each in regulations}
+        self.controls = (*self.controls, *self._regulations)
+
+    def start(self) -> Array:
+        return self._numbers
+
+    def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
+        size = years, self._numbers.shape[-1]
+        rates = {name: np.broadcast_to(values, size) for name, values in self.rates.items()}
+        usual = self.rates[_FEMALES]
+        spread = np.minimum(self.flyway.survival_sd, 0.95 * np.sqrt(usual * (1 - usual)))
+        rates[_FEMALES] = vary(rng, "beta", usual, spread, size)
+        if self._recent is not None:
+            chosen = rng.integers(len(self._recent), size=size)
+            rates[_FEMALES] = np.take_along_axis(self._recent, chosen, axis=0)
+        spread = np.full(size[1], self.flyway.fecundity_sd)
+        return rates | {"fecundity": vary(rng, "gamma", self.rates["fecundity"], spread, size)}
+
+    def abundance(self, state: Array) -> Array:
+        return np.asarray(state.sum(axis=0))
+
+    def part_abundances(self, state: Array) -> list[Array]:
+        return [state[2], state[5]]
+
+    def harvestable(self, state: Array, shock: Shock) -> Array:
+        return self.abundance(state)
+
+    def survivals(self, rates: Shock, control: str, amount: Array) -> tuple[list[Array], Array]:
+        """Each class's survival and kill rate under a regulation, or one rate for all."""
+        kill, compensation = amount * np.ones_like(self.kill), self._compensation
+        if rule := self._regulations.get(control):
+            kill = self.kill * (1 - np.array(rule.cuts())[:, None, None]) * amount
+            compensation = compensation if rule.compensation is None else rule.compensation
+        each = zip(cycle.survivals(rates), self.kill, kill, strict=True)
+        return [adjusted(*given, compensation) for given in each], kill
+
+    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+        shortfall = np.zeros(amount.shape)
+        if control not in self._regulations:
+            plain = super().take(state, control, amount, shock)
+            amount, shortfall = plain.effort, plain.shortfall
+        survival, kill = self.survivals(shock, control, amount)
+        exposed = np.stack([state[0], state[1] + state[2], state[3], state[4] + state[5]])
+        return Take(np.stack(survival), (np.minimum(kill, 1) * exposed).sum(axis=0), shortfall)
+
+    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+        return step(cycle.CYCLE, state, cycle.midwinter(shock, list(effort)))
+
+    def cut_that_halts_decline(self, control: str, amount: float) -> Array:
+        """The cut in adult females' natural deaths that gives λ = 1, or NaN if none does."""
+        survival, _ = self.survivals(self.rates, control, np.array(amount))
+        natural = 1 - self.rates[_FEMALES] - self.kill[1]
+
+        def excess(cut: Array) -> Array:
+            females = np.minimum(survival[1] + cut * natural, 1)
+            return cycle.growth_rate(self.rates, [survival[0], females, *survival[2:]]) - 1
+
+        nothing = np.zeros(natural.shape)
+        return np.where(excess(nothing) >= 0, 0, cycle.root(excess, nothing, nothing + 1))[0]

@@ -1,0 +1,72 @@
+"""Hunting pressure from bag and wing counts, and the share of deaths that it implies."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from offtake.errors import InputError, refuse
+from offtake.models.flyway.settings import CLASSES
+from offtake.tables import Column, Table, TableSpec
+from offtake.words import percent
+
+_WINGS = ["wings_young", "wings_adult_females", "wings_adult_males"]
+TABLE = TableSpec(
+    (
+        Column("year", "year"),
+        Column("bag", "count", complete=True),
+        *(Column(name, "sample", complete=True) for name in _WINGS),
+    ),
+    required=False,
+)
+_SURVIVALS = ["second_year_survival", "adult_female_survival", "adult_male_survival"]
+
+
+def prepare(tables: Mapping[str, Table]) -> xr.Dataset:
+    """The bag of each class."""
+    if not (table := tables.get("bag")):
+        return xr.Dataset()
+    frame = table.frame
+    wings = frame[_WINGS].sum(axis=1)
+    message = "there is a bag and no wings. Add them, or remove the row."
+    refuse(table.problems((wings == 0) & (frame["bag"] > 0), "bag", message))
+    bagged = frame[_WINGS].mul(frame["bag"] / wings.clip(lower=1), axis=0).to_numpy(float)
+    labels = {"bag_year": frame["year"].to_numpy(), "class": list(CLASSES)}
+    return xr.Dataset({"bagged": (("bag_year", "class"), bagged)}, labels)
+
+
+def _by_class(each: list[xr.DataArray]) -> xr.DataArray:
+    return xr.concat(each, "class", coords="minimal", compat="override").assign_coords(
+        {"class": list(CLASSES)}
+    )
+
+
+def pressure(past: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
+    """The share of each class that is bagged in the season that starts in each year (eq. 2)."""
+    stage = [past["numbers"].isel(stage=at, drop=True) for at in range(6)]
+    young, females, males = (past[name] ** 0.5 for name in _SURVIVALS)
+    after_breeding = [
+        (stage[0] + stage[3]).shift(year=-1),
+        young * (stage[0] + stage[1]) + females * stage[2],
+        young * (stage[3] + stage[4]) + males * stage[5],
+    ]
+    return (data["bagged"].rename(bag_year="year") / _by_class(after_breeding)).dropna("year")
+
+
+def shares(past: xr.Dataset, data: xr.Dataset, recent: int) -> tuple[xr.DataArray, list[str]]:
+    """Of deaths, by class: as given, or else from rings, or else from the bag."""
+    found, notes = past["given_hunting_share"], []
+    deaths = 1 - _by_class([past[name] for name in _SURVIVALS]).isel(year=-1, drop=True)
+    kill = past["kill_rate"].isel(year=slice(-recent - 1, -1)).mean("year")
+    found = found.fillna((kill / deaths).where(deaths["class"] == "adult_female"))
+    if found.isnull().any():
+        bagged = pressure(past, data).sel(year=slice(int(past["year"][-1]) - recent, None))
+        if not bagged.sizes["year"]:
+            raise InputError(f"[data.bag]: it has none of the last {recent} seasons. Add them.")
+        found = found.fillna(bagged.mean("year") / deaths)
+    if over := float((found > 1).any("class").mean()):
+        notes.append(
+            f"In {percent(over)} of draws more birds were bagged than died, so hunting was capped "
+            "at all of the deaths. The bag, abundance and survival do not agree."
+        )
+    return found.copy(data=np.minimum(found, 1)), notes

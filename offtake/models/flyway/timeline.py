@@ -1,0 +1,145 @@
+"""The flyway's rates in each past year, calibrated, and the numbers that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logit
+
+from offtake.arrays import Array
+from offtake.errors import InputError
+from offtake.models.flyway import cycle
+from offtake.models.flyway.settings import CLASSES, RATES, USUAL, Calibration, Flyway, Period
+from offtake.words import number, percent, spans
+
+_FEMALES = "adult_female_survival"
+_MOST_YEARS, _MOST_HATCHLINGS = 300, 100
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Adult females' rates from rings, shaped (years, trajectories)."""
+
+    years: Array
+    survival: Array
+    kill_rate: Array | None
+
+
+def young_share_in_population(bag: float, reference_bag: float, reference: float) -> float:
+    """The young are shot more readily, by odds that stay as they were in a reference period."""
+    return float(expit(logit(bag) - logit(reference_bag) + logit(reference)))
+
+
+def calibrate(wanted: Calibration, rates: Mapping[str, Array]) -> tuple[Array, str]:
+    """The rate that meets the target in each draw, and a note of the mismatch."""
+    target, label = wanted.growth_rate or 0.0, "a growth rate"
+    if wanted.bag_young_share and wanted.reference_bag_share and wanted.reference_population_share:
+        shares = wanted.reference_bag_share, wanted.reference_population_share
+        target = young_share_in_population(wanted.bag_young_share, *shares)
+        label = "a share of first-winter birds"
+    count = len(rates[_FEMALES])
+    size = count if any(np.ptp(values) for values in rates.values()) else 1
+    rates = {name: values[:size] for name, values in rates.items()}
+
+    def outcome(values: Array) -> Array:
+        tried = {**rates, wanted.rate: values}
+        if wanted.growth_rate:
+            return cycle.growth_rate(tried)
+        return np.nan_to_num(cycle.stable(tried)[:, ::3].sum(axis=1))
+
+    top = np.full(size, min(RATES[wanted.rate][2], _MOST_HATCHLINGS) - 1e-9)
+    solved = cycle.root(lambda values: outcome(values) - target, 1e-9 * top, top)
+    if np.isnan(solved).any():
+        raise InputError(
+            f"calibration: no {wanted.rate} gives {label} of {target:.4g} in "
+            f"{percent(float(np.isnan(solved).mean()))} of draws. Check it and the other rates."
+        )
+    use = "which is used: it is calibrated, not measured" if wanted.apply else "which is not used"
+    note = (
+        f"With {wanted.rate} at {np.median(rates[wanted.rate]):.4g}, the rates give {label} of "
+        f"{np.median(outcome(rates[wanted.rate])):.4f}. To give {target:.4g} it must be "
+        f"{np.median(solved):.4f}, {use}."
+    )
+    return np.broadcast_to(solved, count), note
+
+
+def reconstruct(
+    flyway: Flyway, draws: Mapping[str, Array], fitted: Fitted | None = None
+) -> tuple[xr.Dataset, list[str]]:
+    """Each year is its midwinter. The last holds the rates and numbers that are projected."""
+    known = fitted.years if fitted else np.array([flyway.abundance_year])
+    first = flyway.first_year or int(known[0])
+    last = flyway.year or int(known[-1]) + bool(fitted)
+    years, count = np.arange(first, last + 1), len(draws["abundance"])
+    named = [flyway.abundance_year, *(period.from_year for period in flyway.period)]
+    if not (first <= min(named) and max(named) <= last < first + _MOST_YEARS):
+        raise InputError(
+            f"abundance_year and each from_year must lie in {first}–{last}. Correct them, or set "
+            f"first_year and year, at most {_MOST_YEARS} years apart."
+        )
+    if fitted and (absent := set(years[:-1]) - set(known) or {first} - set(years[:-1])):
+        raise InputError(
+            f"The rings give no survival for {spans(absent)}. Set first_year and year."
+        )
+
+    values = {name: np.full((len(years), count), USUAL.get(name, np.nan)) for name in RATES}
+    if fitted:
+        own = fitted.survival[np.isin(known, years[:-1])]
+        values[_FEMALES] = np.concatenate([own, own[-flyway.recent_years :].mean(0, keepdims=True)])
+    periods = [Period(from_year=first, rates=flyway.rates, calibration=flyway.calibration)]
+    periods += flyway.period
+    ends, notes = [*(period.from_year for period in periods[1:]), last + 1], []
+    for at, (period, end) in enumerate(zip(periods, ends, strict=True)):
+        start = period.from_year - first
+        for name in period.rates:
+            if fitted and name == _FEMALES:
+                raise InputError(f"{_FEMALES} comes from the rings here. Remove it from the rates.")
+            values[name][start:] = draws[f"period.{at}." * bool(at) + f"rates.{name}"]
+        for wanted in period.calibration:
+            span = slice(start, max(end - first, start + 1))
+            solved, note = calibrate(wanted, {n: v[span].mean(axis=0) for n, v in values.items()})
+            notes.append(f"From {period.from_year}: {note}")
+            if wanted.apply:
+                values[wanted.rate][start:] = solved
+    if (values["first_year_survival"] ** 2 > values["second_year_survival"]).any():
+        raise InputError("first_year_survival is too high for second_year_survival. Check both.")
+
+    numbers = _numbers(values, slice(max(ends[0] - first, 1)))
+    numbers *= (draws["abundance"] / numbers[flyway.abundance_year - first].sum(axis=-1))[:, None]
+    if first < flyway.abundance_year:
+        notes.append(
+            f"Numbers are scaled to those of {flyway.abundance_year}, which gives "
+            f"{number(np.median(numbers[0].sum(axis=-1)))} birds in {first}."
+        )
+    shares = [draws.get(f"hunting_share.{name}", np.full(count, np.nan)) for name in CLASSES]
+    kill = np.full((len(years), count), np.nan)
+    if fitted and fitted.kill_rate is not None:
+        kill[:-1] = fitted.kill_rate[np.isin(known, years[:-1])]
+    adults = numbers[..., 2] + numbers[..., 5]
+    yearly = values | {"kill_rate": kill, "midwinter_abundance": numbers.sum(axis=-1)}
+    yearly["adult_female_share"] = numbers[..., 2] / adults
+    variables = {name: (("draw", "year"), each.T) for name, each in yearly.items()}
+    past = xr.Dataset(
+        variables, {"year": years, "stage": cycle.CYCLE.names, "class": list(CLASSES)}
+    )
+    past["numbers"] = ("draw", "year", "stage"), numbers.swapaxes(0, 1)
+    past["given_hunting_share"] = ("draw", "class"), np.stack(shares, axis=1)
+    return past.assign(
+        growth_rate=("draw", cycle.growth_rate({n: v[0] for n, v in values.items()})),
+        from_rings=int(bool(fitted)),
+    ), notes
+
+
+def _numbers(values: Mapping[str, Array], opening: slice) -> Array:
+    """Shaped (years, trajectories, classes), from the stable structure of the first period."""
+    numbers = [cycle.stable({name: each[opening].mean(axis=0) for name, each in values.items()})]
+    if np.isnan(numbers[0]).any():
+        raise InputError(
+            "At the first period's rates the females die out before the males, so there is no "
+            "stable sex ratio to start from. Start earlier, with first_year and a [[period]]."
+        )
+    for year in range(len(values[_FEMALES]) - 1):
+        step = cycle.matrix({name: each[year] for name, each in values.items()})
+        numbers.append((step @ numbers[-1][..., None])[..., 0])
+    return np.array(numbers)

@@ -1,0 +1,168 @@
+"""The age-structured stock in the projection engine. Numbers are those of 1 January."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from offtake.arrays import Array
+from offtake.models.forage_fish import biology
+from offtake.models.forage_fish.settings import Mortality, Projection, Recruitment, Settings
+from offtake.projections.drivers import autocorrelated
+from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections.stages import vary
+
+LEAST_MORTALITY = 0.01
+_NEWTON_STEPS = 12
+
+
+@dataclass(frozen=True)
+class World:
+    recruitment: Recruitment
+    mortality: Mortality
+
+    @property
+    def label(self) -> str:
+        return f"{self.recruitment.replace('_', ' ')} recruitment, {self.mortality} M"
+
+
+class Stock(Dynamics):
+    """The state is numbers at age, and then the runs of poor years and of failed seasons."""
+
+    first_year, max_rate = 1, 0.9
+
+    def __init__(
+        self,
+        settings: Settings,
+        options: Projection,
+        ages: xr.Dataset,
+        draws: Mapping[str, Array],
+        world: World,
+        seed: int,
+    ) -> None:
+        self.settings, self.options, self.draws, self.world = settings, options, draws, world
+        column = {
+            name: ages[name].values[:, None, None] for name in ages if "age" in ages[name].dims
+        }
+        self._weight = column["weight"] * biology.TONNES_PER_GRAM
+        self._spawning = (self._weight * column["maturity"]).ravel()
+        self._prey = self._weight.ravel() * np.isin(ages["age"], settings.prey_ages)
+        self._natural, self._given = column["natural_mortality"], column["numbers"]
+        self.count = len(draws["recruits_per_tonne"])
+        scores = np.random.default_rng([seed, 0]).standard_normal(
+            (len(self._prey) + 1, 1, self.count)
+        )
+        shared = settings.selectivity_correlation
+        errors = np.sqrt(shared) * scores[0] + np.sqrt(1 - shared) * scores[1:]
+        spread = settings.selectivity_sd_scale * column["log_selectivity_sd"]
+        self._selectivity = column["selectivity"] * np.exp(spread * errors)
+        self._top = self._selectivity.max(axis=0)
+        self._numbers = self._given * np.ones(self.count)
+        self.controls = (*self.controls, "f")
+
+    def _recruits(self, numbers: Array) -> Array:
+        given = self.draws["recruits_per_tonne"], self.draws["density_dependence"]
+        ssb = np.tensordot(self._spawning, numbers, 1)
+        return np.asarray(biology.recruits(ssb, *given, self.settings.curve))
+
+    def settle(self, f: float, years: int) -> "Stock":
+        """Start from where `years` of fishing at `f`, with no chance in them, lead."""
+        numbers, survival = (
+            self._given * np.ones(self.count),
+            np.exp(-self._natural - f * self._selectivity),
+        )
+        if not numbers.any():
+            numbers = biology.per_recruit(self._natural) * np.ones(self.count)
+            numbers /= np.tensordot(self._spawning, numbers, 1) * self.draws["density_dependence"]
+        for _ in range(years):
+            numbers[0] = self._recruits(numbers)
+            numbers = _older(numbers * survival)
+        self._numbers = numbers
+        return self
+
+    def start(self) -> Array:
+        return np.concatenate([self._numbers[:, 0], np.zeros((2, self.count))])
+
+    def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
+        size, options, draws = (years, self.count), self.options, self.draws
+        luck = vary(rng, self.settings.errors, np.ones(self.count), draws["recruitment_cv"], size)
+        order, mortality, birds = rng.standard_normal((3, *size))
+        if self.world.recruitment == "autocorrelated":
+            ranks = autocorrelated(order, options.recruitment_correlation).argsort(0).argsort(0)
+            luck = np.take_along_axis(np.sort(luck, axis=0), ranks, axis=0)
+        elif (carried := draws["recruitment_autocorrelation"]).any():
+            luck = luck.copy()
+            for year in range(1, years):
+                luck[year] *= luck[year - 1] ** carried
+        spread = options.mortality_sd * (self.world.mortality == "autocorrelated")
+        scale = 1 + spread * autocorrelated(mortality, options.mortality_correlation)
+        return {"luck": luck, "mortality": np.maximum(scale, LEAST_MORTALITY), "birds": birds}
+
+    def abundance(self, state: Array) -> Array:
+        return np.tensordot(self._spawning, state[:-2], 1)
+
+    def before_harvest(self, state: Array, shock: Shock) -> Array:
+        return np.concatenate([(self._recruits(state[:-2]) * shock["luck"])[None], state[1:]])
+
+    def harvestable(self, state: Array, shock: Shock) -> Array:
+        return np.asarray((state[:-2] * (self._weight * self._selectivity / self._top)).sum(axis=0))
+
+    def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
+        unfished = np.tensordot(self._spawning, _older(state[:-2] * np.exp(-self._natural)), 1)
+        growth = unfished / np.maximum(self.abundance(state), 1e-100)
+        return {"failed_seasons": state[-1], "unfished_growth": growth}
+
+    def _catch(self, state: Array, f: Array, shock: Shock) -> Array:
+        share = biology.caught(f * self._selectivity, self._natural * shock["mortality"])
+        return np.asarray((state[:-2] * self._weight * share).sum(axis=0))
+
+    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+        if control == "f" or not amount.any():
+            return Take(amount, self._catch(state, amount, shock), np.zeros(amount.shape))
+        ruled = control.startswith("catch at ")
+        most = np.asarray(
+            float(control.removeprefix("catch at ")) if ruled else biology.MAX_F / self._top
+        )
+        wanted = amount * self.harvestable(state, shock) if control == "rate" else amount
+        # Catch is nearly concave in f, so these steps climb to the answer from below.
+        f = np.zeros(amount.shape)
+        for _ in range(_NEWTON_STEPS):
+            catch = self._catch(state, f, shock)
+            slope = (self._catch(state, f + 1e-6, shock) - catch) * 1e6
+            step = np.where(slope > 1e-100, (wanted - catch) / np.maximum(slope, 1e-100), 0)
+            f, before = np.clip(f + step, 0, most), f
+            if np.allclose(f, before, 1e-6, 1e-12):
+                break
+        catch = self._catch(state, f, shock)
+        lacking = np.where((catch < 0.999 * wanted) & (not ruled), wanted - catch, 0)
+        return Take(f, catch, lacking)
+
+    def _birds(self, state: Array, shock: Shock) -> tuple[Array, Array, Array]:
+        """Whether the year is poor, and whether breeding fails; and the breeding success."""
+        prey, draws = np.tensordot(self._prey, state[:-2], 1), self.draws
+        poor = prey < (self.options.prey_threshold or draws.get("threshold_biomass", 0))
+        if "breeding_sd" not in draws:
+            return poor, poor, np.zeros(0)
+        shape = (draws[f"breeding_{part}"] for part in ("maximum", "midpoint", "width"))
+        success = biology.breeding_success(prey, *shape) + draws["breeding_sd"] * shock["birds"]
+        return poor, success < self.settings.failure_below, np.maximum(success, 0)
+
+    def tallies(self, state: Array, take: Take, shock: Shock) -> dict[str, Array]:
+        poor, _, success = self._birds(state, shock)
+        found = {"mean_recruits": state[0], "mean_ssb": self.abundance(state)}
+        if self.options.prey_threshold or "threshold_biomass" in self.draws:
+            run = poor & (state[-2] + 1 >= self.options.poor_run_years)
+            found |= {"p_poor_year": poor, "p_year_ends_poor_run": run}
+        return found | ({"mean_breeding_success": success} if success.size else {})
+
+    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+        mortality = self._natural * shock["mortality"] + effort * self._selectivity
+        runs = (state[-2:] + 1) * np.array(self._birds(state, shock)[:2])
+        return np.concatenate([_older(state[:-2] * np.exp(-mortality)), runs])
+
+
+def _older(survivors: Array) -> Array:
+    older = np.concatenate([np.zeros_like(survivors[:1]), survivors[:-1]])
+    older[-1] += survivors[-1]
+    return older

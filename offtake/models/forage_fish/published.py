@@ -1,0 +1,103 @@
+"""The same trials from a given recruitment curve, with nothing to fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import model_validator
+
+from offtake.arrays import Array
+from offtake.errors import InputError
+from offtake.fitting.saved import Fit
+from offtake.models.base import RateModel, Request
+from offtake.models.forage_fish import history, inputs, outlook
+from offtake.models.forage_fish.settings import FISHING, Projection, Settings
+from offtake.projections.policies import RULES, Rule
+from offtake.rates import Given, Rate
+from offtake.reports.content import Chart, Findings, Topic
+from offtake.sections import Positive
+from offtake.tables import Table, TableSpec
+from offtake.words import percent
+
+_MEANINGS = {
+    "recruits_per_tonne": "Slope of the curve at the origin (a)",
+    "density_dependence": "For each tonne of SSB (b)",
+    "reference_recruits": "Recruits on the curve at reference_ssb",
+    "recruitment_cv": "Variation about the curve",
+}
+_WEAKEST = 1.05
+
+
+class Rates(Settings):
+    recruits_per_tonne: Rate
+    recruitment_cv: Rate
+    density_dependence: Rate | None = None
+    reference_recruits: Rate | None = None
+    reference_ssb: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        given = [
+            x is not None
+            for x in (self.density_dependence, self.reference_recruits, self.reference_ssb)
+        ]
+        if given not in ([True, False, False], [False, True, True]):
+            raise ValueError("give density_dependence, or reference_recruits and reference_ssb.")
+        return self
+
+
+class ForageRates(RateModel[Rates, Projection]):
+    title = "Forage fish and seabirds, from given rates"
+    settings_type = Rates
+    projection_type = Projection
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, *FISHING)
+
+    def tables(self) -> dict[str, TableSpec]:
+        return {"ages": replace(inputs.AGES, required=True)}
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        return inputs.ages(tables["ages"], self.settings), []
+
+    def rates(self) -> dict[str, Given]:
+        return {
+            name: Given(value, meaning, may_touch=name == "recruitment_cv")
+            for name, meaning in _MEANINGS.items()
+            if (value := getattr(self.settings, name)) is not None
+        }
+
+    def arrange(
+        self, draws: Mapping[str, Array], rng: np.random.Generator
+    ) -> tuple[xr.Dataset, list[str]]:
+        found, notes = dict(draws), []
+        if ssb := self.settings.reference_ssb:
+            # A point on the curve is nearly independent of its slope, which b is not.
+            loss = draws["recruits_per_tonne"] * ssb / draws["reference_recruits"]
+            if weak := float(np.mean(loss < _WEAKEST)):
+                notes.append(
+                    f"In {percent(weak)} of draws the slope was too low to reach "
+                    "reference_recruits, and the curve passes under it."
+                )
+            loss = np.maximum(loss, _WEAKEST)
+            found["density_dependence"] = (
+                np.log(loss) if self.settings.curve == "ricker" else loss - 1
+            ) / ssb
+        found["recruitment_autocorrelation"] = 0 * found["recruitment_cv"]
+        return super().arrange(found, rng)[0], notes
+
+    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+        outlook.check(settings, bool(data["numbers"].any()))
+        if not settings.f_levels:
+            raise InputError("[projection]: add f_levels = { low = ..., med = ..., high = ... }.")
+
+    def history(self, fit: Fit) -> list[Topic]:
+        top = 3 / float(fit.draws["density_dependence"].median())
+        panel = history.recruitment_panel(fit.draws, top, self.settings)
+        caption = "The recruitment curve as given, with its 50% and 95% bands."
+        return [Topic("Recruitment", charts=[Chart("recruitment", caption, [panel], 1)])]
+
+    def advise(self, fit: Fit, request: Request[Projection]) -> Findings:
+        slope = float(fit.draws["recruits_per_tonne"].median())
+        inputs.check_units(fit.data, slope, "[settings] recruits_per_tonne")
+        return outlook.advise(self.settings, fit, request)

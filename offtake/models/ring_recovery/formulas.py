@@ -1,0 +1,151 @@
+"""From a rate's formula to its design, on the logit scale. No formula can run code."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from offtake.arrays import Array
+from offtake.errors import InputError, suggest
+from offtake.models.ring_recovery.settings import RATES, Settings
+
+_RANDOM = re.compile(r"\(\s*1\s*\|\s*(\w+(?:\s*:\s*\w+)*)\s*\)")
+_PLAIN = re.compile(r"[\w\s+*:()]*")
+_FACTORS = ("group", "age", "time")
+
+
+@dataclass(frozen=True)
+class Design:
+    """Its rows are the cells of `informed`."""
+
+    informed: xr.DataArray
+    """Over the dimensions along which the rate varies: whether any bird bears on it there."""
+    classes: Array
+    """The age class of each age in years."""
+    levels: pd.DataFrame
+    """Columns that part the cells between them, and so each set a rate outright."""
+    effects: pd.DataFrame
+    random: dict[str, pd.DataFrame]
+
+
+def formulas(settings: Settings, data: xr.Dataset) -> dict[str, str | float]:
+    """The rates that these data bear on."""
+    live, dead, causes = (data.attrs[f"has_{kind}"] for kind in ("live", "dead", "causes"))
+    used = [True, live, dead, live and dead, causes, causes]
+    usual = "trend" if causes else "1"
+    return {
+        rate: getattr(settings, rate) or usual for rate, on in zip(RATES, used, strict=True) if on
+    }
+
+
+def _exposed(rate: str, data: xr.Dataset) -> xr.DataArray:
+    """By group, age and year: whether a ringed bird could be there, and could be observed."""
+    cells = np.zeros([data.sizes[dim] for dim in ("group", "age_in_years", "year")], bool)
+    steps = np.arange(rate == "recapture", data.sizes["year"])
+    given = (data[f"release_{part}"].values for part in ("group", "age", "occasion"))
+    for group, age, occasion in zip(*given, strict=True):
+        later = steps[steps + occasion < data.sizes["year"]]
+        cells[group, np.minimum(age + later, cells.shape[1] - 1), occasion + later] = True
+    visits = data["visited"][:, ::-1].cumsum("year")[:, ::-1] - data["visited"] > 0
+    seen = {
+        "survival": visits | (data["searched"] > 0),
+        "recapture": data["visited"] > 0,
+        "fidelity": visits,
+        "recovery": data["searched"] > 0,
+    }.get(rate, data["searched"] * data["hunted"] > 0)
+    return xr.DataArray(cells, dims=("group", "age_in_years", "year")) & seen
+
+
+def _terms(text: str, place: str) -> list[tuple[str, ...]]:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    mend = "Join names with +, : and *, and write a random effect as (1 | time)."
+    if not _PLAIN.fullmatch(text) or re.search(r"\w\s*\(", text) or text.count("*") > 6:
+        raise InputError(f"{place}: this formula cannot be read. {mend}")
+    try:
+        terms = [tuple(str(factor) for factor in term.factors) for term in Formula(text)]
+    except (FormulaicError, SyntaxError):
+        raise InputError(f"{place}: this formula cannot be read. {mend}") from None
+    terms = [term for term in terms if term != ("1",)]
+    # An interaction of factors spans its margins, and samples far better without them.
+    wholes = [set(term) for term in terms if set(term) <= set(_FACTORS)]
+    return [term for term in terms if not any(set(term) < whole for whole in wholes)]
+
+
+def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design:
+    from formulaic import model_matrix
+
+    place = f"[settings] {rate}"
+    random = [tuple(map(str.strip, found.split(":"))) for found in _RANDOM.findall(text)]
+    terms = _terms(_RANDOM.sub("1", text), place)
+    covariates = list(data["covariate_name"].values) if "covariate" in data else []
+    dims = {"group": "group", "age": "age", "time": "year", "trend": "year"}
+    dims |= dict.fromkeys(settings.group_sets, "group") | dict.fromkeys(covariates, "year")
+    names = {name for term in (*terms, *random) for name in term}
+    if unknown := sorted(names - set(dims)) or sorted({n for t in random for n in t} - {*_FACTORS}):
+        raise InputError(f"{place}: '{unknown[0]}' cannot go there. {suggest(unknown[0], dims)}")
+    if "age" in names and rate not in settings.age_classes:
+        raise InputError(f"{place}: age needs classes. Add age_classes = {{ {rate} = [0, 1] }}.")
+
+    starts = settings.age_classes[rate] if "age" in names else (0,)
+    classes = np.maximum(np.searchsorted(starts, data["age_in_years"], side="right") - 1, 0)
+    labels = np.array([f"age {start}{'+' * (start == starts[-1])}" for start in starts], object)
+    exposed = _exposed(rate, data)
+    by_class = [
+        exposed.isel(age_in_years=classes == c).any("age_in_years") for c in range(len(starts))
+    ]
+    informed = xr.concat(by_class, pd.Index(labels, name="age")).transpose("group", "age", "year")
+    informed = informed.any(
+        [dim for dim in informed.dims if dim not in {dims[name] for name in names}]
+    )
+
+    used = informed.values.ravel()
+    grid = (
+        informed.rename("cell").to_dataframe().reset_index()
+        if informed.ndim
+        else pd.DataFrame(index=[0])
+    )
+    if "year" in grid:
+        years = data["year"].values
+        grid = grid.assign(time=grid["year"], trend=(grid["year"] - years.mean()) / years.std())
+        for name in covariates:
+            grid[name] = data["covariate"].sel(covariate_name=name, year=grid["year"].values)
+    for name, members in settings.group_sets.items() if "group" in grid else ():
+        grid[name] = 1.0 * grid["group"].isin(members)
+    for name in set(_FACTORS) & set(grid):
+        # A level that no bird bears on must not be the one that others are measured from.
+        grid[name] = pd.Categorical(
+            grid[name], grid[name].iloc[np.argsort(~used, stable=True)].unique()
+        )
+
+    def indicators(term: tuple[str, ...]) -> pd.DataFrame:
+        joined = grid[list(term)].astype(str).agg(", ".join, axis=1)
+        return pd.get_dummies(joined, dtype=float)[joined[used].unique()]
+
+    first = max((term for term in terms if set(term) <= set(_FACTORS)), key=len, default=())
+    levels = indicators(first) if first else pd.DataFrame({"": np.ones(len(grid))})
+    effects = pd.DataFrame(index=grid.index)
+    if rest := [term for term in terms if term != first]:
+        written = " + ".join(":".join(term) for term in filter(None, [first, *rest]))
+        matrix = model_matrix(written, grid, context={})
+        kept = [
+            matrix.columns[at]
+            for term, columns in matrix.model_spec.term_indices.items()
+            for at in columns
+            if {str(factor) for factor in term.factors} not in ({"1"}, set(first))
+        ]
+        effects = pd.DataFrame(matrix)[kept].astype(float)
+        effects = effects.loc[:, effects[used].any()]
+    return Design(informed, classes, levels, effects, {"_".join(t): indicators(t) for t in random})
+
+
+def designs(settings: Settings, data: xr.Dataset) -> dict[str, Design]:
+    """Of the rates that are estimated."""
+    return {
+        rate: design(rate, text, settings, data)
+        for rate, text in formulas(settings, data).items()
+        if isinstance(text, str)
+    }

@@ -1,0 +1,31 @@
+"""The settings of the surplus-production model."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from offtake.distributions import Distribution
+from offtake.projections.lookup import Objective
+from offtake.projections.rules import RuleSearch
+from offtake.projections.settings import ProjectionSettings
+from offtake.sections import Section
+
+
+class LifeHistory(Section):
+    """What the take-limit tools need, to set the prior on growth."""
+
+    survival: Annotated[float, Field(gt=0, lt=1)] | Distribution
+    age_at_first_breeding: Annotated[float, Field(gt=0)] | Distribution
+    life_history: Literal["long_lived", "short_lived"]
+
+
+class Settings(Section):
+    absolute: tuple[str, ...] = ()
+    """The indices that count the whole population, in the harvest's unit."""
+    unit: str = "individuals"
+    growth_from: LifeHistory | None = None
+
+
+class Projection(ProjectionSettings):
+    optimise: Objective = Objective()
+    rules: RuleSearch = RuleSearch(years=100)
