@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         Status,
         Threshold,
     )
+    from offtake.reviewing import calibrate, compare, diagnose, rank
 
 __all__ = [
     "Assessment",
@@ -41,16 +42,20 @@ __all__ = [
     "SamplingError",
     "Status",
     "Threshold",
+    "calibrate",
     "check",
+    "compare",
+    "diagnose",
     "examples",
     "fit",
     "init",
     "load",
     "project",
+    "rank",
     "report",
     "run",
 ]
-_HOMES = ["errors", "projections.policies", "fitting.saved", "assessment"]
+_HOMES = ["errors", "projections.policies", "fitting.saved", "assessment", "reviewing"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """The Python API. Each command is one call here."""
 
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,27 +9,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from offtake import examples_folder
-from offtake.arrays import Array
-from offtake.definition import Definition, Source, check_request, define, read_policies, read_toml
+from offtake.advising import AnyPolicy, advise, checked_seed, model_of
+from offtake.definition import Definition, Source, define, read_toml
 from offtake.errors import InputError, refuse, suggest
 from offtake.estimation import estimate
-from offtake.fitting.saved import Fit, load, record
-from offtake.fitting.settings import SamplerSettings
+from offtake.fitting.saved import Fit, load
 from offtake.folder import Folder, Projected
-from offtake.models import model_named
-from offtake.models.base import Model, Request
 from offtake.progress import showing
 from offtake.projections.metrics import COLUMNS
-from offtake.projections.policies import Custom, Policy, Rule, Status
 from offtake.reports.content import Findings
 from offtake.reports.outputs import refusals
-from offtake.sections import parse
 
 if TYPE_CHECKING:
     import pymc as pm
 
 type Frames = Mapping[str, pd.DataFrame] | None
-type AnyPolicy = Policy | Mapping[str, Any] | Callable[[Status], Array | float]
 
 
 class Assessment:
@@ -137,16 +131,17 @@ def fit(
     seed: int | None = None,
     quick: bool = False,
     force: bool = False,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Fit:
     """Fit an assessment, and save it in the folder `out` if one is given."""
-    definition = _with_sampler(define(source, data), seed, quick)
+    definition = with_sampler(define(source, data), seed, quick)
     with showing(progress):
         if out is None:
-            return estimate(definition, quick)
+            return estimate(definition, quick, None, scheduler)
         folder = Folder(Path(out))
         with folder.locked():
-            return _fit_into(folder, definition, quick, force)
+            return _fit_into(folder, definition, quick, force, scheduler)
 
 
 def project(
@@ -164,20 +159,20 @@ def project(
     fitted = source if isinstance(source, Fit) else load(source)
     with showing(progress):
         if isinstance(source, Fit):
-            return Result(fitted, _project(fitted, policies, settings, seed).findings)
-        folder = _folder_of(source)
+            return Result(fitted, advise(fitted, policies, settings, seed).findings)
+        folder = Folder.of(source)
         with folder.locked():
-            projected = _project(fitted, policies, settings, seed)
+            projected = advise(fitted, policies, settings, seed)
             folder.save_projection(fitted, projected)
     return Result(fitted, projected.findings)
 
 
 def report(source: str | Path, *, progress: bool = False) -> Path:
     """Write the report of a saved fit and its latest projection, and return its path."""
-    fitted, folder = load(source), _folder_of(source)
+    fitted, folder = load(source), Folder.of(source)
     with showing(progress), folder.locked():
         if (projected := folder.projection(fitted)) is None:
-            projected = _project(fitted)
+            projected = advise(fitted)
             folder.save_projection(fitted, projected)
         return _report(folder, fitted, projected)
 
@@ -190,99 +185,49 @@ def run(
     seed: int | None = None,
     quick: bool = False,
     force: bool = False,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Result:
     """The whole job: check, fit, project and report into the folder `out`."""
-    definition = _with_sampler(define(source, data), seed, quick)
+    definition = with_sampler(define(source, data), seed, quick)
     folder = Folder(Path(out))
     with showing(progress), folder.locked():
-        fitted = _fit_into(folder, definition, quick, force)
-        projected = _project(fitted)
+        fitted = _fit_into(folder, definition, quick, force, scheduler)
+        projected = advise(fitted)
         folder.save_projection(fitted, projected)
         _report(folder, fitted, projected)
     return Result(fitted, projected.findings)
 
 
-def _folder_of(source: str | Path) -> Folder:
-    return Folder(Path(source) if Path(source).is_dir() else Path(source).parent)
-
-
-def _checked_seed(seed: int) -> int:
-    return parse(SamplerSettings, {"seed": seed}, "The").seed
-
-
-def _with_sampler(definition: Definition, seed: int | None, quick: bool) -> Definition:
+def with_sampler(definition: Definition, seed: int | None, quick: bool) -> Definition:
     sampler = definition.sampler
     if seed is not None:
-        sampler = sampler.model_copy(update={"seed": _checked_seed(seed)})
+        sampler = sampler.model_copy(update={"seed": checked_seed(seed)})
     return replace(definition, sampler=sampler.draft() if quick else sampler)
 
 
-def _fit_into(folder: Folder, definition: Definition, quick: bool, force: bool) -> Fit:
+def _fit_into(
+    folder: Folder, definition: Definition, quick: bool, force: bool, scheduler: str | None
+) -> Fit:
     if not force:
         folder.protect(definition.fingerprint(), quick)
-    fitted = estimate(definition, quick, folder.checkpoints)
+    fitted = estimate(definition, quick, folder.checkpoints, scheduler)
     folder.save_fit(fitted)
     return fitted
-
-
-def _model_of(fitted: Fit) -> Model[Any, Any]:
-    stated = record(fitted, "assessment")
-    kind = model_named(stated["model"])
-    return kind(parse(kind.settings_type, stated["settings"], "fit.nc, [settings]"))
-
-
-def _as_policy(model: Model[Any, Any], given: AnyPolicy) -> Policy:
-    if isinstance(given, Mapping):
-        return read_policies(type(model), [given], "policies", Path())[0]
-    if isinstance(given, Policy):
-        return given
-    if not callable(given):
-        raise InputError(f"{given!r} is not a policy. Give FixedRate(rate=...) or a function.")
-    return Custom(given)
-
-
-def _project(
-    fitted: Fit,
-    policies: Sequence[AnyPolicy] | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-) -> Projected:
-    model, stated = _model_of(fitted), record(fitted, "assessment")
-    given = dict(stated["projection"])
-    for key, value in (overrides or {}).items():
-        nested = key in ("rules", "optimise") and isinstance(value, Mapping)
-        given[key] = {**given.get(key, {}), **value} if nested else value
-    settings = parse(model.projection_type, given, "[projection]")
-    chosen = [_as_policy(model, p) for p in (stated["policy"] if policies is None else policies)]
-    check_request(model, fitted.data, settings, chosen)
-    seed = int(fitted.tree.attrs["seed"]) if seed is None else _checked_seed(seed)
-
-    # A draft is projected even if it falls short, to show that the set-up works.
-    failed = frozenset(group for group, d in fitted.diagnostics.items() if not d.accepted)
-    if failed and len(failed) == len(fitted.diagnostics) and not fitted.draft:
-        findings = Findings()
-    else:
-        request = Request(settings, chosen, seed, frozenset() if fitted.draft else failed)
-        findings = model.advise(fitted, request)
-    if fitted.draft:
-        findings = findings.as_draft(accepted=not failed)
-
-    asked = {
-        "projection": settings.model_dump(mode="json") | {"seed": seed},
-        "policy": [
-            p.model_dump(mode="json") if isinstance(p, Rule) else {"python": p.label}
-            for p in chosen
-        ],
-    }
-    return Projected(fitted.tree.attrs["created"], asked, findings)
 
 
 def _report(folder: Folder, fitted: Fit, projected: Projected) -> Path:
     from offtake.reports.page import FILE_NAME, write_report
 
-    history = _model_of(fitted).history(fitted)
+    history = model_of(fitted).history(fitted)
     folder.keep_figures(
-        write_report(fitted, history, projected.findings, projected.request, folder.path)
+        write_report(
+            fitted,
+            history,
+            projected.findings,
+            projected.request,
+            folder.checks(fitted),
+            folder.path,
+        )
     )
     return folder.path / FILE_NAME

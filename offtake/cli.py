@@ -28,14 +28,24 @@ Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to w
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")]
 Quick = Annotated[bool, typer.Option("--quick", help="A short run, marked as a draft.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace another assessment's results.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the fits on a Dask cluster.")
+]
 
 
 @app.command()
 def run(
-    source: Source, out: Out, seed: Seed = None, quick: Quick = False, force: Force = False
+    source: Source,
+    out: Out,
+    seed: Seed = None,
+    quick: Quick = False,
+    force: Force = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Check, fit, project and report."""
-    result = offtake.run(source, out, seed=seed, quick=quick, force=force, progress=True)
+    result = offtake.run(
+        source, out, seed=seed, quick=quick, force=force, scheduler=scheduler, progress=True
+    )
     _finish(result.fit, result.notes, *result.advice, f"Report: {out / 'report.html'}")
 
 
@@ -69,12 +79,19 @@ def check(source: Source) -> None:
 
 @app.command()
 def fit(
-    source: Source, out: Out, seed: Seed = None, quick: Quick = False, force: Force = False
+    source: Source,
+    out: Out,
+    seed: Seed = None,
+    quick: Quick = False,
+    force: Force = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit, and save fit.nc and the estimates."""
     from offtake.reports.outputs import refusals
 
-    fitted = offtake.fit(source, out, seed=seed, quick=quick, force=force, progress=True)
+    fitted = offtake.fit(
+        source, out, seed=seed, quick=quick, force=force, scheduler=scheduler, progress=True
+    )
     _finish(fitted, [*refusals(fitted), *fitted.notes], f"Fit: {out / 'fit.nc'}")
 
 
@@ -108,6 +125,53 @@ def report(folder: Saved) -> None:
     path = offtake.report(folder, progress=True)
     fitted = offtake.load(folder)
     _finish(fitted, refusals(fitted), f"Report: {path}")
+
+
+@app.command()
+def diagnose(
+    folder: Saved,
+    peels: Annotated[int, typer.Option(help="How many years to peel off, one by one.")] = 5,
+    drop_streams: Annotated[bool, typer.Option(help="Refit without each kind of data.")] = True,
+    scheduler: Scheduler = None,
+) -> None:
+    """Check a saved fit, and add the checklist to its report."""
+    checks = offtake.diagnose(
+        folder, peels=peels, drop_streams=drop_streams, scheduler=scheduler, progress=True
+    )
+    lines = [
+        f"{verdict.upper()}  {': '.join(filter(None, [group, name, subject]))}. {reason}"
+        + f"\n      {remedy}" * bool(remedy)
+        for name, group, subject, verdict, reason, remedy in checks.itertuples(index=False)
+    ]
+    _finish(offtake.load(folder), [], *lines)
+
+
+@app.command()
+def compare(
+    old: Annotated[Path, typer.Argument(help="The folder of the earlier fit.")],
+    new: Annotated[Path, typer.Argument(help="The folder of the later fit.")],
+) -> None:
+    """Say what changed between two fits, and write comparison.html beside the later."""
+    print(offtake.compare(old, new, progress=True).summary())
+
+
+@app.command()
+def rank(folders: Annotated[list[Path], typer.Argument(metavar="DIR...")]) -> None:
+    """Order fits of the same data by their predictive score."""
+    print(offtake.rank(folders).round(1).to_string(index=False))
+
+
+@app.command()
+def calibrate(
+    source: Source,
+    out: Out = Path("calibration"),
+    fits: Annotated[int, typer.Option(help="How many simulated data sets to fit.")] = 100,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit data simulated from the priors, to see that intervals are true. It resumes."""
+    found = offtake.calibrate(source, out, fits=fits, seed=seed, scheduler=scheduler, progress=True)
+    print(f"{found.summary()}\nReport: {out / 'calibration.html'}")
 
 
 def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:

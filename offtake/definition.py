@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake import examples_folder
+from offtake.carrying import Carried, earlier_draws
 from offtake.distributions import Distribution, Prior
 from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.settings import SamplerSettings
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 type Source = str | Path | Mapping[str, Any]
 _TRIAL_DRAWS = 100
+_PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
 
 
 class _File(Section):
@@ -44,6 +47,7 @@ class _File(Section):
     sampler: dict[str, Any] = {}
     projection: dict[str, Any] = {}
     policy: list[dict[str, Any]] = []
+    carry_forward: list[Carried] = []
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,8 @@ class Definition:
     policies: list[Rule]
     notes: list[str]
     borrowed: Borrowed
+    carry_forward: list[Carried]
+    carried: tuple[xr.Dataset, list[str]]
 
     def stated(self) -> dict[str, Any]:
         """The assessment file that says all of this outright."""
@@ -78,6 +84,7 @@ class Definition:
             "sampler": _dump(self.sampler),
             "projection": _dump(self.projection),
             "policy": [_dump(policy) for policy in self.policies],
+            "carry_forward": [_dump(each) for each in self.carry_forward],
         }
 
     def data_hashes(self) -> dict[str, str]:
@@ -93,12 +100,20 @@ class Definition:
         inputs = [stated[key] for key in ("model", "settings", "priors")]
         return _digest([self.data_hashes(), borrowed, *inputs])
 
+    def identity(self) -> str:
+        """The same for any two assessments that have the same draws."""
+        return _digest([self.fingerprint(), self.sampler.model_dump(), versions()])
+
     def pymc_model(self) -> "pm.Model":
         from offtake.fitting.builder import declare
 
         if not isinstance(self.model, FittedModel):
             raise InputError(f"'{self.name}' works from given rates, and has no PyMC model.")
         return declare(self.model.build, self.data, self.priors).model
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
 
 
 def _dump(section: Section, **options: Any) -> dict[str, Any]:
@@ -188,8 +203,11 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     defaults = model.priors(data) if isinstance(model, FittedModel) else {}
     priors = problems.attempt(_read_priors, defaults, file.priors, place)
     problems.attempt(check_request, model, data, projection, policies)
+    carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
     refuse(problems.found)
     return Definition(
+        carry_forward=file.carry_forward,
+        carried=carried,
         model=model,
         name=file.model,
         title=file.title or model.title,

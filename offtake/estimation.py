@@ -1,125 +1,137 @@
 """From a defined assessment to a fit: sample each group, then gather the record."""
 
-import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
-from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from offtake import progress
-from offtake.definition import Definition
+from offtake.definition import Definition, versions
 from offtake.distributions import Distribution, Prior
 from offtake.errors import SamplingError
 from offtake.fitting.acceptance import NOT_RUN, Diagnostics
+from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run, RunStore, join
 from offtake.fitting.saved import Fit, assemble
 from offtake.models.base import FittedModel, RateModel
 from offtake.rates import Given, draw_rates
 
-if TYPE_CHECKING:
-    from offtake.fitting.sampler import Sampler
+type _Runs = dict[str, Run | SamplingError]
 
-_PRIOR_DRAWS = 1000
-_PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
+_PRIOR_DRAWS, _PRIOR_DRAWS_OF_A_REFIT = 1000, 100
 
 
-def estimate(definition: Definition, draft: bool, checkpoints: Path | None = None) -> Fit:
+def estimate(
+    definition: Definition, draft: bool, checkpoints: Path | None, scheduler: str | None
+) -> Fit:
     """Fit an assessment. Finished groups are kept in `checkpoints`, and reused from there."""
     model = definition.model
     if isinstance(model, RateModel):
         rng = np.random.default_rng(definition.sampler.seed)
         count = definition.projection.trajectories
-        draws, notes = model.arrange(
-            draw_rates(model.rates(), definition.borrowed, count, rng), rng
-        )
+        rates = draw_rates(model.rates(), definition.borrowed, count, rng)
+        draws, notes = model.arrange(rates, rng)
         draws = draws.expand_dims(chain=[0]).assign_coords(draw=np.arange(count))
         return _record(definition, draft, {"prior": _labelled(draws, definition)}, notes, {}, None)
-    assert isinstance(model, FittedModel)
-    estimator = _Estimator(definition, model)
-    runs = estimator.runs(checkpoints)
-    groups, notes = estimator.groups(runs)
-    notes += [f"{name}: the sampler stopped: {fault}." for name, fault in estimator.faults.items()]
-    diagnostics = {
-        name: runs[name].diagnostics if name in runs else NOT_RUN for name in estimator.units
+
+    jobs, store = jobs_of(definition), RunStore(checkpoints, definition.identity())
+    runs: _Runs = {name: run for name in jobs if (run := store.get(name))}
+    waiting = [name for name in jobs if name not in runs]
+    for at, done in execute([jobs[name] for name in waiting], scheduler):
+        runs[waiting[at]] = done
+        if isinstance(done, Run):
+            store.put(waiting[at], done)
+    return _gather(definition, draft, {name: runs[name] for name in jobs}, in_full=True)
+
+
+def refit(variants: Mapping[str, Definition], scheduler: str | None) -> list[Fit | None]:
+    """Fit an assessment again with other data of the same shape. None where it could not run."""
+    jobs = {
+        (variant, group): replace(job, label=f"{group} {variant}".strip())
+        for variant, definition in variants.items()
+        for group, job in jobs_of(definition).items()
     }
-    return _record(definition, draft, groups, notes, diagnostics, model.split_dim())
+    done = dict(execute(list(jobs.values()), scheduler))
+    fits: list[Fit | None] = []
+    for variant, definition in variants.items():
+        runs = {key[1]: done.pop(at) for at, key in enumerate(jobs) if key[0] == variant}
+        ran = any(isinstance(run, Run) for run in runs.values())
+        fits.append(_gather(definition, False, runs, in_full=False) if ran else None)
+    return fits
 
 
-class _Estimator:
-    def __init__(self, definition: Definition, model: FittedModel[Any, Any]) -> None:
-        self.model, self.data, self.priors = model, definition.data, definition.priors
-        self.definition, self.settings = definition, definition.sampler
-        self.identity = [definition.fingerprint(), self.settings.model_dump(), _versions()]
-        self.faults: dict[str, str] = {}
-        self.dim = model.split_dim()
-        self.units = {"": self.data}
-        if self.dim:
-            names = self.data[self.dim].values
-            self.units = {str(name): self.data.sel({self.dim: [name]}) for name in names}
+def jobs_of(definition: Definition) -> dict[str, Job]:
+    """By group, where groups are fitted apart."""
+    model, data = definition.model, definition.data
+    assert isinstance(model, FittedModel)
+    units = {"": data}
+    if dim := model.split_dim():
+        units = {str(name): data.sel({dim: [name]}) for name in data[dim].values}
+    shared = definition.fingerprint(), model.build
+    return {
+        name: Job(*shared, own, definition.priors, definition.sampler, name)
+        for name, own in units.items()
+    }
 
-    @cached_property
-    def sampler(self) -> "Sampler":
-        from offtake.fitting.builder import declare
-        from offtake.fitting.sampler import Sampler
 
-        return Sampler(declare(self.model.build, next(iter(self.units.values())), self.priors))
+def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) -> Fit:
+    model = definition.model
+    assert isinstance(model, FittedModel)
+    runs = {name: run for name, run in tried.items() if isinstance(run, Run)}
+    if not runs:
+        raise SamplingError(str(next(iter(tried.values()))))
+    dim = model.split_dim()
+    data = definition.data.sel({dim: list(runs)}) if dim else definition.data
+    posterior, stats = join(list(runs.values()), dim)
+    groups = _groups(replace(definition, data=data), model, posterior, in_full)
+    groups["sample_stats"] = stats
 
-    def runs(self, checkpoints: Path | None) -> dict[str, Run]:
-        store = RunStore(checkpoints, json.dumps(self.identity))
-        runs = {}
-        for name, data in self.units.items():
-            if (run := store.get(name)) is None:
-                try:
-                    run = self.sampler.fit(data, self.priors, self.settings, name)
-                except SamplingError as error:
-                    self.faults[name] = str(error)
-                    continue
-                store.put(name, run)
-            runs[name] = run
-        if not runs:
-            raise SamplingError(next(iter(self.faults.values())))
-        if self.dim:
-            self.data = self.data.sel({self.dim: list(runs)})
-        return runs
+    notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
+    notes += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
+    notes += model.review(groups["posterior"], data)
+    diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}
+    wanted = in_full and definition.sampler.sensitivity
+    if wanted and all(found.accepted for found in diagnostics.values()):
+        from offtake.fitting.sensitivity import refit_variants
 
-    def groups(self, runs: Mapping[str, Run]) -> tuple[dict[str, xr.Dataset], list[str]]:
-        from offtake.fitting import predictive
-        from offtake.fitting.builder import declare
-
-        posterior, stats = join(list(runs.values()), self.dim)
-        with progress.bar("Drawing predictions"):
-            builder = declare(self.model.build, self.data, self.priors)
-            rng = np.random.default_rng(self.settings.seed)
-            prior = predictive.prior_draws(builder, _PRIOR_DRAWS, rng)
-            derived = self.model.derive(posterior, self.data, rng)
-            replicates, discrepancy = predictive.predict(builder, posterior, rng)
-            groups = {"discrepancy": discrepancy} if discrepancy else {}
-            groups |= {
-                "prior_predictive": predictive.predict(builder, prior, rng)[0],
-                "posterior_predictive": replicates,
-                "log_likelihood": predictive.log_likelihood(builder, posterior),
-                "observed_data": self.data[list(builder.observations)],
-                "sample_stats": stats,
-                "posterior": _labelled(posterior.merge(derived), self.definition),
-                "prior": _labelled(prior, self.definition),
-            }
-        notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
-        notes += self.model.review(groups["posterior"], self.data)
-        accepted = all(run.diagnostics.accepted for run in runs.values())
-        variants = self.model.variants(self.data, self.priors)
-        if self.settings.sensitivity and accepted and variants:
-            from offtake.fitting.sensitivity import refit_variants
-
+        if variants := model.variants(data, definition.priors):
+            sampler = next(iter(jobs_of(definition).values())).sampler()
             groups["sensitivity"] = refit_variants(
-                self.sampler, variants, self.model.headline, self.settings, posterior, self.data
+                sampler, variants, model.headline, definition.sampler, posterior, data
             )
-        return groups, notes
+    return _record(definition, draft, groups, notes, diagnostics, dim)
+
+
+def _groups(
+    definition: Definition, model: FittedModel[Any, Any], posterior: xr.Dataset, in_full: bool
+) -> dict[str, xr.Dataset]:
+    from offtake.fitting import predictive
+    from offtake.fitting.builder import declare
+
+    data, rng = definition.data, np.random.default_rng(definition.sampler.seed)
+    with progress.bar("Drawing predictions"):
+        builder = declare(model.build, data, definition.priors)
+        derived = model.derive(posterior, data, rng)
+        prior = predictive.prior_draws(
+            builder, _PRIOR_DRAWS if in_full else _PRIOR_DRAWS_OF_A_REFIT, rng
+        )
+        replicates, discrepancy = predictive.predict(builder, posterior, rng)
+        groups = {
+            "posterior": _labelled(posterior.merge(derived), definition),
+            "prior": _labelled(prior, definition),
+            "posterior_predictive": replicates,
+            "discrepancy": discrepancy,
+            "observed_data": data[list(builder.observations)],
+            "carried": definition.carried[0],
+        }
+        if in_full:
+            groups["prior_predictive"] = predictive.predict(builder, prior, rng)[0]
+            groups["log_likelihood"] = predictive.log_likelihood(builder, posterior)
+    return {name: group for name, group in groups.items() if group}
 
 
 def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
@@ -139,10 +151,6 @@ def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
 def _parameters(definition: Definition) -> Mapping[str, Prior | Given]:
     model = definition.model
     return model.rates() if isinstance(model, RateModel) else definition.priors
-
-
-def _versions() -> dict[str, str]:
-    return {name: version(name) for name in _PACKAGES}
 
 
 def _record(
@@ -174,7 +182,8 @@ def _record(
         priors={name: [str(p), p.meaning] for name, p in _parameters(definition).items()},
         estimated=[name for name, p in priors.items() if isinstance(p.value, Distribution)],
         data_hashes=definition.data_hashes(),
-        versions=_versions(),
+        versions=versions(),
+        carried=definition.carried[1],
         diagnostics={name: asdict(found) for name, found in diagnostics.items()},
         notes=[*definition.notes, *notes],
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 from filelock import FileLock, Timeout
@@ -16,9 +16,10 @@ from offtake.errors import InputError
 from offtake.files import write_text
 from offtake.fitting.saved import FILE_NAME, Fit
 from offtake.reports import outputs
-from offtake.reports.content import Findings
+from offtake.reports.content import Check, Findings
 
-_RESULTS = ["report.html", "results.json", "tables/scenarios.csv", "tables/policy.csv"]
+_RESULTS = ["report.html", "comparison.html", "results.json"]
+_RESULTS += [f"tables/{name}.csv" for name in ("scenarios", "policy", "checks")]
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -31,11 +32,24 @@ class Projected:
     findings: Findings
 
 
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class _Checked:
+    fit_created: str
+    checks: list[Check]
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._own = path / ".offtake"
         self.checkpoints = self._own / "finished"
+        self.calibrations = self._own / "calibration"
+
+    @classmethod
+    def of(cls, saved: str | Path) -> Self:
+        """The folder of a saved fit, given it or the file."""
+        return cls(Path(saved) if Path(saved).is_dir() else Path(saved).parent)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -96,15 +110,27 @@ class Folder:
 
     def projection(self, fit: Fit) -> Projected | None:
         """The latest projection of this very fit, if there is one."""
+        return self._saved(Projected, "projection.json", fit, "project")
+
+    def save_checks(self, fit: Fit, checks: list[Check]) -> None:
+        outputs.write_table(fit, outputs.checks_table(checks), self.path / "tables" / "checks.csv")
+        saved = TypeAdapter(_Checked).dump_json(_Checked(fit.tree.attrs["created"], checks))
+        write_text(self._own / "checks.json", saved.decode())
+
+    def checks(self, fit: Fit) -> list[Check]:
+        saved = self._saved(_Checked, "checks.json", fit, "diagnose")
+        return saved.checks if saved else []
+
+    def _saved[T: (Projected, _Checked)](
+        self, kind: type[T], name: str, fit: Fit, command: str
+    ) -> T | None:
         try:
-            saved = TypeAdapter(Projected).validate_json(
-                (self._own / "projection.json").read_bytes()
-            )
+            saved = TypeAdapter(kind).validate_json((self._own / name).read_bytes())
         except FileNotFoundError:
             return None
         except ValidationError:
             raise InputError(
-                f"{self.path}: its last projection cannot be read. Run `offtake project` again."
+                f"{self.path}: its {name} cannot be read. Run `offtake {command}` again."
             ) from None
         return saved if saved.fit_created == fit.tree.attrs["created"] else None
 

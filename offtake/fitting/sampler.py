@@ -1,6 +1,6 @@
 """One compiled model, sampled with NUTS for as many data sets as share its shape."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class Sampler:
         priors: Mapping[str, Prior],
         settings: SamplerSettings,
         label: str = "",
+        judged: Sequence[str] | None = None,
     ) -> Run:
         """Sample until the fit is accepted or the retries are spent.
 
@@ -58,6 +59,7 @@ class Sampler:
         for attempt in range(settings.retries + 1):
             title = f"Sampling {label}".strip() + (f" (retry {attempt})" if attempt else "")
             posterior, stats = self.sample(data, priors, settings, title, attempt, kept)
+            posterior = posterior[list(judged or posterior)]
             found = diagnose(posterior, stats, self._free)
             if found.accepted or attempt == settings.retries:
                 break

@@ -96,6 +96,17 @@ def record(fit: Fit, name: str) -> Any:
     return fit._record(name)
 
 
+def tables_of(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The tables as they were read."""
+    frames = {
+        name: fit.tree[f"table_{name}"].to_dataset().to_dataframe()
+        for name in record(fit, "data_hashes")
+    }
+    return {
+        name: frame.replace("", np.nan).reset_index(drop=True) for name, frame in frames.items()
+    }
+
+
 def assemble(groups: Mapping[str, xr.Dataset], plain: Mapping[str, Any], **records: Any) -> Fit:
     """A fit from its groups. netCDF attributes are strings or numbers, so records are JSON."""
     tree = xr.DataTree.from_dict(dict(groups))

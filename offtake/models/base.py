@@ -105,7 +105,9 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     """A model that is fitted to data with NUTS."""
 
     tracked: ClassVar[str | None] = None
-    """The yearly quantity that is projected, and that retrospective peels follow."""
+    """The yearly quantity that retrospective peels follow."""
+    projects_tracked: ClassVar[bool] = True
+    """Whether that is also the abundance in its projections."""
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """Sets of variables that may be carried forward together from an earlier fit."""
 

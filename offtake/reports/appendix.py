@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from offtake.fitting import acceptance
-from offtake.fitting.saved import Fit, record
-from offtake.reports.content import Grid, Topic
+from offtake.fitting.saved import Fit, record, tables_of
+from offtake.reports.content import Check, Grid, Topic
 from offtake.words import number
 
 _MOST_ROWS, _MOST_LETTERS = 400, 300
@@ -38,6 +38,24 @@ def diagnostics_grid(fit: Fit) -> Grid:
     return Grid(caption, [*header, "Divergent draws", "E-BFMI"], rows)
 
 
+def checklist_topic(checks: list[Check]) -> Topic:
+    def grid(chosen: list[Check], caption: str, folded: bool) -> list[Grid]:
+        rows = [
+            [
+                c.verdict.upper(),
+                ": ".join(filter(None, [c.group, c.name, c.subject])),
+                c.reason if folded else f"{c.reason} {c.remedy}",
+            ]
+            for c in chosen
+        ]
+        return [Grid(caption, ["", "Check", "Finding"], rows, None, False, folded)] * bool(rows)
+
+    passed = [check for check in checks if check.verdict == "pass"]
+    raised = sorted((c for c in checks if c.verdict != "pass"), key=lambda c: c.verdict)
+    grids = grid(raised, "", False) + grid(passed, f"The {len(passed)} checks that passed", True)
+    return Topic("The checklist", grids=grids, charts=[c for check in checks for c in check.charts])
+
+
 def parameters_topic(fit: Fit) -> Topic:
     estimates = fit.estimates
     constant = estimates[
@@ -58,12 +76,13 @@ def parameters_topic(fit: Fit) -> Topic:
 def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
     stated = record(fit, "assessment")
     sections = {name: stated[name] for name in ("settings", "sampler")} | dict(projection)
+    sections["carry_forward"] = stated["carry_forward"]
     if not fit.diagnostics:
         sections["sampler"] = {"seed": stated["sampler"]["seed"]}
-    settings = [[key, shorten(value, _MOST_LETTERS)] for key, value in _flatten(sections)]
+    settings = [[key, shorten(value, _MOST_LETTERS)] for key, value in flatten(sections)]
     priors = [[name, *texts] for name, texts in record(fit, "priors").items()]
     sources = [
-        [name, "; ".join(f"{k} = {v}" for k, v in _flatten(stated["data"][name])), digest[:16]]
+        [name, "; ".join(f"{k} = {v}" for k, v in flatten(stated["data"][name])), digest[:16]]
         for name, digest in record(fit, "data_hashes").items()
     ]
     versions = ", ".join(f"{name} {version}" for name, version in record(fit, "versions").items())
@@ -74,10 +93,7 @@ def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
         "Settings": [_text("Defaults are included.", ["Key", "Value"], settings)],
         "Data": [
             *([_text("", ["Table", "Source", "SHA-256, as read"], sources)] if sources else []),
-            *(
-                _table(name, fit.tree[f"table_{name}"].to_dataset().to_pandas())
-                for name, *_ in sources
-            ),
+            *(_table(name, frame) for name, frame in tables_of(fit).items()),
         ],
     }
     topics = [Topic(title, grids=each) for title, each in grids.items() if each]
@@ -90,28 +106,30 @@ def _text(caption: str, header: list[str], rows: list[list[str]]) -> Grid:
 
 def _table(name: str, frame: Any) -> Grid:
     frame = frame.dropna(axis=1, how="all")
-    rows = [[_cell(cell) for cell in row] for row in frame.head(_MOST_ROWS).itertuples(index=False)]
+    rows = [
+        [cell_text(cell) for cell in row] for row in frame.head(_MOST_ROWS).itertuples(index=False)
+    ]
     shown = f", of which the first {_MOST_ROWS} are shown" if len(frame) > _MOST_ROWS else ""
     caption = f"Table '{name}' as it was understood ({len(frame)} rows{shown})"
     return Grid(caption, [str(column) for column in frame.columns], rows, folded=True)
 
 
-def _cell(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if pd.isna(cell):
         return ""
     return f"{cell:.10g}" if isinstance(cell, float) else str(cell)
 
 
-def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in values.items():
         if value is None or value in ({}, []):
             continue
         if isinstance(value, Mapping) and any(
             isinstance(v, Mapping | list) for v in value.values()
         ):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         elif isinstance(value, list) and isinstance(value[0], Mapping):
-            yield from _flatten(
+            yield from flatten(
                 {str(i + 1): item for i, item in enumerate(value)}, f"{prefix}{key}."
             )
         else:
@@ -126,4 +144,4 @@ def _inline(value: Any) -> str:
         return ", ".join(pairs)
     if isinstance(value, list):
         return f"[{', '.join(_inline(item) for item in value)}]"
-    return str(value).lower() if isinstance(value, bool) else _cell(value)
+    return str(value).lower() if isinstance(value, bool) else cell_text(value)

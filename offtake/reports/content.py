@@ -109,6 +109,23 @@ class Topic:
     is_advice: bool = False
 
 
+type Verdict = Literal["pass", "warn", "fail"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """What every check of a fit returns."""
+
+    name: str
+    group: str
+    subject: str
+    verdict: Verdict
+    reason: str
+    remedy: str
+    """What to try, unless it passed."""
+    charts: list[Chart] = field(default_factory=list)
+
+
 @dataclass
 class Findings:
     """All that a projection has to say."""
@@ -124,6 +141,8 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     scenarios: list[tuple[str, str, str, float, float]] = field(default_factory=list)
     policy: list[tuple[str, float, float]] = field(default_factory=list)
+    forecasts: list[tuple[str, str, int, float, float, float]] = field(default_factory=list)
+    """Group, policy, year, and the lower end, median and upper end of abundance."""
 
     def extend(self, more: "Findings") -> None:
         self.recommended |= more.recommended

@@ -12,7 +12,7 @@ from offtake.files import write_text
 from offtake.fitting.acceptance import Diagnostics
 from offtake.fitting.saved import Fit, record
 from offtake.projections.metrics import COLUMNS
-from offtake.reports.content import Findings
+from offtake.reports.content import Check, Findings
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -49,21 +49,27 @@ def as_csv(frame: pd.DataFrame) -> str:
     return str(frame.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
 
 
-def _write_table(fit: Fit, frame: pd.DataFrame, path: Path) -> None:
+def write_table(fit: Fit, frame: pd.DataFrame, path: Path) -> None:
     status = "; ".join(["accepted"] * fit.accepted + warnings_of(fit))
     write_text(path, as_csv(frame.assign(status=status)))
 
 
+def checks_table(checks: list[Check]) -> pd.DataFrame:
+    rows = [(c.name, c.group, c.subject, c.verdict, c.reason, c.remedy) for c in checks]
+    table = pd.DataFrame(rows, columns=["check", "group", "subject", "verdict", "reason", "remedy"])
+    return table.assign(remedy=table["remedy"].mask(table["verdict"] == "pass", ""))
+
+
 def write_estimates(fit: Fit, folder: Path) -> None:
-    _write_table(fit, fit.estimates, folder / "tables" / "estimates.csv")
+    write_table(fit, fit.estimates, folder / "tables" / "estimates.csv")
 
 
 def write_findings(fit: Fit, findings: Findings, folder: Path) -> None:
     tables = folder / "tables"
-    _write_table(fit, pd.DataFrame(findings.scenarios, columns=COLUMNS), tables / "scenarios.csv")
+    write_table(fit, pd.DataFrame(findings.scenarios, columns=COLUMNS), tables / "scenarios.csv")
     if findings.policy:
         policy = pd.DataFrame(findings.policy, columns=["group", "abundance", "action"])
-        _write_table(fit, policy, tables / "policy.csv")
+        write_table(fit, policy, tables / "policy.csv")
     else:
         (tables / "policy.csv").unlink(missing_ok=True)
     write_results(fit, findings, folder)

@@ -13,7 +13,7 @@ from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
 from offtake.words import chance, listed, number, percent
 
-_MOST_FANS = 12
+_MOST_FANS, _FORECAST_YEARS = 12, 6
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,13 @@ class Comparison:
             topics=[Topic(f"{self.prefix}What each policy risks", charts=charts)],
             notes=notes,
             scenarios=list(self.scenarios.itertuples(index=False, name=None)),
+            forecasts=[
+                (self.group, policy, self.outcomes.first_year + step, low, middle, high)
+                for policy, path in zip(
+                    self.outcomes.policies, self.outcomes.paths["abundance"].tolist(), strict=True
+                )
+                for step, (low, _, middle, _, high) in enumerate(path[:_FORECAST_YEARS])
+            ],
         )
 
     def crash(self) -> str:

@@ -10,7 +10,7 @@ from offtake.tables import values
 from offtake.tables.spec import Table, TableSpec
 from offtake.words import listed
 
-_SLIP = 300
+SLIP = 300
 """A ratio to the neighbours that is nearer a slip of units (1,000) than any real change."""
 _PLAIN_LETTERS = str.maketrans({"ð": "d", "þ": "th", "æ": "ae", "ø": "o"})
 
@@ -25,7 +25,7 @@ def suspects(table: Table, spec: TableSpec) -> Iterator[str]:
             known = series[series > 0]
             ratio = known / known.rolling(5, center=True, min_periods=3).median()
             yield from table.problems(
-                (ratio > _SLIP) | (ratio < 1 / _SLIP),
+                (ratio > SLIP) | (ratio < 1 / SLIP),
                 column.name,
                 "this is about 1,000 times larger or smaller than its neighbours. Check its unit.",
             )

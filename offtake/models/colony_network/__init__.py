@@ -30,6 +30,11 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"adaptation": "low_rank", "target_accept": 0.9}
+    tracked = "adult_females"
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "fledging": ("max_fledging", "steepness"),
+        "mortality": ("base_survival", "prey_effect", "mortality_sd"),
+    }
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "breeders": Quantity("Breeders", "individuals"),
         "adult_females": Quantity("Females aged 2 and over", "individuals"),
@@ -143,6 +148,10 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
             f"Breeders in {last}": posterior["breeders"].sel(year=last).sum("colony"),
             "Usual adult survival": posterior["base_survival"],
         }
+
+    def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
+        most = data["pairs_count"].max("year").clip(min=1)
+        return data.assign(most_pairs=most.fillna(data["most_pairs"]))
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
         indices, first = future.indices(data), int(data["year"][-1]) + 1

@@ -30,6 +30,13 @@ class ForageFish(FittedModel[Settings, Projection]):
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, *FISHING)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95}
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "recruitment": ("recruits_per_tonne", "density_dependence", "recruitment_cv"),
+        "breeding": (
+            *("breeding_maximum", "breeding_midpoint", "breeding_width"),
+            *("breeding_sd", "threshold_biomass"),
+        ),
+    }
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "expected_recruits": Quantity("Recruits on the curve", "fish", "ssb"),
         "threshold_biomass": Quantity("Prey below which breeding fails", "tonnes"),
@@ -42,7 +49,7 @@ class ForageFish(FittedModel[Settings, Projection]):
         return inputs.prepare(tables, self.settings)
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
-        priors = {}
+        priors: dict[str, Prior] = {}
         if "ssb" in data:
             ratio, ssb = (float(x.median()) for x in (data["recruits"] / data["ssb"], data["ssb"]))
             priors |= {

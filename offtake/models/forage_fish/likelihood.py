@@ -13,15 +13,19 @@ def build(builder: Builder, settings: Settings) -> None:
     if "ssb" in builder.inputs:
         _recruitment(builder, settings)
     if "prey_biomass" in builder.inputs:
-        shape = (builder.parameter(f"breeding_{part}") for part in ("maximum", "midpoint", "width"))
-        expected = biology.breeding_success(builder.data("prey_biomass"), *shape, xp=pt)
+        most, middle, width = (
+            builder.parameter(f"breeding_{part}") for part in ("maximum", "midpoint", "width")
+        )
+        expected = biology.breeding_success(builder.data("prey_biomass"), most, middle, width, pt)
         scatter = builder.parameter("breeding_sd")
         builder.observe("breeding_success", CENSORED_NORMAL, expected, scatter)
 
 
 def _recruitment(builder: Builder, settings: Settings) -> None:
-    given = (builder.parameter(name) for name in ("recruits_per_tonne", "density_dependence"))
-    curve = pt.log(biology.recruits(builder.data("ssb"), *given, curve=settings.curve, xp=pt))
+    slope, crowding = (
+        builder.parameter(name) for name in ("recruits_per_tonne", "density_dependence")
+    )
+    curve = pt.log(biology.recruits(builder.data("ssb"), slope, crowding, settings.curve, pt))
     # After a gap the last residual is unknown, and is taken at 0.
     residual = builder.seen("recruits") * (pt.log(builder.data("recruits")) - curve)
     before = pt.concatenate([[0.0], residual[:-1]])

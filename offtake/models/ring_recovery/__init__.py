@@ -34,6 +34,8 @@ class RingRecovery(FittedModel[Settings, Projection]):
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.9, "tune": 500}
+    tracked = "survival"
+    projects_tracked = False
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "survival": Quantity("Survival", "annual", "survival_informed"),
         "recapture": Quantity("Recapture", "chance", "recapture_informed"),
@@ -85,6 +87,9 @@ class RingRecovery(FittedModel[Settings, Projection]):
             for name in ("survival", "hunting_share")
             if name in posterior
         }
+
+    def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
+        return inputs.until(data, year)
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
         groups = list(data["group"].values)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from offtake.arrays import LOWER, UPPER
 from offtake.fitting.saved import Fit
+from offtake.fitting.series import split_series
 from offtake.models.base import Quantity
 from offtake.models.ring_recovery.settings import RATES
 from offtake.reports import content
@@ -46,15 +47,10 @@ def topics(fit: Fit, quantities: Mapping[str, Quantity]) -> list[Topic]:
 
 
 def _rate_chart(name: str, draws: xr.DataArray, quantity: Quantity) -> Chart:
-    others = [dim for dim in draws.dims if dim not in ("chain", "draw", "year")]
-    panels = []
-    for at in np.ndindex(*(draws.sizes[dim] for dim in others)):
-        own = draws.isel(dict(zip(others, at, strict=True)))
-        if own.notnull().any():
-            title = ", ".join(str(own[dim].item()) for dim in others)
-            panels.append(
-                Panel(quantity.label, [content.draws_band(own)], "Year", title, "percent")
-            )
+    panels = [
+        Panel(quantity.label, [content.draws_band(own)], "Year", title, "percent")
+        for title, own in split_series(draws)
+    ]
     caption = f"{quantity.label}: medians with 50% and 95% bands."
     if len(panels) > _MOST_PANELS:
         caption += f" The first {_MOST_PANELS} of {len(panels)} are drawn."

@@ -140,3 +140,22 @@ def _covariates(table: Table, years: np.ndarray, notes: list[str]) -> xr.Dataset
     ]
     cells = ("year", "covariate_name"), scores.fillna(0).to_numpy(float)
     return xr.Dataset({"covariate": cells}, {"covariate_name": np.array(scores.columns, object)})
+
+
+def until(data: xr.Dataset, year: int) -> xr.Dataset:
+    """As if the study had ended with that year's recoveries."""
+    kept = data["year"].values <= year
+    fates = data["fates"].values * kept[data["release_occasion"], None]
+    later = np.array([*~kept, *~kept, False])
+    fates[:, -1] += fates[:, later].sum(axis=1)
+    fates[:, later] = 0
+    data = data.assign(
+        fates=data["fates"].copy(data=fates),
+        release_total=("release", fates.sum(axis=1)),
+        visited=data["visited"] * kept,
+        searched=data["searched"] * kept,
+    )
+    if "causes" not in data:
+        return data
+    causes = data["causes"].copy(data=data["causes"].values * kept[data["death_occasion"], None])
+    return data.assign(causes=causes, death_total=causes.sum("cause"))

@@ -25,6 +25,14 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.97, "tune": 400}
+    tracked = "spring_abundance"
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "density_dependence": (
+            *("mean_reproduction", "density_dependence"),
+            *("reference_abundance", "reproduction_sd"),
+        ),
+        "season_length": tuple(outlook.SEASON_RATES),
+    }
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "spring_abundance": Quantity("Spring population", "individuals", "has_spring"),
         "fall_abundance": Quantity("Autumn population", "individuals", "has_fall"),
@@ -113,6 +121,16 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 for name, values in hypotheses.fit(own, days, rng).items():
                     found[name][..., at] = values.reshape(rates.shape[:2])
         return xr.Dataset({name: (rates.dims[:3], values) for name, values in found.items()})
+
+    def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        last = data["year"].where(data["has_spring"] > 0).max("year")
+        rates = posterior["harvest_rate"].where(data["has_fall"] > 0)
+        return {
+            "The last spring": posterior["spring_abundance"]
+            .sel(year=last.astype(int))
+            .sum("region"),
+            "Mean harvest rate": rates.mean(("region", "year")),
+        }
 
     def history(self, fit: Fit) -> list[Topic]:
         return history.topics(fit, self.settings, self.quantities)

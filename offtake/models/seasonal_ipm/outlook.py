@@ -24,7 +24,7 @@ from offtake.words import number, rough_percent
 
 _POINTS = 2048
 _WEAK = 0.1
-_SEASON_RATES = ["h0_weight", "h0_half_season", "h1_max_rate", "h1_half_season", "season_rate_sd"]
+SEASON_RATES = ["h0_weight", "h0_half_season", "h1_max_rate", "h1_half_season", "season_rate_sd"]
 
 
 def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findings:
@@ -65,7 +65,7 @@ def future(
     )
     rates = trajectories(derived, count)
     if np.isnan(rates["h0_weight"]).any():
-        rates = {name: values for name, values in rates.items() if name not in _SEASON_RATES}
+        rates = {name: values for name, values in rates.items() if name not in SEASON_RATES}
     elif h0_weight is not None:
         rates["h0_weight"] = np.full(count, h0_weight)
     adult = logit_normal(rates["adult_seasonal_survival"], rates["adult_survival_sd"])

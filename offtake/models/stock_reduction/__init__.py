@@ -27,6 +27,13 @@ class StockReduction(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95, "tune": 500}
+    tracked = "breeders"
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "recruitment": (
+            *("base_recruitment", "sst_optimum", "sst_width"),
+            *("anomaly_sd", "anomaly_autocorrelation"),
+        )
+    }
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "breeders": Quantity("Breeders", "individuals"),
         "vulnerable": Quantity("Vulnerable to harvest", "individuals"),

@@ -28,9 +28,9 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
     low = now["abundance_over_msy"] < 1
     text = (
         f"The maximum sustained yield (MSY) is {interval(draws['msy'])} {settings.unit} a year, at "
-        f"a harvest rate of {interval(draws['msy_rate'], rough_percent)}. In {int(now['year'])} the "
-        f"population is at {interval(now['depletion'], rough_percent)} of capacity. The chance "
-        f"that it is below the level for MSY is {chance(float(low.mean()))}, "
+        f"a harvest rate of {interval(draws['msy_rate'], rough_percent)}. In {int(now['year'])} "
+        f"numbers are at {interval(now['depletion'], rough_percent)} of capacity. The chance "
+        f"that they are below the level for MSY is {chance(float(low.mean()))}, "
         f"and that the last harvest rate was above the rate for it, "
         f"{chance(float((last['rate_over_msy'] > 1).mean()))}."
     )
@@ -45,13 +45,14 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
             )
         )
     ratios = draws[["abundance_over_msy", "rate_over_msy"]].isel(year=slice(-1))
-    path, dots = ratios.median(("chain", "draw")), trajectories(ratios, _KOBE_DOTS)
+    across, up = ratios.median(("chain", "draw")).values()
+    dots = trajectories(ratios, _KOBE_DOTS)
     kobe = [
         content.points(
             *(each[-1] for each in dots.values()), label=f"Draws for {int(last['year'])}", colour=5
         ),
-        content.line(*path.values(), label="Path of the medians", colour=-1),
-        content.marked(*(float(each[-1]) for each in path.values()), label="Latest"),
+        content.line(across, up, label="Path of the medians", colour=-1),
+        content.marked(float(across[-1]), float(up[-1]), label="Latest"),
         content.level(1),
         content.moment(1),
     ]

@@ -1,0 +1,94 @@
+"""Many fits, run here one after another or on a Dask cluster. The results are the same."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from offtake import progress
+from offtake.distributions import Prior
+from offtake.errors import InputError, SamplingError
+from offtake.fitting.runs import Run
+from offtake.fitting.settings import SamplerSettings
+
+if TYPE_CHECKING:
+    from offtake.fitting.builder import Builder
+    from offtake.fitting.sampler import Sampler
+
+_PATIENCE = 30
+"""Seconds to wait for a scheduler, and for its first worker."""
+_latest: dict[str, "Sampler"] = {}
+_one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    model: str
+    """Jobs with the same name here have the same PyMC model, and differ only in its data."""
+    build: Callable[["Builder"], None]
+    data: xr.Dataset
+    priors: Mapping[str, Prior]
+    settings: SamplerSettings
+    label: str = ""
+    judged: tuple[str, ...] | None = None
+    """The only variables to keep and judge, if not all."""
+
+    def sampler(self) -> "Sampler":
+        from offtake.fitting.builder import declare
+        from offtake.fitting.sampler import Sampler
+
+        if self.model not in _latest:
+            _latest.clear()
+            _latest[self.model] = Sampler(declare(self.build, self.data, self.priors))
+        return _latest[self.model]
+
+
+def _work(job: Job) -> Run | SamplingError:
+    # A sampler holds one set of data at a time, and its chains already fill the cores.
+    with _one_at_a_time:
+        try:
+            return job.sampler().fit(job.data, job.priors, job.settings, job.label, job.judged)
+        except SamplingError as error:
+            return error
+
+
+def execute(
+    jobs: Sequence[Job], scheduler: str | None
+) -> Iterator[tuple[int, Run | SamplingError]]:
+    """Each job's place in `jobs` and its run, as it finishes."""
+    if scheduler is None or not jobs:
+        yield from enumerate(map(_work, jobs))
+        return
+    with _client(scheduler) as client, progress.bar("Sampling on the cluster", len(jobs)) as update:
+        from distributed import KilledWorker, as_completed
+
+        # Dask itself runs a job again if its worker is lost.
+        places = {client.submit(_work, job, pure=False): at for at, job in enumerate(jobs)}
+        for done, future in enumerate(as_completed(places), start=1):
+            try:
+                run = future.result()
+            except KilledWorker:
+                run = SamplingError("each worker that tried it was lost")
+            yield places.pop(future), run
+            update(done)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install offtake with its extra, [dask]."
+        ) from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: {error}. Check the address.") from None
+    try:
+        client.wait_for_workers(1, _PATIENCE)
+    except TimeoutError:
+        client.close()
+        raise InputError(f"--scheduler {address}: it has no workers. Start one.") from None
+    return client

@@ -1,0 +1,42 @@
+"""A fit taken apart, by group and by yearly series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from offtake.fitting.saved import Fit
+
+
+def group_of(fit: Fit, group: str) -> dict[str, xr.Dataset]:
+    """The groups of the file, cut down to one separately fitted region."""
+    dim = fit.tree.attrs["split_dim"]
+    chosen = {}
+    for name, node in fit.tree.children.items():
+        data = node.to_dataset()
+        chosen[name] = data.sel({dim: group}, drop=True) if dim in data.dims else data
+    return chosen
+
+
+def split_series(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each yearly series in an array, with its label."""
+    others = [dim for dim in values.dims if dim not in ("chain", "draw", "year")]
+    for at in np.ndindex(*(values.sizes[dim] for dim in others)):
+        own = values.isel(dict(zip(others, at, strict=True)))
+        if own.count():
+            yield ", ".join(str(own[dim].item()) for dim in others), own
+
+
+def yearly_series(parts: dict[str, xr.Dataset]) -> Iterator[tuple[str, xr.DataArray, xr.DataArray]]:
+    """The label, data and replicates of each observed series. A sample is given as a share."""
+    for name, stream in parts["observed_data"].data_vars.items():
+        replicates = parts["posterior_predictive"][name].where(stream.notnull())
+        if sample := stream.attrs.get("out_of"):
+            size, labels = parts["constant_data"][sample], stream.attrs | {"units": "share"}
+            stream, replicates = (
+                (stream / size).rename(name).assign_attrs(labels),
+                replicates / size,
+            )
+        if "year" in stream.dims:
+            predicted = dict(split_series(replicates))
+            yield from ((label, own, predicted[label]) for label, own in split_series(stream))

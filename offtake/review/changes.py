@@ -1,0 +1,200 @@
+"""What changed between two fits, and what it did to the estimates and the advice."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from offtake.advising import model_of
+from offtake.arrays import LOWER, UPPER
+from offtake.errors import InputError
+from offtake.fitting.saved import Fit, record, tables_of
+from offtake.fitting.series import split_series
+from offtake.reports import content
+from offtake.reports.appendix import cell_text, flatten
+from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
+from offtake.reports.outputs import warnings_of
+from offtake.reports.summaries import interval
+from offtake.tables.suspects import SLIP
+from offtake.words import number
+
+_MOST_ROWS, _MOST_PANELS = 200, 12
+_LARGEST_MOVES = 15
+
+
+def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic]:
+    if old.tree.attrs["model"] != new.tree.attrs["model"]:
+        raise InputError("These are fits of different models. Name two of the same.")
+    flags = [
+        f"The {age} fit: {', '.join(w)}."
+        for age, fit in (("old", old), ("new", new))
+        if (w := warnings_of(fit))
+    ]
+    topics = [_advice(before, after), _data(old, new), _inputs(old, new), _estimates(old, new)]
+    topics[0].text[:0] = flags
+    return [*topics, *_forecast(new, before, after)]
+
+
+def _topic(
+    title: str, header: list[str], rows: list[list[str]], text: list[str] | None = None
+) -> Topic:
+    caption = f"The first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
+    grids = [Grid(caption, header, rows[:_MOST_ROWS], numeric=False)] * bool(rows)
+    return Topic(title, (text or []) + ["Nothing changed."] * (not rows), grids)
+
+
+def _advice(before: Findings, after: Findings) -> Topic:
+    rows = []
+    for group in dict.fromkeys([*after.recommended, *before.recommended]):
+        then, now = (
+            f.recommended.get(group, "withheld or absent") or "no harvest" for f in (before, after)
+        )
+        rows.append([group or "All", then, now, "changed" * (then != now)])
+    if not rows:
+        return Topic(
+            "Advice",
+            [
+                f"Old: {' '.join(before.advice) or 'withheld'}",
+                f"New: {' '.join(after.advice) or 'withheld'}",
+            ],
+        )
+    return _topic("Advice", ["Group", "Old", "New", ""], rows)
+
+
+def cell_changes(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Iterator[list[str]]:
+    """The row, column, old and new value and kind of each change. Rows join on `key`."""
+    first, second = (frame.fillna(dict.fromkeys(key, "")).set_index(key) for frame in (old, new))
+    first, second = first.align(second)
+    for column in second:
+        then, now = first[column], second[column]
+        for label in now.index[(then != now) & (then.notna() | now.notna())]:
+            was, is_now = then[label], now[label]
+            kind = "added" if pd.isna(was) else "removed" if pd.isna(is_now) else "revised"
+            if kind == "added" and pd.api.types.is_numeric_dtype(now):
+                # A new value is set against the old ones of its own group.
+                own = then[label[:-1]] if len(key) > 1 else then
+                was = own[own != 0].dropna().tail(5).median()
+            if (
+                isinstance(was, float | int)
+                and isinstance(is_now, float | int)
+                and was * is_now > 0
+            ):
+                kind += ": about 1,000 times off, so check its unit" * bool(
+                    abs(np.log(is_now / was)) > np.log(SLIP)
+                )
+            row = " ".join(map(cell_text, label if len(key) > 1 else [label])).strip()
+            yield [row, str(column), cell_text(then[label]), cell_text(is_now), kind]
+
+
+def _data(old: Fit, new: Fit) -> Topic:
+    before, after, rows = tables_of(old), tables_of(new), []
+    for name in dict.fromkeys([*after, *before]):
+        if name not in before or name not in after:
+            rows.append([name, "all", "all", "", "", "added" if name in after else "removed"])
+            continue
+        first, second, key = before[name], after[name], list(model_of(new).tables()[name].key)
+        if not key:
+            # Rows that have no key are counted by their text.
+            key = [c for c in second if c in first and not pd.api.types.is_numeric_dtype(second[c])]
+            first, second = (_totals(frame, key) for frame in (first, second))
+        rows += [[name, *change] for change in cell_changes(first, second, key)]
+    rows.sort(key=lambda row: ("unit" not in row[-1], row[-1].startswith("added")))
+    counts = pd.Series([row[-1].partition(":")[0] for row in rows]).value_counts()
+    text = [f"Cells: {', '.join(f'{n} {kind}' for kind, n in counts.items())}."] * bool(rows)
+    return _topic("Data", ["Table", "Row", "Column", "Old", "New", "Change"], rows, text)
+
+
+def _totals(frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    return frame.fillna(dict.fromkeys(key, "")).fillna(1).groupby(key).sum().reset_index()
+
+
+def _inputs(old: Fit, new: Fit) -> Topic:
+    def stated(fit: Fit) -> dict[str, str]:
+        given: dict[str, Any] = record(fit, "assessment") | {"versions": record(fit, "versions")}
+        given["priors"] = {name: text for name, (text, _) in record(fit, "priors").items()}
+        return {
+            k: v
+            for part, values in given.items()
+            for k, v in (
+                flatten(values, f"{part}.") if isinstance(values, dict) else flatten({part: values})
+            )
+        }
+
+    before, after = stated(old), stated(new)
+    rows = [
+        [key, before.get(key, "–")[:200], after.get(key, "–")[:200]]
+        for key in dict.fromkeys([*after, *before])
+        if before.get(key) != after.get(key)
+    ]
+    return _topic("Settings, priors and software", ["Key", "Old", "New"], rows)
+
+
+def _estimates(old: Fit, new: Fit) -> Topic:
+    both = old.estimates.merge(
+        new.estimates, on=["quantity", "group", "year"], suffixes=("", "_new")
+    )
+    both = both[both["sd"] > 1e-12 * both["mean"].abs()]
+    both = both.assign(shift=(both["q50_new"] - both["q50"]) / both["sd"])
+    # Of each series, only the year that moved most.
+    ordered = both.sort_values("shift", key=abs, ascending=False).drop_duplicates(
+        ["quantity", "group"]
+    )
+    rows = [
+        [
+            " ".join(filter(None, [row["quantity"], row["group"], cell_text(row["year"])])),
+            *(
+                f"{number(row['q50' + s])} ({number(row['q2.5' + s])}–{number(row['q97.5' + s])})"
+                for s in ("", "_new")
+            ),
+            f"{row['shift']:+.1f}",
+        ]
+        for _, row in ordered.head(_LARGEST_MOVES).iterrows()
+    ]
+    text = ["The estimates that moved most, with 95% intervals."] * bool(rows)
+    topic = _topic("Estimates", ["Quantity", "Old", "New", "Move, in old sds"], rows, text)
+    name = getattr(model_of(new), "tracked", None)
+    if (
+        name in old.draws
+        and name in new.draws
+        and "year" in {*old.draws[name].dims} & {*new.draws[name].dims}
+    ):
+        earlier = dict(split_series(old.draws[name]))
+        panels = [
+            Panel(
+                f"{draws.attrs['long_name']} ({draws.attrs['units']})",
+                [content.draws_band(earlier[label], "Old", 6), content.draws_band(draws, "New")],
+                title=label,
+            )
+            for label, draws in split_series(new.draws[name])
+            if label in earlier
+        ]
+        caption = "Both fits: medians with 50% and 95% bands."
+        topic.charts.extend([Chart("old-and-new", caption, panels[:_MOST_PANELS])] * bool(panels))
+    return topic
+
+
+def _forecast(new: Fit, before: Findings, after: Findings) -> list[Topic]:
+    name, rows = getattr(model_of(new), "tracked", None), []
+    if name not in new.draws or not getattr(model_of(new), "projects_tracked", True):
+        return []
+    series = dict(split_series(new.draws[name]))
+    series.setdefault("", sum(series.values()))  # type: ignore[arg-type]
+    shown: dict[str, str] = {}
+    for group, policy, *_ in before.forecasts:
+        advised = policy in (before.recommended.get(group), "Optimal policy")
+        shown[group] = policy if advised else shown.get(group, policy)
+    for group, policy, year, low, middle, high in before.forecasts:
+        draws = series.get(group)
+        if policy == shown[group] and draws is not None and year in draws.dropna("year")["year"]:
+            now = draws.sel(year=year)
+            verdict = "inside" if low <= now.median() <= high else "OUTSIDE"
+            forecast = f"{number(middle)} ({number(low)}–{number(high)})"
+            rows.append([group or "All", str(year), policy, forecast, interval(now), verdict])
+    text = (
+        f"The old projection of {new.draws[name].attrs['long_name'].lower()}, against the new "
+        f"fit's estimate from what was then seen. Intervals are {UPPER - LOWER:.0%}. The harvest "
+        "that was taken may not have been that of the policy."
+    )
+    header = ["Group", "Year", "Policy", "Forecast", "Now estimated", ""]
+    return [_topic("Last time's forecast", header, rows, [text])] * bool(rows)

@@ -1,0 +1,64 @@
+"""Every check of one saved fit."""
+
+from dataclasses import replace
+
+import pandas as pd
+import xarray as xr
+
+from offtake.definition import Definition, define
+from offtake.errors import InputError
+from offtake.estimation import refit
+from offtake.fitting.saved import Fit, record, tables_of
+from offtake.models.base import FittedModel
+from offtake.reports.content import Check, Verdict
+from offtake.review import influence, refits, residuals
+
+
+def _present(table: pd.DataFrame) -> pd.DataFrame:
+    return table.dropna(axis=1, how="all")
+
+
+def redefine(fit: Fit) -> Definition:
+    """The assessment that a fit holds, with no need of its files."""
+    stated = record(fit, "assessment") | {"data": {}, "carry_forward": []}
+    definition = define(stated, {name: _present(table) for name, table in tables_of(fit).items()})
+    if "carried" not in fit.tree.children:
+        return definition
+    carried: xr.Dataset = fit.tree["carried"].to_dataset()
+    return replace(definition, carried=(carried, record(fit, "carried")))
+
+
+def checklist(fit: Fit, peels: int, drop_streams: bool, scheduler: str | None) -> list[Check]:
+    if not fit.diagnostics:
+        raise InputError("This analysis works from given rates. There is no fit to diagnose.")
+    definition = redefine(fit)
+    model = definition.model
+    assert isinstance(model, FittedModel)
+    sound = [group for group, found in fit.diagnostics.items() if found.accepted]
+    years = refits.cutoffs(fit, peels) if sound else []
+    streams = [str(name) for name in fit.tree["observed_data"].data_vars]
+    streams = streams if sound and drop_streams and len(streams) > 1 else []
+    variants = [refits.peeled(definition, fit, year) for year in years]
+    variants += [refits.without(definition, stream) for stream in streams]
+    labels = [*(f"to {year}" for year in years), *(f"without {stream}" for stream in streams)]
+    again = refit(dict(zip(labels, variants, strict=True)), scheduler)
+    peeled = dict(zip(years, again, strict=False))
+
+    checks = []
+    for group, found in fit.diagnostics.items():
+        reason = "; ".join(found.failures) or f"R-hat is at most {found.max_rhat:.3f}"
+        mend = "Nothing else can be checked until it is. Raise draws and target_accept."
+        verdict: Verdict = "pass" if found.accepted else "fail"
+        checks.append(
+            Check("Accepted", group, "", verdict, f"{reason[0].upper()}{reason[1:]}.", mend)
+        )
+        if found.accepted:
+            checks += residuals.predictive_checks(fit, group)
+            checks += residuals.runs_checks(fit, group)
+            checks += refits.retrospective(fit, peeled, group, model.tracked)
+            checks += refits.hindcasts(fit, peeled, group)
+            checks.append(influence.prior_check(fit, group))
+            checks.append(influence.power_check(fit, group, refits.headline(fit, group, model)))
+            checks.append(influence.loo_check(fit, group))
+    checks += refits.dropped(fit, dict(zip(streams, again[len(years) :], strict=True)), model)
+    return sorted(checks, key=lambda check: list(fit.diagnostics).index(check.group))

@@ -1,0 +1,118 @@
+"""Checks of what a posterior leans on: its priors, and single observations."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from offtake.distributions import Distribution
+from offtake.fitting.saved import Fit, record
+from offtake.fitting.series import group_of
+from offtake.reports.content import Check, Verdict
+from offtake.words import listed
+
+PARETO_LIMIT = 0.7
+_SENSITIVE, _DOMINATED = 0.1, 0.5
+_UNMOVED = 0.9
+
+
+def _priors(fit: Fit, posterior: xr.Dataset) -> Iterator[tuple[str, Distribution, xr.DataArray]]:
+    stated = record(fit, "assessment")["priors"]
+    for name in record(fit, "estimated"):
+        # Where regions are pooled, the prior is on their centre.
+        draws = posterior[f"{name}_centre" if f"{name}_centre" in posterior else name]
+        yield name, Distribution(**stated[name]), draws
+
+
+def prior_check(fit: Fit, group: str) -> Check:
+    parts, tails, unmoved = group_of(fit, group), {}, []
+    for name, prior, draws in _priors(fit, parts["posterior"]):
+        low, high = prior.scipy().cdf(prior.support)
+        share = (prior.scipy().cdf(draws.median(("chain", "draw"))) - low) / (high - low)
+        # The most extreme of many elements is expected to lie further out.
+        tails[name] = float(2 * np.minimum(share, 1 - share).min() * np.size(share))
+        before = parts["prior"][draws.name].std(("chain", "draw"))
+        unmoved += [name] * bool((draws.std(("chain", "draw")) > _UNMOVED * before).all())
+    least = min(tails.values(), default=1)
+    strained = [name for name, tail in tails.items() if tail < 0.02]
+    reason = "No estimate lies far out in its prior."
+    if strained:
+        reason = (
+            f"The data pull {listed(strained)} far out into the prior's tail (p = {least:.2g})."
+        )
+    if unmoved:
+        reason += f" The data have not narrowed {listed(unmoved)}."
+    verdict: Verdict = "fail" if least < 0.002 else "warn" if strained else "pass"
+    mend = "Check that prior's source and units. If it is right, the model or data are wrong."
+    return Check("Prior against posterior", group, "", verdict, reason, mend)
+
+
+def _pointwise(log_likelihood: xr.Dataset) -> xr.DataArray:
+    cells = [v.values.reshape(*v.shape[:2], -1) for v in log_likelihood.data_vars.values()]
+    joined = np.concatenate(cells, axis=-1)
+    # Missing values, and rows with only one possible outcome, tell nothing.
+    return xr.DataArray(
+        joined[..., np.ptp(joined, axis=(0, 1)) > 0], dims=("chain", "draw", "point")
+    )
+
+
+def power_check(fit: Fit, group: str, headline: Mapping[str, xr.DataArray]) -> Check:
+    from arviz_stats import psense
+
+    parts = group_of(fit, group)
+    priors = list(_priors(fit, parts["posterior"]))
+    densities = {
+        name: draws.copy(data=prior.scipy().logpdf(draws)) for name, prior, draws in priors
+    }
+    tree = xr.DataTree.from_dict(
+        {
+            "posterior": xr.Dataset(
+                {label: (("chain", "draw"), np.squeeze(v.values)) for label, v in headline.items()}
+            ),
+            "log_prior": xr.Dataset(densities),
+        }
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = psense(tree, group="prior") if priors else {}
+    scores = {label: float(np.nan_to_num(found[label])) for label in headline if label in found}
+    most = max(scores.values(), default=0)
+    return Check(
+        "Power scaling",
+        group,
+        "",
+        "fail" if most > _DOMINATED else "warn" if most > _SENSITIVE else "pass",
+        f"Sensitivity to the priors' weight: {listed(f'{k} {v:.2f}' for k, v in scores.items())} "
+        f"(limit {_SENSITIVE}).",
+        "These results lean on the priors. Justify each, or refit with wider ones and compare.",
+    )
+
+
+def loo(log_likelihood: xr.Dataset) -> Any:
+    """Pareto-smoothed leave-one-out, over all streams at once."""
+    import arviz_stats
+
+    points = _pointwise(log_likelihood)
+    tree = xr.DataTree.from_dict({"log_likelihood": points.to_dataset(name="all")})
+    ess = arviz_stats.ess(np.exp(points - points.max(("chain", "draw"))), method="mean")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        efficiency = float(ess.mean()) / points[..., 0].size
+        return arviz_stats.loo(tree, pointwise=True, reff=efficiency)
+
+
+def loo_check(fit: Fit, group: str) -> Check:
+    found = loo(group_of(fit, group)["log_likelihood"])
+    heavy, count = int((~(found.pareto_k <= PARETO_LIMIT)).sum()), found.pareto_k.size
+    return Check(
+        "Leave-one-out",
+        group,
+        "",
+        "fail" if heavy > count / 3 else "warn" if heavy else "pass",
+        f"The predictive score is {found.elpd:.1f} (se {found.se:.1f}). {heavy} of {count} "
+        f"observations have Pareto k over {PARETO_LIMIT}.",
+        "Each such value sways the fit by itself, so the score is unreliable. A few are usual "
+        "with yearly random effects: look at them for outliers, and rely on the hindcast.",
+    )

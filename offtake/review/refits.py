@@ -1,0 +1,231 @@
+"""Checks that refit: with the last years peeled off, and with one stream of data dropped."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from offtake.advising import advise
+from offtake.arrays import INTERVAL, LOWER, UPPER
+from offtake.definition import Definition
+from offtake.files import slug
+from offtake.fitting.saved import Fit
+from offtake.fitting.series import group_of, split_series, yearly_series
+from offtake.models.base import FittedModel
+from offtake.reports import content
+from offtake.reports.content import Chart, Check, Panel, Verdict
+from offtake.words import listed, spans
+
+_USUAL_RHO, _WIDEST_RHO = (-0.15, 0.20), (-0.22, 0.30)
+"""Hurtado-Ferro et al. (2015), for long-lived and for short-lived species."""
+_FEWEST_YEARS = 5
+_MOST_PANELS = 12
+
+
+def mohns_rho(full: pd.Series, peels: Mapping[int, pd.Series]) -> float:
+    """The mean relative error of each peel's estimate for its own last year."""
+    errors = [peel.get(year, np.nan) / full.get(year, np.nan) - 1 for year, peel in peels.items()]
+    return float(pd.Series(errors, dtype=float).mean())
+
+
+def mase(observed: pd.Series, forecasts: Mapping[int, float]) -> float:
+    """The error of forecasts made a year ahead, over that of the last value seen by then."""
+    observed = observed.dropna()
+    years = [y for y in forecasts if y in observed.index and y > observed.index[0]]
+    error = sum(abs(observed[year] - forecasts[year]) for year in years)
+    naive = observed.diff()[years].abs().sum()
+    return float(error / naive) if naive else np.nan
+
+
+def _yearly_streams(fit: Fit) -> list[str]:
+    return [str(n) for n, v in fit.tree["observed_data"].data_vars.items() if "year" in v.dims]
+
+
+def cutoffs(fit: Fit, peels: int) -> list[int]:
+    """Calendar years, counted back from the last with an observation."""
+    seen = [fit.data[name].dropna("year", how="all")["year"] for name in _yearly_streams(fit)]
+    years = np.unique(np.concatenate(seen)) if seen else fit.data["year"].values
+    return [int(y) for y in years[-1] - np.arange(1, peels + 1) if y - years[0] >= _FEWEST_YEARS]
+
+
+def peeled(definition: Definition, fit: Fit, year: int) -> Definition:
+    """A stream that would be emptied is kept, since it may be all that sets the scale."""
+    data = definition.data.copy()
+    for name in _yearly_streams(fit):
+        masked = data[name].where(data["year"] <= year)
+        data[name] = data[name].copy(data=masked) if masked.count() else data[name]
+    assert isinstance(definition.model, FittedModel)
+    return replace(definition, data=definition.model.peeled(data, year))
+
+
+def _accepted(refits: Mapping[Any, Fit | None], group: str) -> dict[Any, Fit]:
+    return {k: fit for k, fit in refits.items() if fit and fit.diagnostics[group].accepted}
+
+
+def _left_out(peels: Mapping[int, Fit | None], used: Mapping[int, Fit]) -> str:
+    return (
+        f" {len(peels) - len(used)} of {len(peels)} peels were not accepted, and are left out."
+        * (len(used) < len(peels))
+    )
+
+
+def retrospective(
+    fit: Fit, peels: Mapping[int, Fit | None], group: str, name: str | None
+) -> Iterator[Check]:
+    draws = group_of(fit, group)["posterior"]
+    if not peels or name not in draws or "year" not in draws[name].dims:
+        return
+    used = _accepted(peels, group)
+
+    def medians(each: Fit) -> dict[str, pd.Series]:
+        values = group_of(each, group)["posterior"][name].median(("chain", "draw"))
+        return {label: own.to_series() for label, own in split_series(values)}
+
+    earlier, rhos, panels = {year: medians(peel) for year, peel in used.items()}, {}, []
+    for label, full in medians(fit).items():
+        own = {year: each[label] for year, each in earlier.items()}
+        rhos[label] = mohns_rho(full, own)
+        start = min(peels) - 15
+        layers = [
+            content.line(full.loc[start:].index, full.loc[start:], label="All data", colour=-1)
+        ]
+        for colour, (year, values) in enumerate(own.items()):
+            layers.append(
+                content.line(
+                    values.loc[start:year].index,
+                    values.loc[start:year],
+                    label=f"To {year}",
+                    colour=colour,
+                )
+            )
+        panels.append(
+            Panel(
+                f"{draws[name].attrs['long_name']} ({draws[name].attrs['units']})",
+                layers,
+                title=label,
+                y_scale="free",
+            )
+        )
+    rhos = {label: rho for label, rho in rhos.items() if np.isfinite(rho)}
+
+    def within(limits: tuple[float, float]) -> bool:
+        return all(limits[0] <= rho <= limits[1] for rho in rhos.values())
+
+    verdict: Verdict = "warn" if within(_WIDEST_RHO) else "fail"
+    if within(_USUAL_RHO) and rhos and 2 * len(used) > len(peels):
+        verdict = "pass"
+    found = listed(f"{rho:+.2f} {label}".strip() for label, rho in rhos.items()) or "unknown"
+    reason = f"Mohn's ρ is {found}, over peels to {spans(peels)}.{_left_out(peels, used)}"
+    if kept := [
+        fit.data[n].attrs["long_name"]
+        for n in _yearly_streams(fit)
+        if not fit.data[n].sel(year=slice(min(peels))).count()
+    ]:
+        reason += f" {listed(kept)} would have had no data, and is kept whole."
+    caption = f"{group or 'The fit'}: medians when the last years' observations are left out."
+    yield Check(
+        "Retrospective",
+        group,
+        draws[name].attrs["long_name"],
+        verdict,
+        reason,
+        "Estimates for the last year keep being revised one way; a positive ρ means that they "
+        "start too high. Look for a rate that has changed, and advise with more caution.",
+        [Chart(slug(f"{group} retrospective"), caption, panels[:_MOST_PANELS])] * bool(used),
+    )
+
+
+def hindcasts(fit: Fit, peels: Mapping[int, Fit | None], group: str) -> Iterator[Check]:
+    used = _accepted(peels, group)
+    ahead: dict[tuple[Any, str], dict[int, xr.DataArray]] = {}
+    for year, peel in used.items():
+        parts = group_of(fit, group) | {
+            "posterior_predictive": group_of(peel, group)["posterior_predictive"]
+        }
+        for label, stream, replicates in yearly_series(parts):
+            hidden = not peel.data[stream.name].sel(year=slice(year + 1, None)).count()
+            if hidden and year + 1 in stream.dropna("year")["year"]:
+                ahead.setdefault((stream.name, label), {})[year + 1] = replicates.sel(year=year + 1)
+    for label, stream, _ in yearly_series(group_of(fit, group)):
+        if not (draws := ahead.get((stream.name, label))):
+            continue
+        observed = stream.to_series()
+        score = mase(observed, {year: float(each.median()) for year, each in draws.items()})
+        inside = sum(
+            bool(np.quantile(d, LOWER) <= observed[y] <= np.quantile(d, UPPER))
+            for y, d in draws.items()
+        )
+        missed = stats.binom.cdf(inside, len(draws), INTERVAL)
+        yield Check(
+            "Hindcast",
+            group,
+            ", ".join(filter(None, [stream.attrs["long_name"], label])),
+            "fail" if missed < 0.002 else "warn" if score > 1 or missed < 0.03 else "pass",
+            f"MASE is {score:.2f}, and {inside} of {len(draws)} values lie in their "
+            f"{INTERVAL:.0%} forecast intervals.{_left_out(peels, used)}",
+            "Over 1, last year's value forecasts better than the model. A few years are thin "
+            "evidence: try more peels, and distrust short-term forecasts if it holds.",
+        )
+
+
+def without(definition: Definition, stream: str) -> Definition:
+    data = definition.data
+    return replace(
+        definition, data=data.assign({stream: data[stream].copy(data=data[stream] * np.nan)})
+    )
+
+
+def _advised(fit: Fit) -> dict[str, str]:
+    recommended = advise(fit, brief=True).findings.recommended
+    return {group: policy or "No harvest" for group, policy in recommended.items()}
+
+
+def dropped(
+    fit: Fit, refits: Mapping[str, Fit | None], model: FittedModel[Any, Any]
+) -> Iterator[Check]:
+    advised = _advised(fit) if refits else {}
+    for stream, refit in refits.items():
+        again = _advised(refit) if refit else {}
+        for group in fit.diagnostics:
+            if not (
+                fit.diagnostics[group].accepted
+                and group_of(fit, group)["observed_data"][stream].count()
+            ):
+                continue
+            label = fit.data[stream].attrs["long_name"]
+            mend = "The advice leans on this stream. Make sure of it, and of how it is modelled."
+            if not (refit and refit.diagnostics[group].accepted):
+                reason = "Without it the fit is not accepted, so its effect is unknown."
+                yield Check("Dropping a stream", group, label, "warn", reason, mend)
+                continue
+            before, after = (headline(each, group, model) for each in (fit, refit))
+            shifts = {
+                k: float((after[k].median() - v.median()) / v.std())
+                for k, v in before.items()
+                if v.std() > 0
+            }
+            changes = [
+                f"{f'{name} ' * (name != group)}from '{advised[name]}' to '{again[name]}'"
+                for name in advised.keys() & again.keys()
+                if group in ("", name) and advised[name] != again[name]
+            ]
+            reason = (
+                f"Without it the advice moves {listed(sorted(changes))}."
+                if changes
+                else "The advice stands without it."
+            )
+            reason += (
+                f" In posterior sds, {listed(f'{k} moves {v:+.1f}' for k, v in shifts.items())}."
+            )
+            yield Check(
+                "Dropping a stream", group, label, "warn" if changes else "pass", reason, mend
+            )
+
+
+def headline(fit: Fit, group: str, model: FittedModel[Any, Any]) -> dict[str, xr.DataArray]:
+    at = {fit.tree.attrs["split_dim"]: [group]} if fit.tree.attrs["split_dim"] else {}
+    return model.headline(fit.draws.sel(at), fit.data.sel(at))
