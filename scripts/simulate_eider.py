@@ -60,7 +60,7 @@ def main(folder: Path = FOLDER, scale: int = 1) -> None:
     bag = pd.DataFrame(
         wings, YEARS[seasons], ["wings_young", "wings_adult_females", "wings_adult_males"]
     )
-    totals = np.linspace(110_000, 35_000, len(bag)) * rng.lognormal(0, 0.1, len(bag))
+    totals = np.linspace(70_000, 20_000, len(bag)) * rng.lognormal(0, 0.1, len(bag))
     bag.insert(0, "bag", totals.round(-2).astype(int))
     bag.to_csv(folder / "simulated_bag.csv", index_label="year")
     constants[""] = {

@@ -9,6 +9,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.graph import Constant, clone_replace, graph_replace
+from pytensor.graph.traversal import toposort
 
 from offtake.arrays import Array
 from offtake.distributions import Distribution, Prior
@@ -134,11 +136,20 @@ def autocorrelate(innovations: Tensor, correlation: Tensor) -> Tensor:
 
 def recur(step: Callable[..., Tensor], start: Tensor, *yearly: Tensor) -> Tensor:
     """`start`, and each state after it. `step` takes a state and one row of each of `yearly`."""
-    # Static shapes would have to match exactly between one step and the next.
-    shape = start.type.shape
+    given = [*(rows[0].type() for rows in yearly), start.type()]
+    following = step(given[-1], *given[:-1])
+    following = start.type.filter_variable(pt.specify_shape(following, start.type.shape))
+    # Parameters that `step` closes over must be passed in, or scan would draw them afresh.
+    changing, outer = set(given), {}
+    for node in toposort([following]):
+        if changing.intersection(node.inputs):
+            changing.update(node.outputs)
+            outer |= {v: v.type() for v in node.inputs if not (v in changing or isinstance(v, Constant))}
+    following = clone_replace(following, outer)
 
-    def following(*given: Tensor) -> Tensor:
-        return start.type.filter_variable(pt.specify_shape(step(given[-1], *given[:-1]), shape))
+    def inner(*values: Tensor) -> Tensor:
+        return clone_replace(following, dict(zip([*given, *outer.values()], values, strict=True)))
 
-    states = pytensor.scan(following, list(yearly), start, return_updates=False)
+    states = pytensor.scan(inner, list(yearly), start, [*outer.values()], return_updates=False)
+    states = graph_replace(states, {stand_in: v for v, stand_in in outer.items()}) if outer else states
     return pt.concatenate([start[None], states])

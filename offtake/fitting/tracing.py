@@ -105,11 +105,15 @@ class _Tracer:
             return self._scan(op, inputs)
         if not any(isinstance(value, _Traced) for value in inputs):
             return _perform(node, inputs)
+        if name == "Blockwise" and not op.batch_ndim(node):
+            return self._apply(op.core_op.make_node(*node.inputs), inputs)
         if name in ("Shape", "Shape_i"):
             return _perform(node, [inputs[0].slots])
         if name in ("ScalarFromTensor", "TensorFromScalar", "ViewOp", "TransformedValue"):
             return inputs[:1]
-        if name in _MOVERS and getattr(op, "set_instead_of_inc", True):
+        if not getattr(op, "set_instead_of_inc", True):
+            return [_Traced(self._increment(node, *inputs))]
+        if name in _MOVERS:
             moved = [
                 self.slots(value).astype(float)
                 if isinstance(value, _Traced) or "float" in getattr(variable.type, "dtype", "")
@@ -120,6 +124,16 @@ class _Tracer:
         if isinstance(op, Elemwise):
             return [self._elementwise(type(op.scalar_op).__name__, inputs)]
         return [_Traced(self._across(op, name, *map(self.slots, inputs)))]
+
+    def _increment(self, node: Any, base: Any, added: Any, *places: Any) -> Array:
+        base, added = self.slots(base), self.slots(added)
+        placed, hits = (
+            _perform(node, [np.zeros(base.shape), np.asarray(values, float), *places])[0]
+            for values in (added, np.ones(added.shape))
+        )
+        if hits.max(initial=0) > 1:
+            raise NotImplementedError("The tape cannot add twice to one cell. Use a sum.")
+        return self.tape.record("Add", base, placed.astype(int))
 
     def _across(self, op: Any, name: str, slots: Array, *others: Array) -> Array:
         tape = self.tape

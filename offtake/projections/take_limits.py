@@ -4,6 +4,8 @@ Maximum growth is from Niel and Lebreton (2005). The regressions of lifespan on 
 theta on growth, are from Johnson et al. (2012), and were fitted to birds.
 """
 
+from typing import Any
+
 import numpy as np
 
 from offtake.arrays import Array
@@ -44,6 +46,6 @@ def theta_from_growth(growth: Array, residual: Array) -> Array:
     return np.asarray(np.exp(1.129 - 1.824 * growth + residual))
 
 
-def msy_rate(growth: Array, theta: Array) -> Array:
+def msy_rate(growth: Any, theta: Any) -> Any:
     """The harvest rate that gives the most from a theta-logistic population."""
-    return np.asarray(growth * theta / (1 + theta))
+    return growth * theta / (1 + theta)

@@ -58,7 +58,7 @@ def calibrate(wanted: Calibration, rates: Mapping[str, Array]) -> tuple[Array, s
     use = "which is used: it is calibrated, not measured" if wanted.apply else "which is not used"
     note = (
         f"With {wanted.rate} at {np.median(rates[wanted.rate]):.4g}, the rates give {label} of "
-        f"{np.median(outcome(rates[wanted.rate])):.4f}. To give {target:.4g} it must be "
+        f"{np.median(outcome(rates[wanted.rate])):.4f}. To give {target:.5g} it must be "
         f"{np.median(solved):.4f}, {use}."
     )
     return np.broadcast_to(solved, count), note
