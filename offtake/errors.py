@@ -33,6 +33,7 @@ def refuse(problems: Iterable[str]) -> None:
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     choices = list(known)
-    if near := difflib.get_close_matches(word.lower(), choices, n=1):
-        return f"Did you mean '{near[0]}'?"
+    lowered = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(word.lower(), lowered, n=1):
+        return f"Did you mean '{lowered[near[0]]}'?"
     return f"Choose from: {', '.join(choices)}." if choices else "Remove it."

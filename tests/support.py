@@ -6,13 +6,17 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 from scipy import stats
 
 from offtake import examples_folder
 from offtake.definition import define, read_toml
 from offtake.fitting.builder import declare
+from offtake.fitting.families import MULTINOMIAL
 from offtake.fitting.native import for_nutpie
 from offtake.fitting.sampler import Sampler
+from offtake.fitting.tracing import Traced
+from offtake.models.ring_recovery.likelihood import log_chances
 
 ALPHA = 1e-3
 """The chance that a statistical test fails on correct code."""
@@ -91,3 +95,10 @@ def native(program, point):
     addresses = (array.ctypes.data for array in arrays)
     status = function(compiled.compiled_logp_func.address)(len(point), *addresses, 0)
     return status, arrays[2][0], arrays[1]
+
+
+def ring_log_likelihood(data, survival, fidelity, recapture, recovery):
+    """The model's own, at rates shaped (groups, ages, years)."""
+    given = survival, fidelity, recapture, recovery, data["visited"].values, data["searched"].values
+    chances = log_chances(data, *map(pt.as_tensor, given))
+    return Traced({}, [MULTINOMIAL.logp(data["fates"].values, None, chances).sum()])(np.zeros(0))[0]

@@ -140,16 +140,20 @@ def recur(step: Callable[..., Tensor], start: Tensor, *yearly: Tensor) -> Tensor
     following = step(given[-1], *given[:-1])
     following = start.type.filter_variable(pt.specify_shape(following, start.type.shape))
     # Parameters that `step` closes over must be passed in, or scan would draw them afresh.
-    changing, outer = set(given), {}
+    changing, outer = set(given), dict[Tensor, Tensor]()
     for node in toposort([following]):
         if changing.intersection(node.inputs):
             changing.update(node.outputs)
-            outer |= {v: v.type() for v in node.inputs if not (v in changing or isinstance(v, Constant))}
+            outer |= {
+                v: v.type() for v in node.inputs if not (v in changing or isinstance(v, Constant))
+            }
     following = clone_replace(following, outer)
 
     def inner(*values: Tensor) -> Tensor:
         return clone_replace(following, dict(zip([*given, *outer.values()], values, strict=True)))
 
     states = pytensor.scan(inner, list(yearly), start, [*outer.values()], return_updates=False)
-    states = graph_replace(states, {stand_in: v for v, stand_in in outer.items()}) if outer else states
+    states = (
+        graph_replace(states, {stand_in: v for v, stand_in in outer.items()}) if outer else states
+    )
     return pt.concatenate([start[None], states])

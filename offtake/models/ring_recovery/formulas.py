@@ -55,7 +55,7 @@ def _exposed(rate: str, data: xr.Dataset) -> xr.DataArray:
         "fidelity": visits,
         "recovery": data["searched"] > 0,
     }.get(rate, data["searched"] * data["hunted"] > 0)
-    return xr.DataArray(cells, dims=("group", "age_in_years", "year")) & seen
+    return xr.DataArray(cells, [data[dim] for dim in ("group", "age_in_years", "year")]) & seen
 
 
 def _terms(text: str, place: str) -> list[tuple[str, ...]]:
@@ -139,6 +139,9 @@ def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design
         ]
         effects = pd.DataFrame(matrix)[kept].astype(float)
         effects = effects.loc[:, effects[used].any()]
+        for term in rest:
+            if not any(all(name in column for name in term) for column in effects):
+                raise InputError(f"{place}: no bird bears on '{':'.join(term)}'. Remove it.")
     return Design(informed, classes, levels, effects, {"_".join(t): indicators(t) for t in random})
 
 

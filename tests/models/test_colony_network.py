@@ -1,0 +1,179 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import offtake
+from offtake.models.colony_network import dynamics, rates
+from offtake.models.colony_network.dynamics import Year
+from offtake.models.colony_network.future import Network
+from offtake.models.colony_network.settings import Projection, Settings
+from offtake.projections.dynamics import trajectories
+
+from support import against_truth, example, example_table, metric
+
+MATURITY = (0, 0, 1, 1, 1)
+SEEDS = st.integers(0, 2**32)
+
+
+def network(rng, age):
+    names = list("ABCDE")
+    links = {"A": ("B", "C", "E"), "C": ("A", "D")}
+    shares = np.concatenate([rng.dirichlet(np.ones(len(to))) for to in links.values()])
+    return rates.movement(Settings(links=links, moving_age=age), names, rng.random(2), shares)
+
+
+def random_year(rng, killed=0.0):
+    return Year(*rng.uniform(0.01, 1, (5, 5)), killed)
+
+
+@given(SEEDS, st.sampled_from([1, 2]))
+def test_movement_conserves_birds(seed, age):
+    rng = np.random.default_rng(seed)
+    numbers, year, moving = rng.uniform(0, 1000, (5, 5)), random_year(rng), network(rng, age)
+    moved, still = (
+        dynamics.advance(numbers, year, MATURITY, 1e4, movement)
+        for movement in (moving, moving._replace(sources=[]))
+    )
+    np.testing.assert_allclose(moved.sum(axis=1), still.sum(axis=1))
+    assert (moved != still).any(axis=1).tolist() == [row == age for row in range(5)]
+
+
+@given(SEEDS, st.integers(3, 9))
+def test_the_start_is_an_equilibrium_where_the_rates_balance(seed, ages):
+    rng = np.random.default_rng(seed)
+    adults, year = rng.uniform(1, 5000, 5), random_year(rng)
+    maturity = (0, *rng.uniform(0.1, 1, ages - 1))
+    juvenile = dynamics.crowded(year.juvenile, adults, 1e4)
+    start = dynamics.equilibrium(adults, year.survival, juvenile, ages)
+    balanced = start[0] / (dynamics.pairs(start, year, maturity) / 2 * juvenile**0.75)
+    alone = rates.movement(Settings(), [], None, None)
+    following = dynamics.advance(start, year._replace(fledging=balanced), maturity, 1e4, alone)
+    np.testing.assert_allclose(following, start)
+    np.testing.assert_allclose(start[1:].sum(axis=0), adults)
+
+
+@given(SEEDS, st.floats(1e-3, 1e6), st.floats(0, 1e7))
+def test_no_age_class_goes_negative(seed, capacity, killed):
+    rng = np.random.default_rng(seed)
+    numbers = rng.uniform(0, 1000, (5, 5)) * rng.integers(2, size=(5, 5))
+    for _ in range(10):
+        numbers = dynamics.advance(
+            numbers, random_year(rng, killed), MATURITY, capacity, network(rng, 2)
+        )
+        assert (numbers >= 0).all()
+
+
+def test_one_year_by_the_papers_equations():
+    numbers, s = np.array([[100.0], [80], [60], [40], [220]]), 0.8
+    year = Year(s, 0.7, 1.2, 0.9, 1, 40)
+    juvenile, kept = 0.7 * (1 - 400 / 4000), s - 40 / 400
+    expected = [0.9 * 320 * 0.5 * 1.2 * juvenile**0.75, 100 * juvenile**0.25 * s**0.75]
+    following = dynamics.advance(
+        numbers, year, MATURITY, 4000, rates.movement(Settings(), [], 0, 0)
+    )
+    np.testing.assert_allclose(following[:, 0], [*expected, 80 * kept, 60 * kept, 260 * kept])
+    alpha = 4 * 0.85 / (5 * 0.85 - 1)
+    assert dynamics.fledging_curve(0.3, 0.85) == pytest.approx(alpha * 0.3 / (alpha - 1 + 0.3))
+    assert dynamics.fledging_curve(0.2, 0.85) == pytest.approx(0.85)
+
+
+@pytest.fixture(scope="module")
+def draft():
+    """Its draws need not have settled for the projection to be checked."""
+    given = example(
+        "penguin", sampler={"chains": 2, "draws": 40, "tune": 100, "adaptation": "diag"}
+    )
+    given["settings"] |= {"stage": 3}
+    counts = example_table("penguin", "simulated_counts.csv")
+    counts.loc[(counts["colony"] == "Boulders") & (counts["year"] == 1987), "breeding_pairs"] = 0
+    return offtake.fit(given, quick=True, data={"counts": counts})
+
+
+def test_a_count_of_zero_is_data(draft):
+    assert np.isfinite(draft.tree["log_likelihood"]["pairs_count"].sel(colony="Boulders")).all()
+
+
+def test_the_projection_carries_on_the_fitted_years(draft):
+    """From the state of 2009, each rate meets the prey of its own lag."""
+    settings = Settings(**example("penguin")["settings"] | {"stage": 3})
+    draws = trajectories(draft.draws, 40)
+    draws["mortality_sd"] *= 0
+    future = Network(settings, Projection(), draft.data, draws)
+    state, prey = future.start()[:, None], example_table("penguin", "simulated_prey.csv")["biomass"]
+    effort = np.array([0, 900.0])[:, None, None] * np.ones((1, 40))
+    found = future.advance(state, effort, {"seed": 0})[:20].reshape(5, 4, 40)
+    logs = np.log(prey)
+    mortality = np.exp(draws["prey_effect"] * (np.log(900) - logs.mean()) / logs.std())
+    year = Year(
+        draws["base_survival"] ** mortality,
+        draws["max_juvenile_survival"],
+        draws["max_fledging"] * dynamics.fledging_curve(900 / prey.max(), draws["steepness"]),
+        dynamics.response(prey.iloc[-1], prey.median(), draws["breeding_response"]),
+        1,
+        0,
+    )
+    moving = rates.movement(
+        settings, list(future.parts), draws["emigration"], draws["destination_share"]
+    )
+    expected = dynamics.advance(draws["final_numbers"], year, MATURITY, draws["capacity"], moving)
+    np.testing.assert_allclose(found, expected)
+
+
+def test_a_cut_equals_the_same_prey_from_a_file(draft, tmp_path):
+    years = range(2009, 2019)
+    rows = [(path, year, level) for path, level in ((1, 2000), (2, 1000)) for year in years]
+    table = pd.DataFrame(rows, columns=["trajectory", "year", "biomass"])
+    table.to_csv(tmp_path / "none.csv", index=False)
+    table.assign(biomass=0.75 * table["biomass"]).to_csv(tmp_path / "some.csv", index=False)
+    policies = [
+        {"kind": "prey_series", "file": str(tmp_path / "none.csv"), "no_fishing": True},
+        {"kind": "prey_series", "file": str(tmp_path / "some.csv"), "name": "file"},
+        {"kind": "prey_cut", "cut": 0.25, "name": "cut"},
+        {"kind": "prey_cut", "cut": 0, "name": "nothing"},
+    ]
+    result = offtake.project(draft, policies, settings={"years": 10, "trajectories": 200})
+    for colony in ("", "Dyer"):
+        lost = [
+            metric(result, name, "abundance_lost", colony)[0] for name in ("file", "cut", "nothing")
+        ]
+        assert lost[0] != 0
+        assert lost == pytest.approx([lost[0], lost[0], 0])
+
+
+def test_spills_cost_birds(draft):
+    calm, oily = (
+        metric(
+            offtake.project(draft, settings={"spill_chance": p, "trajectories": 200}),
+            "No fishing",
+            "growth_rate",
+        )[0]
+        for p in (0, 1)
+    )
+    assert oily < 0.93 * calm
+
+
+def test_an_unknown_colony_is_refused():
+    with pytest.raises(offtake.InputError, match="Did you mean 'Dyer'"):
+        offtake.check(example("penguin", settings={"links": {"Dyre": ["Robben"]}}))
+
+
+@pytest.mark.slow
+def test_example_is_accepted_in_each_stage_and_recovers_its_truth():
+    fits = []
+    for stage in (1, 2, 3):
+        given = example("penguin")
+        given["settings"]["stage"] = stage
+        fits.append(offtake.fit(given))
+        found = against_truth(fits[-1], "penguin")
+        print(stage, fits[-1].diagnostics, found["covered"].mean(), found["z"].abs().max())
+        assert fits[-1].accepted
+        # The truth has yearly survival, which stage 1 lacks.
+        assert stage == 1 or found["z"].abs().max() < 4
+    ranked = offtake.rank(fits)
+    print(ranked.to_string())
+    assert ranked["fit"].iloc[-1] == "fit 1"
+    assert ranked["verdict"].iloc[-1].startswith("worse")
+    effects = fits[2].estimates.query("quantity == 'prey_effect'")
+    assert (effects["mean"].abs() < 3.5 * effects["sd"]).all()

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import offtake
+from offtake.models.flyway import cycle, hunting, timeline
+from offtake.models.flyway.settings import USUAL, Calibration
+
+from support import example, metric
+
+PRINTED = example("eider-flyway")["settings"]["rates"]
+
+
+def rates(**changed):
+    return {name: np.array([value]) for name, value in (USUAL | PRINTED | changed).items()}
+
+
+def steady(policies=None, compensation=0, data=None, **changed):
+    given = {"abundance": 1e6, "abundance_year": 2000, "rates": PRINTED}
+    given["hunting_share"] = {"young": 0.2, "adult_female": 0.3, "adult_male": 0.5}
+    options = {"years": 300, "trajectories": 40, "compensation": compensation}
+    fit = offtake.fit(
+        {"model": "flyway", "settings": given | changed, "projection": options}, data=data
+    )
+    return offtake.project(fit, policies)
+
+
+def test_the_printed_rates(example_run):
+    result, _ = example_run("eider-flyway")
+    assert result.fit.draws["growth_rate"].mean() == pytest.approx(1.0229, abs=5e-5)
+    # The life table between breeding seasons must give the same: Euler and Lotka's equation.
+    growth = cycle.growth_rate(rates()).item()
+    assert growth**2 * (growth - 0.9) == pytest.approx(0.5 * 4.1 * 0.7 * 0.12 * 0.83 * 0.9)
+
+
+@pytest.mark.parametrize(
+    ("rate", "target", "first_year", "expected"),
+    [
+        ("adult_female_survival", 1.0346, 0.12, 0.9127),
+        ("breeding_probability", 1.0346, 0.12, 0.784),
+        ("adult_female_survival", 0.95, 0.09, 0.849),
+    ],
+)
+def test_calibration_to_a_growth_rate(rate, target, first_year, expected):
+    wanted = Calibration(rate=rate, growth_rate=target)
+    solved, _ = timeline.calibrate(wanted, rates(first_year_survival=first_year))
+    assert solved == pytest.approx(expected, abs=2e-4)
+
+
+def test_calibration_to_the_bags_age_ratio():
+    shares = {"bag_young_share": 0.4, "reference_bag_share": 0.5, "reference_population_share": 0.2}
+    [solved], _ = timeline.calibrate(Calibration(rate="first_year_survival", **shares), rates())
+    numbers = np.linalg.matrix_power(cycle.matrix(rates(first_year_survival=solved))[0], 900).sum(1)
+    # Odds of 2/3 in the bag, where the young are four times as readily shot, are odds of 1/6.
+    assert numbers[::3].sum() / numbers.sum() == pytest.approx(1 / 7, abs=1e-5)
+
+
+@pytest.mark.parametrize("compensation", [0, 0.4, 1])
+def test_a_cut_follows_equation_12(compensation):
+    cut = {"kind": "regulation", "adult_females": 0.5, "name": "cut"}
+    result = steady([cut], compensation)
+    survival = 1 - 0.1 * 0.7 - (1 - (1 - compensation) * 0.5) * 0.1 * 0.3
+    expected = cycle.growth_rate(rates(adult_female_survival=survival)).item()
+    sooner = offtake.project(result.fit, [cut], settings={"years": 299})
+    last, before = (metric(each, "cut", "final_abundance")[0] for each in (result, sooner))
+    assert last / before == pytest.approx(expected)
+    stable = cycle.stable(rates(adult_female_survival=survival))[0]
+    assert metric(result, "cut", "adult_female_share")[0] == pytest.approx(
+        stable[2] / stable[2::3].sum()
+    )
+
+
+def test_the_cut_in_natural_mortality_halts_the_decline():
+    result = steady(rates=PRINTED | {"adult_female_survival": 0.86})
+    cut, _ = metric(result, "Hunting as now", "natural_mortality_cut")
+    assert cycle.growth_rate(rates(adult_female_survival=0.86 + cut * 0.14 * 0.7)) == pytest.approx(
+        1
+    )
+
+
+def test_hunting_pressure_from_bag_and_wings():
+    wings = {"wings_young": 20, "wings_adult_females": 30, "wings_adult_males": 50}
+    bag = pd.DataFrame([{"year": 2000, "bag": 40_000} | wings])
+    fit = steady(data={"bag": bag}, year=2001, hunting_share={}).fit
+    numbers = fit.draws["numbers"][0, 0, 0].values
+    males = numbers[3:5].sum() * 0.83**0.5 + numbers[5] * 0.92**0.5
+    shares, _ = hunting.shares(fit.draws, fit.data, 5)
+    assert shares.sel({"class": "adult_male"}).mean() == pytest.approx(20_000 / males / 0.08)
