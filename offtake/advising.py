@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from offtake import progress
 from offtake.arrays import Array
 from offtake.carrying import with_carried
 from offtake.definition import check_request, read_policies
@@ -64,7 +65,8 @@ def advise(
         findings = Findings()
     else:
         request = Request(settings, chosen, seed, frozenset() if fitted.draft else failed, brief)
-        findings = model.advise(with_carried(fitted), request)
+        with progress.bar("Projecting"):
+            findings = model.advise(with_carried(fitted), request)
     if "carried" in fitted.tree.children:
         findings.cautions += record(fitted, "carried")
     if fitted.draft:

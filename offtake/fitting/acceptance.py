@@ -9,11 +9,13 @@ import numpy as np
 import xarray as xr
 
 from offtake.arrays import Array
+from offtake.cores import spread
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
 MIN_BFMI = 0.3
+_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,21 @@ def _normal_scores(draws: Array) -> Array:
     return np.asarray(table[(2 * ranks).astype(int)].reshape(draws.shape))
 
 
+def _judge(draws: Array) -> Array:
+    """R-hat, and bulk and tail ESS, for each series."""
+    from arviz_stats.base import array_stats
+
+    stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
+    with np.errstate(all="ignore"):
+        # ArviZ's rank-normalised R-hat and bulk ESS, with all of the ranking done at once.
+        scores = _normal_scores(draws)
+        folded = _normal_scores(np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True)))
+        rhat = np.maximum(*(array_stats.rhat(each, method="split") for each in (scores, folded)))
+        bulk = np.where(stuck, 0, np.nan_to_num(array_stats.ess(scores, method="mean")))
+        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=0.05))
+    return np.array([np.nan_to_num(rhat, nan=math.inf, posinf=math.inf), bulk, tail])
+
+
 def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) -> Diagnostics:
     """Judge one run of the sampler. `free` names the parameters that it moved."""
     from arviz_stats.base import array_stats
@@ -93,23 +110,15 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
         values = values.reshape(-1, *values.shape[-2:])
         if name not in free:
             # A fixed value, or the harvest rate of a closed year, has nothing to converge.
-            spread = np.ptp(values, axis=(1, 2))
-            values = values[~(spread <= 1e-12 * np.abs(values).max(axis=(1, 2)))]
+            span = np.ptp(values, axis=(1, 2))
+            values = values[~(span <= 1e-12 * np.abs(values).max(axis=(1, 2)))]
             values = np.array([*{each.tobytes(): each for each in values}.values()])
         names += [str(name)] * len(values)
         series.extend(values)
     draws = np.array(series)
-    stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
-
-    with np.errstate(all="ignore"):
-        # ArviZ's rank-normalised R-hat and bulk ESS, with all of the ranking done at once.
-        scores = _normal_scores(draws)
-        folded = _normal_scores(np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True)))
-        rhat = np.maximum(*(array_stats.rhat(each, method="split") for each in (scores, folded)))
-        rhat = np.nan_to_num(rhat, nan=math.inf, posinf=math.inf)
-        bulk = np.where(stuck, 0, np.nan_to_num(array_stats.ess(scores, method="mean")))
-        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=0.05))
-        bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
+    batches = np.array_split(draws, math.ceil(len(draws) / _BATCH))
+    rhat, bulk, tail = np.concatenate([*spread(_judge, batches, len(batches) > 2)], axis=1)
+    bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
     return Diagnostics(
         max_rhat=float(rhat.max()),
         min_ess_bulk=float(bulk.min()),

@@ -31,6 +31,8 @@ def labelled(model: pm.Model, values: Mapping[str, Array], data: xr.Dataset) -> 
 
 def _given_draws(model: pm.Model, draws: xr.Dataset, outputs: Sequence[Any]) -> list[Array]:
     """`outputs` for each draw of the free parameters."""
+    if not outputs:
+        return []
     free = {rv: draws[rv.name].values for rv in model.free_RVs}
     traced = Traced({rv: values.shape[2:] for rv, values in free.items()}, outputs)
     return traced(np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], axis=-1))

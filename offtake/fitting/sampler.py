@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from offtake import progress
 from offtake.arrays import Array
 from offtake.distributions import Prior
-from offtake.errors import SamplingError
+from offtake.errors import InputError, SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
 from offtake.fitting.native import for_nutpie
@@ -21,6 +21,7 @@ from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
 from offtake.fitting.tracing import Traced, constant_values
 
+MAX_STORED = 250_000_000
 _JITTER = 0.5
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
@@ -83,6 +84,14 @@ class Sampler:
     ) -> tuple[xr.Dataset, xr.Dataset]:
         """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
         compiled, shapes = self.bind(data, priors)
+        stored = Traced(shapes, self._stored)
+        kept = kept or settings.draws
+        sizes = settings.draws * stored.program.inputs, kept * len(stored.program.wanted)
+        if (size := settings.chains * max(sizes)) > MAX_STORED:
+            raise InputError(
+                f"[sampler]: the draws would hold {size:,} numbers, over the limit of "
+                f"{MAX_STORED:,}. Ask for fewer draws, or fit fewer groups at once."
+            )
         seed = np.random.SeedSequence([settings.seed, attempt]).generate_state(1)[0]
 
         total = settings.chains * (settings.tune + settings.draws)
@@ -103,9 +112,9 @@ class Sampler:
             )
             trace = _wait(running)
 
-        points = thin(trace.posterior.to_dataset(), kept or settings.draws)["point"].values
+        points = thin(trace.posterior.to_dataset(), kept)["point"].values
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
-        named = zip(self._stored, Traced(shapes, self._stored)(points), strict=True)
+        named = zip(self._stored, stored(points), strict=True)
         draws = labelled(self._model, {variable.name: values for variable, values in named}, data)
         return draws, stats.drop_attrs()
 

@@ -60,9 +60,13 @@ class Dynamics(ABC):
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
         """The next year's state."""
 
-    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
-        """Carry out a decision, capped at what the population can supply."""
-        stock = self.harvestable(state, shock)
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
+        """Carry out a decision, capped at the supply. `stock` is `harvestable`, if known."""
+        stock = self.harvestable(state, shock) if stock is None else stock
+        if control == "rate" and np.max(amount) <= self.max_rate:
+            return Take(amount, amount * stock, np.zeros(1))
         if control == "rate":
             rate = np.minimum(amount, self.max_rate)
             return Take(rate, rate * stock, (amount - rate) * stock)

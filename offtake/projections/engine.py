@@ -8,16 +8,18 @@ import numpy as np
 
 from offtake import progress
 from offtake.arrays import QUANTILES, Array
+from offtake.cores import spread
 from offtake.errors import InputError, refuse
 from offtake.projections.dynamics import Dynamics, Take
 from offtake.projections.management import Management, Manager
-from offtake.projections.policies import Policy
+from offtake.projections.policies import Custom, Policy
 from offtake.projections.settings import ProjectionSettings
 
 MAX_TRAJECTORY_YEARS = 20_000_000
 MAX_TRAJECTORY_POLICIES = 10_000_000
 MAX_STEPS = 5_000_000_000
-_CHUNK_CELLS = 8000
+_WORTH_SPREADING = 3_000_000
+_CHUNK_CELLS = 16_000
 """Policies x trajectories stepped together: enough to hide Python, few enough to stay in cache."""
 
 
@@ -78,28 +80,32 @@ def project(
     shocks = dynamics.shocks(np.random.default_rng(process_seed), settings.years)
     management = Management(settings, count, management_seeds)
 
-    rows: list[int] = []
-    ledgers = []
-    with progress.bar("Projecting", len(policies)) as update:
-        for chosen in _chunks(policies, chunk or max(1, _CHUNK_CELLS // count)):
-            manager = Manager(management, [policies[i] for i in chosen], dynamics.first_year)
-            state = np.repeat(start[..., None, :], len(chosen), axis=-2)
-            ledger = _Ledger(_abundances(dynamics, state), settings, paths)
-            for step in range(settings.years):
-                shock = {name: values[step] for name, values in shocks.items()}
-                state = dynamics.before_harvest(state, shock)
-                stock = dynamics.harvestable(state, shock)
-                signals = dynamics.signals(state, shock)
-                control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
-                take = dynamics.take(state, control, amount, shock)
-                tallies = dynamics.tallies(state, take, shock)
-                if utility:
-                    tallies["utility"] = utility(take.harvest)
-                state = dynamics.advance(state, take.effort, shock)
-                ledger.add(_abundances(dynamics, state), take, amount == 0, tallies)
-            rows += chosen
-            ledgers.append(ledger.close())
-            update(len(rows))
+    def run(chosen: list[int]) -> tuple[dict[str, Array], ...]:
+        manager = Manager(management, [policies[i] for i in chosen], dynamics.first_year)
+        state = np.repeat(start[..., None, :], len(chosen), axis=-2)
+        ledger = _Ledger(_abundances(dynamics, state), settings, paths)
+        for step in range(settings.years):
+            shock = {name: values[step] for name, values in shocks.items()}
+            state = dynamics.before_harvest(state, shock)
+            stock, signals = dynamics.harvestable(state, shock), dynamics.signals(state, shock)
+            control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
+            take = dynamics.take(state, control, amount, shock, stock)
+            tallies = dynamics.tallies(state, take, shock)
+            if utility:
+                tallies["utility"] = utility(take.harvest)
+            state = dynamics.advance(state, take.effort, shock)
+            ledger.add(_abundances(dynamics, state), take, amount == 0, tallies)
+        return ledger.close()
+
+    chunks = list(_chunks(policies, chunk or max(1, _CHUNK_CELLS // count)))
+    # A user's function may keep notes of its own, which another process would lose.
+    large = count * settings.years * len(policies) > _WORTH_SPREADING
+    large &= not any(isinstance(policy, Custom) for policy in policies)
+    rows, ledgers = [row for chosen in chunks for row in chosen], []
+    with progress.bar("Projecting", len(chunks)) as update:
+        for ledger in spread(run, chunks, large):
+            ledgers.append(ledger)
+            update(len(ledgers))
 
     order = np.argsort(rows)
     population, yearly, quantiles = (
@@ -144,22 +150,28 @@ class _Ledger:
         self._crashed = np.zeros(start.shape, dtype=bool)
         self._total = np.zeros(start.shape)
         self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(start.shape[1:]))
+        self._sums |= {name: np.zeros(start.shape[1:]) for name in ("shortfall", "capped")}
         self._paths: dict[str, list[Array]] = {"abundance": [], "harvest": []} if paths else {}
+        self._ranks = np.round(np.array(QUANTILES) * (start.shape[-1] - 1)).astype(int)
         self._trace(abundance=start[0])
 
     def _trace(self, **values: Array) -> None:
         for name, value in values.items() if self._paths else ():
-            self._paths[name].append(np.quantile(value, QUANTILES, axis=-1).T)
+            self._paths[name].append(np.sort(value)[:, self._ranks])
 
     def add(self, abundance: Array, take: Take, closed: Array, tallies: dict[str, Array]) -> None:
         self.abundance = abundance
         self._total += abundance
-        self._years_below += 1
-        self._years_below *= abundance < self._floor
-        self._crashed |= self._years_below >= self._settings.crash_years
+        below = abundance < self._floor
+        if self._settings.crash_years > 1:
+            self._years_below += 1
+            self._years_below *= below
+            below = self._years_below >= self._settings.crash_years
+        self._crashed |= below
         values = {"harvest": take.harvest, "harvest_squared": take.harvest**2, "closed": closed}
-        values |= {"shortfall": take.shortfall, "capped": take.shortfall > 0} | tallies
-        for name, value in values.items():
+        if take.shortfall.any():
+            values |= {"shortfall": take.shortfall, "capped": take.shortfall > 0}
+        for name, value in (values | tallies).items():
             self._sums[name] += value
         self._trace(abundance=abundance[0], harvest=take.harvest)
 

@@ -57,7 +57,9 @@ class Stages(Dynamics):
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return np.asarray(np.einsum("s...,s...->...", state, self._bag.vulnerability))
 
-    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
         if control != "quota":
             per_unit = shock["harvest"] if control == "multiple" else self.harvestable(state, shock)
             amount = amount * per_unit

@@ -105,10 +105,12 @@ def _draw_layer(axes: Axes, layer: Layer) -> None:
         case "moment":
             axes.axvline(x[0], color=colour, linewidth=0.9, linestyle=":", label=label)
         case "marked":
-            axes.plot(x, y[0], "o", ms=11, mfc="none", mec=colour, mew=1.8, label=label)
+            axes.plot(x, y[0], "o", ms=11, mfc="none", mec=colour, mew=1.8, label=label, zorder=5)
 
 
 def _tick(value: float, _: object = None) -> str:
+    if abs(value) >= 1e9:
+        return f"{value / 1e9:,.6g}bn"
     if abs(value) >= 1e6:
         return f"{value / 1e6:,.6g}M"
     return f"{value:,.6g}" if abs(value) > 1e-12 else "0"

@@ -1,28 +1,15 @@
 """A report's figures: named as they are asked for, then drawn together on all of the cores."""
 
-import ctypes
-import multiprocessing
-import os
-import signal
-import sys
-import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from offtake import progress
+from offtake.cores import spread
 from offtake.reports import draw
 from offtake.reports.content import Chart
-
-_MOST_PROCESSES = 8
-
-
-def _draw(make: Callable[[], Figure], stem: Path, stamp: str) -> bytes:
-    with draw.style():
-        return draw.save(make(), stem, stamp)
 
 
 class Gallery:
@@ -47,25 +34,13 @@ class Gallery:
 
     def draw(self) -> dict[str, bytes]:
         """Save each figure, and return its PNG."""
-        jobs = [(make, self._folder / stem, self._stamp) for stem, make in self._makers.items()]
-        processes = min(os.cpu_count() or 1, len(jobs) // 2, _MOST_PROCESSES)
-        # Only a fork starts at once, and leaves a user's script unrun. Only Linux forks safely.
-        if sys.platform != "linux" or processes < 2 or multiprocessing.current_process().daemon:
-            with progress.bar("Drawing the report"):
-                return {job[1].name: _draw(*job) for job in jobs}
-        with ProcessPoolExecutor(
-            processes, multiprocessing.get_context("fork"), _die_with_parent
-        ) as pool:
-            with warnings.catch_warnings():
-                # The other threads are idle pools, whose locks drawing never takes.
-                warnings.filterwarnings("ignore", "This process .* is multi-threaded")
-                images = pool.map(_draw, *zip(*jobs, strict=True))
-            with progress.bar("Drawing the report"):
-                return dict(zip(self._makers, images, strict=True))
+        names, images = list(self._makers), {}
+        with progress.bar("Drawing the report", len(names) or None) as update:
+            for name, image in zip(names, spread(self._save, names), strict=True):
+                images[name] = image
+                update(len(images))
+        return images
 
-
-def _die_with_parent() -> None:
-    """A worker that outlived a killed run would keep the folder's lock."""
-    parent_death_signal = 1
-    ctypes.CDLL(None).prctl(parent_death_signal, signal.SIGKILL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    def _save(self, name: str) -> bytes:
+        with draw.style():
+            return draw.save(self._makers[name](), self._folder / name, self._stamp)

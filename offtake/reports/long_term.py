@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake import progress
 from offtake.projections.dynamics import Dynamics
 from offtake.projections.metrics import by_policy, summarise
 from offtake.projections.policies import NoHarvest, Rule
@@ -36,13 +35,12 @@ def control_rules(
         return Findings()
     # A rule is chosen on half of the draws, and scored on the other half.
     first, second = (draws.isel(draw=slice(half, None, 2)) for half in (0, 1))
-    with progress.bar("Searching for control rules"):
-        search = Search(dynamics(first, options.trajectories), options, settings, seed)
-        best = {f"Best {kind} for {goal}": at for (kind, goal), at in search.best().items()}
-        rules: list[Rule] = [NoHarvest()]
-        rules += [rule_at(*at).model_copy(update={"name": name}) for name, at in best.items()]
-        fresh = dynamics(second, _SCORED * options.trajectories)
-        outcomes = options.run(fresh, rules, settings, [seed, 2], paths=True)
+    search = Search(dynamics(first, options.trajectories), options, settings, seed)
+    best = {f"Best {kind} for {goal}": at for (kind, goal), at in search.best().items()}
+    rules: list[Rule] = [NoHarvest()]
+    rules += [rule_at(*at).model_copy(update={"name": name}) for name, at in best.items()]
+    fresh = dynamics(second, _SCORED * options.trajectories)
+    outcomes = options.run(fresh, rules, settings, [seed, 2], paths=True)
     comparison = Comparison(outcomes, settings, words)
     scenarios = summarise(outcomes, GROUP)
     values = by_policy(scenarios, GROUP)

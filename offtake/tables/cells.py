@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from offtake.errors import InputError, suggest
 
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
+MAX_SHEET_CELLS = 20_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TOP = 50
 """How many rows are searched for a header."""
@@ -117,17 +119,30 @@ def _split(text: str, place: str, delimiter: str) -> Grid:
     return Grid(rows, place, delimiter)
 
 
+def _check_size(archive: zipfile.ZipFile, name: str) -> None:
+    if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name}: the workbook unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB. "
+            "Save the one sheet as CSV."
+        )
+    # A sheet is read as a full rectangle, so one stray cell far away would fill the memory.
+    for sheet in (path for path in archive.namelist() if "worksheets/" in path):
+        cells = re.findall(rb'<(?:\w+:)?c r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>', archive.read(sheet))
+        letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
+        width = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+        if width * (height := max((int(row) for _, row in cells), default=0)) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{name}: a sheet reaches to cell {letters.decode()}{height}. Clear the stray "
+                "cells, or save the one sheet as CSV."
+            )
+
+
 def _read_workbook(raw: bytes, name: str, sheet: str | None, score: Callable[[Row], int]) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         if raw.startswith(b"PK"):
-            unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            if unpacked > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{name}: the workbook unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB. "
-                    "Save the one sheet as CSV."
-                )
+            _check_size(zipfile.ZipFile(io.BytesIO(raw)), name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(f"{name}: no sheet is '{sheet}'. {suggest(sheet, book.sheet_names)}")
@@ -136,7 +151,14 @@ def _read_workbook(raw: bytes, name: str, sheet: str | None, score: Callable[[Ro
             cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             rows: dict[int, Row] = {i: list(row) for i, row in enumerate(cells, start=1)}
             grids[title] = Grid(rows, f"{name}, sheet '{title}'")
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        RuntimeError,
+        EOFError,
+    ) as error:
         raise InputError(
             f"{name}: the workbook cannot be opened ({error}). Save it again, with no password."
         ) from None

@@ -20,7 +20,8 @@ def shelduck(real_data, **source):
     return {
         "model": "ring_recovery",
         "data": {"histories": {"file": str(file), "columns": {"group": "sex"}, **source}},
-        "settings": dict.fromkeys(NAMES, "group"),
+        # The reference takes the sixth occasion as a visit, though no bird was seen at it.
+        "settings": dict.fromkeys(NAMES, "group") | {"infer_visits": False},
     }
 
 

@@ -98,7 +98,9 @@ class Network(Dynamics):
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return self.abundance(state) / dynamics.FEMALE_SHARE
 
-    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
         """The effort is a harvest rate on adults of both sexes, and then this year's prey."""
         hunted = control in ("rate", "quota")
         take = super().take(state, control if hunted else "rate", amount * hunted, shock)

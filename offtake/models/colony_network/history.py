@@ -111,7 +111,7 @@ def _screening(draws: xr.Dataset, data: xr.Dataset, stage: int) -> list[Topic]:
         anomaly = draws["mortality_anomaly"].sel(colony=colony).isel(year=slice(-1))
         prey = data["prey"].sel(prey_index=index, prey_year=anomaly["year"].values - lag)
         dots = content.points(prey, *np.quantile(anomaly, [0.5, 0.025, 0.975], (0, 1)), colour=0)
-        label = f"{index}, {lag} years before" if lag else index
+        label = f"{index}, {lag} year{'s' * (lag > 1)} before" if lag else index
         panels.append(Panel("Log mortality, against usual", [dots], label, colony, "free"))
     text = (
         f"The yearly mortality{' that prey has not explained' * (stage == 3)}, against each index "

@@ -17,7 +17,7 @@ from offtake.projections.policies import NoHarvest, Policy, with_baseline
 from offtake.reports import content
 from offtake.reports.content import Findings, Grid
 from offtake.reports.risk import Comparison, Vocabulary
-from offtake.words import chance, percent
+from offtake.words import chance, listed, percent
 
 WORDS = Vocabulary("adult females", "the adults")
 
@@ -70,9 +70,17 @@ def _advice(comparison: Comparison, policies: list[Policy]) -> tuple[list[str], 
             *effects,
         ], None
     worst = str(values.loc[allowed, "abundance_lost"].idxmax())
-    headline = f"Of the scenarios tried, '{worst}' is the heaviest within the risk limits."
+    headline = f"For all colonies together, '{worst}' is the heaviest cut tried within the limits."
     if worst == policies[0].label:
         headline = "Of the scenarios tried, only no fishing stays within the risk limits."
+    limits, each = comparison.settings, comparison.outcomes.parts
+    own = {name: by_policy(comparison.scenarios, name).loc[worst] for name in each}
+    if over := [
+        n
+        for n, r in own.items()
+        if r["p_decline"] > limits.max_p_decline or r["p_crash"] > limits.max_p_crash
+    ]:
+        headline += f" Singly, these colonies are over them: {listed(over)}."
     return [*[headline] * (len(policies) > 1), risks, *effects], worst
 
 

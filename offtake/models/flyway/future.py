@@ -72,7 +72,9 @@ class Hunted(Dynamics):
         each = zip(cycle.survivals(rates), self.kill, kill, strict=True)
         return [adjusted(*given, compensation) for given in each], kill
 
-    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
         shortfall = np.zeros(amount.shape)
         if control not in self._regulations:
             plain = super().take(state, control, amount, shock)

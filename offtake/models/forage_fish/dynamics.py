@@ -117,7 +117,9 @@ class Stock(Dynamics):
         share = biology.caught(f * self._selectivity, self._natural * shock["mortality"])
         return np.asarray((state[:-2] * self._weight * share).sum(axis=0))
 
-    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
         if control == "f" or not amount.any():
             return Take(amount, self._catch(state, amount, shock), np.zeros(amount.shape))
         ruled = control.startswith("catch at ")

@@ -62,6 +62,8 @@ def _advice(values: pd.DataFrame, trials: Trials) -> tuple[list[str], str | None
     headline = "No level of fishing tried keeps the chance of a crash"
     if safe:
         headline = f"{safe[-1]} is the heaviest fishing that keeps the chance of a crash"
+    if safe and not trials.levels[safe[-1].removeprefix("F_")]:
+        headline = "Of the levels tried, only a closed fishery keeps the chance of a crash"
     sentences = [f"{headline} within {percent(limit)} in all {len(trials.worlds)} worlds tried."]
 
     def span(level: str, metric: str, written: Callable[[float], str] = chance) -> str:
@@ -107,9 +109,7 @@ def _grid(
         cells = [
             number(row.get(m + end, np.nan) / (1e6 if "recr" in m else 1)) for m in columns.values()
         ]
-        rows.append(
-            [f"{world.capitalize()}: {level}", chance(row["p_crash"]), *cells, *_birds(row, end)]
-        )
+        rows.append([f"{level}, {world}", chance(row["p_crash"]), *cells, *_birds(row, end)])
     header = ["World and fishing", "Chance of a crash", *columns, *_bird_header(values, trials)]
     return Grid(caption, header, rows, folded=folded)
 
@@ -150,7 +150,7 @@ def _poor_years(runs: list[tuple[World, Outcomes]]) -> list[Chart]:
             counts = np.bincount(
                 found["poor_years"][left].round().astype(int), minlength=outcomes.years + 1
             )
-            fresh = Panel("Share of runs", [], "Poor years", world.label.capitalize(), "percent")
+            fresh = Panel("Share of runs", [], "Poor years", world.label, "percent")
             layers = panels.setdefault(world, fresh).layers
             shares = counts / counts.sum()
             layers.append(

@@ -80,14 +80,16 @@ class Seasons(Dynamics):
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return np.asarray(state * fall_per_spring(shock["adult"], self._young(state, shock)))
 
-    def take(self, state: Array, control: str, amount: Array, shock: Shock) -> Take:
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
         if control != "season":
-            return super().take(state, control, amount, shock)
+            return super().take(state, control, amount, shock, stock)
         rates, h0 = self.rates, shock["h0"]
         half_season = np.where(h0, rates["h0_half_season"], rates["h1_half_season"])
         rate = season_rate(amount, np.where(h0, 1, rates["h1_max_rate"]), half_season)
         return super().take(
-            state, "rate", np.minimum(rate * shock["hunting"], self.max_rate), shock
+            state, "rate", np.minimum(rate * shock["hunting"], self.max_rate), shock, stock
         )
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:

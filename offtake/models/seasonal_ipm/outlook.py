@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.arrays import LOWER, UPPER, Array
+from offtake.cores import spread
 from offtake.fitting.saved import Fit
 from offtake.models.base import Request
 from offtake.models.seasonal_ipm import season
@@ -15,7 +16,7 @@ from offtake.models.seasonal_ipm.settings import Projection, Settings
 from offtake.projections.dynamics import trajectories
 from offtake.projections.engine import project
 from offtake.projections.lookup import normal_scores
-from offtake.projections.policies import FixedRate, Policy, with_baseline
+from offtake.projections.policies import FixedRate, Policy, Rule, with_baseline
 from offtake.reports import content
 from offtake.reports.content import Findings
 from offtake.reports.risk import Comparison
@@ -28,15 +29,13 @@ SEASON_RATES = ["h0_weight", "h0_half_season", "h1_max_rate", "h1_half_season", 
 
 
 def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findings:
-    verdicts, others = [], Findings()
-    for name, draws, data in regions(fit):
-        if name in request.withheld:
-            continue
+    def one(region: tuple[str, xr.Dataset, xr.Dataset]) -> tuple[season.Verdict | None, Findings]:
+        name, draws, data = region
         if draws["h0_weight"].notnull().all():
-            verdicts.append(season.decide(case(name, draws, data, request.settings), request))
-            cautions = [*_season_cautions(draws, data, verdicts[-1].days), *_cautions(draws, data)]
+            verdict, found = season.decide(case(*region, request.settings), request), Findings()
+            cautions = [*_season_cautions(draws, data, verdict.days), *_cautions(draws, data)]
         else:
-            others.extend(_by_harvest_rate(name, draws, data, request))
+            verdict, found = None, _by_harvest_rate(name, draws, data, request)
             cautions = [
                 "Season lengths are known for fewer than three open seasons, so harvest rates are "
                 "compared in place of seasons.",
@@ -44,9 +43,15 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
             ]
         if settings.spring_index:
             cautions.insert(0, _unknown_scale(draws))
-        others.cautions += [f"{name}: {caution}" if name else caution for caution in cautions]
+        found.cautions += [f"{name}: {caution}" if name else caution for caution in cautions]
+        return verdict, found
+
+    sound = [region for region in regions(fit) if region[0] not in request.withheld]
+    results = list(spread(one, sound, all(isinstance(p, Rule) for p in request.policies)))
+    verdicts = [verdict for verdict, _ in results if verdict]
     findings = season.gather(verdicts, request.settings)
-    findings.extend(others)
+    for _, found in results:
+        findings.extend(found)
     return findings
 
 

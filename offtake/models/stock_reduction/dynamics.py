@@ -37,18 +37,22 @@ def stationary_numbers(breeders: Any, survival: Any, maturity: Array, xp: Any = 
     return breeders * per_recruit / (per_recruit * maturity).sum()
 
 
+def weighted(weights: Array, numbers: Array) -> Array:
+    return np.asarray(weights @ numbers.reshape(len(numbers), -1)).reshape(numbers.shape[1:])
+
+
 def advance(numbers: Array, rate: Array, productivity: Array, table: LifeTable) -> Array:
     """Numbers are shaped (ages, policies, trajectories), and survival (ages, 1, trajectories)."""
-    following = np.empty_like(numbers)
-    following[0] = np.tensordot(table.maturity, numbers, 1) * productivity
-    last = len(numbers) - 1
-    for age, vulnerability in enumerate(table.vulnerability):
-        survivors = numbers[age] * (1 - vulnerability * rate)
-        if age < last:
-            np.multiply(survivors, table.survival[age], out=following[age + 1])
-        else:
-            following[last] += survivors * table.survival[age]
-    return following
+    following = np.empty((len(numbers) + 1, *numbers.shape[1:]))
+    np.multiply(weighted(table.maturity, numbers), productivity, out=following[0])
+    # In place, since this is the engine's hot loop.
+    survivors = np.multiply(
+        -table.vulnerability[:, None, None] * table.survival, rate, out=following[1:]
+    )
+    survivors += table.survival
+    survivors *= numbers
+    following[-2] += following[-1]
+    return following[:-1]
 
 
 type Productivity = Callable[[np.random.Generator, int], Array]
@@ -66,7 +70,8 @@ class Stock(Dynamics):
         most_recruits: Array | None = None,
     ) -> None:
         table = settings.life_table()
-        survival = table.survival[:, None, None] ** draws["mortality_multiplier"]
+        power = draws["mortality_multiplier"]
+        survival = table.survival[:, None, None] ** (power if np.ptp(power) else power[0])
         self._table = LifeTable(survival, table.vulnerability, table.maturity)
         self._numbers, self._productivity = numbers, productivity
         self._most_recruits = most_recruits
@@ -79,10 +84,10 @@ class Stock(Dynamics):
         return {"productivity": self._productivity(rng, years)}
 
     def abundance(self, state: Array) -> Array:
-        return np.tensordot(self._table.maturity, state, 1)
+        return weighted(self._table.maturity, state)
 
     def harvestable(self, state: Array, shock: Shock) -> Array:
-        return np.tensordot(self._table.vulnerability, state, 1)
+        return weighted(self._table.vulnerability, state)
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
         following = advance(state, effort, shock["productivity"], self._table)

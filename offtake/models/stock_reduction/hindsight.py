@@ -22,9 +22,9 @@ _REPLAYS = 1000
 
 def _first_numbers(settings: Settings, draws: Mapping[str, Array]) -> Array:
     table = settings.life_table()
-    each = zip(draws["initial_breeders"], draws["mortality_multiplier"], strict=True)
-    numbers = [stationary_numbers(n, table.survival**power, table.maturity) for n, power in each]
-    return np.stack(numbers, axis=1)
+    powers, which = np.unique(draws["mortality_multiplier"], return_inverse=True)
+    shapes = np.array([stationary_numbers(1, table.survival**p, table.maturity) for p in powers])
+    return np.asarray(shapes.T[:, which] * draws["initial_breeders"])
 
 
 def past(settings: Settings, draws: Mapping[str, Array], first_year: int, skip: int = 0) -> Stock:

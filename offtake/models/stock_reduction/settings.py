@@ -75,8 +75,13 @@ class Settings(Section):
 
     def life_table(self) -> LifeTable:
         if self.recruitment_age is None:
-            survival = np.broadcast_to(self.survival, len(self.maturity or ())).copy()
-            return LifeTable(survival, np.array(self.vulnerability), np.array(self.maturity))
+            ages = np.array(
+                np.broadcast_arrays(self.survival, self.vulnerability or (), self.maturity or ())
+            )
+            # Old ages that are all alike are one plus group, which is the same and quicker.
+            while ages.shape[1] > 2 and (ages[:, -1] == ages[:, -2]).all():
+                ages = ages[:, :-1]
+            return LifeTable(*ages.copy())
         # The balance model is a life table in which the young wait, unharmed, to recruit.
         adult = np.arange(1, self.recruitment_age + 1) == self.recruitment_age
         return LifeTable(np.where(adult, self.survival[0], 1.0), 1.0 * adult, 1.0 * adult)

@@ -14,7 +14,7 @@ from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
 from offtake.reports.summaries import interval
 from offtake.words import chance, number, percent, rough_percent
 
-_HEADER = ["Case", "Method", "Harvest", "Take limit", "Harvest / limit", "Chance unsustainable"]
+_HEADER = ["Case", "Harvest", "Take limit", "Harvest / limit", "Chance unsustainable"]
 
 
 def advise(fit: Fit, settings: Projection) -> Findings:
@@ -39,7 +39,7 @@ def advise(fit: Fit, settings: Projection) -> Findings:
         )
         index = f"{metrics['sustainability_index'][0]:.2f}".replace("inf", "no limit")
         cells = [number(np.median(harvest)), interval(limit), index, chance(over)]
-        rows.append([name or "All", method, *cells])
+        rows.append([f"{name or 'All'} ({method})", *cells])
         rates.append([name or "All", *_rates(case)])
         panels.append(_panel(name, harvest, limit, risk))
     if len(rows) > 1:

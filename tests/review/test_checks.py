@@ -1,0 +1,122 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import offtake
+from offtake.models.seasonal_ipm.simulate import monitor, simulate
+from offtake.models.surplus_production.dynamics import growth
+from offtake.review.refits import mase, mohns_rho
+from offtake.review.residuals import runs_chance
+
+from support import command
+
+YEARS = np.arange(1985, 2025)
+
+
+def test_mohns_rho_by_hand():
+    full = pd.Series({2020: 100, 2021: 200, 2022: 50, 2023: np.nan})
+    peels = {
+        2023: pd.Series({2023: 70}),
+        2022: pd.Series({2021: 1, 2022: 60}),
+        2020: pd.Series({2020: 90}),
+    }
+    # 2023 has no estimate to compare with, and the peel to 2021 was left out.
+    assert mohns_rho(full, peels) == pytest.approx((10 / 50 - 10 / 100) / 2)
+
+
+def test_mase_by_hand():
+    observed = pd.Series({2019: 10, 2020: 14, 2021: np.nan, 2022: 11, 2023: np.nan})
+    forecasts = {2020: 13, 2021: 12, 2022: 15, 2023: 9}
+    # For 2022 the last value seen is that of 2020. The missing years count for nothing.
+    assert mase(observed, forecasts) == pytest.approx((1 + 4) / (4 + 3))
+
+
+def test_the_runs_test_by_enumeration():
+    orders = [np.array(o) for o in itertools.product([False, True], repeat=9) if sum(o) == 4]
+    runs = np.array([1 + np.count_nonzero(np.diff(order)) for order in orders])
+    for order, count in list(zip(orders, runs, strict=True))[::9]:
+        assert runs_chance(order) == pytest.approx((count, np.mean(runs <= count)))
+
+
+def stock(drift=0.0, collapse=0.0, priors=None):
+    """Simulated: a stock that is fished down and rebuilt, with an index and a census."""
+    rng = np.random.default_rng(6)
+    rates = np.interp(YEARS, [1985, 2000, 2008, 2016, 2024], [0.02, 0.3, 0.03, 0.03, 0.35])
+    rates *= rng.lognormal(0, 0.2, len(YEARS))
+    numbers = [9000.0]
+    for year, rate in zip(YEARS, rates[:-1], strict=False):
+        change = growth(numbers[-1] / 1e4, rate, 0.35, 1) * (1 - collapse * (year >= 2018))
+        numbers.append(numbers[-1] * change * rng.lognormal(0, 0.03))
+    series = {"year": YEARS, "harvest": rates * numbers}
+    series["census"] = numbers * rng.lognormal(0, 0.08, len(YEARS))
+    series["index"] = (
+        0.01 * np.exp(drift * (YEARS - 2005)) * numbers * rng.lognormal(0, 0.08, len(YEARS))
+    )
+    given = {"model": "surplus_production", "settings": {"absolute": ["census"]}}
+    given["priors"] = {"process_variance": 0.001} | (priors or {})
+    return offtake.fit(given, data={"series": pd.DataFrame(series)})
+
+
+def worst(checks):
+    order = pd.Categorical(checks["verdict"], ["pass", "warn", "fail"], ordered=True)
+    return checks.assign(verdict=order).groupby("check")["verdict"].max().to_dict()
+
+
+@pytest.mark.slow
+def test_each_check_passes_without_a_fault():
+    checks = offtake.diagnose(stock())
+    print(checks.to_string())
+    assert len(worst(checks)) == 8
+    assert set(worst(checks).values()) == {"pass"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "failed"),
+    [
+        ({"drift": 0.03}, ["Residual runs"]),
+        (
+            {"collapse": 0.4, "priors": {"observation_variance": 0.04}},
+            ["Retrospective", "Hindcast"],
+        ),
+        (
+            {
+                "priors": {
+                    "max_growth": {"distribution": "lognormal", "median": 0.15, "log_sd": 0.06}
+                }
+            },
+            ["Prior against posterior", "Power scaling"],
+        ),
+        ({"priors": {"observation_variance": 0.0001}}, ["Predictive fit", "Leave-one-out"]),
+    ],
+    ids=["drifting catchability", "unmodelled deaths", "a prior in conflict", "a wrong likelihood"],
+)
+def test_each_check_fails_on_its_fault(fault, failed):
+    checks = offtake.diagnose(stock(**fault), peels=5 * ("Hindcast" in failed))
+    print(checks.to_string())
+    assert [worst(checks)[name] for name in failed] == ["fail"] * len(failed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("bias", "verdict"), [(1, "pass"), (0.3, "warn")])
+def test_advice_that_rests_on_one_stream_is_flagged(bias, verdict, tmp_path):
+    rng = np.random.default_rng(2)
+    truth = {"adult_seasonal_survival": 0.85, "juvenile_winter_survival": 0.4, "catchability": 5e-5}
+    truth |= {"adult_survival_sd": 0.3, "juvenile_survival_sd": 0.4, "reproduction_sd": 0.2}
+    truth |= {"abundance": 1e4, "intercept": 1.6, "slope": 7e-5}
+    effort = pd.Series(3000 * rng.lognormal(0, 0.3, 19), range(2005, 2024)).round()
+    table = monitor(simulate(truth, effort, rng), effort, rng).astype(float)
+    table = table.assign(season_days=(effort / 150).round()).drop(
+        columns=["spring_juveniles", "spring_adults"]
+    )
+    table.loc[2023:, ["spring_abundance", "spring_se"]] *= bias
+    table.loc[2023:, "spring_se"] /= 3
+    given = {"model": "seasonal_ipm", "projection": {"seasons": [0, 20]}}
+    given["projection"]["optimise"] = {"objective": "harvest"}
+    offtake.fit(given, tmp_path, data={"monitoring": table})
+    done = command("diagnose", tmp_path, "--peels", 0)
+    print(done.stdout, done.stderr[-1000:])
+    assert f"{verdict.upper()}  Dropping a stream: Spring estimate" in done.stdout
+    assert "The checklist" in (tmp_path / "report.html").read_text("utf-8")
