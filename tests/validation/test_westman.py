@@ -1,10 +1,15 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import xarray as xr
 
 import offtake
-from offtake.definition import read_toml
+from offtake.definition import define, read_toml
 from offtake.models.stock_reduction.history import mean_harvest_rate
+from offtake.tables import Column, TableSource, TableSpec, read_table
+
+from support import metric
 
 pytestmark = pytest.mark.validation
 FOLDER = Path(__file__).parents[2] / "docs" / "westman"
@@ -30,5 +35,29 @@ def test_the_real_series_is_accepted(real_data, structure, last_year):
     if structure == "age":
         # Walters: exploitation rates have been about 10% a year or less.
         assert 0.05 < rate < 0.10
+        found = offtake.project(fit)
+        # Walters: about 1% a year unharvested.
+        assert metric(found, "No harvest", "growth_rate", "replay")[0] == pytest.approx(
+            1.01, abs=0.005
+        )
+        assert metric(found, "Best constant rate for yield", "rule_rate", "long term")[0] < rate
     assert (fit.draws["harvest_rate"].sel(year=slice(2011, None)) == 0).all()
     assert (fit.draws["harvest"].sel(year=[1894, 1943]).std(("chain", "draw")) > 0).all()
+
+
+def test_the_other_published_files_read_as_they_are(real_data):
+    folder = real_data / "puffin_westman" / "as_published"
+    given = westman(real_data, 2015, "age")
+    together = define(given)
+    # The workbook's own column of temperatures is set aside for the file with no header.
+    series = together.tables["series"][["year", "harvest", "season_days"]]
+    given["data"]["sst"] = {"file": str(folder / "Sep-Aug SST.csv"), "header": ["year", "sst"]}
+    xr.testing.assert_allclose(define(given, {"series": series}).data, together.data)
+
+    columns = Column("colony", "name"), Column("year", "year"), Column("success", "amount")
+    source = TableSource(columns={"colony": "Location", "success": "P"})
+    ours = read_table(
+        TableSpec(columns, ("colony", "year")), source, folder / "ProdMonitor.csv"
+    ).frame
+    theirs = pd.read_csv(folder / "ProdMonitor.csv", encoding_errors="replace")
+    assert (len(ours), ours["success"].sum()) == pytest.approx((len(theirs), theirs["P"].sum()))

@@ -23,6 +23,7 @@ TABLES = {
         ),
         min_rows=10,
     ),
+    "sst": TableSpec((Column("year", "year"), Column("sst", "number")), required=False),
     "abundance": TableSpec(
         (
             Column("year", "year"),
@@ -38,6 +39,17 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     _validate(series, abundance)
     given = series.frame.set_index("year")
     frame = given.reindex(pd.RangeIndex(given.index.min(), given.index.max() + 1, name="year"))
+    warmth = tables.get("sst", series)
+    refuse(
+        warmth.problems(
+            ~warmth.frame["sst"].between(-3, 40) & warmth.frame["sst"].notna(),
+            "sst",
+            "no sea has that temperature. Give it in °C, or write NA.",
+        )
+    )
+    frame["sst"] = warmth.frame.set_index("year")["sst"]
+    if warmth is not series and (series.has("sst") or frame["sst"].isna().all()):
+        raise InputError(f"{warmth.place}: give sst for the series' years, and in one table only.")
     counts = abundance.frame.set_index("year").reindex(frame.index)
 
     closed = frame["season_days"] == 0
@@ -72,7 +84,7 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         "breeder_estimate": counts["breeders"],
         "breeder_cv": counts["cv"],
     }
-    if series.has("sst"):
+    if frame["sst"].notna().any():
         gaps[
             "Sea temperature is missing in {}, and is filled in from the years on either side."
         ] = frame["sst"].isna()
@@ -97,11 +109,6 @@ def _validate(series: Table, abundance: Table) -> None:
         )
         + series.problems(
             frame["season_days"] > 366, "season_days", "that is over a year. Use days."
-        )
-        + series.problems(
-            ~frame["sst"].between(-3, 40) & frame["sst"].notna(),
-            "sst",
-            "no sea has that temperature. Give it in °C, or write NA.",
         )
         + abundance.problems(
             ~abundance.frame["year"].between(years.min(), years.max()),

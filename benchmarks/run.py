@@ -1,0 +1,63 @@
+"""Each peer and offtake side by side. Name some parts, or none for all.
+
+It needs jags and Rscript, and for the Westman series OFFTAKE_REAL_DATA.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import engine
+import growth
+
+
+def seconds(*arguments: str, **environment: str) -> float:
+    began = time.perf_counter()
+    line = [sys.executable, "-m", "offtake", *arguments]
+    subprocess.run(line, check=True, capture_output=True, env=os.environ | environment)
+    return time.perf_counter() - began
+
+
+def ptarmigan() -> None:
+    import peers
+
+    with tempfile.TemporaryDirectory() as folder:
+        caches = dict.fromkeys(["NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME"], folder)
+        caches["PYTENSOR_FLAGS"] = f"base_compiledir={folder}"
+        first, second = (seconds("run", "ptarmigan", "--out", folder, **caches) for _ in range(2))
+    print(f"offtake run ptarmigan: {first:.0f} s with empty caches, and then {second:.0f} s")
+    pair = peers.seasonal()
+    peers.describe("Seasonal model, simulated East", pair)
+    theirs = 6 * pair.theirs.seconds * peers.least_ess(pair.ours) / peers.least_ess(pair.theirs)
+    print(
+        f"  JAGS, six such regions to that ESS: {theirs:.0f} s, or {theirs / second:.1f} times"
+    )
+
+
+def westman() -> None:
+    import peers
+
+    peers.describe("Stock reduction, Westman Islands", peers.westman())
+
+
+def commands() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        seconds("fit", "puffin", "--out", folder)
+        for line in (["--help"], ["check", "ptarmigan"], ["project", folder, "--rate", "0.03"]):
+            print(f"offtake {line[0]}: {min(seconds(*line) for _ in range(3)):.2f} s")
+
+
+PARTS = {
+    "policies": engine.many_policies,
+    "matrix": engine.matrix,
+    "commands": commands,
+    "ptarmigan": ptarmigan,
+    "westman": westman,
+    "growth": growth.main,
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

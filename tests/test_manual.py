@@ -1,0 +1,67 @@
+"""What the README, the docs and the notebooks show, run as it is written."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from typer.main import get_command
+
+import offtake
+from offtake import cli
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, code in enumerate(
+            re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
+        )
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_snippets_run(code, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("code", blocks("toml"))
+def test_toml_snippets_are_valid_in_the_example_they_name(code, tmp_path):
+    name = re.match(r"# In the (\S+) example", code)[1]
+    given = tomllib.loads(offtake.init(tmp_path, name).read_text("utf-8"))
+    for key, value in tomllib.loads(code).items():
+        given[key] = given.get(key, {}) | value if isinstance(value, dict) else value
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path)
+        for carried in given.get("carry_forward", []):
+            offtake.fit(given | {"carry_forward": []}, carried["fit"])
+        assert offtake.check(given).tables is not None
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_commands_flags_and_links_exist(page):
+    text, commands = page.read_text("utf-8"), get_command(cli.app).commands
+    for line in re.findall(r"(?:^|`|uv run )offtake ([a-z][^`\n]*)", text, re.M):
+        name, *words = shlex.split(line.partition("#")[0])
+        flags = {flag for p in commands[name].params for flag in (*p.opts, *p.secondary_opts)}
+        assert {word for word in words if word.startswith("--")} <= flags
+    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_are_stored_bare_and_run(path):
+    book = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") for cell in book.cells)
+    assert NotebookClient(book, timeout=300).execute().cells[-1]["outputs"]
