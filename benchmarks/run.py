@@ -31,9 +31,7 @@ def ptarmigan() -> None:
     pair = peers.seasonal()
     peers.describe("Seasonal model, simulated East", pair)
     theirs = 6 * pair.theirs.seconds * peers.least_ess(pair.ours) / peers.least_ess(pair.theirs)
-    print(
-        f"  JAGS, six such regions to that ESS: {theirs:.0f} s, or {theirs / second:.1f} times"
-    )
+    print(f"  JAGS, six such regions to that ESS: {theirs:.0f} s, or {theirs / second:.1f} times")
 
 
 def westman() -> None:

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from offtake.errors import InputError, suggest
-from offtake.fitting.saved import Fit, load
+from offtake.fitting.saved import Fit, load, record
 from offtake.models.base import FittedModel, Model
 from offtake.sections import Section
+from offtake.words import listed
 
 
 class Carried(Section):
@@ -35,6 +36,10 @@ def earlier_draws(
         earlier = load(folder / each.fit)
         if earlier.tree.attrs["model"] != name:
             raise InputError(f"{place}: {each.fit} is a fit of another model. Name one of {name}.")
+        assert isinstance(model, FittedModel)
+        unshared = set(record(earlier, "priors")) ^ set(model.priors(data))
+        if lacking := unshared & set(known[each.relationship]):
+            raise InputError(f"{place}: only one of the two fits has {listed(sorted(lacking))}.")
         draws = _select(
             earlier, [v for v in known[each.relationship] if v in earlier.draws], each, data
         )

@@ -14,6 +14,10 @@ from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
 from offtake.words import chance, listed, number, percent
 
 _MOST_FANS, _FORECAST_YEARS = 12, 6
+CLOSE_CALL = (
+    "The choice is close: a policy lies within simulation error of a risk limit, so another run "
+    "could fall on the other side of it."
+)
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,7 @@ class Comparison:
         findings.recommended = {self.group: best}
         findings.decision = [self.grid(best)]
         findings.cautions.insert(0, self.limits())
-        if self.best(-2) != self.best(2):
-            findings.cautions.append(
-                f"{self.prefix}The choice is close: a policy lies within simulation error of a "
-                "risk limit, so another run could fall on the other side of it."
-            )
+        findings.cautions += [self.prefix + CLOSE_CALL] * (self.best(-2) != self.best(2))
         return findings
 
     def evidence(self, history: Layer | None = None, chosen: str | None = None) -> Findings:

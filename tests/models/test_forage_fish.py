@@ -87,7 +87,7 @@ def test_the_rules_do_what_they_say():
 
     assert [value(p, "mean_harvest") for p in ("limit", "quota")] == pytest.approx([7000] * 2)
     assert value("no limit", "mean_harvest") == pytest.approx(value("fixed", "mean_harvest"))
-    assert value("escapement", "final_abundance") == pytest.approx(120_000, rel=0.1)
+    assert value("escapement", "final_abundance") == pytest.approx(120_000, rel=0.02)
     # Every season fails, so the fishery has three years before it closes.
     assert [value("closure", name) for name in ("p_closure", "poor_years")] == pytest.approx(
         [17 / 20, 20]

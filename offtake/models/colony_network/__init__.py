@@ -29,11 +29,15 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries)
-    sampler_defaults: ClassVar[Mapping[str, Any]] = {"adaptation": "low_rank", "target_accept": 0.9}
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
+        "adaptation": "low_rank",
+        "target_accept": 0.95,
+        "tune": 500,
+    }
     tracked = "adult_females"
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "fledging": ("max_fledging", "steepness"),
-        "mortality": ("base_survival", "prey_effect", "mortality_sd"),
+        # The curves of prey are left out, as their scale moves with each year of prey.
+        "survival": ("base_survival", "max_juvenile_survival", "mortality_sd"),
     }
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "breeders": Quantity("Breeders", "individuals"),
@@ -70,7 +74,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
             "initial_abundance": Prior(lognormal(1.4, 0.7), "First females, over the first count"),
             "capacity_factor": Prior(10.0, "Capacity (K), over a colony's highest count of pairs"),
             "pairs_detection": Prior(0.9, "Share of the pairs that is counted (q)"),
-            "pairs_cv": Prior(gamma(0.15, 0.07), "Error in counts of pairs, beyond Poisson"),
+            "pairs_cv": Prior(lognormal(0.15, 0.4), "Error in counts of pairs, beyond Poisson"),
         }
         optional = {
             "mortality_sd": (
@@ -108,7 +112,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
             ),
             "moult_cv": (
                 "moult_count" in data,
-                Prior(gamma(0.15, 0.07), "Error in moult counts, beyond Poisson"),
+                Prior(lognormal(0.15, 0.4), "Error in moult counts, beyond Poisson"),
             ),
             "juvenile_share_sd": (
                 "juvenile_share" in data,
@@ -157,6 +161,8 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         indices, first = future.indices(data), int(data["year"][-1]) + 1
         if settings.prey.scenario == "series" and len(indices) != 1:
             raise InputError("[projection] prey: a series is for one index. Use a prey_series.")
+        if min(settings.prey.values.values(), default=1) <= 0:
+            raise InputError("[projection] prey: each value must be above 0. Correct it.")
         for index in indices:
             past = data["prey"].sel(prey_index=index).to_series()
             years = range(first, first + settings.years)

@@ -43,6 +43,10 @@ class Network(Dynamics):
         if self._indices:
             self.controls = (*self.controls, "prey_cut", *(each.control for each in series))
         self._values = {name: draws[name][..., None, :] for name in _VALUES if name in draws}
+        if "prey_effect" in draws:
+            self._values["prey_effect"] = (draws["prey_effect"] * data["varies"].values[:, None])[
+                :, None
+            ]
         given = (
             draws.get(name, np.zeros((0, 1)))[:, None]
             for name in ("emigration", "destination_share")

@@ -141,14 +141,19 @@ def _prey(table: Table, settings: Settings, years: np.ndarray, notes: list[str])
         },
         {"prey_index": np.array(prey.columns, dtype=object), "prey_year": prey.index.to_numpy()},
     )
+    usual = next((link.index for _, link in settings.prey if link.index), prey.columns[0])
+    if later := set(given.index) - set(range(years[-1] + 1)):
+        notes.append(
+            f"Prey in {spans(later)} comes after the counts. To use it, give a prey_series."
+        )
     gaps: dict[str, set[int]] = {}
     for rate, link in settings.prey:
-        if key(link.index or prey.columns[0]) not in names:
+        if key(link.index or usual) not in names:
             raise InputError(
                 f"[settings.prey] {rate}: there is no index '{link.index}'. "
                 f"{suggest(link.index, prey.columns)}"
             )
-        name = names[key(link.index or prey.columns[0])]
+        name = names[key(link.index or usual)]
         record, met = prey[name].dropna(), years - link.lag
         gaps.setdefault(name, set()).update(set(met) - set(record.index))
         if prey[name][met].count() < len(years) / 2 or record.nunique() < 2:
@@ -171,6 +176,6 @@ def _prey(table: Table, settings: Settings, years: np.ndarray, notes: list[str])
         for name, absent in gaps.items()
         if absent
     ]
-    if len(names) > 1 and any(link.index is None for _, link in settings.prey):
-        notes.append(f"Rates for which [settings.prey] names no index follow '{prey.columns[0]}'.")
+    if len(names) > 1 and not any(link.index for _, link in settings.prey):
+        notes.append(f"[settings.prey] names no index, so the rates follow '{usual}'.")
     return data

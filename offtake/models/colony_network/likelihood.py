@@ -22,6 +22,8 @@ def build(builder: Builder, settings: Settings) -> None:
     values |= {
         n: builder.parameter(n, "colony")[:, None] for n in builder.priors if n in _BY_COLONY
     }
+    if "prey_effect" in values:
+        values["prey_effect"] *= builder.data("varies")[:, None]
     prey = {rate: builder.data(f"{rate}_prey") for rate in rates.PREY_RATES if "prey" in data}
     everywhere = pt.ones_like(builder.data("chick_loss"))
     year = rates.year_rates(values, prey, _anomalies(builder, settings), data, pt)

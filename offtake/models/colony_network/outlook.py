@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from offtake.errors import InputError
 from offtake.fitting.saved import Fit
 from offtake.models.base import Request
 from offtake.models.colony_network.future import Network, indices
@@ -16,7 +17,7 @@ from offtake.projections.metrics import by_policy
 from offtake.projections.policies import NoHarvest, Policy, with_baseline
 from offtake.reports import content
 from offtake.reports.content import Findings, Grid
-from offtake.reports.risk import Comparison, Vocabulary
+from offtake.reports.risk import CLOSE_CALL, Comparison, Vocabulary
 from offtake.words import chance, listed, percent
 
 WORDS = Vocabulary("adult females", "the adults")
@@ -27,6 +28,8 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
     defaults: list[Policy] = [PreyCut(cut=cut) for cut in (0.1, 0.25, 0.5) if "prey" in data]
     policies = list(request.policies or defaults)
     series = [policy for policy in policies if isinstance(policy, PreySeries)]
+    if sum(each.no_fishing for each in series) > 1:
+        raise InputError("Two policies have no_fishing = true. Keep it on one.")
     hunted = any(p.control in ("rate", "quota") and not isinstance(p, NoHarvest) for p in policies)
     if not (hunted or any(isinstance(policy, NoHarvest) for policy in policies)):
         policies.append(NoHarvest(name="No fishing"))
@@ -45,6 +48,7 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
         findings.advice, findings.recommended[""] = _advice(comparison, policies)
         findings.decision = [_total(comparison)]
         findings.cautions.append(comparison.limits())
+        findings.cautions += [CLOSE_CALL] * (comparison.allowed(-2) != comparison.allowed(2))
     findings.decision.append(_by_colony(comparison))
     findings.cautions += _cautions(settings, fit, options, series)
     return findings
@@ -59,8 +63,9 @@ def _advice(comparison: Comparison, policies: list[Policy]) -> tuple[list[str], 
         f"of a crash ({comparison.crash()}) is {chance(base['p_crash'])}."
     )
     effects = [
-        f"{name}: {row['abundance_lost']:.0%} fewer by {comparison.last_year} than with no "
-        f"fishing, and {100 * row['p_crash_added']:+.0f} points on the chance of a crash."
+        f"{name}: {abs(row['abundance_lost']):.0%} {'more' if row['abundance_lost'] < 0 else 'fewer'} "
+        f"by {comparison.last_year} than with no fishing, and a crash has a chance of "
+        f"{chance(row['p_crash'])}."
         for name, row in values.iloc[1:].iterrows()
     ]
     if not allowed:
@@ -69,8 +74,11 @@ def _advice(comparison: Comparison, policies: list[Policy]) -> tuple[list[str], 
             risks,
             *effects,
         ], None
-    worst = str(values.loc[allowed, "abundance_lost"].idxmax())
-    headline = f"For all colonies together, '{worst}' is the heaviest cut tried within the limits."
+    fished = [name for name in allowed if name != policies[0].label] or allowed
+    worst = str(values.loc[fished, "abundance_lost"].idxmax())
+    headline = (
+        f"For all colonies together, '{worst}' is the harshest tried that is within the limits."
+    )
     if worst == policies[0].label:
         headline = "Of the scenarios tried, only no fishing stays within the risk limits."
     limits, each = comparison.settings, comparison.outcomes.parts
@@ -124,6 +132,14 @@ def _cautions(
             f"With 'no fishing', prey {future}. If those years were fished, it means no further "
             "fishing, and a true closure would leave more."
         )
+    for index in indices(fit.data):
+        record = fit.data["prey"].sel(prey_index=index)
+        given = {each.label: [*each.values[index].values()] for each in series}
+        for name, values in (
+            given | {"[projection] prey": [*options.prey.values.values()]}
+        ).items():
+            if values and not record.min() / 2 < np.median(np.hstack(values)) < 2 * record.max():
+                yield f"{name}: '{index}' lies far outside its record. Check its unit."
     if "prey" in fit.data and settings.stage < 3:
         yield (
             "Prey acts here only on breeding. If it also affects adult survival, fishing costs "

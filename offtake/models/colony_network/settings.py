@@ -12,7 +12,7 @@ MAX_LAG = 5
 
 
 class Link(Section):
-    """Which prey index drives a rate. By default it is the table's first."""
+    """Which prey index drives a rate. By default, the first that is named, or else the table's."""
 
     index: str | None = None
     lag: Annotated[int, Field(ge=0, le=MAX_LAG)] = 0

@@ -31,7 +31,12 @@ class ForageFish(FittedModel[Settings, Projection]):
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, *FISHING)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95}
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "recruitment": ("recruits_per_tonne", "density_dependence", "recruitment_cv"),
+        "recruitment": (
+            "recruits_per_tonne",
+            "density_dependence",
+            "recruitment_cv",
+            "recruitment_autocorrelation",
+        ),
         "breeding": (
             *("breeding_maximum", "breeding_midpoint", "breeding_width"),
             *("breeding_sd", "threshold_biomass"),

@@ -88,13 +88,13 @@ class Stock(Dynamics):
         size, options, draws = (years, self.count), self.options, self.draws
         luck = vary(rng, self.settings.errors, np.ones(self.count), draws["recruitment_cv"], size)
         order, mortality, birds = rng.standard_normal((3, *size))
-        if self.world.recruitment == "autocorrelated":
-            ranks = autocorrelated(order, options.recruitment_correlation).argsort(0).argsort(0)
-            luck = np.take_along_axis(np.sort(luck, axis=0), ranks, axis=0)
-        elif (carried := draws["recruitment_autocorrelation"]).any():
+        if (carried := draws["recruitment_autocorrelation"]).any():
             luck = luck.copy()
             for year in range(1, years):
                 luck[year] *= luck[year - 1] ** carried
+        if self.world.recruitment == "autocorrelated":
+            ranks = autocorrelated(order, options.recruitment_correlation).argsort(0).argsort(0)
+            luck = np.take_along_axis(np.sort(luck, axis=0), ranks, axis=0)
         spread = options.mortality_sd * (self.world.mortality == "autocorrelated")
         scale = 1 + spread * autocorrelated(mortality, options.mortality_correlation)
         return {"luck": luck, "mortality": np.maximum(scale, LEAST_MORTALITY), "birds": birds}
@@ -109,9 +109,19 @@ class Stock(Dynamics):
         return np.asarray((state[:-2] * (self._weight * self._selectivity / self._top)).sum(axis=0))
 
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
-        unfished = np.tensordot(self._spawning, _older(state[:-2] * np.exp(-self._natural)), 1)
-        growth = unfished / np.maximum(self.abundance(state), 1e-100)
-        return {"failed_seasons": state[-1], "unfished_growth": growth}
+        survivors, natural = state[:-2] * np.exp(-self._natural), self._natural + 1e-12
+        unfished, lost = (
+            np.tensordot(self._spawning, _older(each), 1)
+            for each in (survivors, survivors * self._selectivity)
+        )
+        caught = (
+            state[:-2] * (self._weight * self._selectivity * -np.expm1(-natural) / natural)
+        ).sum(0)
+        return {
+            "failed_seasons": state[-1],
+            "unfished_growth": unfished / np.maximum(self.abundance(state), 1e-100),
+            "catch_per_spawner_lost": caught / np.maximum(lost, 1e-100),
+        }
 
     def _catch(self, state: Array, f: Array, shock: Shock) -> Array:
         share = biology.caught(f * self._selectivity, self._natural * shock["mortality"])
@@ -148,11 +158,13 @@ class Stock(Dynamics):
             return poor, poor, np.zeros(0)
         shape = (draws[f"breeding_{part}"] for part in ("maximum", "midpoint", "width"))
         success = biology.breeding_success(prey, *shape) + draws["breeding_sd"] * shock["birds"]
-        return poor, success < self.settings.failure_below, np.maximum(success, 0)
+        failed = poor if self.options.prey_threshold else success < self.settings.failure_below
+        return poor, failed, np.maximum(success, 0)
 
     def tallies(self, state: Array, take: Take, shock: Shock) -> dict[str, Array]:
         poor, _, success = self._birds(state, shock)
         found = {"mean_recruits": state[0], "mean_ssb": self.abundance(state)}
+        found["mean_prey"] = np.tensordot(self._prey, state[:-2], 1)
         if self.options.prey_threshold or "threshold_biomass" in self.draws:
             run = poor & (state[-2] + 1 >= self.options.poor_run_years)
             found |= {"p_poor_year": poor, "p_year_ends_poor_run": run}

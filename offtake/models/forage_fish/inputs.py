@@ -79,6 +79,8 @@ def ages(table: Table, settings: Settings) -> xr.Dataset:
         - {0, *frame.index},
     }
     refuse(f"{place}: {fault}" for fault, present in faults.items() if present)
+    if first and settings.prey_ages == (0,):
+        raise InputError(f"{place}: it has no age 0 to be prey. Change [settings] prey_ages.")
     frame["selectivity"] = frame["selectivity"].fillna(np.exp(frame.pop("log_selectivity")))
     # Where recruits are counted at age 1, age 0 is a year in which nothing happens to them.
     frame = frame.reindex(pd.RangeIndex(int(frame.index[-1]) + 1, name="age")).fillna(0)

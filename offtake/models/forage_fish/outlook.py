@@ -23,7 +23,7 @@ from offtake.projections.metrics import by_policy
 from offtake.projections.policies import Policy, with_baseline
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.risk import Comparison, Vocabulary
+from offtake.reports.risk import CLOSE_CALL, Comparison, Vocabulary
 from offtake.words import chance, listed, number, percent
 
 WORDS = Vocabulary("spawning biomass", "the biomass open to the fishery", "tonnes")
@@ -44,9 +44,13 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
     findings = Findings(scenarios=list(table.itertuples(index=False, name=None)))
     findings.scenarios += [(f"F_{name}", "", "f", f, 0.0) for name, f in trials.levels.items()]
     findings.advice, findings.recommended[""] = _advice(values, trials)
-    findings.cautions = list(_cautions(trials))
+    findings.cautions = list(_cautions(trials, fit, values))
+    crashes = table[table["metric"] == "p_crash"]
+    worst = crashes.sort_values("value").groupby("scenario").last()
+    if ((worst["value"] - request.settings.max_p_crash).abs() < 2 * worst["mc_se"]).any():
+        findings.cautions.append(CLOSE_CALL)
     grids = [
-        _grid(values, "_uncrashed", "Means leave out the runs that crashed.", trials),
+        _grid(values, "_uncrashed", "Means and sds leave out the runs that crashed.", trials),
         _grid(values, "", "The same, with the runs that crashed", trials, folded=True),
     ]
     charts = [_changes(values, trials), *_poor_years(runs)]
@@ -80,7 +84,7 @@ def _advice(values: pd.DataFrame, trials: Trials) -> tuple[list[str], str | None
     return sentences, safe[-1] if safe else None
 
 
-def _cautions(trials: Trials) -> Iterator[str]:
+def _cautions(trials: Trials, fit: Fit, values: pd.DataFrame) -> Iterator[str]:
     options = trials.options
     yield (
         f"A crash is spawning biomass under {number(trials.engine.crash_abundance or 0)} t for "
@@ -92,6 +96,17 @@ def _cautions(trials: Trials) -> Iterator[str]:
             "Each run starts from the stock's long-run level, and not from today's. This compares "
             "ways of fishing, and does not set this year's catch."
         )
+    if fit.draws["recruitment_autocorrelation"].any():
+        yield "Every world keeps the fitted autocorrelation of recruitment, even 'independent'."
+    if "poor_years" in values and fit.data["recruit_lag"] and 0 in trials.settings.prey_ages:
+        yield "The ages start at 1, so age 0 is not counted as prey."
+    if "prey_biomass" in fit.data:
+        seen, simulated = float(fit.data["prey_biomass"].mean()), values["mean_prey"].iloc[0]
+        if not seen / 2 < simulated < 2 * seen:
+            yield (
+                f"Prey averages {number(simulated)} t in the trials, and {number(seen)} t in the "
+                "seabirds' table. Unless they measure the same ages, the poor years are wrong."
+            )
     if closed := [f"F_{name}" for name, f in trials.levels.items() if not f]:
         yield f"{listed(closed)}: even unfished, such years do not replace the stock, so f is 0."
 
@@ -106,8 +121,10 @@ def _grid(
     }
     rows = []
     for (world, level), row in values.iterrows():
+        scaled = row.mask(row.index.str.contains("recruits"), row / 1e6)
         cells = [
-            number(row.get(m + end, np.nan) / (1e6 if "recr" in m else 1)) for m in columns.values()
+            " ± ".join(number(scaled[key]) for key in (name + end, f"{name}{end}_sd") if key in row)
+            for name in columns.values()
         ]
         rows.append([f"{level}, {world}", chance(row["p_crash"]), *cells, *_birds(row, end)])
     header = ["World and fishing", "Chance of a crash", *columns, *_bird_header(values, trials)]

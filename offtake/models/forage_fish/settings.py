@@ -104,7 +104,7 @@ class CatchLimit(Capped):
 
 
 class Escapement(Capped):
-    """Catch only what next year's spawning biomass would have over `escapement`."""
+    """Catch what would leave `escapement` to spawn next year, to first order in f."""
 
     kind: Literal["escapement"] = "escapement"
     escapement: NonNegative
@@ -114,7 +114,8 @@ class Escapement(Capped):
 
     def decide(self, status: Status) -> Array:
         expected = status.abundance * status.signals["unfished_growth"]
-        return np.asarray(np.maximum(expected - self.escapement, 0))
+        surplus = np.maximum(expected - self.escapement, 0)
+        return np.asarray(surplus * status.signals["catch_per_spawner_lost"])
 
 
 FISHING = (FixedF, SeabirdClosure, CatchLimit, Escapement)

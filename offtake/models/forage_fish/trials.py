@@ -15,6 +15,7 @@ from offtake.projections.dynamics import trajectories
 from offtake.projections.engine import Outcomes, project
 from offtake.projections.metrics import COLUMNS, mean_and_error, summarise
 from offtake.projections.policies import Policy
+from offtake.words import listed
 
 _FEWEST_LEFT = 40
 
@@ -34,6 +35,9 @@ class Trials:
         found = biology.reference_levels(data) if "ssb" in data else {}
         given = found | options.f_levels
         self.levels = {name: given[name] for name in biology.LEVELS if name in given}
+        if sorted(self.levels.values()) != list(self.levels.values()):
+            levels = listed(f"{name} {f:.3g}" for name, f in self.levels.items())
+            raise InputError(f"[projection] f_levels: they are {levels}. Put them in order.")
         unfished = self.stock(World("independent", "constant")).settle(0, 100)
         self.unfished = float(np.median(unfished.abundance(unfished.start())))
         floor = options.crash_abundance or max(options.crash_fraction * self.unfished, 1e-9)
@@ -92,6 +96,16 @@ def scenarios(outcomes: Outcomes, group: str) -> pd.DataFrame:
             if left.sum() >= _FEWEST_LEFT:
                 rows.append(
                     (policy, group, f"{name}_uncrashed", *map(float, mean_and_error(values[left])))
+                )
+                spread = values[left].std()
+                rows.append(
+                    (
+                        policy,
+                        group,
+                        f"{name}_uncrashed_sd",
+                        spread,
+                        spread / np.sqrt(2 * left.sum()),
+                    )
                 )
     usual = summarise(outcomes, group)
     if len(outcomes.policies) == 1:

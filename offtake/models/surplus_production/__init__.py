@@ -68,7 +68,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         last = given.index.max() + pd.notna(given["harvest"].iloc[-1])
         years = pd.RangeIndex(given.index.min(), last + 1, name="year")
         harvest = given["harvest"].reindex(years).mask(years == last, 0)
-        likely = harvest.fillna(harvest.where(harvest > 0).interpolate(limit_direction="both"))
+        likely = harvest.fillna(harvest[:-1].interpolate(limit_direction="both"))
         relative = ~indices.columns.isin(absolute)
         first = indices.loc[:, relative].median().head(1).sum()
         data = xr.Dataset(
@@ -85,7 +85,8 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         data["index"].attrs = {"long_name": "Index", "units": "as given"}
         notes = [f"These columns are read as indices of abundance: {', '.join(indices)}."]
         if harvest.isna().any():
-            notes.append(f"Harvest is unknown in {spans(years[harvest.isna()])}, and is estimated.")
+            unknown = spans(years[harvest.isna()])
+            notes.append(f"Harvest is unknown in {unknown}, and is put near its neighbours'.")
         return data, notes
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
