@@ -14,7 +14,7 @@ from offtake.reports.content import Check, Verdict
 from offtake.words import listed
 
 PARETO_LIMIT = 0.7
-_SENSITIVE, _DOMINATED = 0.1, 0.5
+_SENSITIVE, _DOMINATED = 0.1, 0.25
 _UNMOVED = 0.9
 
 

@@ -37,6 +37,9 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         "adaptation": "low_rank",
     }
     tracked = "abundance"
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "production": ("max_growth", "capacity", "theta")
+    }
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "abundance": Quantity("Population", "as the harvest"),
         "depletion": Quantity("Population over capacity", "share"),
