@@ -68,7 +68,7 @@ def _select(earlier: Fit, names: list[str], wanted: Carried, data: xr.Dataset) -
     if (
         not names
         or not draws.sizes.get(dims[0] if dims else "draw")
-        or draws.isnull().any().to_array().any()
+        or draws.isnull().any().to_dataarray().any()
     ):
         raise InputError(f"{place}: {wanted.fit} did not estimate it. Name another fit or group.")
     flat = draws.stack(carried_draw=("chain", "draw"), create_index=False).drop_vars(

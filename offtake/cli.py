@@ -1,5 +1,6 @@
 """The commands: a thin shell over the Python API."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -209,6 +210,8 @@ def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
 
 
 def main() -> None:
+    # Importing makes millions of lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         # Windows would otherwise write a code page that lacks some users' letters.
         if isinstance(stream, io.TextIOWrapper):
@@ -224,3 +227,5 @@ def main() -> None:
     except OSError as error:
         print(f"Stopped: {error}. Mend that and run the same command again.", file=sys.stderr)
         sys.exit(FAULT)
+    finally:
+        gc.freeze()

@@ -22,7 +22,7 @@ from offtake.rates import Given, draw_rates
 
 type _Runs = dict[str, Run | SamplingError]
 
-_PRIOR_DRAWS, _PRIOR_DRAWS_OF_A_REFIT = 1000, 100
+_PRIOR_DRAWS, _PRIOR_DRAWS_OF_A_REFIT = 500, 100
 
 
 def estimate(

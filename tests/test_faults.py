@@ -31,11 +31,11 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch, stop):
     with subprocess.Popen(
         line, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as running:
-        while not list(out.glob(".offtake/finished/*.nc")):
+        while not list(out.glob(".offtake/finished/*.npz")):
             assert running.poll() is None
             time.sleep(0.02)
         running.send_signal(stop)
-    finished = len(list(out.glob(".offtake/finished/*.nc")))
+    finished = len(list(out.glob(".offtake/finished/*.npz")))
     assert not (out / "fit.nc").exists()
 
     sampled, fit = [], Sampler.fit

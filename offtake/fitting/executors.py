@@ -66,7 +66,7 @@ def execute(
 
         # Dask itself runs a job again if its worker is lost.
         places = {client.submit(_work, job, pure=False): at for at, job in enumerate(jobs)}
-        for done, future in enumerate(as_completed(places), start=1):
+        for done, future in enumerate(as_completed(places, loop=client.loop), start=1):
             try:
                 run = future.result()
             except KilledWorker:

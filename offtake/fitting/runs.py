@@ -5,6 +5,8 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import xarray as xr
@@ -43,24 +45,44 @@ class RunStore:
 
     def _path(self, group: str) -> Path | None:
         digest = hashlib.sha256(f"{self._identity}{group}".encode()).hexdigest()
-        return self._folder / f"{digest[:24]}.nc" if self._folder else None
+        return self._folder / f"{digest[:24]}.npz" if self._folder else None
 
     def put(self, group: str, run: Run) -> None:
         if path := self._path(group):
-            tree = xr.DataTree.from_dict({"posterior": run.posterior, "sample_stats": run.stats})
-            tree.attrs["record"] = json.dumps([asdict(run.diagnostics), run.notes])
-            with replacing(path) as scratch:
-                tree.to_netcdf(scratch, engine="h5netcdf")
+            parts = {"posterior": run.posterior, "stats": run.stats}
+            cells = {
+                f"{part}/{name}": v
+                for part, data in parts.items()
+                for name, v in data.variables.items()
+            }
+            record = [
+                asdict(run.diagnostics),
+                run.notes,
+                {name: v.dims for name, v in cells.items()},
+            ]
+            arrays: dict[str, Any] = {
+                name: v.values.astype(str if v.dtype == object else v.dtype)
+                for name, v in cells.items()
+            }
+            # netCDF would take as long to write as a small run takes to sample.
+            with replacing(path) as scratch, scratch.open("wb") as file:
+                np.savez(file, record=json.dumps(record), **arrays)
 
     def get(self, group: str) -> Run | None:
         if not (path := self._path(group)):
             return None
+        parts: dict[str, dict[str, Any]] = {"posterior": {}, "stats": {}}
         try:
-            with xr.open_datatree(path, engine="h5netcdf") as tree:
-                found, notes = json.loads(tree.attrs["record"])
-                posterior, stats = (
-                    tree[g].to_dataset().load() for g in ("posterior", "sample_stats")
-                )
-        except (OSError, ValueError, KeyError):
+            with np.load(path, allow_pickle=False) as saved:
+                found, notes, dims = json.loads(saved["record"].item())
+                for key, own in dims.items():
+                    part, _, name = key.partition("/")
+                    values = saved[key]
+                    parts[part][name] = (
+                        own,
+                        values.astype(object) if values.dtype.kind == "U" else values,
+                    )
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
+        posterior, stats = map(xr.Dataset, parts.values())
         return Run(posterior, stats, Diagnostics(**found), tuple(notes))

@@ -92,7 +92,7 @@ def vary(
         return np.broadcast_to(mean, size)
     centre, variance = np.where(varies, mean, 0.5), np.where(varies, sd, 0.1) ** 2
     if not (np.ptp(centre) or np.ptp(variance)):
-        centre, variance = centre[0], variance[0]
+        centre, variance = centre.flat[0], variance.flat[0]
     if family == "beta":
         total = centre * (1 - centre) / variance - 1
         values = rng.beta(centre * total, (1 - centre) * total, size)

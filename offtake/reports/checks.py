@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import arviz_plots as plots
-import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
@@ -19,7 +18,7 @@ from offtake.fitting.saved import Fit, record
 from offtake.fitting.series import group_of, yearly_series
 from offtake.reports import content
 from offtake.reports.content import Chart, Panel
-from offtake.reports.draw import WIDTH
+from offtake.reports.draw import WIDTH, arrange
 
 _MOST_PANELS = 12
 
@@ -57,12 +56,11 @@ def _arviz_figure(name: str, tree: xr.DataTree) -> Figure:
     height = 2.8 if name == "energy" else 0.4 + 1.9 * math.ceil(len(posterior) / columns)
     options: dict[str, Any] = {
         "backend": "matplotlib",
-        "figure_kwargs": {"figsize": (WIDTH, height), "layout": "constrained"},
+        "figure_kwargs": {"figsize": (WIDTH, height), "layout": "none"},
     }
     with (
         warnings.catch_warnings(),
         np.errstate(all="ignore"),
-        mpl.rc_context({"axes.titlesize": 7.5}),
     ):
         warnings.simplefilter("ignore")
         if name == "energy":
@@ -75,6 +73,7 @@ def _arviz_figure(name: str, tree: xr.DataTree) -> Figure:
             )
     figure: Figure = drawn.viz["figure"].item()
     plt.close(figure)
+    arrange(figure, *figure.axes[0].get_gridspec().get_geometry(), size=7.5)  # type: ignore[union-attr]
     return figure
 
 

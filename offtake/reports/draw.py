@@ -47,13 +47,14 @@ def style() -> Iterator[None]:
 def save(figure: Figure, stem: Path, stamp: str) -> bytes:
     """Write `stem`.png and `stem`.svg, marked with `stamp`, and return the PNG."""
     if stamp:
-        figure.suptitle(stamp.upper(), x=0.995, ha="right", fontsize=7.5, color="#8A3B00")
-    for kind in ("png", "svg"):
+        figure.text(0.995, 0.995, stamp.upper(), ha="right", va="top", size=7.5, color="#8A3B00")
+    options: dict[str, Any] = {
+        "png": {"pil_kwargs": {"compress_level": 3}},
+        "svg": {"metadata": {"Date": None}},
+    }
+    for kind, own in options.items():
         with replacing(stem.with_name(f"{stem.name}.{kind}")) as scratch:
-            metadata = {"Date": None} if kind == "svg" else None
-            figure.savefig(scratch, format=kind, dpi=140, metadata=metadata)
-        # The layout is the slow part, and holds for both files.
-        figure.set_layout_engine("none")
+            figure.savefig(scratch, format=kind, dpi=130, **own)
     return stem.with_name(f"{stem.name}.png").read_bytes()
 
 
@@ -61,7 +62,7 @@ def draw(chart: Chart) -> Figure:
     columns = min(chart.columns, len(chart.panels))
     rows = math.ceil(len(chart.panels) / columns)
     height = {1: 3.2, 2: 2.9}.get(columns, 2.3) * rows + 0.4
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height))
     grid = figure.subplots(rows, columns, sharey=chart.share_y, squeeze=False).ravel()
     for axes, panel in zip(grid, chart.panels, strict=False):
         for layer in panel.layers:
@@ -73,7 +74,36 @@ def draw(chart: Chart) -> Figure:
     for axes in grid[len(chart.panels) :]:
         axes.remove()
     _legends(figure, list(grid[: len(chart.panels)]))
+    arrange(figure, rows, columns, chart.share_y)
     return figure
+
+
+def arrange(figure: Figure, rows: int, columns: int, shared: bool = False, **font: Any) -> None:
+    """Margins from the lengths of the labels. Matplotlib's layout takes longer than drawing."""
+    left = top = bottom = 0.0
+    for axes in figure.axes:
+        low, high = sorted(axes.get_ylim())
+        ticks = [at for at in axes.yaxis.get_majorticklocs() if low <= at <= high]
+        widest = max(map(len, axes.yaxis.get_major_formatter().format_ticks(ticks)), default=0)
+        label, title = axes.get_ylabel(), axes.get_title("left") or axes.get_title()
+        left = max(left, 0.2 + 0.075 * widest + 0.17 * len(label.splitlines()))
+        top = max(top, 0.08 + 0.17 * len(title.splitlines()))
+        bottom = max(bottom, 0.3 + 0.17 * bool(axes.get_xlabel()))
+        # A fixed place spares a search for one at every drawing.
+        axes.set_title(title, loc="left" if axes.get_title("left") else "center", y=1.0, **font)
+    width, height = figure.get_size_inches()
+    under = bottom + 0.25 * bool(figure.legends)
+    gap = 0.25 if shared else left
+    across = (width - 0.2 - left + gap) / columns - gap
+    up = (height - 0.12 - under + bottom) / rows - top - bottom
+    figure.subplots_adjust(
+        left / width,
+        under / height,
+        1 - 0.2 / width,
+        1 - (top + 0.12) / height,
+        gap / across,
+        (top + bottom) / up,
+    )
 
 
 def _draw_layer(axes: Axes, layer: Layer) -> None:
@@ -158,7 +188,9 @@ def _legends(figure: Figure, grid: list[Axes]) -> None:
     entries = [axes.get_legend_handles_labels() for axes in grid]
     handles, labels = max(entries, key=lambda entry: len(entry[1]))
     if labels and all(set(own) <= set(labels) for _, own in entries):
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
+        figure.legend(
+            handles, labels, loc="lower center", borderaxespad=0.1, ncols=min(len(labels), 6)
+        )
         return
     for axes, (_, own) in zip(grid, entries, strict=True):
         if own:

@@ -11,7 +11,7 @@ from offtake.estimation import refit
 from offtake.fitting.saved import Fit, record, tables_of
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
-from offtake.review import influence, refits, residuals
+from offtake.review import influence, refits, residuals, streams
 
 
 def _present(table: pd.DataFrame) -> pd.DataFrame:
@@ -36,12 +36,9 @@ def checklist(fit: Fit, peels: int, drop_streams: bool, scheduler: str | None) -
     assert isinstance(model, FittedModel)
     sound = [group for group, found in fit.diagnostics.items() if found.accepted]
     years = refits.cutoffs(fit, peels) if sound else []
-    streams = [str(name) for name in fit.tree["observed_data"].data_vars]
-    streams = streams if sound and drop_streams and len(streams) > 1 else []
-    variants = [refits.peeled(definition, fit, year) for year in years]
-    variants += [refits.without(definition, stream) for stream in streams]
-    labels = [*(f"to {year}" for year in years), *(f"without {stream}" for stream in streams)]
-    again = refit(dict(zip(labels, variants, strict=True)), scheduler)
+    fewer = streams.without_each(definition, fit) if sound and drop_streams else {}
+    variants = {f"to {year}": refits.peeled(definition, fit, year) for year in years}
+    again = refit(variants | {f"without {label}": v for label, v in fewer.items()}, scheduler)
     peeled = dict(zip(years, again, strict=False))
 
     checks = []
@@ -58,7 +55,7 @@ def checklist(fit: Fit, peels: int, drop_streams: bool, scheduler: str | None) -
             checks += refits.retrospective(fit, peeled, group, model.tracked)
             checks += refits.hindcasts(fit, peeled, group)
             checks.append(influence.prior_check(fit, group))
-            checks.append(influence.power_check(fit, group, refits.headline(fit, group, model)))
+            checks.append(influence.power_check(fit, group, streams.headline(fit, group, model)))
             checks.append(influence.loo_check(fit, group))
-    checks += refits.dropped(fit, dict(zip(streams, again[len(years) :], strict=True)), model)
+    checks += streams.dropped(fit, dict(zip(fewer, again[len(years) :], strict=True)), model)
     return sorted(checks, key=lambda check: list(fit.diagnostics).index(check.group))

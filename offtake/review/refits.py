@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from offtake.advising import advise
 from offtake.arrays import INTERVAL, LOWER, UPPER
 from offtake.definition import Definition
 from offtake.files import slug
@@ -170,62 +169,3 @@ def hindcasts(fit: Fit, peels: Mapping[int, Fit | None], group: str) -> Iterator
             "Over 1, last year's value forecasts better than the model. A few years are thin "
             "evidence: try more peels, and distrust short-term forecasts if it holds.",
         )
-
-
-def without(definition: Definition, stream: str) -> Definition:
-    data = definition.data
-    return replace(
-        definition, data=data.assign({stream: data[stream].copy(data=data[stream] * np.nan)})
-    )
-
-
-def _advised(fit: Fit) -> dict[str, str]:
-    recommended = advise(fit, brief=True).findings.recommended
-    return {group: policy or "No harvest" for group, policy in recommended.items()}
-
-
-def dropped(
-    fit: Fit, refits: Mapping[str, Fit | None], model: FittedModel[Any, Any]
-) -> Iterator[Check]:
-    advised = _advised(fit) if refits else {}
-    for stream, refit in refits.items():
-        again = _advised(refit) if refit else {}
-        for group in fit.diagnostics:
-            if not (
-                fit.diagnostics[group].accepted
-                and group_of(fit, group)["observed_data"][stream].count()
-            ):
-                continue
-            label = fit.data[stream].attrs["long_name"]
-            mend = "The advice leans on this stream. Make sure of it, and of how it is modelled."
-            if not (refit and refit.diagnostics[group].accepted):
-                reason = "Without it the fit is not accepted, so its effect is unknown."
-                yield Check("Dropping a stream", group, label, "warn", reason, mend)
-                continue
-            before, after = (headline(each, group, model) for each in (fit, refit))
-            shifts = {
-                k: float((after[k].median() - v.median()) / v.std())
-                for k, v in before.items()
-                if v.std() > 0
-            }
-            changes = [
-                f"{f'{name} ' * (name != group)}from '{advised[name]}' to '{again[name]}'"
-                for name in advised.keys() & again.keys()
-                if group in ("", name) and advised[name] != again[name]
-            ]
-            reason = (
-                f"Without it the advice moves {listed(sorted(changes))}."
-                if changes
-                else "The advice stands without it."
-            )
-            reason += (
-                f" In posterior sds, {listed(f'{k} moves {v:+.1f}' for k, v in shifts.items())}."
-            )
-            yield Check(
-                "Dropping a stream", group, label, "warn" if changes else "pass", reason, mend
-            )
-
-
-def headline(fit: Fit, group: str, model: FittedModel[Any, Any]) -> dict[str, xr.DataArray]:
-    at = {fit.tree.attrs["split_dim"]: [group]} if fit.tree.attrs["split_dim"] else {}
-    return model.headline(fit.draws.sel(at), fit.data.sel(at))

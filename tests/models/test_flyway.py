@@ -86,3 +86,16 @@ def test_hunting_pressure_from_bag_and_wings():
     males = numbers[3:5].sum() * 0.83**0.5 + numbers[5] * 0.92**0.5
     shares, _ = hunting.shares(fit.draws, fit.data, 5)
     assert shares.sel({"class": "adult_male"}).mean() == pytest.approx(20_000 / males / 0.08)
+
+
+def test_a_young_bird_is_spared_once():
+    ban = {"kind": "regulation", "young_females": 1, "young_males": 1, "name": "ban"}
+    result = offtake.project(
+        steady().fit, [ban, {"kind": "regulation", "name": "now"}], settings={"years": 1}
+    )
+    gained, shot = (
+        metric(result, "ban", name)[0] - metric(result, "now", name)[0]
+        for name in ("final_abundance", "mean_harvest")
+    )
+    assert gained == pytest.approx(-shot)
+    assert gained > 0

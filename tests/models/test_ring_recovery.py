@@ -191,3 +191,14 @@ def test_example_is_accepted_recovers_its_truth_and_is_projected(example_run):
         metric(result, "Ban on females", "p_decline")[0]
         < metric(result, "Hunting as now", "p_decline")[0]
     )
+
+
+def test_a_death_code_never_passes_for_a_recapture():
+    birds = pd.DataFrame({"ch": ["10200", "11000"]})
+    with pytest.raises(offtake.InputError, match="'10200' cannot be read"):
+        offtake.check(DEFAULT | {"settings": {"format": "live"}}, data={"histories": birds})
+    lettered, plain = (
+        define(DEFAULT, {"histories": pd.DataFrame({"ch": each})}).data["fates"]
+        for each in (["L0L0000D", "00L0L000"], ["10100001", "00101000"])
+    )
+    assert lettered.equals(plain)

@@ -1,11 +1,11 @@
 import itertools
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import offtake
-from offtake.models.seasonal_ipm.simulate import monitor, simulate
 from offtake.models.surplus_production.dynamics import growth
 from offtake.review.refits import mase, mohns_rho
 from offtake.review.residuals import runs_chance
@@ -68,7 +68,7 @@ def worst(checks):
 def test_each_check_passes_without_a_fault():
     checks = offtake.diagnose(stock())
     print(checks.to_string())
-    assert len(worst(checks)) == 8
+    assert len(worst(checks)) == 9
     assert set(worst(checks).values()) == {"pass"}
 
 
@@ -76,7 +76,7 @@ def test_each_check_passes_without_a_fault():
 @pytest.mark.parametrize(
     ("fault", "failed"),
     [
-        ({"drift": 0.03}, ["Residual runs"]),
+        ({"drift": 0.03}, ["Residual runs", "Dropping a stream"]),
         (
             {"collapse": 0.4, "priors": {"observation_variance": 0.04}},
             ["Retrospective", "Hindcast"],
@@ -94,29 +94,16 @@ def test_each_check_passes_without_a_fault():
     ids=["drifting catchability", "unmodelled deaths", "a prior in conflict", "a wrong likelihood"],
 )
 def test_each_check_fails_on_its_fault(fault, failed):
-    checks = offtake.diagnose(stock(**fault), peels=5 * ("Hindcast" in failed))
+    checks = offtake.diagnose(
+        stock(**fault), peels=5 * ("Hindcast" in failed), drop_streams="drift" in fault
+    )
     print(checks.to_string())
     assert [worst(checks)[name] for name in failed] == ["fail"] * len(failed)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("bias", "verdict"), [(1, "pass"), (0.3, "warn")])
-def test_advice_that_rests_on_one_stream_is_flagged(bias, verdict, tmp_path):
-    rng = np.random.default_rng(2)
-    truth = {"adult_seasonal_survival": 0.85, "juvenile_winter_survival": 0.4, "catchability": 5e-5}
-    truth |= {"adult_survival_sd": 0.3, "juvenile_survival_sd": 0.4, "reproduction_sd": 0.2}
-    truth |= {"abundance": 1e4, "intercept": 1.6, "slope": 7e-5}
-    effort = pd.Series(3000 * rng.lognormal(0, 0.3, 19), range(2005, 2024)).round()
-    table = monitor(simulate(truth, effort, rng), effort, rng).astype(float)
-    table = table.assign(season_days=(effort / 150).round()).drop(
-        columns=["spring_juveniles", "spring_adults"]
-    )
-    table.loc[2023:, ["spring_abundance", "spring_se"]] *= bias
-    table.loc[2023:, "spring_se"] /= 3
-    given = {"model": "seasonal_ipm", "projection": {"seasons": [0, 20]}}
-    given["projection"]["optimise"] = {"objective": "harvest"}
-    offtake.fit(given, tmp_path, data={"monitoring": table})
-    done = command("diagnose", tmp_path, "--peels", 0)
-    print(done.stdout, done.stderr[-1000:])
-    assert f"{verdict.upper()}  Dropping a stream: Spring estimate" in done.stdout
+def test_the_command_prints_the_checklist_and_reports_it(example_run, tmp_path):
+    shutil.copy(example_run("sandeel")[1] / "fit.nc", tmp_path)
+    done = command("diagnose", tmp_path, "--peels", 1, "--no-drop-streams")
+    assert "PASS  Predictive fit: Recruits" in done.stdout
+    assert "Hindcast" in set(pd.read_csv(tmp_path / "tables" / "checks.csv")["check"])
     assert "The checklist" in (tmp_path / "report.html").read_text("utf-8")

@@ -58,5 +58,5 @@ def test_the_gyrfalcon_posterior(real_data):
         "age_classes": {"survival": [0, 2]},
     }
     fit = offtake.fit({"model": "ring_recovery", "data": {"histories": source}, "settings": chosen})
-    references = {("survival", "age 0"): 0.387, ("survival", "age 2+"): 0.833}
+    references = {("survival", "age 0–1"): 0.387, ("survival", "age 2+"): 0.833}
     assert_covered(fit, references | {("recovery", ""): 0.141, ("recapture", ""): 0.028})

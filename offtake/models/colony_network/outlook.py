@@ -63,7 +63,7 @@ def _advice(comparison: Comparison, policies: list[Policy]) -> tuple[list[str], 
         f"of a crash ({comparison.crash()}) is {chance(base['p_crash'])}."
     )
     effects = [
-        f"{name}: {abs(row['abundance_lost']):.0%} {'more' if row['abundance_lost'] < 0 else 'fewer'} "
+        f"{name}: {abs(lost := row['abundance_lost']):.0%} {'more' if lost < 0 else 'fewer'} "
         f"by {comparison.last_year} than with no fishing, and a crash has a chance of "
         f"{chance(row['p_crash'])}."
         for name, row in values.iloc[1:].iterrows()

@@ -42,16 +42,18 @@ def survivals(rates: Mapping[str, Array]) -> list[Array]:
 def midwinter(rates: Mapping[str, Array], changed: list[Array] | None = None) -> dict[str, Array]:
     """The rates of `CYCLE`, from annual ones. `changed` stands in for `survivals(rates)`."""
     young_f, adult_f, young_m, adult_m = changed or survivals(rates)
+    # Young birds are spared once, in their first winter, and not again in their second.
+    older = rates["second_year_survival"]
     return {
-        "to_midwinter": rates["first_year_survival"] / np.sqrt(rates["second_year_survival"]),
+        "to_midwinter": rates["first_year_survival"] / np.sqrt(older),
         "young_female": young_f,
         "young_male": young_m,
-        "maturing_female": np.sqrt(young_f * adult_f),
-        "maturing_male": np.sqrt(young_m * adult_m),
+        "maturing_female": np.sqrt(older * adult_f),
+        "maturing_male": np.sqrt(older * adult_m),
         "adult_female": adult_f,
         "adult_male": adult_m,
         "female_share": rates["female_share_at_birth"],
-        "hatchlings_1": rates["fecundity"] * np.sqrt(young_f) * rates["second_year_breeding"],
+        "hatchlings_1": rates["fecundity"] * np.sqrt(older) * rates["second_year_breeding"],
         "hatchlings_2": rates["fecundity"] * np.sqrt(adult_f) * rates["breeding_probability"],
     }
 
@@ -72,10 +74,11 @@ def stable(rates: Mapping[str, Array]) -> Array:
 
 
 def root(excess: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Where a rising function crosses zero, by bisection, or NaN where it does not."""
-    crosses = (excess(low) <= 0) & ~(excess(high) < 0)
+    """Where a monotone function crosses zero, by bisection, or NaN where it does not."""
+    sign = np.sign(excess(low))
+    crosses = sign != np.sign(excess(high))
     for _ in range(24):
         middle = (low + high) / 2
-        above = excess(middle) > 0
+        above = np.sign(excess(middle)) != sign
         low, high = np.where(above, low, middle), np.where(above, middle, high)
     return np.where(crosses, (low + high) / 2, np.nan)

@@ -46,11 +46,10 @@ class Hunted(Dynamics):
         size = years, self._numbers.shape[-1]
         rates = {name: np.broadcast_to(values, size) for name, values in self.rates.items()}
         usual = self.rates[_FEMALES]
+        if self._recent is not None:
+            usual = np.take_along_axis(self._recent, rng.integers(len(self._recent), size=size), 0)
         spread = np.minimum(self.flyway.survival_sd, 0.95 * np.sqrt(usual * (1 - usual)))
         rates[_FEMALES] = vary(rng, "beta", usual, spread, size)
-        if self._recent is not None:
-            chosen = rng.integers(len(self._recent), size=size)
-            rates[_FEMALES] = np.take_along_axis(self._recent, chosen, axis=0)
         spread = np.full(size[1], self.flyway.fecundity_sd)
         return rates | {"fecundity": vary(rng, "gamma", self.rates["fecundity"], spread, size)}
 

@@ -62,7 +62,10 @@ def shares(past: xr.Dataset, data: xr.Dataset, recent: int) -> tuple[xr.DataArra
     if found.isnull().any():
         bagged = pressure(past, data).sel(year=slice(int(past["year"][-1]) - recent, None))
         if not bagged.sizes["year"]:
-            raise InputError(f"[data.bag]: it has none of the last {recent} seasons. Add them.")
+            raise InputError(
+                f"[data.bag]: none of the last {recent} seasons is both in it and in the "
+                "reconstruction. Add them, or set first_year before them."
+            )
         found = found.fillna(bagged.mean("year") / deaths)
     if over := float((found > 1).any("class").mean()):
         notes.append(

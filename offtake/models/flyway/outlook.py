@@ -76,7 +76,8 @@ def advise(flyway: Flyway, past: xr.Dataset, data: xr.Dataset, request: Request[
     ]
     findings.cautions += [
         f"Hunting is taken to cause these shares of deaths: {'; '.join(used)}. Other deaths are "
-        f"taken to make up for {percent(options.compensation)} of any change in it.",
+        f"taken to make up for {percent(options.compensation)} of any change in it, unless a "
+        "policy says otherwise.",
         "The rates do not respond to numbers, and females are never short of mates.",
     ]
     findings.notes += notes

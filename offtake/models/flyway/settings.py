@@ -40,12 +40,9 @@ class Calibration(Section):
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        shares = self.bag_young_share, self.reference_bag_share, self.reference_population_share
+        shares = self.bag_young_share, self.reference_bag_share
         if any(shares) if self.growth_rate else not all(shares):
-            raise ValueError(
-                "give growth_rate, or else bag_young_share, reference_bag_share and "
-                "reference_population_share."
-            )
+            raise ValueError("give growth_rate, or else bag_young_share and reference_bag_share.")
         return self
 
 

@@ -11,7 +11,7 @@ from offtake.arrays import Array
 from offtake.errors import InputError
 from offtake.models.flyway import cycle
 from offtake.models.flyway.settings import CLASSES, RATES, USUAL, Calibration, Flyway, Period
-from offtake.words import number, percent, spans
+from offtake.words import number, spans
 
 _FEMALES = "adult_female_survival"
 _MOST_YEARS, _MOST_HATCHLINGS = 300, 100
@@ -31,16 +31,9 @@ def young_share_in_population(bag: float, reference_bag: float, reference: float
     return float(expit(logit(bag) - logit(reference_bag) + logit(reference)))
 
 
-def calibrate(wanted: Calibration, rates: Mapping[str, Array]) -> tuple[Array, str]:
-    """The rate that meets the target in each draw, and a note of the mismatch."""
-    target, label = wanted.growth_rate or 0.0, "a growth rate"
-    if wanted.bag_young_share and wanted.reference_bag_share and wanted.reference_population_share:
-        shares = wanted.reference_bag_share, wanted.reference_population_share
-        target = young_share_in_population(wanted.bag_young_share, *shares)
-        label = "a share of first-winter birds"
-    count = len(rates[_FEMALES])
-    size = count if any(np.ptp(values) for values in rates.values()) else 1
-    rates = {name: values[:size] for name, values in rates.items()}
+def calibrate(wanted: Calibration, draws: Mapping[str, Array]) -> tuple[Array, str]:
+    """Solved at the median rates. The draws move with their median, and keep their spread."""
+    rates = {name: np.median(values, keepdims=True) for name, values in draws.items()}
 
     def outcome(values: Array) -> Array:
         tried = {**rates, wanted.rate: values}
@@ -48,20 +41,24 @@ def calibrate(wanted: Calibration, rates: Mapping[str, Array]) -> tuple[Array, s
             return cycle.growth_rate(tried)
         return np.nan_to_num(cycle.stable(tried)[:, ::3].sum(axis=1))
 
-    top = np.full(size, min(RATES[wanted.rate][2], _MOST_HATCHLINGS) - 1e-9)
+    now, before = rates[wanted.rate], outcome(rates[wanted.rate]).item()
+    target, label = wanted.growth_rate or 0.0, "a growth rate"
+    if wanted.bag_young_share and wanted.reference_bag_share:
+        shares = wanted.reference_bag_share, wanted.reference_population_share or before
+        target = young_share_in_population(wanted.bag_young_share, *shares)
+        label = "a midwinter share of young"
+    top = np.full(1, min(RATES[wanted.rate][2], _MOST_HATCHLINGS) - 1e-9)
     solved = cycle.root(lambda values: outcome(values) - target, 1e-9 * top, top)
     if np.isnan(solved).any():
         raise InputError(
-            f"calibration: no {wanted.rate} gives {label} of {target:.4g} in "
-            f"{percent(float(np.isnan(solved).mean()))} of draws. Check it and the other rates."
+            f"calibration: no {wanted.rate} gives {label} of {target:.4g}. Check the other rates."
         )
     use = "which is used: it is calibrated, not measured" if wanted.apply else "which is not used"
     note = (
-        f"With {wanted.rate} at {np.median(rates[wanted.rate]):.4g}, the rates give {label} of "
-        f"{np.median(outcome(rates[wanted.rate])):.4f}. To give {target:.5g} it must be "
-        f"{np.median(solved):.4f}, {use}."
+        f"With {wanted.rate} at {now.item():.4g}, the rates give {label} of {before:.4f}. To give "
+        f"{target:.5g} it must be {solved.item():.4f}, {use}."
     )
-    return np.broadcast_to(solved, count), note
+    return np.clip(draws[wanted.rate] + solved - now, 1e-9, top), note
 
 
 def reconstruct(
@@ -92,9 +89,9 @@ def reconstruct(
     ends, notes = [*(period.from_year for period in periods[1:]), last + 1], []
     for at, (period, end) in enumerate(zip(periods, ends, strict=True)):
         start = period.from_year - first
+        if fitted and _FEMALES in (*period.rates, *(c.rate for c in period.calibration if c.apply)):
+            raise InputError(f"{_FEMALES} comes from the rings here. Do not give or calibrate it.")
         for name in period.rates:
-            if fitted and name == _FEMALES:
-                raise InputError(f"{_FEMALES} comes from the rings here. Remove it from the rates.")
             values[name][start:] = draws[f"period.{at}." * bool(at) + f"rates.{name}"]
         for wanted in period.calibration:
             span = slice(start, max(end - first, start + 1))

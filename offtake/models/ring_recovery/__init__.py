@@ -1,5 +1,6 @@
 """Survival and cause of death from ringed birds, and the flyway projection that they feed."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -21,6 +22,7 @@ from offtake.rates import Borrowed, Saved, draw_rates
 from offtake.reports.content import Findings, Topic
 from offtake.reports.summaries import interval
 from offtake.tables import Table, TableSpec
+from offtake.words import listed
 
 if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
@@ -53,6 +55,8 @@ class RingRecovery(FittedModel[Settings, Projection]):
         data, notes = inputs.prepare(tables, self.settings)
         for rate, plan in designs(self.settings, data).items():
             names = {"age": f"{rate}_age"} if "age" in plan.informed.dims else {}
+            if rate in self.settings.age_classes and not names:
+                notes.append(f"The formula for {rate} has no age, so all ages are treated alike.")
             data[f"{rate}_informed"] = 1.0 * plan.informed.rename(names)
         if data.attrs["has_causes"]:
             known = data["survival_informed"] if "survival_informed" in data else xr.DataArray(1.0)
@@ -80,12 +84,15 @@ class RingRecovery(FittedModel[Settings, Projection]):
         build(builder, self.settings)
 
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        known = {
+            n: posterior[n].where(data[f"{n}_informed"] > 0)
+            for n in ("survival", "hunting_share")
+            if n in posterior
+        }
         return {
-            f"Mean {name.replace('_', ' ')}": history.overall(
-                posterior[name].where(data[f"{name}_informed"] > 0)
-            )
-            for name in ("survival", "hunting_share")
-            if name in posterior
+            f"Mean {label}": draws
+            for name, each in known.items()
+            for label, draws in history.means(name, each)
         }
 
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
@@ -100,6 +107,10 @@ class RingRecovery(FittedModel[Settings, Projection]):
         )
         if not (flyway := settings.flyway):
             return
+        if males := [
+            g for g in settings.female_groups or groups if re.search(r"\b(males?|m)\b", g, re.I)
+        ]:
+            raise InputError(f"[projection] female_groups: list them, without '{males[0]}'.")
         if "survival_informed" not in data or self.settings.first_year == 1:
             raise InputError("[projection.flyway]: it needs first_year, and survival estimated.")
         for name, rate in flyway.given().items():
@@ -127,6 +138,11 @@ class RingRecovery(FittedModel[Settings, Projection]):
         rates = draw_rates(options.flyway.given(), Borrowed({}), options.trajectories, rng)
         past, notes = timeline.reconstruct(options.flyway, rates, self._females(fit, options))
         findings = outlook.advise(options.flyway, past, fit.data, request)
+        if len(groups := options.female_groups or fit.data["group"].values) > 1:
+            findings.cautions.append(
+                f"The flyway's adult females are taken to be like those of {listed(groups)}, each "
+                "weighted by how well its survival is known."
+            )
         findings.cautions += history.cautions(fit)
         findings.notes += notes
         return findings
@@ -141,7 +157,10 @@ class RingRecovery(FittedModel[Settings, Projection]):
                 # Unhunted groups are part of the flyway, and lose nothing to hunters.
                 hunted = fit.data["hunted"].sel(group=draws["group"]) > 0
                 draws["kill_rate"] = draws["kill_rate"].where(hunted, 0)
-            draws = draws.mean("group")
+            # A colony with few birds left has only its prior to offer, and must not count.
+            odds = xr.ufuncs.log(draws["survival"] / (1 - draws["survival"]))
+            precision = (1 / odds.var(("chain", "draw"))).fillna(0)
+            draws = draws.broadcast_like(draws["group"]).weighted(precision).mean("group")
         years = fit.data["year"][
             fit.data["searched"] + fit.data["visited"].shift(year=-1).sum("group") > 0
         ]

@@ -1,5 +1,6 @@
 """From a rate's formula to its design, on the logit scale. No formula can run code."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -92,7 +93,8 @@ def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design
 
     starts = settings.age_classes[rate] if "age" in names else (0,)
     classes = np.maximum(np.searchsorted(starts, data["age_in_years"], side="right") - 1, 0)
-    labels = np.array([f"age {start}{'+' * (start == starts[-1])}" for start in starts], object)
+    spans = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in itertools.pairwise(starts)]
+    labels = np.array([f"age {span}" for span in (*spans, f"{starts[-1]}+")], object)
     exposed = _exposed(rate, data)
     by_class = [
         exposed.isel(age_in_years=classes == c).any("age_in_years") for c in range(len(starts))

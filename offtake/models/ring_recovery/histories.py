@@ -1,6 +1,7 @@
 """Encounter histories, checked and reduced to m-arrays, whose size does not grow with the birds."""
 
 import itertools
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -23,6 +24,8 @@ TABLE = TableSpec(
     ),
     key=(),
 )
+_LIVE = re.compile("[.01A-CE-Z]+")
+"""Letters are sites. A 2 or a D is some other coding's death, and must not pass for alive."""
 _YOUNG = {"juvenile", "young", "chick", "duckling", "pullus"}
 
 type Release = tuple[str, int, int]
@@ -36,6 +39,7 @@ class _ImpossibleError(Exception):
 
 @dataclass
 class Tally:
+    format: str
     occasions: int
     last_interval: bool
     """Whether deaths after the last occasion were recorded."""
@@ -51,13 +55,15 @@ def tally(table: Table, settings: Settings) -> Tally:
     frame = table.frame
     length = int(frame["ch"].str.len().mode().max())
     letters = set("".join(frame["ch"]))
-    form = settings.format or ("yearly" if letters <= set("0LD.") else "live_dead")
+    paired = not (length % 2 or frame["ch"].str[1::2].str.contains("L").any())
+    form = settings.format or ("yearly" if letters <= set("0LD.") and not paired else "live_dead")
     if form == "live_dead" and length % 2:
         raise InputError(
             f"{table.place}: histories of {length} characters are not live-dead pairs. If they "
-            'hold live encounters alone, set format = "live" in [settings].'
+            'hold live encounters alone, set format = "live" in [settings]. If they have a '
+            "character a year, write L for alive and D for dead."
         )
-    found = Tally(length // 2 if form == "live_dead" else length, form == "live_dead")
+    found = Tally(form, length // 2 if form == "live_dead" else length, form == "live_dead")
     if not 2 <= found.occasions <= MAX_OCCASIONS:
         raise InputError(f"{table.place}: give from 2 to {MAX_OCCASIONS} occasions.")
     problems = []
@@ -84,15 +90,11 @@ def _parts(history: str, length: int, form: str) -> tuple[str, str]:
         )
     live, dead = history, ""
     if form == "live_dead":
-        live, dead = history[::2], history[1::2]
+        live, dead = history[::2], history[1::2].replace("D", "1")
     elif form == "yearly":
         # A D is a death since the occasion before.
         live, dead = history.replace("D", "0"), "".join("01"[c == "D"] for c in history[1:])
-    if (
-        not live.replace(".", "0").isalnum()
-        or set(dead) - set("01.")
-        or history[0] + form == "Dyearly"
-    ):
+    if not _LIVE.fullmatch(live) or set(dead) - set("01.") or history[0] + form == "Dyearly":
         raise _ImpossibleError(
             "ch", f"'{history}' cannot be read as {form} codes. Correct it, or set format."
         )

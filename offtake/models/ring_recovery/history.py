@@ -24,13 +24,20 @@ def overall(draws: xr.DataArray) -> xr.DataArray:
     return draws.mean([dim for dim in draws.dims if dim not in ("chain", "draw")])
 
 
+def means(name: str, draws: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    """Over groups and years, for each age class."""
+    label, ages = name.replace("_", " "), f"{name}_age"
+    if ages not in draws.dims:
+        yield label, overall(draws)
+    for age in draws[ages].values if ages in draws.dims else ():
+        if (own := overall(draws.sel({ages: age}, drop=True))).count():
+            yield f"{label} at {age}", own
+
+
 def topics(fit: Fit, quantities: Mapping[str, Quantity]) -> list[Topic]:
     draws = fit.draws
-    means = listed(
-        f"{name.replace('_', ' ')} {interval(overall(draws[name]))}"
-        for name in RATES
-        if name in draws
-    )
+    each = [mean for name in RATES if name in draws for mean in means(name, draws[name])]
+    overview = listed(f"{label} {interval(values)}" for label, values in each)
     charts = [
         _rate_chart(
             name, draws[name].mean("group") if name == "kill_rate" else draws[name], quantity
@@ -38,7 +45,7 @@ def topics(fit: Fit, quantities: Mapping[str, Quantity]) -> list[Topic]:
         for name, quantity in quantities.items()
         if name in draws and "year" in draws[name].dims
     ]
-    text = [f"Means over groups, ages and years, with 95% intervals: {means}."]
+    text = [f"Means over groups and years, with 95% intervals: {overview}."]
     fitting = [dispersion(fit)[0]]
     return [
         Topic("The rates", text, charts=charts),

@@ -81,8 +81,8 @@ def _chart(name: str, draws: xr.Dataset, data: xr.Dataset, spring: list[Layer]) 
     young = content.observed(data["fall_young"] / data["fall_sample"], seen)
     harvest = lognormal_points(data["harvest_estimate"], data["harvest_cv"].fillna(0), seen)
     survival = [
-        band("adult_survival"),
-        content.draws_band(draws["juvenile_survival"], "Juveniles", 2),
+        content.draws_band(draws["adult_survival"]),
+        content.draws_band(draws["juvenile_survival"], colour=2),
     ]
     panels = [
         Panel("Individuals", spring, title="Spring population"),
@@ -95,5 +95,8 @@ def _chart(name: str, draws: xr.Dataset, data: xr.Dataset, spring: list[Layer]) 
         Panel("Share surviving a year", survival, "Year", "Adult and juvenile survival", "percent"),
     ]
     years = int(np.size(data["year"]))
-    caption = f"{name or 'The population'} over {years} years: medians with 50% and 95% bands."
+    caption = (
+        f"{name or 'The population'} over {years} years: medians with 50% and 95% bands. Adult "
+        "survival is blue, and juvenile survival green."
+    )
     return Chart(slug(f"{name} history"), caption, panels, 3)

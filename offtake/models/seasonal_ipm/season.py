@@ -22,6 +22,7 @@ from offtake.words import chance, listed, number, percent, rough_percent
 
 WORDS = Vocabulary("animals in spring", "the autumn population")
 OPTIMAL = "Optimal policy"
+_UNSURE = 0.25
 _DAYS = "Season (days)"
 
 
@@ -99,6 +100,11 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
     findings.topics.insert(0, _topic(case, optimum, gain, under_each))
     findings.policy = [(name, *pair) for pair in zip(optimum.grid, optimum.table(), strict=True)]
     chances = dict(zip(settings.seasons, optimum.chances(), strict=True))
+    if chances[days] < _UNSURE:
+        findings.cautions.append(
+            f"{prefix}No one season is likely to be the best. {days:g} days does best on average "
+            "over what this spring's population may be."
+        )
     exact = {
         "season_days": days,
         "long_run_abundance": optimum.long_run_mean(),

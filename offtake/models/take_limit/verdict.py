@@ -31,7 +31,7 @@ def advise(fit: Fit, settings: Projection) -> Findings:
         )
         findings.scenarios += [(method, name, key, *pair) for key, pair in metrics.items()]
         findings.recommended[name] = f"Quota of {number(safe)}" if safe > 0 else None
-        keeps = f"A harvest of {number(safe)} would" if safe > 0 else "No harvest at all would"
+        keeps = f"A harvest of {number(safe)} would" if safe > 0 else "Not even a closure would"
         findings.advice.append(
             f"{f'{name}: t' if name else 'T'}he chance that a harvest of "
             f"{number(np.median(harvest))} is unsustainable is {chance(over)}. {keeps} hold that "

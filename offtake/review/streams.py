@@ -1,0 +1,95 @@
+"""Whether the advice rests on any one stream of data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from offtake.advising import advise
+from offtake.definition import Definition
+from offtake.fitting.saved import Fit
+from offtake.fitting.series import group_of
+from offtake.models.base import FittedModel
+from offtake.reports.content import Check, Verdict
+from offtake.words import listed
+
+_SAME_HARVEST, _CONFLICT = 0.1, 3
+
+
+def without_each(definition: Definition, fit: Fit) -> dict[str, Definition]:
+    """By the stream's label. The indices of one array count as streams of their own."""
+    data, found = definition.data, {}
+    for name in fit.tree["observed_data"].data_vars:
+        stream = data[name]
+        kept: dict[str, Any] = {stream.attrs["long_name"]: False}
+        if "series" in stream.dims:
+            kept = {str(each): stream["series"] != each for each in stream["series"].values}
+        for label, cells in kept.items():
+            found[label] = data.assign({name: stream.copy(data=stream.where(cells))})
+    # A model that needs a stream may never settle without it, however long it runs.
+    sampler = definition.sampler.model_copy(update={"retries": min(definition.sampler.retries, 1)})
+    variants = {
+        label: replace(definition, data=each, sampler=sampler) for label, each in found.items()
+    }
+    return variants if len(variants) > 1 else {}
+
+
+def _advised(fit: Fit) -> dict[str, tuple[str, float]]:
+    """By group, the policy and its mean harvest."""
+    found = advise(fit, brief=True).findings
+    harvests = {row[:2]: row[3] for row in found.scenarios if row[2] == "mean_harvest"}
+    return {
+        group: (policy or "No harvest", harvests.get((policy or "", group), np.nan))
+        for group, policy in found.recommended.items()
+    }
+
+
+def dropped(
+    fit: Fit, refits: Mapping[str, Fit | None], model: FittedModel[Any, Any]
+) -> Iterator[Check]:
+    advised = _advised(fit) if refits else {}
+    for label, refit in refits.items():
+        again = _advised(refit) if refit else {}
+        for group in (group for group, found in fit.diagnostics.items() if found.accepted):
+            verdict: Verdict = "warn"
+            reason = "Without it the fit is not accepted, so its effect is unknown."
+            if refit and refit.diagnostics[group].accepted:
+                if group_of(fit, group)["observed_data"].equals(
+                    group_of(refit, group)["observed_data"]
+                ):
+                    continue
+                # A model's standard policies follow its estimates, so their names always move.
+                moves = [
+                    f"{f'{name} ' * (name != group)}from '{then[0]}' to '{now[0]}'"
+                    for name, then in advised.items()
+                    if group in ("", name)
+                    and (now := again.get(name, then))[0] != then[0]
+                    and not np.isclose(now[1], then[1], _SAME_HARVEST)
+                ]
+                verdict, reason = _judge(
+                    moves, *(headline(each, group, model) for each in (fit, refit))
+                )
+            mend = "The advice leans on this stream. Make sure of it, and of how it is modelled."
+            yield Check("Dropping a stream", group, label, verdict, reason, mend)
+
+
+def _judge(
+    moves: list[str], before: Mapping[str, xr.DataArray], after: Mapping[str, xr.DataArray]
+) -> tuple[Verdict, str]:
+    shifts = {
+        label: float((draws.median() - before[label].median()) / draws.std())
+        for label, draws in after.items()
+        if draws.std() > 0
+    }
+    moved = listed(f"{label} {shift:+.1f}" for label, shift in shifts.items())
+    conflict = any(abs(shift) > _CONFLICT for shift in shifts.values())
+    advice = f"moves {listed(moves)}" if moves else "stands"
+    reason = f"Without it the advice {advice}. Moves, in the refit's sds: {moved}."
+    return "fail" if conflict else "warn" if moves else "pass", reason
+
+
+def headline(fit: Fit, group: str, model: FittedModel[Any, Any]) -> dict[str, xr.DataArray]:
+    at = {fit.tree.attrs["split_dim"]: [group]} if fit.tree.attrs["split_dim"] else {}
+    return model.headline(fit.draws.sel(at), fit.data.sel(at))
