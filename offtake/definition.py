@@ -164,6 +164,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = "Correct that line."
         if re.search("[“”‘’]", text):
             hint = 'Correct that line, using straight quotes (") and not curly ones.'
+        elif "\xa0" in text:
+            hint = "Correct that line, typing its spaces again: some are non-breaking."
         elif "\\" in text:
             hint = "Correct that line. Write paths with /, or in 'single quotes'."
         raise InputError(f"{path.name}: this is not valid TOML: {error}. {hint}") from None
@@ -271,6 +273,9 @@ def _read_priors(
             problems.found.append(f"{where}: there is no such parameter. {suggest(name, defaults)}")
             continue
         fixed = isinstance(value, int | float) and not isinstance(value, bool)
+        if isinstance(value, str):
+            problems.found.append(f"{where}: write a number without quotes, or a distribution.")
+            continue
         chosen = float(value) if fixed else problems.attempt(parse, Distribution, value, where)
         if chosen is not None:
             priors[name] = replace(defaults[name], value=chosen)

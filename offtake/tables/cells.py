@@ -18,6 +18,8 @@ MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_SHEET_CELLS = 20_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]")
+"""Another script's code page, or damaged UTF-8. Windows-1252 would turn either to nonsense."""
 _TOP = 50
 """How many rows are searched for a header."""
 
@@ -74,7 +76,7 @@ def decode(raw: bytes, place: str, encoding: str | None = None) -> str:
             text = raw.decode(choice).lstrip("\ufeff").rstrip("\x1a\0")
         except (UnicodeError, LookupError):
             continue
-        if "\0" not in text:
+        if "\0" not in text and (encoding or choice != "cp1252" or not _NOT_WESTERN.search(raw)):
             return re.sub(r"\r\r?\n?", "\n", text)
     raise InputError(
         f"{place}: this is not text in {' or '.join(choices)}. Save it as UTF-8, "

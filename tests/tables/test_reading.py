@@ -183,3 +183,10 @@ def test_any_other_inp_file_is_tallied_or_refused(read, pieces):
         assert (
             sum(tally(table, Settings()).fates.values()) >= table.frame["freq"].clip(lower=0).sum()
         )
+
+
+def test_another_code_page_is_not_read_as_western(read):
+    content = f"{HEADER}Мурманск,2000,1,\nМурманск,2001,2,\n".encode("cp1251")
+    with pytest.raises(InputError, match="name its encoding"):
+        read(content)
+    assert read(content, encoding="cp1251").frame["region"][0] == "Мурманск"

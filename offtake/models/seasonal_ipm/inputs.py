@@ -67,7 +67,8 @@ def prepare(monitoring: Table, settings: Settings) -> tuple[xr.Dataset, list[str
         notes += [f"{name}: {note}" if name else note for note in found]
     refuse(
         f"{monitoring.place}: {name or 'the series'} has {count} usable years of "
-        f"{_STREAMS[stream][0].lower()}, and needs {fewest}. Add years, or leave it out."
+        f"{_STREAMS[stream][0].lower()}, and needs {fewest}. Add years, check its "
+        "spelling, or leave it out."
         for name, region in regions.items()
         for stream, fewest in _FEWEST.items()
         if (count := int(region[stream].count())) < fewest
