@@ -19,7 +19,7 @@ from offtake.fitting.native import for_nutpie
 from offtake.fitting.predictive import labelled
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
-from offtake.fitting.tracing import Traced, constant_values
+from offtake.fitting.tracing import Traced
 
 MAX_STORED = 250_000_000
 _JITTER = 0.5
@@ -125,7 +125,7 @@ class Sampler:
         values = shared_values(data, priors)
         for variable in self._model.data_vars:
             variable.set_value(values[variable.name])
-        first = constant_values(self._start)
+        first = Traced({}, self._start)(np.zeros(0))
         shapes = {v: value.shape for v, value in zip(self._model.value_vars, first, strict=True)}
         centre = np.concatenate([value.ravel() for value in first], dtype=float)
 

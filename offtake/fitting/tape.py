@@ -5,6 +5,7 @@ but take about a minute to compile each model.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -89,9 +90,9 @@ class Tape:
 
     def __init__(self) -> None:
         self._blocks: list[Block] = []
-        self._constants = [(np.arange(2), np.arange(2.0))]
+        self._constants = {0.0: 0, 1.0: 1}
         self._inputs = [np.arange(0)]
-        self._recorded: dict[Any, Array] = {}
+        self._known: dict[str, dict[int, int]] = defaultdict(dict)
         self._size = 2
 
     def _new(self, count: int) -> Array:
@@ -105,21 +106,17 @@ class Tape:
         return self._inputs[-1].reshape(shape)
 
     def constants(self, values: Any) -> Array:
-        values = np.asarray(values, dtype=float)
-        key = values.shape, values.tobytes()
-        if key not in self._recorded:
-            slots, other = np.array(values == 1, dtype=int), (values != 0) & (values != 1)
-            distinct, places = np.unique(values[other], return_inverse=True)
-            self._constants.append((self._new(len(distinct)), distinct))
-            slots[other] = self._constants[-1][0][places]
-            self._recorded[key] = slots
-        return self._recorded[key]
+        distinct, places = np.unique(np.asarray(values, dtype=float), return_inverse=True)
+        numbers = distinct.tolist()
+        fresh = [number for number in numbers if number not in self._constants]
+        self._constants |= zip(fresh, self._new(len(fresh)).tolist(), strict=True)
+        slots = np.array([self._constants[number] for number in numbers], dtype=int)
+        return slots[places.ravel()].reshape(np.shape(values))
 
     def record(self, op: str, left: Array, right: Array = ZERO) -> Array:
-        key = op, left.shape, right.shape, left.tobytes(), right.tobytes()
-        if key in self._recorded:
-            return self._recorded[key]
         left, right = np.broadcast_arrays(left, right)
+        if op in ("Add", "Mul"):
+            left, right = np.minimum(left, right), np.maximum(left, right)
         slots = np.full(left.shape, -1)
         # Slots 0 and 1 hold those numbers, so masks and absent links cost nothing.
         if op in ("Add", "Sub", "Mul", "TrueDiv"):
@@ -129,10 +126,12 @@ class Tape:
         if op in ("Mul", "Gate"):
             slots[(left == 0) | (right == 0)] = 0
         if (new := slots < 0).any():
-            pairs, places = np.unique(left[new] * MAX_SLOTS + right[new], return_inverse=True)
-            self._blocks.append(Block(op, self._new(len(pairs)), *np.divmod(pairs, MAX_SLOTS)))
-            slots[new] = self._blocks[-1].out[places]
-        self._recorded[key] = slots
+            # An operation that is on the tape already is not recorded again.
+            known, pairs = self._known[op], (left[new] * MAX_SLOTS + right[new]).tolist()
+            if fresh := [pair for pair in dict.fromkeys(pairs) if pair not in known]:
+                self._blocks.append(Block(op, self._new(len(fresh)), *np.divmod(fresh, MAX_SLOTS)))
+                known |= zip(fresh, self._blocks[-1].out.tolist(), strict=True)
+            slots[new] = [known[pair] for pair in pairs]
         return slots
 
     def reduce(self, op: str, slots: Array) -> Array:
@@ -150,8 +149,7 @@ class Tape:
         inputs, values = np.concatenate(self._inputs), np.zeros(self._size)
         varies, needed = np.zeros((2, self._size), bool)
         varies[inputs] = needed[wanted] = True
-        for slots, constants in self._constants:
-            values[slots] = constants
+        values[list(self._constants.values())] = list(self._constants)
         with np.errstate(all="ignore"):
             for block in self._blocks:
                 varies[block.out] = varies[block.left] | varies[block.right]

@@ -55,12 +55,6 @@ class Traced:
         return [p.reshape((*lead, *shape)) for p, shape in zip(pieces, self.shapes, strict=True)]
 
 
-def constant_values(outputs: Sequence[Any]) -> list[Array]:
-    """The values of graphs that depend on data alone."""
-    with np.errstate(all="ignore"):
-        return [np.asarray(value) for value in _Tracer().run({}, outputs)]
-
-
 def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
     cells: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.prepare_node(node, None, None, "py")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import offtake
 from offtake.fitting.tracing import Traced
 from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
-from offtake.models.stock_reduction.likelihood import numbers_at_age
+from offtake.models.stock_reduction.recursion import History, numbers_at_age
 from offtake.models.stock_reduction.settings import Settings
 from offtake.models.stock_reduction.simulate import simulate
 
@@ -65,11 +65,13 @@ def test_likelihood_form_equals_the_transition(seed, ages, balance):
             vulnerability=(vulnerability / vulnerability.max()).tolist(),
             maturity=rng.uniform(0.1, 1, ages).tolist(),
         )
-    start, productivity = rng.uniform(10, 100, ages), rng.uniform(0, 1, 15)
+    start, usual, scores = rng.uniform(10, 100, ages), rng.uniform(0, 1, 15), rng.normal(size=15)
+    productivity = usual * np.exp(capped(0.5 * scores, settings.anomaly_cap))
     # Large enough that the cap on the harvest rate often binds.
     harvest = rng.uniform(0, 40, 15)
-    given = map(pt.as_tensor, (start, productivity, harvest, settings.life_table().survival))
-    numbers = Traced({}, [numbers_at_age(*given, settings)])(np.zeros(0))[0]
+    given = start, settings.life_table().survival, 0.5, usual, harvest, np.zeros(15), np.zeros(15)
+    history = History(*map(pt.as_tensor, given))
+    numbers = Traced({}, [numbers_at_age(history, pt.as_tensor(scores), settings)])(np.zeros(0))[0]
 
     model, state = stock(settings, start), start[:, None, None]
     for year in range(15):

@@ -4,9 +4,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder, autocorrelate, recur
+from offtake.fitting.builder import Builder, autocorrelate
 from offtake.fitting.families import LOG_STUDENT, LOGNORMAL, Tensor, log_sd
 from offtake.models.stock_reduction.dynamics import capped, dome, stationary_numbers
+from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
 from offtake.models.stock_reduction.settings import Settings
 
 
@@ -16,7 +17,17 @@ def build(builder: Builder, settings: Settings) -> None:
     survival = table.survival ** builder.parameter("mortality_multiplier")
     start = stationary_numbers(builder.parameter("initial_breeders"), survival, table.maturity, pt)
     harvest = _harvest(builder)
-    numbers = numbers_at_age(start, _productivity(builder, settings), harvest, survival, settings)
+    log_catchability = pt.log(builder.parameter("catchability"))
+    history = History(
+        start,
+        survival,
+        builder.parameter("anomaly_sd"),
+        _usual_productivity(builder),
+        harvest,
+        pt.log(builder.data("index")) - log_catchability,
+        builder.seen("index"),
+    )
+    numbers = numbers_at_age(history, _scores(builder, settings, history), settings)
     pm.Deterministic("final_numbers", numbers[-1], dims="age")
     breeders = pm.Deterministic("breeders", _total(numbers, table.maturity), dims="year")
     vulnerable = pm.Deterministic("vulnerable", _total(numbers, table.vulnerability), dims="year")
@@ -28,7 +39,7 @@ def build(builder: Builder, settings: Settings) -> None:
         "index",
         LOG_STUDENT,
         float(settings.index_degrees_of_freedom),
-        pt.log(builder.parameter("catchability")) + pt.log(vulnerable),
+        log_catchability + pt.log(vulnerable),
         builder.parameter("index_sd"),
     )
     builder.observe(
@@ -36,40 +47,29 @@ def build(builder: Builder, settings: Settings) -> None:
     )
 
 
-def numbers_at_age(
-    start: Tensor, productivity: Tensor, harvest: Tensor, survival: Tensor, settings: Settings
-) -> Tensor:
-    """Shaped (years + 1, ages). A property test holds this equal to `dynamics.advance`."""
-    table = settings.life_table()
-    ages = len(table.maturity)
-    exposed = survival * table.vulnerability
-
-    def step(numbers: Tensor, recruits: Tensor, taken: Tensor) -> Tensor:
-        rate = pt.minimum(taken / (numbers * table.vulnerability).sum(), settings.max_harvest_rate)
-        survivors = numbers * (survival - exposed * rate)
-        older = pt.concatenate([[(numbers * table.maturity).sum() * recruits], survivors[:-1]])
-        return older + survivors * (np.arange(ages) == ages - 1)
-
-    return recur(step, start, productivity, harvest)
-
-
 def _total(numbers: Tensor, weights: Tensor) -> Tensor:
     return (numbers[:-1] * weights).sum(axis=1)
 
 
-def _productivity(builder: Builder, settings: Settings) -> Tensor:
-    score = pm.Normal("anomaly_innovation", dims="year")
+def _scores(builder: Builder, settings: Settings, history: History) -> Tensor:
     correlation = builder.parameter("anomaly_autocorrelation")
-    if not builder.is_fixed_at("anomaly_autocorrelation", 0):
-        score = autocorrelate(score, correlation)
+    if builder.is_fixed_at("anomaly_autocorrelation", 0):
+        score = steered_scores("anomaly_innovation", history, settings)
+    else:
+        score = autocorrelate(pm.Normal("anomaly_innovation", dims="year"), correlation)
     pm.Deterministic("final_anomaly_score", score[-1])
-    anomaly = capped(builder.parameter("anomaly_sd") * score, settings.anomaly_cap, pt)
+    anomaly = capped(history.sd * score, settings.anomaly_cap, pt)
     pm.Deterministic("recruitment_anomaly", anomaly, dims="year")
-    productivity = builder.parameter("base_recruitment") * pt.exp(anomaly)
-    if "sst" in builder.inputs:
-        optimum, width = builder.parameter("sst_optimum"), builder.parameter("sst_width")
-        productivity *= dome(builder.data("sst"), optimum, width, pt)
-    return pm.Deterministic("recruits_per_breeder", productivity, dims="year")
+    pm.Deterministic("recruits_per_breeder", history.usual * pt.exp(anomaly), dims="year")
+    return score
+
+
+def _usual_productivity(builder: Builder) -> Tensor:
+    base = builder.parameter("base_recruitment") * pt.ones_like(builder.data("likely_harvest"))
+    if "sst" not in builder.inputs:
+        return base
+    optimum, width = builder.parameter("sst_optimum"), builder.parameter("sst_width")
+    return base * dome(builder.data("sst"), optimum, width, pt)
 
 
 def _harvest(builder: Builder) -> Tensor:
