@@ -71,7 +71,7 @@ def dropped(
                 verdict, reason = _judge(
                     moves, *(headline(each, group, model) for each in (fit, refit))
                 )
-            mend = "The advice leans on this stream. Make sure of it, and of how it is modelled."
+            mend = "The result leans on this stream. Make sure of it, and of how it is modelled."
             yield Check("Dropping a stream", group, label, verdict, reason, mend)
 
 

@@ -36,10 +36,12 @@ def test_the_real_series_is_accepted(real_data, structure, last_year):
         # Walters: exploitation rates have been about 10% a year or less.
         assert 0.05 < rate < 0.10
         found = offtake.project(fit)
-        # Walters: about 1% a year unharvested.
-        assert metric(found, "No harvest", "growth_rate", "replay")[0] == pytest.approx(
-            1.01, abs=0.005
+        free, hunted = (
+            metric(found, policy, "growth_rate", "replay")[0]
+            for policy in ("No harvest", "As recorded")
         )
+        # In a steady world the life table's λ is 1.0145 unharvested, and 0.9963 at a rate of 10%.
+        assert free - hunted == pytest.approx((1.0145 - 0.9963) * rate / 0.10, rel=0.1)
         assert metric(found, "Best constant rate for yield", "rule_rate", "long term")[0] < rate
     assert (fit.draws["harvest_rate"].sel(year=slice(2011, None)) == 0).all()
     assert (fit.draws["harvest"].sel(year=[1894, 1943]).std(("chain", "draw")) > 0).all()
