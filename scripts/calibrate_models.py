@@ -44,5 +44,5 @@ if __name__ == "__main__":
     for model, (sections, data) in cases().items():
         if model in (sys.argv[1:] or [model]):
             given = {"model": model, "title": model, **sections}
-            found = offtake.calibrate(given, f"results/calibration/{model}", data=data, fits=110)
+            found = offtake.calibrate(given, f"results/calibration/{model}", data=data, fits=150)
             print(f"{model}: {found.summary()}", flush=True)
