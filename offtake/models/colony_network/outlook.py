@@ -156,4 +156,4 @@ def _cautions(
                 f"{'worse' if worse > 0.5 else 'better'} than shown."
             )
     if options.spill_chance:
-        yield f"Each colony has a {percent(options.spill_chance)} chance of a spill each year."
+        yield f"Each colony's chance of a spill is {percent(options.spill_chance)} a year."

@@ -92,9 +92,9 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
     days, risk = optimum.choice(), comparison.values.loc[OPTIMAL]
     if risk["p_crash"] > settings.max_p_crash:
         findings.cautions.append(
-            f"{prefix}The optimal policy has a {chance(risk['p_crash'])} chance of a crash by "
-            f"{comparison.last_year}, over the limit of {percent(settings.max_p_crash)}. With no "
-            f"harvest it is {chance(comparison.values['p_crash'].iloc[0])}."
+            f"{prefix}Under the optimal policy the chance of a crash by {comparison.last_year} is "
+            f"{chance(risk['p_crash'])}, over the limit of {percent(settings.max_p_crash)}. With "
+            f"no harvest it is {chance(comparison.values['p_crash'].iloc[0])}."
         )
     gain, under_each = optimum.information()
     findings.topics.insert(0, _topic(case, optimum, gain, under_each))
