@@ -9,7 +9,7 @@ from offtake.tables.cells import Grid, Row
 from offtake.tables.spec import TableSource, TableSpec
 from offtake.words import listed
 
-_TOTALS = {"total", "totals", "sum", "mean", "average", "alls", "samtals", "ialt", "totaal"}
+TOTALS = {"total", "totals", "sum", "mean", "average", "alls", "samtals", "ialt", "totaal"}
 
 
 @dataclass
@@ -35,9 +35,15 @@ def with_others(grid: Grid, spec: TableSpec, source: TableSource) -> TableSpec:
     known = {column.name for column in spec.columns}
     taken = {values.key(name) for name in (*known, *source.columns.values(), *source.where)}
     # Where some are mapped, the rest of the file is not wanted.
-    names = [name for name in source.columns if name not in known] or [
-        name for name in _header(grid, spec, source)[0] if values.key(name) not in {"", *taken}
-    ]
+    names = [name for name in source.columns if name not in known]
+    if not names:
+        header, body = _header(grid, spec, source)
+        names = [
+            name
+            for at, name in enumerate(header)
+            if values.key(name) not in {"", *taken}
+            and any(_has_number(cell) for row in body.values() for cell in row[at : at + 1])
+        ]
     return replace(spec, columns=(*spec.columns, *(replace(spec.others, name=n) for n in names)))
 
 
@@ -156,16 +162,22 @@ def _is_remark(cells: Row, positions: dict[str, int], spec: TableSpec) -> bool:
     first = next(values.text(cell) for cell in cells if values.text(cell))
     if first.startswith("#") and not values.is_missing(first):
         return True
-    if any(values.key(cells[positions[c]]) in _TOTALS for c in {"year"} & set(positions)):
+    read = [
+        (c.kind, values.text(cells[positions[c.name]])) for c in spec.columns if c.name in positions
+    ]
+    codes = [cell for kind, cell in read if kind == "code" and cell]
+    labels = [*codes, *(cell for kind, cell in read if kind == "year")]
+    if any(values.key(label or first) in TOTALS for label in labels):
         return True
-    if codes := [values.text(cells[positions[c.name]]) for c in spec.columns if c.kind == "code"]:
+    if codes:
         return any(" " in code and not any(map(str.isdigit, code[:4])) for code in codes)
-    numeric = [c.name for c in spec.columns if c.kind != "name" and c.name in positions]
-    written = [values.text(cells[positions[name]]) for name in numeric]
-    return bool(numeric) and not any(
-        cell[:4].isdigit() or values.number(cell, ".") is not None or values.marks_shown([cell])
-        for cell in written
-    )
+    numeric = [cell for kind, cell in read if kind != "name"]
+    return bool(numeric) and not any(map(_has_number, numeric))
+
+
+def _has_number(cell: object) -> bool:
+    written = values.text(cell).rstrip("% ")
+    return written[:4].isdigit() or any(values.number(written, mark) is not None for mark in ".,")
 
 
 def _filtered(

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from offtake.tables import values
+from offtake.tables.layout import TOTALS
 from offtake.tables.spec import Table, TableSpec
 from offtake.words import listed
 
@@ -32,6 +33,11 @@ def suspects(table: Table, spec: TableSpec) -> Iterator[str]:
 
     twins = defaultdict(list)
     for name in groups.unique():
+        if values.key(name) in TOTALS and groups.nunique() > 1:
+            yield (
+                f"{table.place}: '{name}' is read as one more {spec.group}. If it sums the others, "
+                "remove it, or they are counted twice."
+            )
         plain = unicodedata.normalize("NFKD", name.casefold().translate(_PLAIN_LETTERS))
         twins[values.key("".join(c for c in plain if not unicodedata.combining(c)))].append(name)
     for names in twins.values():

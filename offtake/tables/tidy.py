@@ -47,11 +47,12 @@ def read_table(
             if first <= (values.year(cells.get("year")) or first) <= last
         ]
 
-    decimal = source.decimal or _decimal_mark(grid, layout, spec)
+    marks = {} if source.decimal else _decimal_marks(grid, layout, spec, source.unit)
     problems, parsed = [], []
     for row, cells in layout.records:
         record: dict[str, object] = {}
         for column in spec.columns:
+            decimal = source.decimal or marks.get(column.name)
             try:
                 record[column.name] = _value(cells, column, decimal, grid, source.unit)
             except _CellError as error:
@@ -70,16 +71,32 @@ def read_table(
     return Table(table.frame, table.place, table.rows, table.headers, notes)
 
 
-def _decimal_mark(grid: Grid, layout: Layout, spec: TableSpec) -> str | None:
-    numeric = [c.name for c in spec.columns if c.kind not in ("name", "code", "year")]
-    written = {cells.get(name) for _, cells in layout.records for name in numeric}
-    shown = values.marks_shown(cell.rstrip("% ") for cell in written if isinstance(cell, str))
-    if len(shown) > 1:
+def _decimal_marks(grid: Grid, layout: Layout, spec: TableSpec, unit: float) -> dict[str, str]:
+    """The decimal mark of each column for which the file shows one."""
+    numeric = [c for c in spec.columns if c.kind not in ("name", "code", "year")]
+    written = {
+        c.name: {
+            cell.rstrip("% ")
+            for _, row in layout.records
+            if isinstance(cell := row.get(c.name), str)
+        }
+        for c in numeric
+    }
+    shown = {name: values.marks_shown(cells) for name, cells in written.items()}
+    marks = set().union(*shown.values())
+    if len(marks) > 1:
         raise InputError(
             f"{grid.place}: some numbers have a decimal point and some a decimal comma. "
             'Set decimal = "." or decimal = "," to have the odd cells listed.'
         )
-    return next(iter(shown), None)
+    # Rates of 0.16 in one column are no proof that a count of 1.290 is not 1,290 animals.
+    doubted = {c.name for c in numeric if c.kind == "count" and unit == 1 and not shown[c.name]}
+    return {
+        name: mark
+        for mark in marks
+        for name, cells in written.items()
+        if name not in doubted or not any(mark in cell.strip(" .") for cell in cells)
+    }
 
 
 def _value(

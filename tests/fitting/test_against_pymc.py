@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import offtake
@@ -28,11 +29,10 @@ def some_draws(tree, count):
 def test_the_sampler_saw_pymcs_density(puffin):
     model, tree = puffin
     draw = tree["posterior"].isel(chain=1, draw=7)
-    point = {}
-    for rv, value in zip(model.free_RVs, model.value_vars, strict=True):
-        logged = value.name.endswith("_log__")
-        point[value.name] = np.log(draw[rv.name].values) if logged else draw[rv.name].values
-    expected = model.compile_logp(mode="FAST_COMPILE")(point)
+    point = {rv.name: draw[rv.name].values for rv in model.free_RVs}
+    logged = [v.name.removesuffix("_log__") for v in model.value_vars if v.name.endswith("_log__")]
+    plain = remove_value_transforms(model).compile_logp(mode="FAST_COMPILE")
+    expected = plain(point) + sum(np.log(point[name]) for name in logged)
     assert float(tree["sample_stats"]["lp"][1, 7]) == pytest.approx(expected)
 
 

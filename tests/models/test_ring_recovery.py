@@ -188,8 +188,8 @@ def test_example_is_accepted_recovers_its_truth_and_is_projected(example_run):
     }
     assert found["z"].abs().max() < 4
     assert (
-        metric(result, "Ban on females", "p_decline")[0]
-        < metric(result, "Hunting as now", "p_decline")[0]
+        metric(result, "Ban on females", "growth_rate")[0]
+        > metric(result, "Hunting as now", "growth_rate")[0]
     )
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from hypothesis import given
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 import offtake
 from offtake.fitting.tracing import Traced
 from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
-from offtake.models.stock_reduction.recursion import History, numbers_at_age
+from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
 from offtake.models.stock_reduction.settings import Settings
 from offtake.models.stock_reduction.simulate import simulate
 
@@ -134,3 +135,22 @@ def test_intervals_cover_simulated_truth():
         for run, truth in zip(runs, truths, strict=True)
     ]
     assert_nominal(pd.DataFrame(rows))
+
+
+def test_steering_is_a_change_of_coordinates_with_jacobian_one():
+    rng, settings = np.random.default_rng(3), Settings()
+    start = stationary_numbers(1000, settings.life_table().survival, settings.life_table().maturity)
+    yearly = np.full(15, 0.135), rng.uniform(0, 40, 15), rng.normal(5, 1, 15), np.ones(15)
+    history = [*map(pt.as_tensor, (start, settings.life_table().survival, 0.5, *yearly))]
+    with pm.Model() as model:
+        model.add_coord("year", range(15))
+        scores = steered_scores("scores", History(*history), settings)
+    transform, moved = model.rvs_to_transforms[scores], pt.dvector(shape=(15,))
+    back = transform.backward(moved, *scores.owner.inputs)
+    both = Traced({moved: (15,)}, [back, transform.forward(back, *scores.owner.inputs)])
+
+    point, steps = rng.normal(size=15), 1e-6 * np.eye(15)
+    jacobian = np.array([(both(point + d)[0] - both(point - d)[0]) / 2e-6 for d in steps])
+    assert np.abs(jacobian - np.eye(15)).max() > 0.01
+    assert np.linalg.det(jacobian) == pytest.approx(1)
+    np.testing.assert_allclose(both(point)[1], point)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import offtake
 from offtake import InputError
+from offtake.definition import define
 from offtake.models.ring_recovery.histories import TABLE, tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, TableSource, TableSpec, read_table
@@ -97,6 +98,7 @@ def test_anything_else_is_a_table_or_a_clear_error(read, content):
         ("A,2001,5,68", "row 3, column 'young'.*write 0.68"),
         ("A,2001,c. 5,", "'c. 5' is not a number"),
         ("A,2001,1.234,", "could be 1.234 or 1234. Set decimal"),
+        ("A,2001,1.234,0.25", "could be 1.234 or 1234. Set decimal"),
         ("A,2001,5", "fewer cells than the header"),
         ("", "has 1 rows of data"),
     ],
@@ -117,6 +119,28 @@ def test_slips_are_warned_of(read):
     notes = " ".join(read(f"{HEADER}{rows}Sudur,2005,3,\n").notes)
     assert "row 4, column 'bag_size': this is about 1,000 times" in notes
     assert "are read as different names" in notes
+
+
+def test_a_count_has_decimals_where_its_column_or_unit_shows_them(read):
+    rows = f"{HEADER}A,2000,1.234,0.25\nA,2001,"
+    assert read(f"{rows}2.5,\n").frame["bag_size"][0] == 1.234
+    assert read(f"{rows}2,\n", unit=1000).frame["bag_size"][0] == 1234
+
+
+def test_totals_are_skipped_or_warned_of(read):
+    rows = f"{HEADER}A,2000,1,\nB,2000,2,\n"
+    assert len(read(f"{rows}Total,,3,\n").frame) == 2
+    assert "counted twice" in read(f"{rows}Total,2000,3,\n").notes[0]
+    histories = read("ch,freq\n,-\n1010,4\n0011,2\nTotal,6\n", spec=TABLE).frame
+    assert sorted(histories["ch"]) == ["0011", "1010"]
+
+
+def test_indices_may_be_in_any_case_and_beside_remarks():
+    clean = offtake.check("greylag")
+    series = clean.tables["series"].rename(columns=str.upper).assign(Remarks="checked")
+    defined = define("greylag", {"series": series})
+    assert "not used: 'Remarks'" in " ".join(defined.notes)
+    assert (defined.data["relative"].values == define("greylag").data["relative"].values).all()
 
 
 def test_no_header_and_a_column_for_each_region(read):

@@ -11,6 +11,7 @@ from offtake.errors import InputError, suggest
 from offtake.projections.policies import Rule, Status
 from offtake.sections import Fraction, Positive
 from offtake.tables import Column, TableSource, TableSpec, read_table
+from offtake.tables.values import key
 from offtake.words import percent, spans
 
 _FILE = TableSpec(
@@ -74,12 +75,13 @@ class PreySeries(Rule):
 
     def future(self, index: str, years: range, count: int) -> Array:
         """Shaped (years, trajectories). The given trajectories are dealt out in turn."""
-        if index not in self.values:
+        given = {key(name): values for name, values in self.values.items()}.get(key(index))
+        if given is None:
             hint = suggest(index, self.values)
             raise InputError(f"Policy '{self.label}': it has no prey '{index}'. {hint}")
-        if absent := set(years) - set(self.values[index]):
+        if absent := set(years) - set(given):
             raise InputError(
                 f"Policy '{self.label}': '{index}' has no value for {spans(absent)}. Add them, or "
                 "project fewer years."
             )
-        return np.array([np.resize(self.values[index][year], count) for year in years])
+        return np.array([np.resize(given[year], count) for year in years])

@@ -18,6 +18,7 @@ from offtake.projections.take_limits import max_growth
 from offtake.rates import Borrowed, Given, draw_rates
 from offtake.reports.content import Findings, Topic
 from offtake.tables import Column, Table, TableSpec
+from offtake.tables.values import key
 from offtake.words import percent, spans
 
 if TYPE_CHECKING:
@@ -65,14 +66,14 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         refuse(
             f"[settings] absolute: there is no index '{name}'. {suggest(name, indices)}"
             for name in absolute
-            if name not in indices
+            if key(name) not in map(key, indices)
         )
         # The last year has no season yet: it is the year that advice is for.
         last = given.index.max() + pd.notna(given["harvest"].iloc[-1])
         years = pd.RangeIndex(given.index.min(), last + 1, name="year")
         harvest = given["harvest"].reindex(years).mask(years == last, 0)
         likely = harvest.fillna(harvest[:-1].interpolate(limit_direction="both"))
-        relative = ~indices.columns.isin(absolute)
+        relative = ~indices.columns.map(key).isin([*map(key, absolute)])
         first = indices.loc[:, relative].median().head(1).sum()
         data = xr.Dataset(
             {
