@@ -53,9 +53,12 @@ def against_truth(fit, name):
     )
     both = fit.estimates.merge(truth.astype({"year": "Int64"}), on=["quantity", "group", "year"])
     both = both[both["sd"] > 1e-9 * both["mean"].abs()]
+    gap = both["value"] - both["q50"]
+    # A small colony's numbers are skewed, so each side of the median has its own spread.
+    spread = (both["q97.5"].where(gap > 0, both["q2.5"]) - both["q50"]).abs() / 1.96
     return both.assign(
         covered=both["value"].between(both["q2.5"], both["q97.5"]),
-        z=(both["value"] - both["mean"]) / both["sd"],
+        z=gap / spread,
     )
 
 

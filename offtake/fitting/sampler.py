@@ -104,6 +104,7 @@ class Sampler:
                 tune=settings.tune,
                 target_accept=settings.target_accept,
                 adaptation=settings.adaptation,
+                mindepth=settings.min_depth,
                 seed=int(seed),
                 save_warmup=False,
                 progress_bar=False,

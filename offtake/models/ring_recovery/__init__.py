@@ -35,7 +35,9 @@ class RingRecovery(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
-    sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.9, "tune": 500}
+    # Rings pin most rates down, so NUTS turns back before it has moved along the ridge on which
+    # the hunting share trades against the recovery rates.
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {"tune": 500, "min_depth": 6}
     tracked = "survival"
     projects_tracked = False
     quantities: ClassVar[Mapping[str, Quantity]] = {
