@@ -40,7 +40,7 @@ def test_the_runs_test_by_enumeration():
         assert runs_chance(order) == pytest.approx((count, np.mean(runs <= count)))
 
 
-def stock(drift=0.0, collapse=0.0, priors=None):
+def stock(drift=0.0, collapse=0.0, priors=None, noise=0.03):
     """Simulated: a stock that is fished down and rebuilt, with an index and a census."""
     rng = np.random.default_rng(6)
     rates = np.interp(YEARS, [1985, 2000, 2008, 2016, 2024], [0.02, 0.3, 0.03, 0.03, 0.35])
@@ -48,7 +48,7 @@ def stock(drift=0.0, collapse=0.0, priors=None):
     numbers = [9000.0]
     for year, rate in zip(YEARS, rates[:-1], strict=False):
         change = growth(numbers[-1] / 1e4, rate, 0.35, 1) * (1 - collapse * (year >= 2018))
-        numbers.append(numbers[-1] * change * rng.lognormal(0, 0.03))
+        numbers.append(numbers[-1] * change * rng.lognormal(0, noise))
     series = {"year": YEARS, "harvest": rates * numbers}
     series["census"] = numbers * rng.lognormal(0, 0.08, len(YEARS))
     series["index"] = (
@@ -68,8 +68,18 @@ def worst(checks):
 def test_each_check_passes_without_a_fault():
     checks = offtake.diagnose(stock())
     print(checks.to_string())
-    assert len(worst(checks)) == 9
-    assert set(worst(checks).values()) == {"pass"}
+    verdicts = worst(checks)
+    # The free start rests on the first year's values, whose Pareto k is truly near 0.7.
+    assert verdicts.pop("Leave-one-out") != "fail"
+    assert list(verdicts.values()) == ["pass"] * 8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("error", "verdict"), [(0.08, "pass"), (0.01, "fail")])
+def test_leave_one_out_finds_a_wrong_likelihood_where_no_value_sways_the_fit(error, verdict):
+    known = {"process_variance": 0.01**2, "initial_depletion": 0.9}
+    fit = stock(noise=0.01, priors=known | {"observation_variance": error**2})
+    assert worst(offtake.diagnose(fit, peels=0, drop_streams=False))["Leave-one-out"] == verdict
 
 
 @pytest.mark.slow
