@@ -153,7 +153,7 @@ class Comparison:
             ]
             for policy, row in self.values.iterrows()
         ]
-        error = self.errors[["p_decline", "p_crash"]].to_numpy().max()
+        error = max(self.errors[["p_decline", "p_crash"]].to_numpy().max(), 0.001)
         caption = (
             f"{self.prefix}Outcomes for {self.words.abundance}, {self.outcomes.first_year}–"
             f"{self.last_year}. A rate is a share of {self.words.rate}. A crash is {self.crash()}. "

@@ -95,7 +95,9 @@ def test_the_rules_do_what_they_say():
 
 
 def test_shetland_against_table_2(example_run):
-    rows = example_run("sandeel-shetland")[0].scenarios
+    result, _ = example_run("sandeel-shetland")
+    assert any("fewer poor years than no harvest" in text for text in result.notes)
+    rows = result.scenarios
     crashes = rows[(rows["metric"] == "p_crash") & (rows["group"] != "rules")]
     assert (np.diff(crashes["value"].to_numpy().reshape(6, 3)) > 0).all()
     # Case 2 with autocorrelated mortality, at F_med, was not used in calibrating.

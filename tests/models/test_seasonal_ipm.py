@@ -55,6 +55,8 @@ def test_the_published_east_policy(example_run):
     result, _ = example_run("ptarmigan-east")
     assert result.policy["action"].tolist() == [float(days) for days in EAST.split()]
     assert result.recommended == {"": "Season of 45 days"}
+    # The spring of 2024 is far above the policy's long-run mean.
+    assert any("a decline is likelier than the limit" in text for text in result.notes)
     mean, _ = metric(result, "Optimal policy", "long_run_abundance")
     assert mean == pytest.approx(18_300, abs=50)
     given = east()

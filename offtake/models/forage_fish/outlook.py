@@ -214,10 +214,19 @@ def _rules(trials: Trials, values: pd.DataFrame, request: Request[Projection]) -
         f"What each rule costs the fleet and buys the birds, from {start}, with {world.label}. "
         "Runs that crashed are included."
     )
+    cautions = []
+    poor = found.get("poor_years")
+    if trials.settings.curve == "ricker" and poor is not None and poor.iloc[0] > poor.min():
+        cautions.append(
+            "Some rules give the birds fewer poor years than no harvest does. On a Ricker curve a "
+            "large stock has fewer recruits, so this rests on the curve's right side. Try "
+            'curve = "beverton_holt" before relying on it.'
+        )
     evidence = Comparison(outcomes, trials.engine, WORDS).evidence()
     return Findings(
         decision=[Grid(caption, header, rows)],
         topics=[Topic("The rules", charts=evidence.topics[0].charts[:1])],
+        cautions=cautions,
         notes=evidence.notes,
         scenarios=list(table.itertuples(index=False, name=None)),
     )

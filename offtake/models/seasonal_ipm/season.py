@@ -46,6 +46,8 @@ class Verdict:
     days: float | None
     row: list[str]
     findings: Findings
+    decline: str = ""
+    """The fall to be expected, where its chance is over the limit."""
 
 
 def worlds_of(
@@ -118,7 +120,10 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
     harvest = case.dynamics.take(case.dynamics.start(), "season", np.array(days), shock).harvest
     sure = chance(chances[days]) if np.ptp(case.abundance) else "–"
     row = [spring, f"{days:g} days", sure, interval(harvest, lambda v: number(v, 2))]
-    return Verdict(name, year, days, [*row, chance(risk["p_crash"])], findings)
+    decline = ""
+    if risk["p_decline"] > settings.max_p_decline:
+        decline = f"{prefix}chance {chance(risk['p_decline'])}, mean change {risk['change']:+.0%}"
+    return Verdict(name, year, days, [*row, chance(risk["p_crash"])], findings, decline)
 
 
 def gather(verdicts: Sequence[Verdict], settings: Projection) -> Findings:
@@ -154,6 +159,12 @@ def gather(verdicts: Sequence[Verdict], settings: Projection) -> Findings:
         "The objective is a management choice, and another would give other seasons. It is stated "
         "with each region's policy, under Risk."
     ]
+    if declines := "; ".join(verdict.decline for verdict in verdicts if verdict.decline):
+        findings.cautions.append(
+            f"The objective does not aim to hold today's numbers. Over {settings.years} years of "
+            f"the policy, a decline is likelier than the limit of {percent(settings.max_p_decline)}"
+            f" allows ({declines})."
+        )
     for verdict in verdicts:
         findings.extend(verdict.findings)
     return findings
