@@ -207,6 +207,11 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     problems.attempt(check_request, model, data, projection, policies)
     carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
     refuse(problems.found)
+    notes += [
+        f"{place}, [priors] {name}: {doubt}"
+        for name in file.priors
+        if (doubt := priors[name].doubt(defaults[name]))
+    ]
     return Definition(
         carry_forward=file.carry_forward,
         carried=carried,

@@ -19,6 +19,7 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "inverse_gamma": [("mean", "sd"), ("alpha", "beta")],
     "uniform": [()],
 }
+_UNHEARD_OF = 1e-6
 
 
 class Distribution(Section):
@@ -170,6 +171,17 @@ class Prior:
         ):
             return f"it must lie {limits}, not at {self.value:g}."
         return None
+
+    def doubt(self, default: "Prior") -> str | None:
+        """A warning, if this lies so far above the default as to look like a slip of units."""
+        given = self.value
+        centre = given if not isinstance(given, Distribution) else given.mean or given.median or 0
+        if centre <= 1 or not isinstance(usual := default.value, Distribution):
+            return None
+        if usual.scipy().sf(centre) > _UNHEARD_OF:
+            return None
+        hint = f" If it is a percentage, write {centre / 100:g}." * (centre <= 100)
+        return f"{centre:,.7g} lies far above the default prior, {usual}. Check its unit.{hint}"
 
     def __str__(self) -> str:
         if isinstance(self.value, Distribution):

@@ -45,6 +45,11 @@ Rate = Annotated[
     | Annotated[Saved, Tag("<saved>")],
     Discriminator(_form),
 ]
+Stated = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[Distribution, Tag("<distribution>")],
+    Discriminator(lambda given: _form(given).replace("saved", "distribution")),
+]
+"""A rate that cannot come from a saved fit."""
 
 
 @dataclass(frozen=True)

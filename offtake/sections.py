@@ -11,6 +11,8 @@ from offtake.errors import InputError, suggest
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+_LARGEST_SHARE = 3
+"""Keys that are bounded by this or less are shares or CVs, which people write as percentages."""
 
 
 class Section(BaseModel):
@@ -56,6 +58,7 @@ def _describe(detail: ErrorDetails, place: str) -> str:
         return f"{path}: this should be a table of keys and values, not {detail['input']!r}."
     message = detail["msg"].replace("Input should", "this should")
     hint = ""
-    if detail.get("ctx", {}).get("le") == 1 and 1 < float(detail["input"]) <= 100:
+    top = next(iter(v for k, v in detail.get("ctx", {}).items() if k in ("le", "lt")), None)
+    if top is not None and top <= _LARGEST_SHARE and 1 < float(detail["input"]) <= 100:
         hint = f" If that is a percentage, write {float(detail['input']) / 100:g}."
     return f"{path}: {message}, not {detail['input']!r}.{hint}"

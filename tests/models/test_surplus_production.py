@@ -43,3 +43,17 @@ def test_the_prior_on_growth_comes_from_the_take_limit_tools():
     puffin = {"survival": 0.92, "age_at_first_breeding": 5.424, "life_history": "long_lived"}
     prior = define(example("greylag", settings={"growth_from": puffin})).priors["max_growth"].value
     assert prior.scipy().cdf(0.12) == pytest.approx(stats.norm.cdf(np.log(0.12 / 0.0931) / 0.25))
+
+
+def test_a_percentage_in_a_prior_is_warned_of():
+    notes = offtake.check(example("greylag", priors={"max_growth": 18})).notes
+    assert "write 0.18" in notes[-1]
+    assert offtake.check(example("greylag", priors={"capacity": 200_000})).notes == notes[:-1]
+
+
+@pytest.mark.parametrize("survival", [85, {"distribution": "beta", "mean": 85, "sd": 3}])
+def test_a_percentage_in_the_life_history_gets_one_plain_error(survival):
+    life = {"survival": survival, "age_at_first_breeding": 3, "life_history": "long_lived"}
+    with pytest.raises(offtake.InputError, match=r"growth_from.survival: .* 0\.(85|92)") as caught:
+        offtake.check(example("greylag", settings={"growth_from": life}))
+    assert len(caught.value.problems) == 1

@@ -214,3 +214,19 @@ def test_another_code_page_is_not_read_as_western(read):
     with pytest.raises(InputError, match="name its encoding"):
         read(content)
     assert read(content, encoding="cp1251").frame["region"][0] == "Мурманск"
+
+
+@pytest.mark.parametrize(
+    ("bags", "warned"),
+    [([50, 60, 55, 520, 48, 57, 61], True), ([50, 200, 30, 900, 100, 20, 80], False)],
+)
+def test_a_tenfold_jump_is_warned_of_only_in_a_steady_series(read, bags, warned):
+    rows = "".join(f"A,{2000 + i},{bag},\n" for i, bag in enumerate(bags))
+    notes = " ".join(read(HEADER + rows).notes)
+    assert ("row 5, column 'bag_size': this is about 9 times larger" in notes) == warned
+    assert ("neighbours" in notes) == warned
+
+
+def test_a_stray_year_is_warned_of(read):
+    rows = "".join(f"A,{year},50,\n" for year in (2022, 2023, 2024, 2025, 2062))
+    assert "row 6, column 'year': 2062 is 37 years from" in " ".join(read(HEADER + rows).notes)

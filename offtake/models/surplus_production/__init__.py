@@ -143,8 +143,8 @@ class SurplusProduction(FittedModel[Settings, Projection]):
 
 def _growth_prior(given: LifeHistory) -> Distribution:
     rates = {
-        "survival": Given(given.survival, "", 0, 1),
-        "age_at_first_breeding": Given(given.age_at_first_breeding, ""),
+        "survival": Given(given.survival, "", 0, 1, may_touch=False),
+        "age_at_first_breeding": Given(given.age_at_first_breeding, "", may_touch=False),
     }
     refuse(
         f"[settings] growth_from.{name}: {problem}"

@@ -1,21 +1,19 @@
 """The settings of the surplus-production model."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field
-
-from offtake.distributions import Distribution
 from offtake.projections.lookup import Objective
 from offtake.projections.rules import RuleSearch
 from offtake.projections.settings import ProjectionSettings
+from offtake.rates import Stated
 from offtake.sections import Section
 
 
 class LifeHistory(Section):
     """What the take-limit tools need, to set the prior on growth."""
 
-    survival: Annotated[float, Field(gt=0, lt=1)] | Distribution
-    age_at_first_breeding: Annotated[float, Field(gt=0)] | Distribution
+    survival: Stated
+    age_at_first_breeding: Stated
     life_history: Literal["long_lived", "short_lived"]
 
 
