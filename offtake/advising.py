@@ -47,6 +47,7 @@ def advise(
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     brief: bool = False,
+    extra: Sequence[AnyPolicy] = (),
 ) -> Projected:
     model, stated = model_of(fitted), record(fitted, "assessment")
     given = dict(stated["projection"])
@@ -56,6 +57,8 @@ def advise(
         given[key] = {**given.get(key, {}), **value} if merged else value
     settings = parse(model.projection_type, given, "[projection]")
     chosen = [_as_policy(model, p) for p in (stated["policy"] if policies is None else policies)]
+    wants_standard = not chosen
+    chosen += [p for p in (_as_policy(model, each) for each in extra) if p not in chosen]
     check_request(model, fitted.data, settings, chosen)
     seed = int(fitted.tree.attrs["seed"]) if seed is None else checked_seed(seed)
 
@@ -64,7 +67,8 @@ def advise(
     if failed and len(failed) == len(fitted.diagnostics) and not fitted.draft:
         findings = Findings()
     else:
-        request = Request(settings, chosen, seed, frozenset() if fitted.draft else failed, brief)
+        withheld = frozenset() if fitted.draft else failed
+        request = Request(settings, chosen, seed, withheld, brief, wants_standard)
         with progress.bar("Projecting"):
             findings = model.advise(with_carried(fitted), request)
     if "carried" in fitted.tree.children:

@@ -1,6 +1,7 @@
 """The Python API. Each command is one call here."""
 
 import shutil
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -81,10 +82,12 @@ class Result:
         return pd.DataFrame(self._findings.policy, columns=["group", "abundance", "action"])
 
     def summary(self) -> str:
-        """The report's decision table, as text."""
-        grids = self._findings.decision
-        frames = [pd.DataFrame(grid.rows, columns=grid.header) for grid in grids]
-        return "\n\n".join(frame.to_string(index=False) for frame in frames)
+        """The report's decision tables, as text."""
+        return "\n\n".join(
+            f"{textwrap.fill(grid.caption, 100)}\n"
+            + pd.DataFrame(grid.rows, columns=grid.header).to_string(index=False)
+            for grid in self._findings.decision
+        )
 
 
 def examples() -> dict[str, str]:
@@ -148,21 +151,23 @@ def project(
     source: Fit | str | Path,
     policies: Sequence[AnyPolicy] | None = None,
     *,
+    extra: Sequence[AnyPolicy] = (),
     settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
     progress: bool = False,
 ) -> Result:
-    """Project a fit, with no sampling. Given a folder, it rewrites the tables there.
+    """Project a fit, with no sampling. Given a folder, it rewrites the advice and tables there.
 
-    `policies` replace the assessment's own, and `settings` override keys of its `[projection]`.
+    `policies` replace the assessment's own, and `extra` policies are tried beside them. `settings`
+    override keys of its `[projection]`.
     """
     fitted = source if isinstance(source, Fit) else load(source)
     with showing(progress):
         if isinstance(source, Fit):
-            return Result(fitted, advise(fitted, policies, settings, seed).findings)
+            return Result(fitted, advise(fitted, policies, settings, seed, extra=extra).findings)
         folder = Folder.of(source)
         with folder.locked():
-            projected = advise(fitted, policies, settings, seed)
+            projected = advise(fitted, policies, settings, seed, extra=extra)
             folder.save_projection(fitted, projected)
     return Result(fitted, projected.findings)
 

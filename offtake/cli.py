@@ -34,6 +34,23 @@ Scheduler = Annotated[
 ]
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"offtake {version('offtake')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def run(
     source: Source,
@@ -103,18 +120,25 @@ def project(
         Path | None,
         typer.Option(metavar="FILE", help="Take [[policy]] and [projection] from a TOML file."),
     ] = None,
-    rate: Annotated[list[float] | None, typer.Option(help="Try a fixed rate. Repeatable.")] = None,
-    quota: Annotated[list[float] | None, typer.Option(help="Try a quota. Repeatable.")] = None,
+    rate: Annotated[
+        list[float] | None, typer.Option(help="Also try a fixed rate, such as 0.05. Repeatable.")
+    ] = None,
+    quota: Annotated[list[float] | None, typer.Option(help="Also try a quota. Repeatable.")] = None,
     years: Annotated[int | None, typer.Option(help="How far to project.")] = None,
     seed: Seed = None,
 ) -> None:
     """Try policies on a saved fit, with no sampling."""
     chosen, settings = _read_request(policies) if policies else ([], {})
-    chosen += [{"kind": "fixed_rate", "rate": value} for value in rate or []]
-    chosen += [{"kind": "fixed_quota", "quota": value} for value in quota or []]
+    extra = [{"kind": "fixed_rate", "rate": value} for value in rate or []]
+    extra += [{"kind": "fixed_quota", "quota": value} for value in quota or []]
     settings |= {} if years is None else {"years": years}
-    result = offtake.project(folder, chosen or None, settings=settings, seed=seed, progress=True)
-    closing = f"The tables are rewritten. To bring the report up to date: offtake report {folder}"
+    result = offtake.project(
+        folder, chosen or None, extra=extra, settings=settings, seed=seed, progress=True
+    )
+    closing = (
+        f"\nresults.json and the tables now hold this projection and its advice.\n"
+        f"To bring the report up to date: offtake report {folder}"
+    )
     _finish(result.fit, result.notes, *result.advice, result.summary(), closing)
 
 

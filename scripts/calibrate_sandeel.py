@@ -19,7 +19,9 @@ from offtake.models.forage_fish.trials import Trials, measures
 
 FOLDER = examples_folder.FOLDER / "sandeel-shetland"
 COLUMNS = ["crash %", "R", "SSB", "C", "y", "%3y"]
-# In the order of the trials: each case, with constant and then autocorrelated M, at each F.
+TRIALS = pd.MultiIndex.from_product(
+    [[1, 2, 3], ["constant", "varying"], ["low", "med", "high"]], names=["case", "M", "F"]
+)
 PAPER = np.array(
     [
         [[1, 71, 150, 11, 3.3, 22], [6, 73, 134, 18, 3.4, 22], [17, 74, 115, 25, 3.9, 27]],
@@ -78,9 +80,10 @@ def slopes(logs: np.ndarray) -> np.ndarray:
 def main() -> None:
     if "--table" in sys.argv:
         ours = pd.DataFrame(rows(example(), seed=1)[:, :6], columns=COLUMNS).round(1)
-        print(
+        both = (
             ours.astype(str) + " (" + pd.DataFrame(PAPER, columns=COLUMNS).map("{:g}".format) + ")"
         )
+        print(both.set_axis(TRIALS).to_string())
         return
     best = least_squares(misfit, np.zeros(len(START)), slopes, max_nfev=10)
     for name, value in zip(START, np.exp(best.x) * [*START.values()], strict=True):

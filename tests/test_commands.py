@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 
 import arviz
 import pandas as pd
@@ -115,3 +116,23 @@ def test_a_draft_says_so_everywhere(tmp_path):
     ):
         assert "draft" in (tmp_path / name).read_text("utf-8").lower()
     assert json.loads((tmp_path / "results.json").read_text("utf-8"))["draft"]
+
+
+def test_a_tried_quota_joins_the_policies_and_leaves_the_advice(example_run, saved):
+    own = example_run("puffin")[0]
+    assert command("project", saved, "--quota", 900_000).returncode == 0
+    tried = set(pd.read_csv(saved / "tables" / "scenarios.csv")["scenario"])
+    assert tried == {*own.scenarios["scenario"], "Quota of 900,000"}
+    advice = json.loads((saved / "results.json").read_text("utf-8"))["advice"]
+    assert advice["summary"] == own.advice
+
+
+def test_a_tried_rate_joins_the_standard_seasons_and_is_shown(example_run):
+    own = example_run("ptarmigan-east")[0]
+    result = offtake.project(own.fit, extra=[offtake.FixedRate(rate=0.2)])
+    assert set(result.scenarios["scenario"]) == {*own.scenarios["scenario"], "Rate of 20%"}
+    assert "Rate of 20%" in result.summary()
+
+
+def test_the_version_is_printed():
+    assert command("--version").stdout == f"offtake {version('offtake')}\n"

@@ -44,12 +44,19 @@ class Request[P: ProjectionSettings]:
 
     settings: P
     policies: Sequence[Policy]
-    """The user's own. Where there are none, the model offers some."""
+    """The user's own."""
     seed: int
     withheld: frozenset[str] = frozenset()
     """Groups whose fit was not accepted, and which must not be projected."""
     brief: bool = False
     """Whether only the advice is wanted, without slow studies of the past and the long term."""
+    wants_standard: bool = True
+    """Whether the model's standard policies are tried too."""
+
+    def tried(self, standard: Sequence[Policy]) -> list[Policy]:
+        own = {policy.label for policy in self.policies}
+        kept = [policy for policy in standard if self.wants_standard and policy.label not in own]
+        return [*kept, *self.policies]
 
 
 class Model[S: Section, P: ProjectionSettings](ABC):

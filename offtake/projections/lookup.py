@@ -13,6 +13,7 @@ from offtake.projections.policies import Status
 from offtake.projections.programming import Criterion, Problem, Solution
 from offtake.sections import Positive
 
+OPTIMAL = "Optimal policy"
 EDGE_LIMIT = 0.01
 """The share of years that may end above the grid before it counts as too small."""
 _WIDENINGS = 2

@@ -143,9 +143,12 @@ class Findings:
     policy: list[tuple[str, float, float]] = field(default_factory=list)
     forecasts: list[tuple[str, str, int, float, float, float]] = field(default_factory=list)
     """Group, policy, year, and the lower end, median and upper end of abundance."""
+    followed: dict[str, str] = field(default_factory=dict)
+    """By group, the policy that the advice is one year of, where it is not that policy itself."""
 
     def extend(self, more: "Findings") -> None:
         self.recommended |= more.recommended
+        self.followed |= more.followed
         for name, mine in vars(self).items():
             if isinstance(mine, list):
                 mine += getattr(more, name)

@@ -9,6 +9,7 @@ from offtake.arrays import Array
 from offtake.projections.dynamics import Dynamics
 from offtake.projections.lookup import (
     EDGE_LIMIT,
+    OPTIMAL,
     Lookup,
     Objective,
     Optimum,
@@ -110,4 +111,4 @@ def optimal_rates(
     topic = Topic("The optimal policy", [describe(optimum)], charts=[chart], is_advice=True)
     table = [("", *pair) for pair in zip(optimum.grid, optimum.table(), strict=True)]
     findings = Findings(topics=[topic], notes=grid_notes(optimum), policy=table)
-    return [Lookup("Optimal policy", "rate", optimum.grid, optimum.table())], findings
+    return [Lookup(OPTIMAL, "rate", optimum.grid, optimum.table())], findings

@@ -27,6 +27,7 @@ RANKED = 99
 ALPHA = 0.01
 """The chance that a calibrated model is called miscalibrated, over all of its quantities."""
 _MOST_RHAT, _LEAST_ESS = 1.05, 80
+_ENOUGH = 100
 _FURTHEST = 5
 _TRIES, _BATCH = 40, 50
 _MOST_PANELS = 24
@@ -60,6 +61,7 @@ class Calibration:
             f"{counted} The least even of {len(values)} quantities is {values.idxmin()} "
             f"(p = {values.min():.2g}, against a limit of {ALPHA / len(values):.2g}). "
             + ("No miscalibration was found." if self.calibrated else "It is MISCALIBRATED.")
+            + f" Under {_ENOUGH} fits, even a gross fault can hide." * (self.fits < _ENOUGH)
         )
 
 

@@ -127,7 +127,9 @@ def _inputs(old: Fit, new: Fit) -> Topic:
         for key in dict.fromkeys([*after, *before])
         if before.get(key) != after.get(key)
     ]
-    return _topic("Settings, priors and software", ["Key", "Old", "New"], rows)
+    scaled = any(key.startswith("priors.") for key, *_ in rows)
+    text = ["A default prior that is scaled from the data changes when the data do."] * scaled
+    return _topic("Settings, priors and software", ["Key", "Old", "New"], rows, text)
 
 
 def _estimates(old: Fit, new: Fit) -> Topic:
@@ -174,16 +176,25 @@ def _estimates(old: Fit, new: Fit) -> Topic:
     return topic
 
 
+def _advised(findings: Findings) -> dict[str, str]:
+    """By group, the projected policy that the advice stood for, or else the baseline."""
+    tried: dict[str, list[str]] = {}
+    for group, policy, *_ in findings.forecasts:
+        tried.setdefault(group, []).append(policy)
+    shown = {}
+    for group, policies in tried.items():
+        advised = findings.followed.get(group) or findings.recommended.get(group)
+        shown[group] = advised if advised and advised in policies else policies[0]
+    return shown
+
+
 def _forecast(new: Fit, before: Findings, after: Findings) -> list[Topic]:
     name, rows = getattr(model_of(new), "tracked", None), []
     if name not in new.draws or not getattr(model_of(new), "projects_tracked", True):
         return []
     series = dict(split_series(new.draws[name]))
     series.setdefault("", sum(series.values()))  # type: ignore[arg-type]
-    shown: dict[str, str] = {}
-    for group, policy, *_ in before.forecasts:
-        advised = policy in (before.recommended.get(group), "Optimal policy")
-        shown[group] = policy if advised else shown.get(group, policy)
+    shown = _advised(before)
     for group, policy, year, low, middle, high in before.forecasts:
         draws = series.get(group)
         if policy == shown[group] and draws is not None and year in draws.dropna("year")["year"]:

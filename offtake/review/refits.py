@@ -166,6 +166,7 @@ def hindcasts(fit: Fit, peels: Mapping[int, Fit | None], group: str) -> Iterator
             "fail" if missed < 0.002 else "warn" if score > 1 or missed < 0.03 else "pass",
             f"MASE is {score:.2f}, and {inside} of {len(draws)} values lie in their "
             f"{INTERVAL:.0%} forecast intervals.{_left_out(peels, used)}",
-            "Over 1, last year's value forecasts better than the model. A few years are thin "
-            "evidence: try more peels, and distrust short-term forecasts if it holds.",
+            "With MASE over 1, last year's value forecasts better than the model. With many values "
+            "outside, its forecasts are too sure. A few years are thin evidence: try more peels, "
+            "and distrust short-term forecasts if it holds.",
         )

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,7 @@ def test_compare_says_what_changed(old, tmp_path):
     assert set(found["Data"].query("Change == 'added'")["Row"]) == {"East 2023", "East 2024"}
     assert found["Settings, priors and software"]["Key"].tolist() == ["priors.adult_survival_sd"]
     assert found["Last time's forecast"]["Year"].tolist() == ["2023", "2024"]
+    assert set(found["Last time's forecast"]["Policy"]) == {"Optimal policy"}
     assert "# Advice" in command("compare", old, tmp_path).stdout
     assert "Simulated data" in (tmp_path / "comparison.html").read_text("utf-8")
 
@@ -76,3 +79,12 @@ def test_a_relationship_is_carried_forward(old, tmp_path):
     assert (
         "is carried forward" in (tmp_path / "report.html").read_text("utf-8").split("<h2>Status")[0]
     )
+
+
+def test_the_forecast_is_that_of_the_advised_policy(example_run, tmp_path):
+    result, folder = example_run("greylag")
+    shutil.copy(folder / "fit.nc", tmp_path)
+    careful = offtake.project(tmp_path, settings={"max_p_decline": 0.3})
+    assert "Optimal policy" in set(careful.scenarios["scenario"]) - {careful.recommended[""]}
+    forecast = offtake.compare(tmp_path, result.fit).tables["Last time's forecast"]
+    assert set(forecast["Policy"]) == {careful.recommended[""]}

@@ -26,7 +26,7 @@ WORDS = Vocabulary("adult females", "the adults")
 def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findings:
     data, options = fit.data, request.settings
     defaults: list[Policy] = [PreyCut(cut=cut) for cut in (0.1, 0.25, 0.5) if "prey" in data]
-    policies = list(request.policies or defaults)
+    policies = request.tried(defaults)
     series = [policy for policy in policies if isinstance(policy, PreySeries)]
     if sum(each.no_fishing for each in series) > 1:
         raise InputError("Two policies have no_fishing = true. Keep it on one.")

@@ -43,7 +43,7 @@ def advise(flyway: Flyway, past: xr.Dataset, data: xr.Dataset, request: Request[
     options, past = request.settings, past if "chain" in past.dims else past.expand_dims("chain")
     shares, notes = hunting.shares(past, data, flyway.recent_years)
     past = past.assign(hunting_share=shares)
-    policies = with_baseline(request.policies or _DEFAULTS)
+    policies = with_baseline(request.tried(_DEFAULTS))
     hunted = future(flyway, past, options.trajectories, policies, options.compensation)
     outcomes = project(hunted, policies, options, request.seed)
     estimated = content.draws_band(past["midwinter_abundance"], "Reconstructed")

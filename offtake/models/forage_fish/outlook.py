@@ -70,7 +70,10 @@ def _advice(values: pd.DataFrame, trials: Trials) -> tuple[list[str], str | None
         headline = "Of the levels tried, only a closed fishery keeps the chance of a crash"
     sentences = [f"{headline} within {percent(limit)} in all {len(trials.worlds)} worlds tried."]
 
-    def span(level: str, metric: str, written: Callable[[float], str] = chance) -> str:
+    def risk(value: float) -> str:
+        return "just over " * (value > limit and chance(value) == percent(limit)) + chance(value)
+
+    def span(level: str, metric: str, written: Callable[[float], str] = risk) -> str:
         return " to ".join(dict.fromkeys(written(end.loc[level, metric]) for end in (low, high)))
 
     for name, f in zip(high.index, trials.levels.values(), strict=True):
@@ -81,6 +84,7 @@ def _advice(values: pd.DataFrame, trials: Trials) -> tuple[list[str], str | None
         sentences.append(
             f"At {name} (f = {f:.3g}) the chance of a crash is {span(name, 'p_crash')}{birds}."
         )
+    sentences.append("The ranges are over the worlds, and include the runs that crashed.")
     return sentences, safe[-1] if safe else None
 
 
@@ -187,7 +191,7 @@ def _rules(trials: Trials, values: pd.DataFrame, request: Request[Projection]) -
         defaults += [SeabirdClosure()] * ("poor_years" in values)
     if "poor_years" not in values and any(isinstance(p, SeabirdClosure) for p in request.policies):
         raise InputError("A seabird_closure needs [data.seabirds], or [projection] prey_threshold.")
-    outcomes = trials.run(world, f, with_baseline(request.policies or defaults), paths=True)
+    outcomes = trials.run(world, f, with_baseline(request.tried(defaults)), paths=True)
     table = scenarios(outcomes, "rules")
     found = by_policy(table, "rules")
     rows = [

@@ -29,7 +29,7 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
     comparisons = []
     for scenario in settings.scenarios():
         dynamics = future(settings, scenario, fit.draws, request.settings.trajectories)
-        policies = with_baseline(request.policies or defaults, scenario.name)
+        policies = with_baseline(request.tried(defaults), scenario.name)
         outcomes = project(dynamics, policies, request.settings, request.seed)
         comparisons.append(Comparison(outcomes, request.settings, WORDS, scenario.name))
     findings = across(comparisons)

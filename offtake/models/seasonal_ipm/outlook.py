@@ -110,7 +110,7 @@ def _by_harvest_rate(
         for share in (0.5, 1, 1.5)
         if usual * share < 0.9
     ]
-    policies = with_baseline(request.policies or defaults, name)
+    policies = with_baseline(request.tried(defaults), name)
     dynamics = future(draws, data, request.settings.trajectories)
     outcomes = project(dynamics, policies, request.settings, request.seed)
     past = content.draws_band(draws["spring_abundance"], "Estimated")

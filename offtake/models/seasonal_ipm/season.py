@@ -11,8 +11,8 @@ from offtake.models.base import Request
 from offtake.models.seasonal_ipm.dynamics import Seasons, season_rate
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection
 from offtake.projections.engine import project
-from offtake.projections.lookup import Lookup, Optimum, World, optimise
-from offtake.projections.policies import Policy, with_baseline
+from offtake.projections.lookup import OPTIMAL, Lookup, Optimum, World, optimise
+from offtake.projections.policies import with_baseline
 from offtake.reports import content
 from offtake.reports import optimum as optimum_report
 from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
@@ -21,7 +21,6 @@ from offtake.reports.summaries import interval
 from offtake.words import chance, listed, number, percent, rough_percent
 
 WORDS = Vocabulary("animals in spring", "the autumn population")
-OPTIMAL = "Optimal policy"
 _UNSURE = 0.25
 _DAYS = "Season (days)"
 
@@ -77,14 +76,17 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
 
     steps = np.unique(np.linspace(0, len(settings.seasons) - 1, 4).round().astype(int))
     fixed = [FixedSeason(days=settings.seasons[at]) for at in steps if settings.seasons[at]]
-    policies: list[Policy] = [*(request.policies or fixed)]
+    policies = request.tried(fixed)
     if not objection:
         policies.insert(0, Lookup(OPTIMAL, "season", optimum.grid, optimum.table()))
     outcomes = project(case.dynamics, with_baseline(policies, name), settings, request.seed)
     comparison = Comparison(outcomes, settings, WORDS, name)
     chosen = None if objection else OPTIMAL
     findings = comparison.evidence(case.past, chosen)
-    findings.topics[0].grids.append(comparison.grid(chosen))
+    # A user who names policies wants to see them beside the advice.
+    (findings.decision if request.policies else findings.topics[0].grids).append(
+        comparison.grid(chosen)
+    )
     findings.notes += [prefix + note for note in optimum_report.grid_notes(optimum)]
     spring = interval(case.abundance)
     if objection:
@@ -98,6 +100,7 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
             f"{chance(risk['p_crash'])}, over the limit of {percent(settings.max_p_crash)}. With "
             f"no harvest it is {chance(comparison.values['p_crash'].iloc[0])}."
         )
+    findings.followed = {name: OPTIMAL}
     gain, under_each = optimum.information()
     findings.topics.insert(0, _topic(case, optimum, gain, under_each))
     findings.policy = [(name, *pair) for pair in zip(optimum.grid, optimum.table(), strict=True)]
@@ -151,7 +154,7 @@ def gather(verdicts: Sequence[Verdict], settings: Projection) -> Findings:
     caption = (
         "Brackets hold 95% intervals. The chance of being the best reflects the uncertainty in "
         "this spring's population. The chance of a crash is for following the policy for "
-        f"{settings.years} years; each region's table, under Risk, defines it."
+        f"{settings.years} years; each region's own table defines it."
     )
     rows = [[label(verdict) or "All", *verdict.row] for verdict in verdicts]
     findings.decision = [Grid(caption, [*header, "Chance of a crash"], rows, is_advice=True)]

@@ -27,7 +27,7 @@ _YEARS_SHOWN = 30
 def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findings:
     data, options = fit.data, request.settings
     draws = trajectories(fit.draws, options.trajectories)
-    policies = with_baseline(request.policies or _default_policies(data, draws))
+    policies = with_baseline(request.tried(_default_policies(data, draws)))
     outcomes = project(future(settings, options, data, draws), policies, options, request.seed)
     past = content.draws_band(fit.draws["breeders"][..., -_YEARS_SHOWN:], "Estimated")
     findings = Comparison(outcomes, options, WORDS).findings(past)
