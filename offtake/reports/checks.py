@@ -73,6 +73,17 @@ def _arviz_figure(name: str, tree: xr.DataTree) -> Figure:
             )
     figure: Figure = drawn.viz["figure"].item()
     plt.close(figure)
+    for legend in list(figure.legends):
+        # ArviZ puts it in the corner that the stamp needs.
+        legend.remove()
+        names = [text.get_text() for text in legend.get_texts()]
+        figure.legend(
+            filter(None, legend.legend_handles),
+            names,
+            loc="lower center",
+            borderaxespad=0.1,
+            ncols=2,
+        )
     arrange(figure, *figure.axes[0].get_gridspec().get_geometry(), size=7.5)  # type: ignore[union-attr]
     return figure
 

@@ -84,7 +84,8 @@ def arrange(figure: Figure, rows: int, columns: int, shared: bool = False, **fon
     for axes in figure.axes:
         low, high = sorted(axes.get_ylim())
         ticks = [at for at in axes.yaxis.get_majorticklocs() if low <= at <= high]
-        widest = max(map(len, axes.yaxis.get_major_formatter().format_ticks(ticks)), default=0)
+        written = axes.yaxis.get_major_formatter().format_ticks(ticks)
+        widest = max((len(text) + text.endswith(("%", "M")) for text in written), default=0)
         label, title = axes.get_ylabel(), axes.get_title("left") or axes.get_title()
         left = max(left, 0.2 + 0.075 * widest + 0.17 * len(label.splitlines()))
         top = max(top, 0.08 + 0.17 * len(title.splitlines()))

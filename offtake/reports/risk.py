@@ -11,7 +11,7 @@ from offtake.projections.metrics import by_policy, summarise
 from offtake.projections.settings import ProjectionSettings
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
-from offtake.words import chance, listed, number, percent
+from offtake.words import chance, listed, number, percent, rough_percent
 
 _MOST_FANS, _FORECAST_YEARS = 12, 6
 CLOSE_CALL = (
@@ -78,7 +78,7 @@ class Comparison:
         """The metrics and figures, with no advice drawn from them."""
         capped = self.values[self.values["p_shortfall"] > 0]
         shortfalls = listed(
-            f"{percent(row['p_shortfall'])} of years under '{policy}' "
+            f"{rough_percent(row['p_shortfall'])} of years under '{policy}' "
             f"({number(row['mean_shortfall'], 2)} a year short)"
             for policy, row in capped.iterrows()
         )

@@ -19,7 +19,7 @@ def across(comparisons: Sequence[Comparison], history: Layer | None = None) -> F
         best = first.values.loc[safe, "mean_harvest"].idxmax()
         headline = f"'{best}' is the largest harvest within the risk limits in every scenario."
     else:
-        headline = "No harvest tried stays within the risk limits in every scenario."
+        headline = "None of the harvests tried stays within the risk limits in every scenario."
     findings.advice.append(headline)
     for comparison in comparisons:
         own = comparison.findings(history)

@@ -71,7 +71,8 @@ def _advice(values: pd.DataFrame, trials: Trials) -> tuple[list[str], str | None
     sentences = [f"{headline} within {percent(limit)} in all {len(trials.worlds)} worlds tried."]
 
     def risk(value: float) -> str:
-        return "just over " * (value > limit and chance(value) == percent(limit)) + chance(value)
+        hidden = value > limit and chance(value) == percent(limit)
+        return f"just over {chance(value)}" if hidden else chance(value)
 
     def span(level: str, metric: str, written: Callable[[float], str] = risk) -> str:
         return " to ".join(dict.fromkeys(written(end.loc[level, metric]) for end in (low, high)))
