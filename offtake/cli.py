@@ -136,7 +136,7 @@ def project(
         folder, chosen or None, extra=extra, settings=settings, seed=seed, progress=True
     )
     closing = (
-        f"\nresults.json and the tables now hold this projection and its advice.\n"
+        "\nresults.json and the tables now hold this projection and its advice.\n"
         f"To bring the report up to date: offtake report {folder}"
     )
     _finish(result.fit, result.notes, *result.advice, result.summary(), closing)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from offtake.arrays import Array
+from offtake.errors import percent_hint
 from offtake.sections import Positive, Section
 
 _FORMS: dict[str, list[tuple[str, ...]]] = {
@@ -180,7 +181,7 @@ class Prior:
             return None
         if usual.scipy().sf(centre) > _UNHEARD_OF:
             return None
-        hint = f" If it is a percentage, write {centre / 100:g}." * (centre <= 100)
+        hint = percent_hint(centre)
         return f"{centre:,.7g} lies far above the default prior, {usual}. Check its unit.{hint}"
 
     def __str__(self) -> str:

@@ -37,3 +37,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if near := difflib.get_close_matches(word.lower(), lowered, n=1):
         return f"Did you mean '{lowered[near[0]]}'?"
     return f"Choose from: {', '.join(choices)}." if choices else "Remove it."
+
+
+def percent_hint(value: float) -> str:
+    """A sentence to add to a message, if `value` could be a percentage."""
+    return f" If that is a percentage, write {value / 100:g}." if 1 < value <= 100 else ""

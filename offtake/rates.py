@@ -11,7 +11,7 @@ from pydantic import Discriminator, Tag
 
 from offtake.arrays import Array
 from offtake.distributions import Distribution, Prior
-from offtake.errors import InputError, refuse, suggest
+from offtake.errors import InputError, percent_hint, refuse, suggest
 from offtake.fitting.saved import Fit, load, record
 from offtake.sections import Section
 from offtake.words import spans
@@ -33,10 +33,14 @@ class Saved(Section):
         return f"draws of {self.quantity}{chosen} from {self.fit}"
 
 
+def _stated_form(given: Any) -> str:
+    return "<distribution>" if isinstance(given, Mapping | Distribution) else "<number>"
+
+
 def _form(given: Any) -> str:
     if isinstance(given, Saved) or (isinstance(given, Mapping) and "fit" in given):
         return "<saved>"
-    return "<distribution>" if isinstance(given, Mapping | Distribution) else "<number>"
+    return _stated_form(given)
 
 
 Rate = Annotated[
@@ -47,7 +51,7 @@ Rate = Annotated[
 ]
 Stated = Annotated[
     Annotated[float, Tag("<number>")] | Annotated[Distribution, Tag("<distribution>")],
-    Discriminator(lambda given: _form(given).replace("saved", "distribution")),
+    Discriminator(_stated_form),
 ]
 """A rate that cannot come from a saved fit."""
 
@@ -65,8 +69,8 @@ class Given:
 
     def problem(self, value: float | Distribution) -> str | None:
         found = Prior(value, "", self.lower, self.upper, self.may_touch).problem()
-        if found and isinstance(value, float) and self.upper == 1 and 1 < value <= 100:
-            found += f" If that is a percentage, write {value / 100:g}."
+        if found and isinstance(value, float) and self.upper == 1:
+            found += percent_hint(value)
         return found and f"{found} {self.hint}".strip()
 
     def __str__(self) -> str:

@@ -1,12 +1,13 @@
 """Sections of the assessment file: frozen, strict about keys, and plain in their errors."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from offtake.errors import InputError, suggest
+from offtake.errors import InputError, percent_hint, suggest
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -57,8 +58,7 @@ def _describe(detail: ErrorDetails, place: str) -> str:
     if detail["type"] in ("model_type", "dict_type"):
         return f"{path}: this should be a table of keys and values, not {detail['input']!r}."
     message = detail["msg"].replace("Input should", "this should")
-    hint = ""
-    top = next(iter(v for k, v in detail.get("ctx", {}).items() if k in ("le", "lt")), None)
-    if top is not None and top <= _LARGEST_SHARE and 1 < float(detail["input"]) <= 100:
-        hint = f" If that is a percentage, write {float(detail['input']) / 100:g}."
+    bounds = detail.get("ctx", {})
+    top = bounds.get("le", bounds.get("lt", math.inf))
+    hint = percent_hint(float(detail["input"])) if top <= _LARGEST_SHARE else ""
     return f"{path}: {message}, not {detail['input']!r}.{hint}"

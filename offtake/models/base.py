@@ -54,9 +54,10 @@ class Request[P: ProjectionSettings]:
     """Whether the model's standard policies are tried too."""
 
     def tried(self, standard: Sequence[Policy]) -> list[Policy]:
+        """The user's policies, after any standard ones whose labels are not yet taken."""
         own = {policy.label for policy in self.policies}
-        kept = [policy for policy in standard if self.wants_standard and policy.label not in own]
-        return [*kept, *self.policies]
+        kept = {p.label: p for p in standard if self.wants_standard and p.label not in own}
+        return [*kept.values(), *self.policies]
 
 
 class Model[S: Section, P: ProjectionSettings](ABC):

@@ -18,7 +18,7 @@ from offtake.fitting.saved import Fit, record
 from offtake.fitting.series import group_of, yearly_series
 from offtake.reports import content
 from offtake.reports.content import Chart, Panel
-from offtake.reports.draw import WIDTH, arrange
+from offtake.reports.draw import WIDTH, arrange, legend_below
 
 _MOST_PANELS = 12
 
@@ -76,14 +76,7 @@ def _arviz_figure(name: str, tree: xr.DataTree) -> Figure:
     for legend in list(figure.legends):
         # ArviZ puts it in the corner that the stamp needs.
         legend.remove()
-        names = [text.get_text() for text in legend.get_texts()]
-        figure.legend(
-            filter(None, legend.legend_handles),
-            names,
-            loc="lower center",
-            borderaxespad=0.1,
-            ncols=2,
-        )
+        legend_below(figure, legend.legend_handles, [text.get_text() for text in legend.texts])
     arrange(figure, *figure.axes[0].get_gridspec().get_geometry(), size=7.5)  # type: ignore[union-attr]
     return figure
 

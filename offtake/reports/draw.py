@@ -184,14 +184,16 @@ def _sparse_tick(value: float, _: object) -> str:
     return _tick(value) if f"{value:e}"[0] in "25" else ""
 
 
+def legend_below(figure: Figure, handles: list[Any], labels: list[str]) -> None:
+    figure.legend(handles, labels, loc="lower center", borderaxespad=0.1, ncols=min(len(labels), 6))
+
+
 def _legends(figure: Figure, grid: list[Axes]) -> None:
     """One legend under the figure if the panels agree on what each mark means, or else one each."""
     entries = [axes.get_legend_handles_labels() for axes in grid]
     handles, labels = max(entries, key=lambda entry: len(entry[1]))
     if labels and all(set(own) <= set(labels) for _, own in entries):
-        figure.legend(
-            handles, labels, loc="lower center", borderaxespad=0.1, ncols=min(len(labels), 6)
-        )
+        legend_below(figure, handles, labels)
         return
     for axes, (_, own) in zip(grid, entries, strict=True):
         if own:

@@ -84,9 +84,8 @@ def decide(case: Case, request: Request[Projection]) -> Verdict:
     chosen = None if objection else OPTIMAL
     findings = comparison.evidence(case.past, chosen)
     # A user who names policies wants to see them beside the advice.
-    (findings.decision if request.policies else findings.topics[0].grids).append(
-        comparison.grid(chosen)
-    )
+    grids = findings.decision if request.policies else findings.topics[0].grids
+    grids.append(comparison.grid(chosen))
     findings.notes += [prefix + note for note in optimum_report.grid_notes(optimum)]
     spring = interval(case.abundance)
     if objection:

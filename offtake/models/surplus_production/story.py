@@ -75,7 +75,7 @@ def advise(settings: Settings, fit: Fit, request: Request[Projection]) -> Findin
     rate, most = (float(posterior[name].median()) for name in ("msy_rate", "msy"))
     defaults: list[Policy] = [FixedRate(rate=float(f"{min(x * rate, 0.9):.2g}")) for x in (0.5, 1)]
     defaults += [FixedQuota(quota=float(f"{x * most:.2g}")) for x in (0.5, 0.75, 1)]
-    policies = with_baseline(request.tried(list({p.label: p for p in defaults}.values())))
+    policies = with_baseline(request.tried(defaults))
     rates = np.linspace(0, min(2.5 * rate, 0.9), 21).round(4)
     optimal, solved = optimal_rates(
         lambda count: future(posterior, count), posterior["abundance"], rates, options.optimise, 1
