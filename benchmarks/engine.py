@@ -8,13 +8,13 @@ from collections.abc import Callable
 import numpy as np
 
 import offtake
-from offtake.advising import model_of
-from offtake.models.matrix.outlook import future
+from offtake.models import model_of
+from offtake.models.matrix.dynamics import future
 from offtake.models.matrix.settings import HarvestMultiple, Projection
 from offtake.models.stock_reduction.dynamics import Stock, stationary_numbers
 from offtake.models.stock_reduction.settings import PUFFIN_MATURITY, PUFFIN_VULNERABILITY, Settings
 from offtake.projections.engine import project
-from offtake.projections.metrics import summarise
+from offtake.projections.metrics import by_policy, summarise
 from offtake.projections.settings import ProjectionSettings
 
 import jags
@@ -51,7 +51,7 @@ def matrix() -> None:
     seconds, floor = best_of(ours), best_of(numbers)
     script = ["Rscript", jags.HERE / "puffin_matrix.R"]
     in_r, decline = map(float, subprocess.check_output(script, text=True).split())
-    found = summarise(ours()).set_index("metric")["value"]["p_decline"]
+    found = by_policy(summarise(ours()))["p_decline"].item()
     print(
         f"Matrix: {1000 * seconds:.0f} ms; R {in_r:.2f} s; P(decline) {found:.3f} and {decline:.3f}"
     )
@@ -70,7 +70,7 @@ def many_policies(
 
     def ours() -> None:
         settings = ProjectionSettings(years=years, trajectories=draws)
-        found["ours"] = project(stock, chosen, settings, 1, paths=False).yearly["harvest"]
+        found["ours"] = project(stock, chosen, settings, 1, paths=False)["mean_harvest"].values
 
     def plain() -> None:
         exposed, mature = np.array(PUFFIN_VULNERABILITY), np.array(PUFFIN_MATURITY)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import offtake
-from offtake.definition import define
-from offtake.estimation import jobs_of
+from offtake.assessments.definition import define
+from offtake.fitting.estimation import jobs_of
 from offtake.models.ring_recovery.simulate import simulate
 
 import engine

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from offtake.definition import Definition, define, read_toml
+from offtake.assessments.definition import Definition, define, read_toml
 from offtake.fitting.builder import declare
 from offtake.fitting.sampler import Sampler
 from offtake.models.stock_reduction.dynamics import dome, stationary_numbers

@@ -7,19 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from offtake.assessment import (
-        Assessment,
-        Result,
+    from offtake.api import (
+        calibrate,
         check,
+        compare,
+        diagnose,
         examples,
         fit,
         init,
         project,
+        rank,
         report,
         run,
     )
     from offtake.errors import InputError, SamplingError
-    from offtake.fitting.saved import Fit, load
     from offtake.projections.policies import (
         Custom,
         FixedQuota,
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
         Status,
         Threshold,
     )
-    from offtake.reviewing import calibrate, compare, diagnose, rank
+    from offtake.results import Assessment, Result
+    from offtake.storage.fit import Fit, load
 
 __all__ = [
     "Assessment",
@@ -55,7 +57,7 @@ __all__ = [
     "report",
     "run",
 ]
-_HOMES = ["errors", "projections.policies", "fitting.saved", "assessment", "reviewing"]
+_HOMES = ["errors", "projections.policies", "storage.fit", "results", "api"]
 
 
 def __getattr__(name: str) -> Any:

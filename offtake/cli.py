@@ -86,7 +86,7 @@ def examples() -> None:
 @app.command()
 def check(source: Source) -> None:
     """Validate without sampling, and print the tables as understood."""
-    from offtake.reports.outputs import as_csv
+    from offtake.storage.outputs import as_csv
 
     assessment = offtake.check(source)
     for name, frame in assessment.tables.items():
@@ -105,7 +105,7 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit, and save fit.nc and the estimates."""
-    from offtake.reports.outputs import refusals
+    from offtake.reports.status import refusals
 
     fitted = offtake.fit(
         source, out, seed=seed, quick=quick, force=force, scheduler=scheduler, progress=True
@@ -145,7 +145,7 @@ def project(
 @app.command()
 def report(folder: Saved) -> None:
     """Write the report of a saved fit and its latest projection."""
-    from offtake.reports.outputs import refusals
+    from offtake.reports.status import refusals
 
     path = offtake.report(folder, progress=True)
     fitted = offtake.load(folder)
@@ -163,11 +163,12 @@ def diagnose(
     checks = offtake.diagnose(
         folder, peels=peels, drop_streams=drop_streams, scheduler=scheduler, progress=True
     )
-    lines = [
-        f"{verdict.upper()}  {': '.join(filter(None, [group, name, subject]))}. {reason}"
-        + f"\n      {remedy}" * bool(remedy)
-        for name, group, subject, verdict, reason, remedy in checks.itertuples(index=False)
-    ]
+    lines = []
+    for name, group, subject, verdict, reason, remedy in checks.itertuples(index=False):
+        title = ": ".join(filter(None, [group, name, subject]))
+        lines.append(f"{verdict.upper()}  {title}. {reason}")
+        if remedy:
+            lines.append(f"      {remedy}")
     _finish(offtake.load(folder), [], *lines)
 
 
@@ -200,7 +201,7 @@ def calibrate(
 
 
 def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:
-    from offtake.definition import read_toml
+    from offtake.assessments.definition import read_toml
 
     given = read_toml(path)
     wanted = {"policy": list, "projection": dict}
@@ -223,7 +224,7 @@ def _note(notes: list[str]) -> None:
 
 
 def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
-    from offtake.reports.outputs import warnings_of
+    from offtake.reports.status import warnings_of
 
     _note(notes)
     if warnings := warnings_of(fitted):

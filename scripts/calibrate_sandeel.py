@@ -4,6 +4,7 @@ Only the Case 1 rows with constant mortality are used. With --table, it prints a
 example as it stands beside the paper's, in place of calibrating.
 """
 
+import itertools
 import sys
 
 import numpy as np
@@ -11,13 +12,15 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import offtake
-from offtake import examples_folder
-from offtake.definition import read_toml
-from offtake.models.forage_fish.published import Rates
-from offtake.models.forage_fish.settings import Projection
-from offtake.models.forage_fish.trials import Trials, measures
+from offtake.assessments import examples
+from offtake.assessments.definition import read_toml
+from offtake.models.forage_fish.dynamics import measures
+from offtake.models.forage_fish.population import Trials
+from offtake.models.forage_fish.settings import FixedF, Projection
+from offtake.models.forage_rates.settings import Settings
+from offtake.projections.engine import project
 
-FOLDER = examples_folder.FOLDER / "sandeel-shetland"
+FOLDER = examples.FOLDER / "sandeel-shetland"
 COLUMNS = ["crash %", "R", "SSB", "C", "y", "%3y"]
 TRIALS = pd.MultiIndex.from_product(
     [[1, 2, 3], ["constant", "varying"], ["low", "med", "high"]], names=["case", "M", "F"]
@@ -41,10 +44,12 @@ START |= {"scale": 0.3, "low": 0.5, "med": 0.84, "high": 1.25}
 
 def rows(given: dict, seed: int) -> np.ndarray:
     fit = offtake.fit(given, seed=seed)
-    settings = Rates(**given["settings"]), Projection(**given["projection"])
+    settings = Settings(**given["settings"]), Projection(**given["projection"])
     found = []
-    for _, outcomes in Trials(*settings, fit.data, fit.draws, seed).each():
-        crashed = outcomes.population["crashed"][0, 0]
+    trials = Trials(*settings, fit.data, fit.draws, seed)
+    for world, f in itertools.product(trials.worlds, trials.levels.values()):
+        outcomes = project(trials.stock(world), [FixedF(f=f)], trials.engine, seed)
+        crashed = outcomes["crashed"].values[0]
         left = np.array([*measures(outcomes, 0).values()])[:, ~crashed]
         left *= np.array([1e-9, 1e-3, 1e-3, 1, 100])[:, None]
         found.append([100 * crashed.mean(), *left.mean(axis=1), *left[:3].std(axis=1)])

@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 
 import offtake
-from offtake import examples_folder
-from offtake.definition import read_toml
-from offtake.fitting.saved import FORMAT_VERSION
+from offtake.assessments import examples
+from offtake.assessments.definition import read_toml
+from offtake.storage.fit import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent.parent / "tests" / "saved" / f"format-{FORMAT_VERSION}"
 FEWER = {
@@ -19,7 +19,7 @@ FEWER = {
 
 
 def tiny(name: str) -> offtake.Fit:
-    given = read_toml(examples_folder.FOLDER / name / "assessment.toml")
+    given = read_toml(examples.FOLDER / name / "assessment.toml")
     tables = offtake.check(name).tables
     if name in FEWER:
         table, column, kept = FEWER[name]

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from offtake.models.colony_network import dynamics, rates
-from offtake.models.colony_network.dynamics import Year
+from offtake.models.colony_network import biology, rates
+from offtake.models.colony_network.biology import Year
 from offtake.models.colony_network.settings import Settings
 
 from truth import write_truth
@@ -42,22 +42,22 @@ def main(folder: Path = FOLDER) -> None:
 
     relative = prey / prey.max()
     movement = rates.movement(SETTINGS, COLONIES, np.array([EMIGRATION]), SHARES)
-    first = dynamics.crowded(JUVENILE, START, CAPACITY)
-    numbers, true, seen = dynamics.equilibrium(START, SURVIVAL, first, 5), {}, {}
+    first = biology.crowded(JUVENILE, START, CAPACITY)
+    numbers, true, seen = biology.equilibrium(START, SURVIVAL, first, 5), {}, {}
     for year in range(1987, 2009):
         event = events[events["year"] == year].set_index("colony").reindex(COLONIES).fillna(0)
-        fledging = FLEDGING * dynamics.fledging_curve(relative[year], STEEPNESS)
+        fledging = FLEDGING * biology.fledging_curve(relative[year], STEEPNESS)
         now = Year(
             SURVIVAL ** np.exp(rng.normal(0, MORTALITY_SD, 4)),
             JUVENILE,
             fledging * (1 - event["chick_loss"].to_numpy()),
-            dynamics.response(relative[year - 1], relative.median(), RESPONSE),
+            biology.response(relative[year - 1], relative.median(), RESPONSE),
             1,
             event["adults_killed"].to_numpy() / 2,
         )
-        pairs, females = dynamics.pairs(numbers, now, SETTINGS.maturity), numbers[1:].sum(axis=0)
-        juvenile = dynamics.crowded(JUVENILE, females, CAPACITY)
-        young, adults = dynamics.moulters(numbers, now.survival, juvenile)
+        pairs, females = biology.pairs(numbers, now, SETTINGS.maturity), numbers[1:].sum(axis=0)
+        juvenile = biology.crowded(JUVENILE, females, CAPACITY)
+        young, adults = biology.moulters(numbers, now.survival, juvenile)
         state = {"breeders": 2 * pairs, "adult_females": females, "adult_survival": now.survival}
         true[year] = pd.DataFrame(state, COLONIES)
         observed = {
@@ -70,7 +70,7 @@ def main(folder: Path = FOLDER) -> None:
         # As in the paper, Boulders has only pairs, and Dyer has no fledging success.
         seen[year].loc["Boulders", ["moulters", "juvenile_proportion"]] = np.nan
         seen[year].loc[["Dyer", "Boulders"], "fledging_success"] = np.nan
-        numbers = dynamics.advance(numbers, now, SETTINGS.maturity, CAPACITY, movement)
+        numbers = biology.advance(numbers, now, SETTINGS.maturity, CAPACITY, movement)
 
     counts = pd.concat(seen, names=["year", "colony"]).swaplevel().loc[COLONIES]
     counts.to_csv(folder / "simulated_counts.csv", na_rep="NA")

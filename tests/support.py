@@ -9,13 +9,13 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy import stats
 
-from offtake import examples_folder
-from offtake.definition import define, read_toml
+from offtake.assessments import examples
+from offtake.assessments.definition import define, read_toml
 from offtake.fitting.builder import declare
+from offtake.fitting.compiler.native import for_nutpie
+from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import MULTINOMIAL
-from offtake.fitting.native import for_nutpie
 from offtake.fitting.sampler import Sampler
-from offtake.fitting.tracing import Traced
 from offtake.models.ring_recovery.likelihood import log_chances
 
 ALPHA = 1e-3
@@ -29,7 +29,7 @@ def command(*arguments, **options):
 
 def example(name, **sections):
     """An example's assessment as a dict, with `sections` in place of its own."""
-    folder = examples_folder.FOLDER / name
+    folder = examples.FOLDER / name
     given = read_toml(folder / "assessment.toml")
     for source in given.get("data", {}).values():
         source["file"] = str(folder / source["file"])
@@ -37,7 +37,7 @@ def example(name, **sections):
 
 
 def example_table(name, file):
-    return pd.read_csv(examples_folder.FOLDER / name / file)
+    return pd.read_csv(examples.FOLDER / name / file)
 
 
 def metric(result, scenario, name, group=""):

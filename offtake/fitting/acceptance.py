@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import Array
-from offtake.cores import spread
+from offtake.common.arrays import Array
+from offtake.common.cores import spread
 
 MAX_RHAT = 1.01
 MIN_ESS = 400

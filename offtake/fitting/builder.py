@@ -12,8 +12,8 @@ import xarray as xr
 from pytensor.graph import Constant, clone_replace, graph_replace
 from pytensor.graph.traversal import toposort
 
-from offtake.arrays import Array
-from offtake.distributions import Distribution, Prior
+from offtake.assessments.distributions import Distribution, Prior
+from offtake.common.arrays import Array
 from offtake.fitting.families import Family, Tensor
 
 _FAMILIES = {

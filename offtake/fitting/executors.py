@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from offtake import progress
-from offtake.distributions import Prior
+from offtake.assessments.distributions import Prior
+from offtake.common import progress
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.runs import Run
 from offtake.fitting.settings import SamplerSettings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 
 type Tensor = Any
 

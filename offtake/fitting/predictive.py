@@ -12,9 +12,9 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
-from offtake.fitting.tracing import Traced
+from offtake.fitting.compiler.tracing import Traced
 
 _MOST_REPLICATED = 6_000_000
 

@@ -9,17 +9,17 @@ import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 from threadpoolctl import threadpool_limits
 
-from offtake import progress
-from offtake.arrays import Array
-from offtake.distributions import Prior
+from offtake.assessments.distributions import Prior
+from offtake.common import progress
+from offtake.common.arrays import Array
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.native import for_nutpie
+from offtake.fitting.compiler.native import for_nutpie
+from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.predictive import labelled
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
-from offtake.fitting.tracing import Traced
 
 MAX_STORED = 250_000_000
 _JITTER = 0.5

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from offtake.arrays import LOWER, UPPER
-from offtake.distributions import Prior
+from offtake.assessments.distributions import Prior
+from offtake.common.arrays import LOWER, UPPER
 from offtake.fitting.sampler import Sampler
 from offtake.fitting.settings import SamplerSettings
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from offtake.fitting.saved import Fit
+from offtake.storage.fit import Fit
 
 
 def group_of(fit: Fit, group: str) -> dict[str, xr.Dataset]:

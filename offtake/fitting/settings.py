@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from offtake.sections import Section
+from offtake.assessments.sections import Section
 
 
 class SamplerSettings(Section):

@@ -3,27 +3,37 @@
 from importlib import import_module
 from typing import Any
 
+from offtake.assessments.sections import parse
 from offtake.errors import InputError, suggest
 from offtake.models.base import Model
+from offtake.storage.fit import Fit, record
 
-_REGISTRY = {
-    "stock_reduction": "stock_reduction:StockReduction",
-    "seasonal_ipm": "seasonal_ipm:SeasonalIpm",
-    "season_length": "seasonal_ipm.published:SeasonLength",
-    "take_limit": "take_limit:TakeLimit",
-    "matrix": "matrix:Matrix",
-    "colony_network": "colony_network:ColonyNetwork",
-    "ring_recovery": "ring_recovery:RingRecovery",
-    "flyway": "flyway:FlywayModel",
-    "forage_fish": "forage_fish:ForageFish",
-    "forage_rates": "forage_fish.published:ForageRates",
-    "surplus_production": "surplus_production:SurplusProduction",
+_CLASSES = {
+    "stock_reduction": "StockReduction",
+    "seasonal_ipm": "SeasonalIpm",
+    "season_length": "SeasonLength",
+    "take_limit": "TakeLimit",
+    "matrix": "Matrix",
+    "colony_network": "ColonyNetwork",
+    "ring_recovery": "RingRecovery",
+    "flyway": "FlywayModel",
+    "forage_fish": "ForageFish",
+    "forage_rates": "ForageRates",
+    "surplus_production": "SurplusProduction",
 }
+"""By the model's name, which is also its folder's."""
 
 
 def model_named(name: str) -> type[Model[Any, Any]]:
-    if name not in _REGISTRY:
-        raise InputError(f"model: there is no model '{name}'. {suggest(name, _REGISTRY)}")
-    module, _, kind = _REGISTRY[name].partition(":")
-    found: type[Model[Any, Any]] = getattr(import_module(f"{__name__}.{module}"), kind)
+    if name not in _CLASSES:
+        raise InputError(f"model: there is no model '{name}'. {suggest(name, _CLASSES)}")
+    module = import_module(f"{__name__}.{name}.model")
+    found: type[Model[Any, Any]] = getattr(module, _CLASSES[name])
     return found
+
+
+def model_of(fit: Fit) -> Model[Any, Any]:
+    """The model of a saved fit, with the settings that it was fitted with."""
+    stated = record(fit, "assessment")
+    kind = model_named(stated["model"])
+    return kind(parse(kind.settings_type, stated["settings"], "fit.nc, [settings]"))

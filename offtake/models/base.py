@@ -1,4 +1,4 @@
-"""What a model must provide to be checked, fitted, projected and reported."""
+"""What a model must provide to be checked, fitted and projected."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import Array
-from offtake.distributions import Prior
-from offtake.fitting.saved import Fit
+from offtake.assessments.distributions import Prior
+from offtake.assessments.rates import Given
+from offtake.assessments.sections import Section
+from offtake.common.arrays import Array
 from offtake.projections.policies import RULES, Policy, Rule
+from offtake.projections.population import Population, TakeCase
 from offtake.projections.settings import ProjectionSettings
-from offtake.rates import Given
-from offtake.reports.content import Findings, Topic
-from offtake.sections import Section
+from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -48,16 +48,6 @@ class Request[P: ProjectionSettings]:
     seed: int
     withheld: frozenset[str] = frozenset()
     """Groups whose fit was not accepted, and which must not be projected."""
-    brief: bool = False
-    """Whether only the advice is wanted, without slow studies of the past and the long term."""
-    wants_standard: bool = True
-    """Whether the model's standard policies are tried too."""
-
-    def tried(self, standard: Sequence[Policy]) -> list[Policy]:
-        """The user's policies, after any standard ones whose labels are not yet taken."""
-        own = {policy.label for policy in self.policies}
-        kept = {p.label: p for p in standard if self.wants_standard and p.label not in own}
-        return [*kept.values(), *self.policies]
 
 
 class Model[S: Section, P: ProjectionSettings](ABC):
@@ -86,13 +76,9 @@ class Model[S: Section, P: ProjectionSettings](ABC):
     def check_projection(self, data: xr.Dataset, settings: P) -> None:  # noqa: B027
         """Raise now, before any sampling, whatever would stop the projection."""
 
-    def history(self, fit: Fit) -> list[Topic]:
-        """The report's account of the past."""
-        return []
-
     @abstractmethod
-    def advise(self, fit: Fit, request: Request[P]) -> Findings:
-        """Project the draws, and say what follows."""
+    def populations(self, fit: Fit, request: Request[P]) -> Sequence[Population | TakeCase]:
+        """Each group that gets advice: its dynamics, its controls and its standard policies."""
 
 
 class RateModel[S: Section, P: ProjectionSettings](Model[S, P]):

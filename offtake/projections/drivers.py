@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from offtake.arrays import Array
+from offtake.assessments.sections import Section
+from offtake.common.arrays import Array
+from offtake.common.words import number, spans
 from offtake.errors import InputError
-from offtake.sections import Section
-from offtake.words import number, spans
 
 _MIN_AR_PAIRS = 8
 
@@ -75,9 +75,11 @@ class Driver(Section):
 def autocorrelated(scores: Array, correlation: Array | float, last: Array | None = None) -> Array:
     """An AR(1) of unit variance from standard normals, carrying on from `last` if it is given."""
     series = np.array(scores)
-    for year in range(last is None, len(series)):
-        before = series[year - 1] if year or last is None else last
-        series[year] = correlation * before + np.sqrt(1 - correlation**2) * series[year]
+    fresh = np.sqrt(1 - correlation**2)
+    if last is not None:
+        series[0] = correlation * last + fresh * series[0]
+    for year in range(1, len(series)):
+        series[year] = correlation * series[year - 1] + fresh * series[year]
     return series
 
 

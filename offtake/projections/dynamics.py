@@ -1,13 +1,15 @@
 """What the engine needs from a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
+from offtake.projections.metrics import Row
+from offtake.projections.policies import Policy
 
 type Shock = Mapping[str, Array]
 """One year's random numbers. The last axis of each is the trajectory."""
@@ -39,6 +41,10 @@ class Dynamics(ABC):
     @abstractmethod
     def start(self) -> Array:
         """The first year's state, shaped (classes..., trajectories)."""
+
+    def start_under(self, policies: Sequence[Policy]) -> Array:
+        """The first year's state for each policy. It differs only after a burn-in."""
+        return np.repeat(self.start()[..., None, :], len(policies), axis=-2)
 
     @abstractmethod
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
@@ -88,6 +94,10 @@ class Dynamics(ABC):
         """Further yearly values. The mean of each over the years becomes a metric."""
         return {}
 
+    def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:
+        """Metrics that only this model has, and that are no mean over the years."""
+        return []
+
 
 def trajectories(draws: xr.Dataset, count: int) -> dict[str, Array]:
     """Spread `count` trajectories evenly over the draws, with the trajectory as the last axis.
@@ -101,3 +111,16 @@ def trajectories(draws: xr.Dataset, count: int) -> dict[str, Array]:
         values = variable.transpose(..., "chain", "draw").values
         spread[str(name)] = values.reshape(*values.shape[:-2], total).take(chosen, axis=-1)
     return spread
+
+
+def normal_scores(dimensions: int, count: int) -> Array:
+    """Evenly spread standard normal points, shaped (dimensions, count), and always the same."""
+    from scipy.special import ndtri
+
+    # Roberts's additive recurrence, on powers of the generalised golden ratio.
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    steps = ratio ** -np.arange(1.0, dimensions + 1)
+    ranks = ((0.5 + np.outer(steps, np.arange(count))) % 1).argsort(axis=1).argsort(axis=1)
+    return np.asarray(ndtri((ranks + 0.5) / count))

@@ -2,63 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
-from offtake.arrays import Array
-from offtake.projections.dynamics import Dynamics, Shock
+from offtake.common.arrays import Array
 from offtake.projections.policies import Status
-from offtake.projections.programming import Criterion, Problem, Solution
-from offtake.sections import Positive
+from offtake.projections.population import Hypothesis
+from offtake.projections.programming import Problem, Solution
+from offtake.projections.settings import Objective
 
-OPTIMAL = "Optimal policy"
 EDGE_LIMIT = 0.01
 """The share of years that may end above the grid before it counts as too small."""
 _WIDENINGS = 2
 _SETTLING_YEARS = 100
-_PUBLISHED_GOAL_IN_UNITS = 12.7
-
-
-class Objective(Criterion):
-    """The `[projection.optimise]` section."""
-
-    objective: Literal["balanced", "weighted_harvest", "harvest"] = "balanced"
-    goal_abundance: Positive | None = None
-    harvest_unit: Positive | None = None
-    max_abundance: Positive | None = None
-    grid_points: Annotated[int, Field(ge=5, le=201)] = 61
-
-    def scaled(self, lowest: float, highest: float) -> "Objective":
-        """With what was left out set from the range of abundance on record."""
-        goal = self.goal_abundance or lowest
-        filled = {
-            "goal_abundance": goal,
-            "harvest_unit": self.harvest_unit or goal / _PUBLISHED_GOAL_IN_UNITS,
-            "max_abundance": self.max_abundance or float(f"{3 * highest:.2g}"),
-        }
-        return self.model_copy(update=filled)
-
-    def reward(self, abundance: Array, harvest: Array) -> Array:
-        amount = harvest / self.harvest_unit
-        if self.objective == "harvest":
-            return np.asarray(amount)
-        if self.objective == "balanced":
-            amount = np.log(np.maximum(0.001, amount))
-        return np.asarray(amount * np.minimum(1, abundance / self.goal_abundance))
-
-
-@dataclass(frozen=True)
-class World:
-    """One hypothesis about the dynamics, with a year's shocks as weighted points."""
-
-    weight: float
-    dynamics: Dynamics
-    shock: Shock
-    usual: Shock
-    """The shocks at their means, at which the reward is taken."""
-    weights: Array
 
 
 @dataclass(frozen=True)
@@ -79,19 +35,6 @@ class Lookup:
         return self.at(status.abundance)
 
 
-def normal_scores(dimensions: int, count: int) -> Array:
-    """Evenly spread standard normal points, shaped (dimensions, count), and always the same."""
-    from scipy.special import ndtri
-
-    # Roberts's additive recurrence, on powers of the generalised golden ratio.
-    ratio = 2.0
-    for _ in range(50):
-        ratio = (1 + ratio) ** (1 / (dimensions + 1))
-    steps = ratio ** -np.arange(1.0, dimensions + 1)
-    ranks = ((0.5 + np.outer(steps, np.arange(count))) % 1).argsort(axis=1).argsort(axis=1)
-    return np.asarray(ndtri((ranks + 0.5) / count))
-
-
 def shares(grid: Array, abundance: Array, weights: Array) -> Array:
     """Each row of `abundance` as weights on an even grid: linear, and clipped at its ends."""
     rows, size = len(abundance), len(grid)
@@ -104,7 +47,11 @@ def shares(grid: Array, abundance: Array, weights: Array) -> Array:
 
 
 def _discretise(
-    world: World, grid: Array, control: str, actions: Array, reward: Callable[[Array, Array], Array]
+    world: Hypothesis,
+    grid: Array,
+    control: str,
+    actions: Array,
+    reward: Callable[[Array, Array], Array],
 ) -> tuple[Problem, Array]:
     """The problem on the grid, and the chance of leaving its top."""
     state, dynamics = grid[:, None], world.dynamics
@@ -205,7 +152,7 @@ class Optimum:
 
 
 def optimise(
-    worlds: Sequence[World],
+    worlds: Sequence[Hypothesis],
     control: str,
     actions: Array,
     abundance: Array,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.projections.dynamics import Shock
 from offtake.projections.policies import Policy, Status
 from offtake.projections.settings import ProjectionSettings

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 
 type Factor = float | str
 """A number, the name of a rate, or '1 - name'."""

@@ -1,21 +1,18 @@
 """Risk and harvest metrics, each with its Monte Carlo error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from offtake.arrays import LOWER, UPPER, Array
-from offtake.projections.engine import Outcomes
+from offtake.common.arrays import LOWER, UPPER, Array, ratio
+from offtake.projections.outcomes import parts_of, policies_of, yearly_means
 
-COLUMNS = ["scenario", "group", "metric", "value", "mc_se"]
+type Row = tuple[str, str, str, float, float]
+"""A policy, a part ("" for the whole population), a metric, its value and its error."""
+
 _BATCHES = 40
-_RENAMED = {
-    "harvest": "mean_harvest",
-    "closed": "p_closure",
-    "capped": "p_shortfall",
-    "shortfall": "mean_shortfall",
-}
 
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
@@ -44,57 +41,55 @@ def quantile_rows(name: str, values: Array) -> list[tuple[str, float, float]]:
     return [(name + end, *quantile_and_error(values, share)) for end, share in shares.items()]
 
 
-def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.asarray(
-        np.divide(top, bottom, np.full(top.shape, otherwise, float), where=bottom > 0)
-    )
+def population_metrics(outcomes: xr.Dataset, part: str = "") -> dict[str, Array]:
+    """Each metric of abundance for each trajectory, shaped (policies, trajectories)."""
 
+    def variable(name: str) -> Array:
+        if not part:
+            return outcomes[name].values
+        return outcomes[f"part_{name}"].values[:, parts_of(outcomes).index(part)]
 
-def _population_metrics(outcomes: Outcomes, part: int) -> Iterator[tuple[str, Array]]:
-    start, final, mean, crashed = (
-        outcomes.population[name][:, part] for name in ("start", "final", "mean", "crashed")
-    )
-    growth = ratio(final, start, 0.0)
+    final, crashed = variable("final_abundance"), variable("crashed").astype(float)
+    growth = ratio(final, variable("start_abundance"), 0.0)
     declined = (growth < 1).astype(float)
-    yield "growth_rate", growth ** (1 / outcomes.years)
-    yield "p_decline", declined
-    yield "change", growth - 1
-    yield "p_crash", crashed
-    yield "mean_abundance", mean
-    yield "final_abundance", final
-    # Against the first policy, on the same random numbers.
-    yield "p_decline_added", declined - declined[0]
-    yield "p_crash_added", crashed.astype(float) - crashed[0]
-    yield "abundance_lost", 1 - ratio(final, final[0], 1.0)
+    return {
+        "growth_rate": growth ** (1 / (outcomes.sizes["year"] - 1)),
+        "p_decline": declined,
+        "change": growth - 1,
+        "p_crash": crashed,
+        "mean_abundance": variable("mean_abundance"),
+        "final_abundance": final,
+        # Against the first policy, on the same random numbers.
+        "p_decline_added": declined - declined[0],
+        "p_crash_added": crashed - crashed[0],
+        "abundance_lost": 1 - ratio(final, final[0], 1.0),
+    }
 
 
-def _harvest_metrics(outcomes: Outcomes) -> Iterator[tuple[str, Array]]:
-    yearly = dict(outcomes.yearly)
-    mean, squared = yearly["harvest"], yearly.pop("harvest_squared")
-    for name, values in yearly.items():
-        yield _RENAMED.get(name, name), values
-    spread = squared - mean**2
-    yield "harvest_cv", ratio(np.sqrt(np.where(spread > 1e-12 * squared, spread, 0)), mean, 0.0)
+def _each_metric(outcomes: xr.Dataset) -> Iterator[tuple[str, str, Array]]:
+    for name, values in population_metrics(outcomes).items():
+        yield "", name, values
+    for name in yearly_means(outcomes):
+        yield "", name, outcomes[name].values
+    for part in parts_of(outcomes):
+        for name, values in population_metrics(outcomes, part).items():
+            yield part, name, values
 
 
-def summarise(outcomes: Outcomes, group: str = "") -> pd.DataFrame:
-    """The rows of `tables/scenarios.csv`. The first policy is the baseline for differences."""
-    metrics = [(group, *metric) for metric in _population_metrics(outcomes, 0)]
-    metrics += [(group, *metric) for metric in _harvest_metrics(outcomes)]
-    for part, name in enumerate(outcomes.parts, start=1):
-        metrics += [(name, *metric) for metric in _population_metrics(outcomes, part)]
-    summaries = [(name, metric, *mean_and_error(values)) for name, metric, values in metrics]
-    rows = [
-        (policy, name, metric, float(value[row]), float(error[row]))
-        for row, policy in enumerate(outcomes.policies)
-        for name, metric, value, error in summaries
+def summarise(outcomes: xr.Dataset) -> list[Row]:
+    """Every metric's mean over the trajectories. The first policy is the baseline."""
+    means = [(part, name, *mean_and_error(v)) for part, name, v in _each_metric(outcomes)]
+    return [
+        (policy, part, metric, float(value[row]), float(error[row]))
+        for row, policy in enumerate(policies_of(outcomes))
+        for part, metric, value, error in means
     ]
-    return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def by_policy(scenarios: pd.DataFrame, group: str = "", column: str = "value") -> pd.DataFrame:
-    """One group's metrics, with a row for each policy in their given order."""
-    rows = scenarios[scenarios["group"] == group]
-    wide = rows.pivot(index="scenario", columns="metric", values=column)
-    return wide.loc[rows["scenario"].unique()]
+def by_policy(rows: Sequence[Row], part: str = "", errors: bool = False) -> pd.DataFrame:
+    """One part's metrics, or their errors, with a row for each policy in their given order."""
+    table: dict[str, dict[str, float]] = {}
+    for policy, owner, metric, value, error in rows:
+        if owner == part:
+            table.setdefault(policy, {})[metric] = error if errors else value
+    return pd.DataFrame(list(table.values()), index=list(table))

@@ -8,15 +8,24 @@ from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.assessments.sections import Fraction, NonNegative, Section
+from offtake.common.arrays import Array
+from offtake.common.words import number, percent
 from offtake.errors import InputError
-from offtake.sections import Fraction, NonNegative, Section
-from offtake.words import number, percent
 
 
 @dataclass(frozen=True)
 class Status:
-    """What a manager sees before a season. Each array has one value for each trajectory."""
+    """What a manager sees before a season. Each array has one value for each trajectory.
+
+    `abundance` is what growth and crashes refer to, and `harvestable` what a rate is a share of.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> def cautious(status: offtake.Status):
+    ...     return 0.05 * (status.abundance > 50_000)
+    """
 
     year: int
     abundance: Array
@@ -63,7 +72,14 @@ class Rule(Section):
 
 
 class NoHarvest(Rule):
-    """Take nothing."""
+    """Take nothing. It is always tried, and the other policies are measured against it.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.NoHarvest(name="Ban").label
+    'Ban'
+    """
 
     kind: Literal["no_harvest"] = "no_harvest"
 
@@ -75,7 +91,14 @@ class NoHarvest(Rule):
 
 
 class FixedQuota(Rule):
-    """Take the same number each year."""
+    """Take the same number, `quota`, each year, or as many as there are to take.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.FixedQuota(quota=20_000).label
+    'Quota of 20,000'
+    """
 
     kind: Literal["fixed_quota"] = "fixed_quota"
     quota: NonNegative
@@ -89,7 +112,14 @@ class FixedQuota(Rule):
 
 
 class FixedRate(Rule):
-    """Take the same share of the harvestable animals each year."""
+    """Take the same share, `rate`, of the harvestable animals each year.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.FixedRate(rate=0.05).label
+    'Rate of 5%'
+    """
 
     kind: Literal["fixed_rate"] = "fixed_rate"
     rate: Fraction
@@ -105,6 +135,12 @@ class Threshold(Rule):
     """Close the season below `threshold`, and harvest at `rate` above it.
 
     With `ramp`, the rate applies only to the share of abundance that is above the threshold.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.Threshold(threshold=60_000, rate=0.1).label
+    'Rate of 10%, closed below 60,000'
     """
 
     kind: Literal["threshold"] = "threshold"
@@ -127,7 +163,19 @@ class Threshold(Rule):
 
 @dataclass(frozen=True)
 class Custom:
-    """A Python function from a `Status` to a rate (or, by `control`, a quota)."""
+    """A Python function from a `Status` to a rate (or, by `control`, a quota).
+
+    It returns one number, or one for each trajectory. `name` is its label in the outputs, and
+    `group` confines it to one region.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> def tenth_of_surplus(status):
+    ...     return 0.1 * (status.abundance - 50_000).clip(min=0)
+    >>> offtake.Custom(tenth_of_surplus, control="quota").label
+    'tenth_of_surplus'
+    """
 
     function: Callable[[Status], Array | float]
     name: str | None = None

@@ -8,28 +8,14 @@ or, for the average reward, the same with `gain + V(s)` on the left and no disco
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
-from offtake.arrays import Array
-from offtake.sections import Positive, Section
+from offtake.common.arrays import Array
+from offtake.projections.settings import Criterion
 
 _LAZINESS = 0.5
 """Staying put half of the time changes no policy, and stops a periodic chain from cycling."""
-
-
-class Criterion(Section):
-    criterion: Literal["discounted", "finite_horizon", "average"] = "discounted"
-    discount: Annotated[float, Field(gt=0, le=1)] = 0.99
-    horizon: Annotated[int, Field(ge=1, le=10_000)] = 20
-    tolerance: Positive = 1e-9
-    max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 20_000
-
-    def model_post_init(self, context: object) -> None:
-        if self.criterion == "discounted" and self.discount == 1:
-            raise ValueError('with no discount, use criterion = "average" or "finite_horizon".')
 
 
 @dataclass(frozen=True)

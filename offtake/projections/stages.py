@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.matrices import Flow, LifeCycle
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 
 LIFESPAN_SD = np.sqrt(0.087)
 THETA_SD = np.sqrt(0.942)

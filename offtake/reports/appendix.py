@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from offtake.common.words import number
 from offtake.fitting import acceptance
-from offtake.fitting.saved import Fit, record, tables_of
 from offtake.reports.content import Check, Grid, Topic
-from offtake.words import number
+from offtake.storage.fit import Fit, record, tables_of
 
 _MOST_ROWS, _MOST_LETTERS = 400, 300
 
@@ -48,7 +48,7 @@ def checklist_topic(checks: list[Check]) -> Topic:
             ]
             for c in chosen
         ]
-        return [Grid(caption, ["", "Check", "Finding"], rows, None, False, folded)] * bool(rows)
+        return [Grid(caption, ["", "Check", "Finding"], rows, None, False, folded)] if rows else []
 
     passed = [check for check in checks if check.verdict == "pass"]
     raised = sorted((c for c in checks if c.verdict != "pass"), key=lambda c: c.verdict)

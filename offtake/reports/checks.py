@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from offtake.arrays import INTERVAL
-from offtake.files import slug
-from offtake.fitting.saved import Fit, record
+from offtake.common.arrays import INTERVAL
 from offtake.fitting.series import group_of, yearly_series
 from offtake.reports import content
 from offtake.reports.content import Chart, Panel
 from offtake.reports.draw import WIDTH, arrange, legend_below
+from offtake.storage.files import slug
+from offtake.storage.fit import Fit, record
 
 _MOST_PANELS = 12
 

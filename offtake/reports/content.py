@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import QUANTILES
+from offtake.advice.decision import Appraisal, Decision
+from offtake.common.arrays import QUANTILES
 
 
 def _floats(values: Any) -> list[float]:
@@ -145,6 +146,18 @@ class Findings:
     """Group, policy, year, and the lower end, median and upper end of abundance."""
     followed: dict[str, str] = field(default_factory=dict)
     """By group, the policy that the advice is one year of, where it is not that policy itself."""
+    decisions: list[Decision] = field(default_factory=list)
+
+    def add_numbers(self, appraisal: Appraisal) -> None:
+        """Take over the rows of the tables, which no model words in its own way."""
+        self.scenarios += appraisal.rows
+        self.recommended |= appraisal.recommended
+        self.notes += appraisal.notes
+        if appraisal.decision:
+            self.decisions.append(appraisal.decision)
+        if (solved := appraisal.solved) and not solved.objection:
+            pairs = zip(solved.grid, solved.table, strict=True)
+            self.policy += [(appraisal.group, *pair) for pair in pairs]
 
     def extend(self, more: "Findings") -> None:
         self.recommended |= more.recommended

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
-from offtake.files import replacing
 from offtake.reports.content import Chart, Layer, Panel
+from offtake.storage.files import replacing
 
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#1A1A1A"]
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from offtake import progress
-from offtake.cores import spread
+from offtake.common import progress
+from offtake.common.cores import spread
 from offtake.reports import draw
 from offtake.reports.content import Chart
 

@@ -1,54 +1,22 @@
-"""The best long-term control rules, scored on fresh random numbers, and their report."""
+"""What a report says of the best long-term control rules."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from offtake.projections.dynamics import Dynamics
-from offtake.projections.metrics import by_policy, summarise
-from offtake.projections.policies import NoHarvest, Rule
-from offtake.projections.rules import RuleSearch, Search, rule_at
-from offtake.projections.settings import ProjectionSettings
+from offtake.advice.decision import Appraisal
+from offtake.common.words import chance, number, percent
 from offtake.reports import content
-from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.risk import Comparison, Vocabulary
-from offtake.words import chance, number, percent
-
-GROUP = "long term"
-_SCORED = 3
-"""Times as many trajectories score the chosen rules as searched for them."""
+from offtake.reports.content import Chart, Grid, Panel, Topic
+from offtake.reports.risk import Comparison
+from offtake.reports.vocabulary import Vocabulary
 
 
-def control_rules(
-    dynamics: Callable[[xr.Dataset, int], Dynamics],
-    draws: xr.Dataset,
-    options: RuleSearch,
-    settings: ProjectionSettings,
-    seed: int,
-    words: Vocabulary,
-    assumptions: str,
-) -> Findings:
-    """`dynamics` makes the long-term world from some draws and a number of trajectories."""
-    if not options.search:
-        return Findings()
-    # A rule is chosen on half of the draws, and scored on the other half.
-    first, second = (draws.isel(draw=slice(half, None, 2)) for half in (0, 1))
-    search = Search(dynamics(first, options.trajectories), options, settings, seed)
-    best = {f"Best {kind} for {goal}": at for (kind, goal), at in search.best().items()}
-    rules: list[Rule] = [NoHarvest()]
-    rules += [rule_at(*at).model_copy(update={"name": name}) for name, at in best.items()]
-    fresh = dynamics(second, _SCORED * options.trajectories)
-    outcomes = options.run(fresh, rules, settings, [seed, 2], paths=True)
-    comparison = Comparison(outcomes, settings, words)
-    scenarios = summarise(outcomes, GROUP)
-    values = by_policy(scenarios, GROUP)
-    findings = Findings(scenarios=list(scenarios.itertuples(index=False, name=None)))
-    for name, point in best.items():
-        pairs = zip(("rule_threshold", "rule_rate"), point, strict=True)
-        findings.scenarios += [(name, GROUP, key, value, np.nan) for key, value in pairs]
-
+def rules_topic(appraisal: Appraisal, words: Vocabulary, assumptions: str) -> Topic:
+    found = appraisal.best_rules
+    assert found is not None
+    options, best = found.options, found.best
+    comparison = Comparison(replace(appraisal, trials=[found.trial]), words)
     text = [
         f"Each rule was followed for {options.years} years. {assumptions} Yield is the mean "
         f"harvest. Utility is the mean of the harvest to the power {options.utility_power:g}, "
@@ -59,14 +27,14 @@ def control_rules(
         text.append(f"{met} the limit of a {percent(options.max_p_crash)} chance of a crash.")
     rows = [
         [
-            rule.label,
-            rule.describe(),
+            name,
+            found.rules[name],
             number(row["mean_harvest"]),
             number(row["utility"] ** (1 / options.utility_power)),
             chance(row["p_crash"]),
             f"{row['p_closure']:.0%}",
         ]
-        for rule, (_, row) in zip(rules, values.iterrows(), strict=True)
+        for name, row in comparison.values.iterrows()
     ]
     header = ["", "Rule", "Mean harvest", "Steady harvest of equal utility", "Chance of a crash"]
     caption = (
@@ -75,10 +43,9 @@ def control_rules(
         f"is {comparison.crash()} at any time."
     )
     fans = comparison.fans(None, "long-term-projections")
-    charts = [_trade_off(search.tried, [*best.values()], words), fans]
+    charts = [_trade_off(found.tried, best, words), fans]
     grid = Grid(caption, [*header, "Years closed"], rows)
-    findings.topics = [Topic("The best long-term rules", text, [grid], charts, is_advice=True)]
-    return findings
+    return Topic("The best long-term rules", text, [grid], charts, is_advice=True)
 
 
 def _trade_off(tried: pd.DataFrame, best: list[tuple[float, float]], words: Vocabulary) -> Chart:
@@ -91,7 +58,7 @@ def _trade_off(tried: pd.DataFrame, best: list[tuple[float, float]], words: Voca
             for (name, rules), colour in zip(kinds.items(), (5, 2), strict=True)
         ]
         layers += [
-            content.marked(tried["harvest"][at], tried[column][at], "Best" * (not order))
+            content.marked(tried["harvest"][at], tried[column][at], "" if order else "Best")
             for order, at in enumerate(best)
         ]
         panels.append(Panel(label, layers, harvest, y_scale="percent"))

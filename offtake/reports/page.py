@@ -7,12 +7,12 @@ from typing import Any
 
 import jinja2
 
-from offtake.files import write_text
-from offtake.fitting.saved import Fit, record
 from offtake.reports import appendix
 from offtake.reports.content import Check, Findings, Topic
 from offtake.reports.gallery import Gallery
-from offtake.reports.outputs import refusals, warnings_of
+from offtake.reports.status import refusals, warnings_of
+from offtake.storage.files import write_text
+from offtake.storage.fit import Fit, record
 
 FILE_NAME = "report.html"
 

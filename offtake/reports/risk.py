@@ -1,17 +1,14 @@
-"""From projected outcomes to advice, a decision table and figures of risk."""
-
-from dataclasses import dataclass
+"""One group's decision in words, with its table and its figures of risk."""
 
 import numpy as np
-import pandas as pd
 
-from offtake.files import slug
-from offtake.projections.engine import Outcomes
-from offtake.projections.metrics import by_policy, summarise
-from offtake.projections.settings import ProjectionSettings
+from offtake.advice.decision import Appraisal, Trial
+from offtake.common.words import chance, listed, number, percent, rough_percent
+from offtake.projections.outcomes import years_of
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
-from offtake.words import chance, listed, number, percent, rough_percent
+from offtake.reports.vocabulary import Vocabulary
+from offtake.storage.files import slug
 
 _MOST_FANS, _FORECAST_YEARS = 12, 6
 CLOSE_CALL = (
@@ -20,41 +17,21 @@ CLOSE_CALL = (
 )
 
 
-@dataclass(frozen=True)
-class Vocabulary:
-    """A model's words for what is projected."""
-
-    abundance: str
-    """A plural, such as 'breeders'."""
-    rate: str
-    """What a harvest rate is a share of."""
-    unit: str = "individuals"
-
-
 class Comparison:
     """Policies side by side, for one population. The first policy is the baseline."""
 
-    def __init__(
-        self, outcomes: Outcomes, settings: ProjectionSettings, words: Vocabulary, group: str = ""
-    ) -> None:
-        self.outcomes, self.settings, self.words, self.group = outcomes, settings, words, group
-        self.scenarios = summarise(outcomes, group)
-        self.values = by_policy(self.scenarios, group)
-        self.errors = by_policy(self.scenarios, group, "mc_se")
-        self.prefix = f"{group}: " if group else ""
-        self.last_year = outcomes.first_year + outcomes.years
-        self._limits = pd.Series(
-            {"p_decline": settings.max_p_decline, "p_crash": settings.max_p_crash}
-        )
-
-    def allowed(self, slack: float = 0.0) -> list[str]:
-        """The policies within the risk limits, moved by `slack` Monte Carlo errors."""
-        risks = (self.values + slack * self.errors)[self._limits.index]
-        return list(self.values.index[(risks <= self._limits).all(axis=1)])
-
-    def best(self, slack: float = 0.0) -> str | None:
-        allowed = self.allowed(slack)
-        return str(self.values.loc[allowed, "mean_harvest"].idxmax()) if allowed else None
+    def __init__(self, appraisal: Appraisal, words: Vocabulary, trial: Trial | None = None) -> None:
+        self.appraisal, self.settings, self.words = appraisal, appraisal.settings, words
+        self.group = trial.world if trial else appraisal.group
+        self.trial = trial or appraisal.trials[0]
+        self.outcomes, self.policies = self.trial.outcomes, self.trial.policies
+        self.values, self.errors = self.trial.values(), self.trial.errors()
+        self.prefix = f"{self.group}: " if self.group else ""
+        self.first_year, self.last_year = years_of(self.outcomes)
+        self._limits = {
+            "p_decline": self.settings.max_p_decline,
+            "p_crash": self.settings.max_p_crash,
+        }
 
     def limits(self) -> str:
         return (
@@ -63,18 +40,18 @@ class Comparison:
             f"{percent(self.settings.max_p_crash)} chance of a crash."
         )
 
-    def findings(self, history: Layer | None = None) -> Findings:
+    def findings(self) -> Findings:
         """The whole of it, with the advice that follows from the risk limits."""
-        best = self.best()
-        findings = self.evidence(history, best)
+        best = self.appraisal.recommended[self.group]
+        findings = self.evidence(best)
         findings.advice = self._advice(best)
-        findings.recommended = {self.group: best}
         findings.decision = [self.grid(best)]
         findings.cautions.insert(0, self.limits())
-        findings.cautions += [self.prefix + CLOSE_CALL] * (self.best(-2) != self.best(2))
+        if self.appraisal.close_call:
+            findings.cautions.append(CLOSE_CALL)
         return findings
 
-    def evidence(self, history: Layer | None = None, chosen: str | None = None) -> Findings:
+    def evidence(self, chosen: str | None = None) -> Findings:
         """The metrics and figures, with no advice drawn from them."""
         capped = self.values[self.values["p_shortfall"] > 0]
         shortfalls = listed(
@@ -84,15 +61,17 @@ class Comparison:
         )
         note = f"{self.prefix}The harvest was capped at what there was to take in {shortfalls}."
         notes = [note] if shortfalls else []
+        history, past = None, self.appraisal.history
+        if past is not None:
+            history = content.band(past["year"], past.values, "Estimated")
         charts = [self.fans(history, slug(f"{self.group} projections")), self._trade_off(chosen)]
         return Findings(
             topics=[Topic(f"{self.prefix}What each policy risks", charts=charts)],
             notes=notes,
-            scenarios=list(self.scenarios.itertuples(index=False, name=None)),
             forecasts=[
-                (self.group, policy, self.outcomes.first_year + step, low, middle, high)
+                (self.group, policy, self.first_year + step, low, middle, high)
                 for policy, path in zip(
-                    self.outcomes.policies, self.outcomes.paths["abundance"].tolist(), strict=True
+                    self.policies, self.outcomes["abundance"].values.tolist(), strict=True
                 )
                 for step, (low, _, middle, _, high) in enumerate(path[:_FORECAST_YEARS])
             ],
@@ -100,7 +79,7 @@ class Comparison:
 
     def crash(self) -> str:
         settings = self.settings
-        floor = f"{percent(settings.crash_fraction)} of their {self.outcomes.first_year} level"
+        floor = f"{percent(settings.crash_fraction)} of their {self.first_year} level"
         if settings.crash_abundance is not None:
             floor = number(settings.crash_abundance)
         spell = f" for {settings.crash_years} years running" if settings.crash_years > 1 else ""
@@ -110,7 +89,7 @@ class Comparison:
         baseline = self.values.iloc[0]
         risks = (
             f"the chance that there are fewer {self.words.abundance} in {self.last_year} than in "
-            f"{self.outcomes.first_year} is {{}}, and the chance of a crash ({self.crash()}) "
+            f"{self.first_year} is {{}}, and the chance of a crash ({self.crash()}) "
             "is {}"
         )
         unharvested = risks.format(chance(baseline["p_decline"]), chance(baseline["p_crash"]))
@@ -128,11 +107,11 @@ class Comparison:
                 "stays within the risk limits.",
                 f"With no harvest, {unharvested}.",
             ]
-        first = self.outcomes.paths["harvest"][self.outcomes.policies.index(best), 0, 2]
+        first = self.outcomes["harvest"].values[self.policies.index(best), 0, 2]
         return [
             f"{self.prefix}Of the policies tried, '{best}' gives the largest harvest within the "
             f"risk limits: about {number(first, 2)} {self.words.unit} in "
-            f"{self.outcomes.first_year}, and {number(row['mean_harvest'], 2)} a year on average.",
+            f"{self.first_year}, and {number(row['mean_harvest'], 2)} a year on average.",
             f"Under it, {risks.format(chance(row['p_decline']), chance(row['p_crash']))}. With no "
             f"harvest those chances are {chance(baseline['p_decline'])} and "
             f"{chance(baseline['p_crash'])}.",
@@ -155,12 +134,12 @@ class Comparison:
         ]
         error = max(self.errors[["p_decline", "p_crash"]].to_numpy().max(), 0.001)
         caption = (
-            f"{self.prefix}Outcomes for {self.words.abundance}, {self.outcomes.first_year}–"
+            f"{self.prefix}Outcomes for {self.words.abundance}, {self.first_year}–"
             f"{self.last_year}. A rate is a share of {self.words.rate}. A crash is {self.crash()}. "
             f"Simulation error in the chances is at most {100 * error:.1f} points (one standard "
             f"error). {self._management()}"
         )
-        highlight = None if chosen is None else self.outcomes.policies.index(chosen)
+        highlight = None if chosen is None else self.policies.index(chosen)
         return Grid(caption.strip(), header, rows, highlight)
 
     def _management(self) -> str:
@@ -177,7 +156,7 @@ class Comparison:
         return "Management is assumed to know the numbers exactly and to be obeyed."
 
     def fans(self, history: Layer | None, name: str) -> Chart:
-        years = np.arange(self.outcomes.first_year, self.last_year + 1)
+        years = np.arange(self.first_year, self.last_year + 1)
         label = f"{self.words.abundance.capitalize()} ({self.words.unit})"
         panels = [
             Panel(
@@ -185,9 +164,7 @@ class Comparison:
                 [*filter(None, [history]), content.band(years, path.T, "Projected", 1)],
                 title=policy,
             )
-            for policy, path in zip(
-                self.outcomes.policies, self.outcomes.paths["abundance"], strict=True
-            )
+            for policy, path in zip(self.policies, self.outcomes["abundance"].values, strict=True)
         ]
         caption = (
             f"{self.prefix}Projected {self.words.abundance} under each policy. The line is the "

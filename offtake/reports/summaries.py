@@ -7,21 +7,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import LOWER, UPPER
-from offtake.fitting.saved import Fit
+from offtake.common.arrays import LOWER, UPPER
+from offtake.common.words import number
 from offtake.reports import content
 from offtake.reports.content import Grid, Layer
-from offtake.words import number
+from offtake.storage.fit import Fit
 
 _SETTLED_RHAT = 1.05
 
 
 def interval(draws: Any, written: Callable[[float], str] = number) -> str:
     """The median and its interval: '2.5 (1.9–3.2)'."""
-    if not np.ptp(np.asarray(draws)):
-        return written(float(np.ravel(draws)[0]))
-    middle, low, high = map(written, np.quantile(np.asarray(draws), [0.5, LOWER, UPPER]))
-    return f"{middle} ({low}{' to ' if {*'+-'} & {*low, *high} else '–'}{high})"
+    middle, low, high = np.quantile(np.asarray(draws), [0.5, LOWER, UPPER])
+    return bracketed(middle, low, high, written)
+
+
+def bracketed(
+    middle: float, low: float, high: float, written: Callable[[float], str] = number
+) -> str:
+    ends = written(low), written(high)
+    if low == high:
+        return written(middle)
+    signed = any(sign in end for sign in "+-" for end in ends)
+    return f"{written(middle)} ({(' to ' if signed else '–').join(ends)})"
 
 
 def lognormal_points(values: xr.DataArray, cv: xr.DataArray, label: str) -> Layer:

@@ -11,17 +11,17 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from offtake import progress
-from offtake.definition import Definition
-from offtake.distributions import Distribution
+from offtake.assessments.definition import Definition
+from offtake.assessments.distributions import Distribution
+from offtake.common import progress
 from offtake.errors import InputError, SamplingError
-from offtake.estimation import jobs_of
-from offtake.files import write_text
+from offtake.fitting.estimation import jobs_of
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run
 from offtake.models.base import FittedModel
 from offtake.reports import content
 from offtake.reports.content import Chart, Grid, Panel, Topic
+from offtake.storage.files import write_text
 
 RANKED = 99
 ALPHA = 0.01
@@ -61,7 +61,11 @@ class Calibration:
             f"{counted} The least even of {len(values)} quantities is {values.idxmin()} "
             f"(p = {values.min():.2g}, against a limit of {ALPHA / len(values):.2g}). "
             + ("No miscalibration was found." if self.calibrated else "It is MISCALIBRATED.")
-            + f" Under {_ENOUGH} fits, even a gross fault can hide." * (self.fits < _ENOUGH)
+            + (
+                f" Under {_ENOUGH} fits, even a gross fault can hide."
+                if self.fits < _ENOUGH
+                else ""
+            )
         )
 
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from offtake.advising import model_of
-from offtake.arrays import LOWER, UPPER
+from offtake.common.arrays import LOWER, UPPER
+from offtake.common.words import number
 from offtake.errors import InputError
-from offtake.fitting.saved import Fit, record, tables_of
 from offtake.fitting.series import split_series
+from offtake.models import model_of
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.outputs import warnings_of
+from offtake.reports.status import warnings_of
 from offtake.reports.summaries import interval
+from offtake.storage.fit import Fit, record, tables_of
 from offtake.tables.suspects import SLIP
-from offtake.words import number
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
 _LARGEST_MOVES = 15
@@ -39,9 +39,10 @@ def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic
 def _topic(
     title: str, header: list[str], rows: list[list[str]], text: list[str] | None = None
 ) -> Topic:
-    caption = f"The first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
-    grids = [Grid(caption, header, rows[:_MOST_ROWS], numeric=False)] * bool(rows)
-    return Topic(title, (text or []) + ["Nothing changed."] * (not rows), grids)
+    if not rows:
+        return Topic(title, ["Nothing changed."])
+    caption = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
+    return Topic(title, text or [], [Grid(caption, header, rows[:_MOST_ROWS], numeric=False)])
 
 
 def _advice(before: Findings, after: Findings) -> Topic:
@@ -50,7 +51,7 @@ def _advice(before: Findings, after: Findings) -> Topic:
         then, now = (
             f.recommended.get(group, "withheld or absent") or "no harvest" for f in (before, after)
         )
-        rows.append([group or "All", then, now, "changed" * (then != now)])
+        rows.append([group or "All", then, now, "" if then == now else "changed"])
     if not rows:
         return Topic(
             "Advice",
@@ -79,10 +80,9 @@ def cell_changes(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Iterat
                 isinstance(was, float | int)
                 and isinstance(is_now, float | int)
                 and was * is_now > 0
+                and abs(np.log(is_now / was)) > np.log(SLIP)
             ):
-                kind += ": about 1,000 times off, so check its unit" * bool(
-                    abs(np.log(is_now / was)) > np.log(SLIP)
-                )
+                kind += ": about 1,000 times off, so check its unit"
             row = " ".join(map(cell_text, label if len(key) > 1 else [label])).strip()
             yield [row, str(column), cell_text(then[label]), cell_text(is_now), kind]
 
@@ -101,7 +101,7 @@ def _data(old: Fit, new: Fit) -> Topic:
         rows += [[name, *change] for change in cell_changes(first, second, key)]
     rows.sort(key=lambda row: ("unit" not in row[-1], row[-1].startswith("added")))
     counts = pd.Series([row[-1].partition(":")[0] for row in rows]).value_counts()
-    text = [f"Cells: {', '.join(f'{n} {kind}' for kind, n in counts.items())}."] * bool(rows)
+    text = [f"Cells: {', '.join(f'{n} {kind}' for kind, n in counts.items())}."]
     return _topic("Data", ["Table", "Row", "Column", "Old", "New", "Change"], rows, text)
 
 
@@ -128,7 +128,9 @@ def _inputs(old: Fit, new: Fit) -> Topic:
         if before.get(key) != after.get(key)
     ]
     scaled = any(key.startswith("priors.") for key, *_ in rows)
-    text = ["A default prior that is scaled from the data changes when the data do."] * scaled
+    text = (
+        ["A default prior that is scaled from the data changes when the data do."] if scaled else []
+    )
     return _topic("Settings, priors and software", ["Key", "Old", "New"], rows, text)
 
 
@@ -153,7 +155,7 @@ def _estimates(old: Fit, new: Fit) -> Topic:
         ]
         for _, row in ordered.head(_LARGEST_MOVES).iterrows()
     ]
-    text = ["The estimates that moved most, with 95% intervals."] * bool(rows)
+    text = ["The estimates that moved most, with 95% intervals."]
     topic = _topic("Estimates", ["Quantity", "Old", "New", "Move, in old sds"], rows, text)
     name = getattr(model_of(new), "tracked", None)
     if (
@@ -172,7 +174,8 @@ def _estimates(old: Fit, new: Fit) -> Topic:
             if label in earlier
         ]
         caption = "Both fits: medians with 50% and 95% bands."
-        topic.charts.extend([Chart("old-and-new", caption, panels[:_MOST_PANELS])] * bool(panels))
+        if panels:
+            topic.charts.append(Chart("old-and-new", caption, panels[:_MOST_PANELS]))
     return topic
 
 
@@ -208,4 +211,4 @@ def _forecast(new: Fit, before: Findings, after: Findings) -> list[Topic]:
         "that was taken may not have been that of the policy."
     )
     header = ["Group", "Year", "Policy", "Forecast", "Now estimated", ""]
-    return [_topic("Last time's forecast", header, rows, [text])] * bool(rows)
+    return [_topic("Last time's forecast", header, rows, [text])] if rows else []

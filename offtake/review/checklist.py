@@ -5,13 +5,13 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
-from offtake.definition import Definition, define
+from offtake.assessments.definition import Definition, define
 from offtake.errors import InputError
-from offtake.estimation import refit
-from offtake.fitting.saved import Fit, record, tables_of
+from offtake.fitting.estimation import refit
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
 from offtake.review import influence, refits, residuals, streams
+from offtake.storage.fit import Fit, record, tables_of
 
 
 def _present(table: pd.DataFrame) -> pd.DataFrame:

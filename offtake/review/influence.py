@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.distributions import Distribution
-from offtake.fitting.saved import Fit, record
+from offtake.assessments.distributions import Distribution
+from offtake.common.words import listed
 from offtake.fitting.series import group_of
 from offtake.reports.content import Check, Verdict
-from offtake.words import listed
+from offtake.storage.fit import Fit, record
 
 PARETO_LIMIT = 0.7
 _SENSITIVE, _DOMINATED = 0.1, 0.25
@@ -34,7 +34,8 @@ def prior_check(fit: Fit, group: str) -> Check:
         # The most extreme of many elements is expected to lie further out.
         tails[name] = float(2 * np.minimum(share, 1 - share).min() * np.size(share))
         before = parts["prior"][draws.name].std(("chain", "draw"))
-        unmoved += [name] * bool((draws.std(("chain", "draw")) > _UNMOVED * before).all())
+        if (draws.std(("chain", "draw")) > _UNMOVED * before).all():
+            unmoved.append(name)
     least = min(tails.values(), default=1)
     strained = [name for name, tail in tails.items() if tail < 0.02]
     reason = "No estimate lies far out in its prior."

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from offtake.arrays import INTERVAL, LOWER, UPPER
-from offtake.definition import Definition
-from offtake.files import slug
-from offtake.fitting.saved import Fit
+from offtake.assessments.definition import Definition
+from offtake.common.arrays import INTERVAL, LOWER, UPPER
+from offtake.common.words import listed, spans
 from offtake.fitting.series import group_of, split_series, yearly_series
 from offtake.models.base import FittedModel
 from offtake.reports import content
 from offtake.reports.content import Chart, Check, Panel, Verdict
-from offtake.words import listed, spans
+from offtake.storage.files import slug
+from offtake.storage.fit import Fit
 
 _USUAL_RHO, _WIDEST_RHO = (-0.15, 0.20), (-0.22, 0.30)
 """Hurtado-Ferro et al. (2015), for long-lived and for short-lived species."""
@@ -66,10 +66,9 @@ def _accepted(refits: Mapping[Any, Fit | None], group: str) -> dict[Any, Fit]:
 
 
 def _left_out(peels: Mapping[int, Fit | None], used: Mapping[int, Fit]) -> str:
-    return (
-        f" {len(peels) - len(used)} of {len(peels)} peels were not accepted, and are left out."
-        * (len(used) < len(peels))
-    )
+    if len(used) == len(peels):
+        return ""
+    return f" {len(peels) - len(used)} of {len(peels)} peels were not accepted, and are left out."
 
 
 def retrospective(
@@ -134,7 +133,7 @@ def retrospective(
         reason,
         "Estimates for the last year keep being revised one way; a positive ρ means that they "
         "start too high. Look for a rate that has changed, and advise with more caution.",
-        [Chart(slug(f"{group} retrospective"), caption, panels[:_MOST_PANELS])] * bool(used),
+        [Chart(slug(f"{group} retrospective"), caption, panels[:_MOST_PANELS])] if used else [],
     )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-from offtake.arrays import Array
-from offtake.fitting.saved import Fit
+from offtake.common.arrays import Array
 from offtake.fitting.series import group_of, yearly_series
 from offtake.reports.content import Check, Verdict
+from offtake.storage.fit import Fit
 
 _FEWEST_SIGNS = 8
 

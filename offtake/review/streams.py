@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.advising import advise
-from offtake.definition import Definition
-from offtake.fitting.saved import Fit
+from offtake.advice.advising import advise
+from offtake.assessments.definition import Definition
+from offtake.common.words import listed
 from offtake.fitting.series import group_of
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
-from offtake.words import listed
+from offtake.storage.fit import Fit
 
 _SAME_HARVEST, _CONFLICT = 0.1, 3
 
@@ -37,12 +37,11 @@ def without_each(definition: Definition, fit: Fit) -> dict[str, Definition]:
 
 
 def _advised(fit: Fit) -> dict[str, tuple[str, float]]:
-    """By group, the policy and its mean harvest."""
-    found = advise(fit, brief=True).findings
-    harvests = {row[:2]: row[3] for row in found.scenarios if row[2] == "mean_harvest"}
+    """By group, what is advised and this year's harvest under it."""
     return {
-        group: (policy or "No harvest", harvests.get((policy or "", group), np.nan))
-        for group, policy in found.recommended.items()
+        each.group: (each.recommended.get(each.group) or "No harvest", each.decision.harvest)
+        for each in advise(fit, brief=True).appraisals or ()
+        if each.decision
     }
 
 
@@ -62,7 +61,7 @@ def dropped(
                     continue
                 # A model's standard policies follow its estimates, so their names always move.
                 moves = [
-                    f"{f'{name} ' * (name != group)}from '{then[0]}' to '{now[0]}'"
+                    f"{'' if name == group else name} from '{then[0]}' to '{now[0]}'".lstrip()
                     for name, then in advised.items()
                     if group in ("", name)
                     and (now := again.get(name, then))[0] != then[0]

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from offtake.common.words import listed
 from offtake.errors import InputError, refuse, suggest
 from offtake.tables import values
 from offtake.tables.cells import Grid, Row
 from offtake.tables.spec import TableSource, TableSpec
-from offtake.words import listed
 
 TOTALS = {"total", "totals", "sum", "mean", "average", "alls", "samtals", "ialt", "totaal"}
 

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import pandas as pd
 from pydantic import model_validator
 
-from offtake.sections import Positive, Section
+from offtake.assessments.sections import Positive, Section
 
 type Kind = Literal["year", "name", "code", "count", "sample", "amount", "fraction", "number"]
 

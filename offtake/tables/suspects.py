@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from offtake.common.words import listed, number
 from offtake.tables import values
 from offtake.tables.layout import TOTALS
 from offtake.tables.spec import Column, Table, TableSpec
-from offtake.words import listed, number
 
 SLIP = 300
 """A ratio to the neighbours that is nearer a slip of units (1,000) than any real change."""

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import offtake
-from offtake.models.colony_network import dynamics, rates
-from offtake.models.colony_network.dynamics import Year
-from offtake.models.colony_network.future import Network
+from offtake.models.colony_network import biology, rates
+from offtake.models.colony_network.biology import Year
+from offtake.models.colony_network.dynamics import Network
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.dynamics import trajectories
 
@@ -33,7 +33,7 @@ def test_movement_conserves_birds(seed, age):
     rng = np.random.default_rng(seed)
     numbers, year, moving = rng.uniform(0, 1000, (5, 5)), random_year(rng), network(rng, age)
     moved, still = (
-        dynamics.advance(numbers, year, MATURITY, 1e4, movement)
+        biology.advance(numbers, year, MATURITY, 1e4, movement)
         for movement in (moving, moving._replace(sources=[]))
     )
     np.testing.assert_allclose(moved.sum(axis=1), still.sum(axis=1))
@@ -45,11 +45,11 @@ def test_the_start_is_an_equilibrium_where_the_rates_balance(seed, ages):
     rng = np.random.default_rng(seed)
     adults, year = rng.uniform(1, 5000, 5), random_year(rng)
     maturity = (0, *rng.uniform(0.1, 1, ages - 1))
-    juvenile = dynamics.crowded(year.juvenile, adults, 1e4)
-    start = dynamics.equilibrium(adults, year.survival, juvenile, ages)
-    balanced = start[0] / (dynamics.pairs(start, year, maturity) / 2 * juvenile**0.75)
+    juvenile = biology.crowded(year.juvenile, adults, 1e4)
+    start = biology.equilibrium(adults, year.survival, juvenile, ages)
+    balanced = start[0] / (biology.pairs(start, year, maturity) / 2 * juvenile**0.75)
     alone = rates.movement(Settings(), [], None, None)
-    following = dynamics.advance(start, year._replace(fledging=balanced), maturity, 1e4, alone)
+    following = biology.advance(start, year._replace(fledging=balanced), maturity, 1e4, alone)
     np.testing.assert_allclose(following, start)
     np.testing.assert_allclose(start[1:].sum(axis=0), adults)
 
@@ -59,7 +59,7 @@ def test_no_age_class_goes_negative(seed, capacity, killed):
     rng = np.random.default_rng(seed)
     numbers = rng.uniform(0, 1000, (5, 5)) * rng.integers(2, size=(5, 5))
     for _ in range(10):
-        numbers = dynamics.advance(
+        numbers = biology.advance(
             numbers, random_year(rng, killed), MATURITY, capacity, network(rng, 2)
         )
         assert (numbers >= 0).all()
@@ -70,13 +70,11 @@ def test_one_year_by_the_papers_equations():
     year = Year(s, 0.7, 1.2, 0.9, 1, 40)
     juvenile, kept = 0.7 * (1 - 400 / 4000), s - 40 / 400
     expected = [0.9 * 320 * 0.5 * 1.2 * juvenile**0.75, 100 * juvenile**0.25 * s**0.75]
-    following = dynamics.advance(
-        numbers, year, MATURITY, 4000, rates.movement(Settings(), [], 0, 0)
-    )
+    following = biology.advance(numbers, year, MATURITY, 4000, rates.movement(Settings(), [], 0, 0))
     np.testing.assert_allclose(following[:, 0], [*expected, 80 * kept, 60 * kept, 260 * kept])
     alpha = 4 * 0.85 / (5 * 0.85 - 1)
-    assert dynamics.fledging_curve(0.3, 0.85) == pytest.approx(alpha * 0.3 / (alpha - 1 + 0.3))
-    assert dynamics.fledging_curve(0.2, 0.85) == pytest.approx(0.85)
+    assert biology.fledging_curve(0.3, 0.85) == pytest.approx(alpha * 0.3 / (alpha - 1 + 0.3))
+    assert biology.fledging_curve(0.2, 0.85) == pytest.approx(0.85)
 
 
 @pytest.fixture(scope="module")
@@ -109,15 +107,15 @@ def test_the_projection_carries_on_the_fitted_years(draft):
     year = Year(
         draws["base_survival"] ** mortality,
         draws["max_juvenile_survival"],
-        draws["max_fledging"] * dynamics.fledging_curve(900 / prey.max(), draws["steepness"]),
-        dynamics.response(prey.iloc[-1], prey.median(), draws["breeding_response"]),
+        draws["max_fledging"] * biology.fledging_curve(900 / prey.max(), draws["steepness"]),
+        biology.response(prey.iloc[-1], prey.median(), draws["breeding_response"]),
         1,
         0,
     )
     moving = rates.movement(
         settings, list(future.parts), draws["emigration"], draws["destination_share"]
     )
-    expected = dynamics.advance(draws["final_numbers"], year, MATURITY, draws["capacity"], moving)
+    expected = biology.advance(draws["final_numbers"], year, MATURITY, draws["capacity"], moving)
     np.testing.assert_allclose(found, expected)
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import offtake
-from offtake.models.flyway import cycle, hunting, timeline
+from offtake.models.flyway import biology, hunting, timeline
 from offtake.models.flyway.settings import USUAL, Calibration
 
 from support import example, metric
@@ -29,7 +29,7 @@ def test_the_printed_rates(example_run):
     result, _ = example_run("eider-flyway")
     assert result.fit.draws["growth_rate"].mean() == pytest.approx(1.0229, abs=5e-5)
     # The life table between breeding seasons must give the same: Euler and Lotka's equation.
-    growth = cycle.growth_rate(rates()).item()
+    growth = biology.growth_rate(rates()).item()
     assert growth**2 * (growth - 0.9) == pytest.approx(0.5 * 4.1 * 0.7 * 0.12 * 0.83 * 0.9)
 
 
@@ -50,7 +50,9 @@ def test_calibration_to_a_growth_rate(rate, target, first_year, expected):
 def test_calibration_to_the_bags_age_ratio():
     shares = {"bag_young_share": 0.4, "reference_bag_share": 0.5, "reference_population_share": 0.2}
     [solved], _ = timeline.calibrate(Calibration(rate="first_year_survival", **shares), rates())
-    numbers = np.linalg.matrix_power(cycle.matrix(rates(first_year_survival=solved))[0], 900).sum(1)
+    numbers = np.linalg.matrix_power(biology.matrix(rates(first_year_survival=solved))[0], 900).sum(
+        1
+    )
     # Odds of 2/3 in the bag, where the young are four times as readily shot, are odds of 1/6.
     assert numbers[::3].sum() / numbers.sum() == pytest.approx(1 / 7, abs=1e-5)
 
@@ -60,11 +62,11 @@ def test_a_cut_follows_equation_12(compensation):
     cut = {"kind": "regulation", "adult_females": 0.5, "name": "cut"}
     result = steady([cut], compensation)
     survival = 1 - 0.1 * 0.7 - (1 - (1 - compensation) * 0.5) * 0.1 * 0.3
-    expected = cycle.growth_rate(rates(adult_female_survival=survival)).item()
+    expected = biology.growth_rate(rates(adult_female_survival=survival)).item()
     sooner = offtake.project(result.fit, [cut], settings={"years": 299})
     last, before = (metric(each, "cut", "final_abundance")[0] for each in (result, sooner))
     assert last / before == pytest.approx(expected)
-    stable = cycle.stable(rates(adult_female_survival=survival))[0]
+    stable = biology.stable(rates(adult_female_survival=survival))[0]
     assert metric(result, "cut", "adult_female_share")[0] == pytest.approx(
         stable[2] / stable[2::3].sum()
     )
@@ -73,9 +75,9 @@ def test_a_cut_follows_equation_12(compensation):
 def test_the_cut_in_natural_mortality_halts_the_decline():
     result = steady(rates=PRINTED | {"adult_female_survival": 0.86})
     cut, _ = metric(result, "Hunting as now", "natural_mortality_cut")
-    assert cycle.growth_rate(rates(adult_female_survival=0.86 + cut * 0.14 * 0.7)) == pytest.approx(
-        1
-    )
+    assert biology.growth_rate(
+        rates(adult_female_survival=0.86 + cut * 0.14 * 0.7)
+    ) == pytest.approx(1)
 
 
 def test_hunting_pressure_from_bag_and_wings():

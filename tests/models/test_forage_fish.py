@@ -5,12 +5,12 @@ import xarray as xr
 from scipy import optimize
 
 import offtake
-from offtake.definition import define
+from offtake.assessments.definition import define
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.dynamics import World
-from offtake.models.forage_fish.published import Rates
+from offtake.models.forage_fish.population import Trials
 from offtake.models.forage_fish.settings import Projection
-from offtake.models.forage_fish.trials import Trials
+from offtake.models.forage_rates.settings import Settings
 
 from support import against_truth, example, example_table, metric
 
@@ -53,7 +53,7 @@ def test_the_worlds_have_their_noise():
     given = shetland(0.8, trajectories=2000)
     fit = offtake.fit(given)
     trials = Trials(
-        Rates(**given["settings"]), Projection(**given["projection"]), fit.data, fit.draws, 1
+        Settings(**given["settings"]), Projection(**given["projection"]), fit.data, fit.draws, 1
     )
     plain, red = (
         trials.stock(World(*kinds)).shocks(np.random.default_rng(0), 100)

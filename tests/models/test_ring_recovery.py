@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import offtake
-from offtake.definition import define
+from offtake.assessments.definition import define
 from offtake.models.ring_recovery import inputs
 from offtake.models.ring_recovery.simulate import simulate
 

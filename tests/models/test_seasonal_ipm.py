@@ -5,10 +5,11 @@ import pytest
 from scipy import special, stats
 
 import offtake
+from offtake.advice.programme import optimum_of
+from offtake.models import model_of
+from offtake.models.base import Request
 from offtake.models.seasonal_ipm import hypotheses
 from offtake.models.seasonal_ipm.dynamics import Seasons, logit_normal, season_rate
-from offtake.models.seasonal_ipm.published import Rates, SeasonLength
-from offtake.models.seasonal_ipm.season import solve
 from offtake.models.seasonal_ipm.settings import Projection
 from offtake.models.seasonal_ipm.simulate import monitor, simulate
 
@@ -59,10 +60,9 @@ def test_the_published_east_policy(example_run):
     assert any("a decline is likelier than the limit" in text for text in result.notes)
     mean, _ = metric(result, "Optimal policy", "long_run_abundance")
     assert mean == pytest.approx(18_300, abs=50)
-    given = east()
-    settings = Projection(**given["projection"])
-    case = SeasonLength(Rates(**given["settings"])).case(result.fit, settings)
-    values = solve(case, settings).solution.values[[10, 20, 30]]
+    request = Request(Projection(**east()["projection"]), [], 1)
+    [population] = model_of(result.fit).populations(result.fit, request)
+    values = optimum_of(population.programme).solution.values[[10, 20, 30]]
     np.testing.assert_allclose(values, [249.548, 251.099, 251.398], atol=6e-4)
 
 

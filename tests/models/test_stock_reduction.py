@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import offtake
-from offtake.fitting.tracing import Traced
+from offtake.fitting.compiler.tracing import Traced
 from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
 from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
 from offtake.models.stock_reduction.settings import Settings

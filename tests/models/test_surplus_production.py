@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import offtake
-from offtake.definition import define
+from offtake.assessments.definition import define
 from offtake.models.surplus_production.dynamics import Logistic, growth
 from offtake.projections.dynamics import trajectories
 

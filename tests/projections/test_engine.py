@@ -38,7 +38,7 @@ class RandomWalk(Dynamics):
 def run(policies, drift=0.0, sd=0.0, column="value", **options):
     settings = ProjectionSettings(**{"trajectories": 40} | options)
     outcomes = project(RandomWalk(settings.trajectories, drift, sd), policies, settings, 1)
-    return by_policy(summarise(outcomes), column=column)
+    return by_policy(summarise(outcomes), errors=column == "mc_se")
 
 
 def test_risks_match_the_closed_form():
@@ -100,7 +100,7 @@ def test_a_lagged_count_is_what_the_policy_sees():
 @pytest.mark.parametrize("flaw", ["observation_cv", "implementation_cv"])
 def test_management_errors_are_unbiased_and_as_wide_as_asked(flaw):
     settings = ProjectionSettings(years=1, trajectories=20_000, **{flaw: 0.3})
-    harvest = project(RandomWalk(20_000), [FixedRate(rate=0.1)], settings, 1).yearly["harvest"]
+    harvest = project(RandomWalk(20_000), [FixedRate(rate=0.1)], settings, 1)["mean_harvest"].values
     assert abs(harvest.mean() - 100) < 4 * 30 / np.sqrt(20_000)
     assert harvest.std() == pytest.approx(30, rel=0.03)
 
@@ -130,8 +130,7 @@ def test_outcomes_are_sound_and_do_not_depend_on_chunks(policies, sd, cv, chunk)
         project(RandomWalk(40, 0, sd), [NoHarvest(), *policies], settings, 3, chunk=size)
         for size in (None, chunk)
     )
-    assert summarise(whole).equals(summarise(parts))
-    assert np.isfinite(summarise(whole)[["value", "mc_se"]]).all(axis=None)
-    for values in (*whole.population.values(), *whole.yearly.values()):
-        assert (values >= 0).all()
-    assert (whole.yearly["harvest"][0] == 0).all()
+    assert whole.equals(parts)
+    assert np.isfinite([row[3:] for row in summarise(whole)]).all()
+    assert not (whole < 0).any().to_dataarray().any()
+    assert (whole["mean_harvest"][0] == 0).all()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import offtake
 from offtake import InputError
-from offtake.definition import define
+from offtake.assessments.definition import define
 from offtake.models.ring_recovery.histories import TABLE, tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, TableSource, TableSpec, read_table

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import offtake
-from offtake.definition import define
+from offtake.assessments.definition import define
 
 from support import ring_log_likelihood
 

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import offtake
-from offtake.definition import define, read_toml
-from offtake.models.stock_reduction.history import mean_harvest_rate
+from offtake.assessments.definition import define, read_toml
+from offtake.models.stock_reduction.estimates import mean_harvest_rate
 from offtake.tables import Column, TableSource, TableSpec, read_table
 
 from support import metric

@@ -1,99 +1,163 @@
-"""The yearly transition of females in a network of colonies, from 1 April to 1 April.
+"""The network in the projection engine. `biology.py` has the yearly transition.
 
-Numbers have ages, from 1, on their first axis and colonies on their second. `xp` is NumPy in
-projections and PyTensor in the likelihood, so the transition is written once.
+The state is shaped (ages x colonies + lags x prey indices, policies, trajectories).
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 
-FEMALE_SHARE = 0.5
-MOST_KILLED = 0.95
-_SHARPNESS = 25.0
+from offtake.common.arrays import Array
+from offtake.models.colony_network import biology, rates
+from offtake.models.colony_network.policies import PreySeries
+from offtake.models.colony_network.settings import MAX_LAG, Projection, Settings
+from offtake.projections.dynamics import Dynamics, Shock, Take
 
-
-class Year(NamedTuple):
-    """One year's rates, by colony."""
-
-    survival: Any
-    juvenile: Any
-    """Before crowding."""
-    fledging: Any
-    """After any loss of chicks."""
-    breeding: Any
-    maturing: Any
-    """Scales maturity at every age but the last."""
-    killed: Any
-    """Adult females."""
+_VALUES = ["base_survival", "max_juvenile_survival", "breeding_response", "maturity_response"]
+_VALUES += ["max_fledging", "steepness", "prey_effect", "capacity"]
+_LEAST_PREY = 0.001
+"""A cut leaves at least this share, since mortality follows the logarithm of prey."""
 
 
-class Movement(NamedTuple):
-    age: int
-    leaving: Any
-    """The share that emigrates, by colony."""
-    sources: list[int]
-    destinations: Any
-    """Shares, shaped (sources, colonies)."""
+def indices(data: xr.Dataset) -> list[str]:
+    """The prey indices that drive a rate."""
+    names = (data[f"{rate}_prey"].attrs["index"] for rate in rates.PREY_RATES if "prey" in data)
+    return list(dict.fromkeys(names))
 
 
-def fledging_curve(prey: Any, steepness: Any) -> Any:
-    """1 when prey is at its highest on record, and `steepness` when it is at a fifth of that."""
-    return 4 * steepness * prey / (1 - steepness + (5 * steepness - 1) * prey)
+class Network(Dynamics):
+    """The state is females by age and colony, and then each index's prey in recent years."""
 
+    max_rate = biology.MOST_KILLED
 
-def response(prey: Any, median: Any, strength: Any, xp: Any = np) -> Any:
-    """1 above the median prey, and falling in a line to 1 - strength with no prey."""
-    return 1 - strength * xp.maximum(1 - prey / median, 0)
+    def __init__(
+        self,
+        settings: Settings,
+        options: Projection,
+        data: xr.Dataset,
+        draws: Mapping[str, Array],
+        series: Sequence[PreySeries] = (),
+    ) -> None:
+        self.settings, self.options, self.data, self.draws = settings, options, data, draws
+        self.first_year = int(data["year"][-1]) + 1
+        self.parts = tuple(map(str, data["colony"].values))
+        self._series, self._indices = series, indices(data)
+        if self._indices:
+            self.controls = (*self.controls, "prey_cut", *(each.control for each in series))
+        self._values = {name: draws[name][..., None, :] for name in _VALUES if name in draws}
+        if "prey_effect" in draws:
+            self._values["prey_effect"] = (draws["prey_effect"] * data["varies"].values[:, None])[
+                :, None
+            ]
+        given = (
+            draws.get(name, np.zeros((0, 1)))[:, None]
+            for name in ("emigration", "destination_share")
+        )
+        self._movement = rates.movement(settings, list(self.parts), *given)
+        self._shape = len(settings.maturity), len(self.parts)
 
+    def start(self) -> Array:
+        numbers = self.draws["final_numbers"]
+        numbers = numbers.reshape(-1, numbers.shape[-1])
+        if not self._indices:
+            return numbers
+        recent = (
+            self.data["prey_filled"].sel(prey_index=self._indices).values[:, : -MAX_LAG - 1 : -1]
+        )
+        return np.concatenate([numbers, np.repeat(recent.T.reshape(-1, 1), numbers.shape[1], 1)])
 
-def crowded(juvenile: Any, adults: Any, capacity: Any, xp: Any = np) -> Any:
-    """Survival falls in a line towards 0 at capacity, and bends there to stay positive."""
-    room = _SHARPNESS * (1 - adults / capacity)
-    return juvenile * (np.logaddexp(0, room) if xp is np else xp.softplus(room)) / _SHARPNESS
+    def _numbers(self, state: Array) -> Array:
+        return state[: np.prod(self._shape)].reshape(*self._shape, *state.shape[1:])
 
+    def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
+        count, span = (
+            self.draws["base_survival"].size,
+            range(self.first_year, self.first_year + years),
+        )
+        # A year's seed stands for its shocks in every colony, which would otherwise fill memory.
+        shocks = {"seed": rng.integers(2**63, size=years)}
+        if self._indices:
+            seed = int(rng.integers(2**63))
+            usual = [self._prey(index, span, count, seed) for index in self._indices]
+            shocks["prey"] = np.stack(usual, axis=1)
+            for each in self._series:
+                given = [each.future(index, span, count) for index in self._indices]
+                shocks[each.control] = np.stack(given, axis=1)
+                if each.no_fishing:
+                    shocks["prey"] = shocks[each.control]
+        return shocks
 
-def equilibrium(adults: Any, survival: Any, juvenile: Any, ages: int, xp: Any = np) -> Any:
-    """The age structure that would keep this many adults, aged 2 and over, steady."""
-    entering = adults * (1 - survival)
-    middle = [entering * survival**age for age in range(ages - 2)]
-    yearlings = entering / (juvenile**0.25 * survival**0.75)
-    return xp.stack([yearlings, *middle, adults * survival ** (ages - 2)])
+    def _prey(self, index: str, years: range, count: int, seed: int) -> Array:
+        past, driver = self.data["prey"].sel(prey_index=index).to_series(), self.options.prey
+        # Indices share their random numbers, so that they keep their good and bad years in step.
+        rng = np.random.default_rng(seed)
+        if driver.scenario == "ar":
+            return np.asarray(np.exp(driver.future(np.log(past), years, count, rng)))
+        return driver.future(past, years, count, rng)
 
+    def abundance(self, state: Array) -> Array:
+        return np.asarray(self._numbers(state)[1:].sum(axis=(0, 1)))
 
-def pairs(numbers: Any, year: Year, maturity: tuple[float, ...]) -> Any:
-    young = sum(share * numbers[age] for age, share in enumerate(maturity[:-1]) if share)
-    return year.breeding * (year.maturing * young + maturity[-1] * numbers[-1])
+    def part_abundances(self, state: Array) -> list[Array]:
+        return list(self._numbers(state)[1:].sum(axis=0))
 
+    def harvestable(self, state: Array, shock: Shock) -> Array:
+        return self.abundance(state) / biology.FEMALE_SHARE
 
-def moulters(numbers: Any, survival: Any, juvenile: Any) -> tuple[Any, Any]:
-    """Juveniles and adults on 1 December. `juvenile` is survival with its crowding."""
-    young = numbers[0] * juvenile**0.25 * survival ** (5 / 12)
-    return young, numbers[1:].sum(axis=0) * survival ** (2 / 3)
+    def take(
+        self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
+    ) -> Take:
+        """The effort is a harvest rate on adults of both sexes, and then this year's prey."""
+        hunted = control in ("rate", "quota")
+        if hunted:
+            take = super().take(state, control, amount, shock)
+        else:
+            take = super().take(state, "rate", np.zeros_like(amount), shock)
+        effort = take.effort[None]
+        if self._indices:
+            cut = amount if control == "prey_cut" else np.zeros_like(amount)
+            left = np.maximum(1 - cut, _LEAST_PREY)
+            effort = np.concatenate([effort, shock.get(control, shock["prey"])[:, None] * left])
+        return Take(effort, take.harvest, take.shortfall)
 
+    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+        numbers = self._numbers(state).copy()
+        numbers[1:] *= 1 - effort[0]
+        record, prey = np.concatenate([effort[1:], state[np.prod(self._shape) :]]), {}
+        for rate, link in self.settings.prey if self._indices else ():
+            scale = self.data[f"{rate}_prey"].attrs
+            row = link.lag * len(self._indices) + self._indices.index(scale["index"])
+            prey[rate] = record[row] / scale["highest"]
+        following = biology.advance(
+            numbers,
+            self.year(numbers, prey, np.random.default_rng(shock["seed"])),
+            self.settings.maturity,
+            self._values["capacity"],
+            self._movement,
+        )
+        kept = record[: MAX_LAG * len(self._indices)]
+        return np.concatenate([following.reshape(-1, *state.shape[1:]), kept])
 
-def survivors(numbers: Any, year: Year, capacity: Any, xp: Any = np) -> tuple[list[Any], Any]:
-    """Those of each age that are alive in a year, and the juvenile survival."""
-    adults = numbers[1:].sum(axis=0)
-    juvenile = crowded(year.juvenile, adults, capacity, xp)
-    lost = xp.minimum(year.killed / (adults + 1e-300), MOST_KILLED * year.survival)
-    yearlings = numbers[0] * juvenile**0.25 * year.survival**0.75
-    return [yearlings, numbers[1:] * (year.survival - lost)], juvenile
-
-
-def advance(
-    numbers: Any,
-    year: Year,
-    maturity: tuple[float, ...],
-    capacity: Any,
-    movement: Movement,
-    xp: Any = np,
-) -> Any:
-    (yearlings, older), juvenile = survivors(numbers, year, capacity, xp)
-    alive = [yearlings, *(older[age] for age in range(len(maturity) - 1))]
-    if movement.sources:
-        movers = alive[movement.age - 1] * movement.leaving
-        arrivals = (movers[movement.sources][:, None] * movement.destinations).sum(axis=0)
-        alive[movement.age - 1] = alive[movement.age - 1] - movers + arrivals
-    born = pairs(numbers, year, maturity) * FEMALE_SHARE * year.fledging * juvenile**0.75
-    return xp.stack([born, *alive[:-2], alive[-2] + alive[-1]])
+    def year(
+        self, numbers: Array, prey: Mapping[str, Array], rng: np.random.Generator
+    ) -> biology.Year:
+        draws, options, each = self.draws, self.options, (len(self.parts), 1, numbers.shape[-1])
+        shape = each[1:] if self.settings.shared_year_effects else each
+        anomaly = {
+            name: draws[f"{name}_sd"] * rng.standard_normal(shape) if f"{name}_sd" in draws else 0.0
+            for name in ("mortality", "juvenile", "fledging")
+        }
+        anomaly["mortality"] = anomaly["mortality"] * self.data["varies"].values[:, None, None]
+        anomaly["fledging"] = anomaly["fledging"] - draws["fledging_sd"] ** 2 / 2
+        year = rates.year_rates(self._values, prey, anomaly, self.data)
+        fledging = year.fledging
+        if self.settings.observed_fledging:
+            # The past took the scatter about the curve as real, and so does the future.
+            scatter = draws["fledging_error_sd"][:, None] * rng.standard_normal(each)
+            fledging = np.maximum(fledging + scatter, 0)
+        spill = rng.random(each) < options.spill_chance
+        return year._replace(
+            fledging=fledging * (1 - spill * options.spill_chick_loss),
+            killed=spill * options.spill_adult_loss * numbers[1:].sum(axis=0) * year.survival,
+        )

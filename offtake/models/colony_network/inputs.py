@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.colony_network.settings import MAX_LAG, Settings
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.values import key
-from offtake.words import spans
 
 _FEWEST_COUNTS = 3
 _MOST_CHICKS = 10

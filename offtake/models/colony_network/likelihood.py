@@ -6,8 +6,8 @@ import pytensor.tensor as pt
 
 from offtake.fitting.builder import Builder, recur
 from offtake.fitting.families import CENSORED_NORMAL, NEGATIVE_BINOMIAL, Tensor
-from offtake.models.colony_network import dynamics, rates
-from offtake.models.colony_network.dynamics import FEMALE_SHARE, Movement, Year
+from offtake.models.colony_network import biology, rates
+from offtake.models.colony_network.biology import FEMALE_SHARE, Movement, Year
 from offtake.models.colony_network.settings import Settings
 
 _YEARLY = ("colony", "year")
@@ -41,18 +41,18 @@ def build(builder: Builder, settings: Settings) -> None:
     factor = pt.where(own > 0, own, builder.parameter("capacity_factor"))
     capacity = pm.Deterministic("capacity", factor * builder.data("most_pairs"), dims="colony")
     first = builder.parameter("initial_abundance", "colony") * builder.data("first_pairs")
-    juvenile = dynamics.crowded(values["max_juvenile_survival"], first, capacity, pt)
-    start = dynamics.equilibrium(first, values["base_survival"], juvenile, ages, pt)
+    juvenile = biology.crowded(values["max_juvenile_survival"], first, capacity, pt)
+    start = biology.equilibrium(first, values["base_survival"], juvenile, ages, pt)
     movement = _movement(builder, settings)
 
     def step(numbers: Tensor, *now: Tensor) -> Tensor:
-        return dynamics.advance(numbers, Year(*now), settings.maturity, capacity, movement, pt)
+        return biology.advance(numbers, Year(*now), settings.maturity, capacity, movement, pt)
 
     states = recur(step, start, *(rate.T for rate in year))
     pm.Deterministic("final_numbers", states[-1], dims=("age", "colony"))
     numbers = states[:-1].transpose(1, 2, 0)
-    (yearlings, older), juvenile = dynamics.survivors(numbers, year, capacity[:, None], pt)
-    pairs = dynamics.pairs(numbers, year, settings.maturity)
+    (yearlings, older), juvenile = biology.survivors(numbers, year, capacity[:, None], pt)
+    pairs = biology.pairs(numbers, year, settings.maturity)
     reported = {
         "breeders": 2 * pairs,
         "adult_females": numbers[1:].sum(axis=0),
@@ -76,7 +76,7 @@ def build(builder: Builder, settings: Settings) -> None:
         return builder.parameter(name, "colony")[:, None]
 
     builder.observe("pairs_count", NEGATIVE_BINOMIAL, detection * pairs, error("pairs_cv"))
-    young, adults = dynamics.moulters(numbers, year.survival, juvenile)
+    young, adults = biology.moulters(numbers, year.survival, juvenile)
     if "moult_count" in data:
         counted = error("moult_detection") * adults / FEMALE_SHARE
         builder.observe("moult_count", NEGATIVE_BINOMIAL, counted, error("moult_cv"))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.models.colony_network.dynamics import Movement, Year, fledging_curve, response
+from offtake.models.colony_network.biology import Movement, Year, fledging_curve, response
 from offtake.models.colony_network.settings import Settings
 
 PREY_RATES = ("fledging", "breeding", "maturity", "mortality")

@@ -1,38 +1,13 @@
 """Hunting pressure from bag and wing counts, and the share of deaths that it implies."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 
-from offtake.errors import InputError, refuse
+from offtake.common.words import percent
+from offtake.errors import InputError
 from offtake.models.flyway.settings import CLASSES
-from offtake.tables import Column, Table, TableSpec
-from offtake.words import percent
 
-_WINGS = ["wings_young", "wings_adult_females", "wings_adult_males"]
-TABLE = TableSpec(
-    (
-        Column("year", "year"),
-        Column("bag", "count", complete=True),
-        *(Column(name, "sample", complete=True) for name in _WINGS),
-    ),
-    required=False,
-)
 _SURVIVALS = ["second_year_survival", "adult_female_survival", "adult_male_survival"]
-
-
-def prepare(tables: Mapping[str, Table]) -> xr.Dataset:
-    """The bag of each class."""
-    if not (table := tables.get("bag")):
-        return xr.Dataset()
-    frame = table.frame
-    wings = frame[_WINGS].sum(axis=1)
-    message = "there is a bag and no wings. Add them, or remove the row."
-    refuse(table.problems((wings == 0) & (frame["bag"] > 0), "bag", message))
-    bagged = frame[_WINGS].mul(frame["bag"] / wings.clip(lower=1), axis=0).to_numpy(float)
-    labels = {"bag_year": frame["year"].to_numpy(), "class": list(CLASSES)}
-    return xr.Dataset({"bagged": (("bag_year", "class"), bagged)}, labels)
 
 
 def _by_class(each: list[xr.DataArray]) -> xr.DataArray:

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from offtake.assessments.rates import Given, Rate
+from offtake.assessments.sections import Fraction, Positive, Section
+from offtake.common.words import listed, percent
 from offtake.errors import refuse, suggest
 from offtake.projections.policies import Rule, Status
 from offtake.projections.settings import ProjectionSettings
-from offtake.rates import Given, Rate
-from offtake.sections import Fraction, Positive, Section
-from offtake.words import listed, percent
 
 RATES: dict[str, tuple[Any, ...]] = {
     "first_year_survival": ("From hatching to age 1 (S0)", 0, 1, False),

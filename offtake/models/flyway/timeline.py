@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
+from offtake.common.words import number, spans
 from offtake.errors import InputError
-from offtake.models.flyway import cycle
+from offtake.models.flyway import biology
 from offtake.models.flyway.settings import CLASSES, RATES, USUAL, Calibration, Flyway, Period
-from offtake.words import number, spans
 
 _FEMALES = "adult_female_survival"
 _MOST_YEARS, _MOST_HATCHLINGS = 300, 100
@@ -38,8 +38,8 @@ def calibrate(wanted: Calibration, draws: Mapping[str, Array]) -> tuple[Array, s
     def outcome(values: Array) -> Array:
         tried = {**rates, wanted.rate: values}
         if wanted.growth_rate:
-            return cycle.growth_rate(tried)
-        return np.nan_to_num(cycle.stable(tried)[:, ::3].sum(axis=1))
+            return biology.growth_rate(tried)
+        return np.nan_to_num(biology.stable(tried)[:, ::3].sum(axis=1))
 
     now, before = rates[wanted.rate], outcome(rates[wanted.rate]).item()
     target, label = wanted.growth_rate or 0.0, "a growth rate"
@@ -48,7 +48,7 @@ def calibrate(wanted: Calibration, draws: Mapping[str, Array]) -> tuple[Array, s
         target = young_share_in_population(wanted.bag_young_share, *shares)
         label = "a midwinter share of young"
     top = np.full(1, min(RATES[wanted.rate][2], _MOST_HATCHLINGS) - 1e-9)
-    solved = cycle.root(lambda values: outcome(values) - target, 1e-9 * top, top)
+    solved = biology.root(lambda values: outcome(values) - target, 1e-9 * top, top)
     if np.isnan(solved).any():
         raise InputError(
             f"calibration: no {wanted.rate} gives {label} of {target:.4g}. Check the other rates."
@@ -92,7 +92,7 @@ def reconstruct(
         if fitted and _FEMALES in (*period.rates, *(c.rate for c in period.calibration if c.apply)):
             raise InputError(f"{_FEMALES} comes from the rings here. Do not give or calibrate it.")
         for name in period.rates:
-            values[name][start:] = draws[f"period.{at}." * bool(at) + f"rates.{name}"]
+            values[name][start:] = draws[f"period.{at}.rates.{name}" if at else f"rates.{name}"]
         for wanted in period.calibration:
             span = slice(start, max(end - first, start + 1))
             solved, note = calibrate(wanted, {n: v[span].mean(axis=0) for n, v in values.items()})
@@ -118,25 +118,25 @@ def reconstruct(
     yearly["adult_female_share"] = numbers[..., 2] / adults
     variables = {name: (("draw", "year"), each.T) for name, each in yearly.items()}
     past = xr.Dataset(
-        variables, {"year": years, "stage": cycle.CYCLE.names, "class": list(CLASSES)}
+        variables, {"year": years, "stage": biology.CYCLE.names, "class": list(CLASSES)}
     )
     past["numbers"] = ("draw", "year", "stage"), numbers.swapaxes(0, 1)
     past["given_hunting_share"] = ("draw", "class"), np.stack(shares, axis=1)
     return past.assign(
-        growth_rate=("draw", cycle.growth_rate({n: v[0] for n, v in values.items()})),
+        growth_rate=("draw", biology.growth_rate({n: v[0] for n, v in values.items()})),
         from_rings=int(bool(fitted)),
     ), notes
 
 
 def _numbers(values: Mapping[str, Array], opening: slice) -> Array:
     """Shaped (years, trajectories, classes), from the stable structure of the first period."""
-    numbers = [cycle.stable({name: each[opening].mean(axis=0) for name, each in values.items()})]
+    numbers = [biology.stable({name: each[opening].mean(axis=0) for name, each in values.items()})]
     if np.isnan(numbers[0]).any():
         raise InputError(
             "At the first period's rates the females die out before the males, so there is no "
             "stable sex ratio to start from. Start earlier, with first_year and a [[period]]."
         )
     for year in range(len(values[_FEMALES]) - 1):
-        step = cycle.matrix({name: each[year] for name, each in values.items()})
+        step = biology.matrix({name: each[year] for name, each in values.items()})
         numbers.append((step @ numbers[-1][..., None])[..., 0])
     return np.array(numbers)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 
 TONNES_PER_GRAM = 1e-6
 LEVELS = {"low": 0.1, "med": 0.5, "high": 0.9}

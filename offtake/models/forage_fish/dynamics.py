@@ -1,20 +1,31 @@
-"""The age-structured stock in the projection engine. Numbers are those of 1 January."""
+"""The age-structured stock in the projection engine. Numbers are those of 1 January.
 
-from collections.abc import Mapping
+    N[0, t]     = recruits(SSB[t]) * luck[t]
+    Z[a, t]     = f[t] * selectivity[a] + mortality[t] * natural_mortality[a]
+    N[a+1, t+1] = N[a, t] * exp(-Z[a, t]),  and the last age also keeps its survivors
+    catch[t]    = sum over a of  weight[a] * N[a, t] * F[a, t] / Z[a, t] * (1 - exp(-Z[a, t]))
+
+The state is shaped (ages + 2, policies, trajectories).
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.settings import Mortality, Projection, Recruitment, Settings
 from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections.metrics import Row, mean_and_error
+from offtake.projections.policies import Policy
 from offtake.projections.stages import vary
 
 LEAST_MORTALITY = 0.01
 _NEWTON_STEPS = 12
+_FEWEST_LEFT = 40
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,7 @@ class Stock(Dynamics):
     """The state is numbers at age, and then the runs of poor years and of failed seasons."""
 
     first_year, max_rate = 1, 0.9
+    start_f: float | None = None
 
     def __init__(
         self,
@@ -81,6 +93,11 @@ class Stock(Dynamics):
         self._numbers = numbers
         return self
 
+    def start_under(self, policies: Sequence[Policy]) -> Array:
+        levels = [getattr(p, "f", 0) if self.start_f is None else self.start_f for p in policies]
+        starts = {f: self.settle(f, self.options.burn_in_years).start() for f in set(levels)}
+        return np.stack([starts[f] for f in levels], axis=1)
+
     def start(self) -> Array:
         return np.concatenate([self._numbers[:, 0], np.zeros((2, self.count))])
 
@@ -95,7 +112,7 @@ class Stock(Dynamics):
         if self.world.recruitment == "autocorrelated":
             ranks = autocorrelated(order, options.recruitment_correlation).argsort(0).argsort(0)
             luck = np.take_along_axis(np.sort(luck, axis=0), ranks, axis=0)
-        spread = options.mortality_sd * (self.world.mortality == "autocorrelated")
+        spread = options.mortality_sd if self.world.mortality == "autocorrelated" else 0
         scale = 1 + spread * autocorrelated(mortality, options.mortality_correlation)
         return {"luck": luck, "mortality": np.maximum(scale, LEAST_MORTALITY), "birds": birds}
 
@@ -174,6 +191,31 @@ class Stock(Dynamics):
         mortality = self._natural * shock["mortality"] + effort * self._selectivity
         runs = (state[-2:] + 1) * np.array(self._birds(state, shock)[:2])
         return np.concatenate([_older(state[:-2] * np.exp(-mortality)), runs])
+
+    def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:
+        """Those of the paper's Table 2, with and without the runs that crashed."""
+        rows = []
+        for at, policy in enumerate(policies):
+            left, found = ~outcomes["crashed"].values[at], []
+            for name, values in measures(outcomes, at).items():
+                if name not in outcomes:
+                    found.append((name, *mean_and_error(values)))
+                if left.sum() >= _FEWEST_LEFT:
+                    spread = values[left].std()
+                    found.append((f"{name}_uncrashed", *mean_and_error(values[left])))
+                    found.append((f"{name}_uncrashed_sd", spread, spread / np.sqrt(2 * left.sum())))
+            rows += [(policy.label, "", name, float(v), float(error)) for name, v, error in found]
+        return rows
+
+
+def measures(outcomes: xr.Dataset, row: int) -> dict[str, Array]:
+    """The columns of the paper's Table 2, for each trajectory of one policy."""
+    names = ("mean_recruits", "mean_ssb", "mean_harvest")
+    found = {name: outcomes[name].values[row] for name in names}
+    if "p_poor_year" in outcomes:
+        found["poor_years"] = outcomes["p_poor_year"].values[row] * (outcomes.sizes["year"] - 1)
+        found["p_poor_run"] = 1.0 * (outcomes["p_year_ends_poor_run"].values[row] > 0)
+    return found
 
 
 def _older(survivors: Array) -> Array:

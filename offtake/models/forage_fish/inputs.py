@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.words import number, spans
 from offtake.errors import InputError, refuse
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.words import number, spans
 
 _FEWEST = 6
 _REPLACEMENT = (0.05, 100)

@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from offtake.arrays import Array
+from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
+from offtake.common.arrays import Array
+from offtake.common.words import number
 from offtake.projections.policies import Rule, Status
 from offtake.projections.settings import ProjectionSettings
-from offtake.sections import Fraction, NonNegative, Positive, Section
-from offtake.words import number
 
 type Recruitment = Literal["independent", "autocorrelated", "low_slope"]
 type Mortality = Literal["constant", "autocorrelated"]

@@ -5,13 +5,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from offtake.assessments.rates import Rate
+from offtake.assessments.sections import Fraction, NonNegative, Section
+from offtake.common.words import percent
 from offtake.errors import suggest
 from offtake.projections.matrices import Flow, LifeCycle, rate_name
 from offtake.projections.policies import Rule, Status
 from offtake.projections.settings import ProjectionSettings
-from offtake.rates import Rate
-from offtake.sections import Fraction, NonNegative, Section
-from offtake.words import percent
 
 Stage = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) is int else given)]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.errors import InputError, suggest
 from offtake.models.ring_recovery.settings import RATES, Settings
 

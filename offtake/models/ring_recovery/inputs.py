@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
-from offtake.models.flyway import hunting
+from offtake.models.flyway import inputs as bag
 from offtake.models.ring_recovery import histories
 from offtake.models.ring_recovery.histories import CAUSES, Release, Tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.words import spans
 
 TABLES = {
     "histories": histories.TABLE,
     "covariates": TableSpec((Column("year", "year"),), required=False, others=Column("", "number")),
-    "bag": hunting.TABLE,
+    "bag": bag.TABLE,
 }
 
 
@@ -77,7 +77,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     data["hunted"] = "group", 1.0 * ~np.isin(groups, settings.unhunted)
     if covariates := tables.get("covariates"):
         data = data.merge(_covariates(covariates, years, notes))
-    return data.merge(hunting.prepare(tables)).assign_attrs(
+    return data.merge(bag.prepare(tables)).assign_attrs(
         {k: int(v) for k, v in flags.items()}
     ), notes
 

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from offtake.assessments.sections import Fraction, Section
 from offtake.errors import suggest
 from offtake.models.flyway.settings import Flyway
 from offtake.models.flyway.settings import Projection as FlywayProjection
-from offtake.sections import Fraction, Section
 
 RATES = {
     "survival": "annual survival (S)",

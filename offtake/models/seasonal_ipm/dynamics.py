@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock, Take
 
 type Yearly = Callable[[Array], Array]

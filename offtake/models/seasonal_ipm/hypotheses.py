@@ -10,7 +10,7 @@ rate of a typical season, which keeps their weights comparable. All integrals ar
 import numpy as np
 from scipy.special import betaln, logsumexp
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.models.seasonal_ipm.dynamics import season_rate
 
 FEWEST_SEASONS = 3

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.words import spans
 from offtake.errors import InputError, refuse
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.values import key
-from offtake.words import spans
 
 _FEWEST = {"spring_estimate": 5, "fall_young": 3, "harvest_estimate": 3}
 _EFFORT_TOLERANCE = 0.02

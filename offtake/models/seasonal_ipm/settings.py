@@ -4,10 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
-from offtake.projections.lookup import Objective
+from offtake.assessments.sections import Fraction, Section
 from offtake.projections.policies import Rule, Status
-from offtake.projections.settings import ProjectionSettings
-from offtake.sections import Fraction, Section
+from offtake.projections.settings import Objective, ProjectionSettings
 
 Days = Annotated[float, Field(ge=0, le=366)]
 

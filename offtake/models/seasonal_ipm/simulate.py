@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.models.seasonal_ipm.dynamics import Seasons, logit_normal
 
 

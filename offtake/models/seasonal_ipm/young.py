@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.fitting.families import Tensor, normal_logp
 from offtake.models.seasonal_ipm.dynamics import unharvested_growth
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.models.stock_reduction.settings import LifeTable, Settings
 from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock

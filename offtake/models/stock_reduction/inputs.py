@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.words import spans
 from offtake.errors import InputError, refuse
 from offtake.tables import Column, Table, TableSpec
-from offtake.words import spans
 
 _MIN_INDEX_YEARS = 5
 

@@ -6,11 +6,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from offtake.arrays import Array
+from offtake.assessments.sections import Fraction, Positive, Section
+from offtake.common.arrays import Array
 from offtake.projections.drivers import Driver
-from offtake.projections.rules import RuleSearch
-from offtake.projections.settings import ProjectionSettings
-from offtake.sections import Fraction, Positive, Section
+from offtake.projections.settings import ProjectionSettings, RuleSearch
 
 Survival = Annotated[float, Field(gt=0, lt=1)]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock
 
 FLOOR = 0.05

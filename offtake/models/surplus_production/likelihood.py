@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.arrays import Array
+from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.families import LOGNORMAL, Tensor, normal_logp
 from offtake.models.surplus_production.dynamics import growth

@@ -2,11 +2,9 @@
 
 from typing import Literal
 
-from offtake.projections.lookup import Objective
-from offtake.projections.rules import RuleSearch
-from offtake.projections.settings import ProjectionSettings
-from offtake.rates import Stated
-from offtake.sections import Section
+from offtake.assessments.rates import Stated
+from offtake.assessments.sections import Section
+from offtake.projections.settings import Objective, ProjectionSettings, RuleSearch
 
 
 class LifeHistory(Section):

@@ -1,0 +1,1 @@
+"""From a model's populations to decisions. It is the only part that chooses."""

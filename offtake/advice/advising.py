@@ -1,0 +1,99 @@
+"""From a saved fit to its appraisals, with no sampling and no words."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from offtake.advice.appraisal import appraise
+from offtake.advice.decision import Appraisal
+from offtake.advice.take import appraise_take
+from offtake.assessments.carrying import with_carried
+from offtake.assessments.definition import check_request, checked_seed, read_policies
+from offtake.assessments.sections import parse
+from offtake.common import progress
+from offtake.common.arrays import Array
+from offtake.common.cores import spread
+from offtake.errors import InputError
+from offtake.models import model_of
+from offtake.models.base import Model, Request
+from offtake.projections.policies import Custom, Policy, Rule, Status
+from offtake.projections.population import Population, TakeCase
+from offtake.storage.fit import Fit, record
+
+type AnyPolicy = Policy | Mapping[str, Any] | Callable[[Status], Array | float]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What a projection was asked, and what it found."""
+
+    fit: Fit
+    """As it was projected, with whatever is carried forward."""
+    request: Request[Any]
+    appraisals: list[Appraisal] | None
+    """None where nothing was projected, because no fit was accepted."""
+
+
+def advise(
+    fitted: Fit,
+    policies: Sequence[AnyPolicy] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    brief: bool = False,
+    extra: Sequence[AnyPolicy] = (),
+) -> Advice:
+    """`brief` leaves out the slow studies of the past and of the long term."""
+    model, stated = model_of(fitted), record(fitted, "assessment")
+    settings = parse(
+        model.projection_type, _merged(stated["projection"], overrides), "[projection]"
+    )
+    listed = stated["policy"] if policies is None else policies
+    chosen = [_as_policy(model, policy) for policy in listed]
+    wants_standard = not chosen
+    chosen += [p for p in (_as_policy(model, each) for each in extra) if p not in chosen]
+    check_request(model, fitted.data, settings, chosen)
+    seed = int(fitted.tree.attrs["seed"]) if seed is None else checked_seed(seed)
+
+    # A draft is projected even if it falls short, to show that the set-up works.
+    withheld: frozenset[str] = frozenset()
+    if not fitted.draft:
+        withheld = frozenset(g for g, found in fitted.diagnostics.items() if not found.accepted)
+    request = Request(settings, chosen, seed, withheld)
+    if withheld and len(withheld) == len(fitted.diagnostics):
+        return Advice(fitted, request, None)
+
+    def one(each: Population | TakeCase) -> Appraisal:
+        if isinstance(each, TakeCase):
+            return appraise_take(each)
+        return appraise(each, request.seed, wants_standard, brief)
+
+    fitted = with_carried(fitted)
+    with progress.bar("Projecting"):
+        populations = model.populations(fitted, request)
+        # A user's function may keep notes of its own, which another process would lose.
+        apart = all(isinstance(policy, Rule) for policy in chosen) and bool(fitted.diagnostics)
+        found = [replace(each, own=tuple(chosen)) for each in spread(one, populations, apart)]
+    return Advice(fitted, request, found)
+
+
+def _merged(stated: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    given = dict(stated)
+    for key, value in (overrides or {}).items():
+        # A driver's keys only make sense together, so a new scenario replaces them all.
+        is_section = isinstance(value, Mapping) and isinstance(given.get(key), Mapping)
+        if is_section and "scenario" not in value:
+            given[key] = {**given[key], **value}
+        else:
+            given[key] = value
+    return given
+
+
+def _as_policy(model: Model[Any, Any], given: AnyPolicy) -> Policy:
+    if isinstance(given, Mapping):
+        return read_policies(type(model), [given], "policies", Path())[0]
+    if isinstance(given, Policy):
+        return given
+    if not callable(given):
+        raise InputError(f"{given!r} is not a policy. Give FixedRate(rate=...) or a function.")
+    return Custom(given)

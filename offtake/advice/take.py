@@ -1,0 +1,33 @@
+"""The largest quota that a take limit allows, where there is no projection."""
+
+import numpy as np
+
+from offtake.advice.decision import Appraisal, Decision, Trial
+from offtake.common.arrays import ratio
+from offtake.common.words import number
+from offtake.projections.metrics import Row, mean_and_error, quantile_and_error, quantile_rows
+from offtake.projections.outcomes import labelled
+from offtake.projections.population import LONG_RUN, TakeCase
+
+
+def appraise_take(case: TakeCase) -> Appraisal:
+    harvest, limit = case.harvest, case.limit
+    # The harvest is set against the limit itself, as a negative limit would flip a ratio's sign.
+    over, error = mean_and_error(harvest > limit)
+    safe, safe_error = quantile_and_error(np.maximum(limit, 0), case.risk)
+    found = [
+        ("p_unsustainable", float(over), float(error)),
+        *quantile_rows("sustainability_index", ratio(harvest, limit, np.inf)),
+        ("harvest_at_risk_limit", safe, safe_error),
+    ]
+    metrics: list[Row] = [(case.method, "", *each) for each in found]
+    draws = {"mean_harvest": harvest[None], "take_limit": limit[None]}
+    outcomes = labelled(draws, case.name, LONG_RUN, [case.method])
+    return Appraisal(
+        case.name,
+        case.settings,
+        [Trial(outcomes, metrics)],
+        Decision(case.name, None, case.method, "quota", safe, safe, np.nan, np.nan),
+        {case.name: f"Quota of {number(safe)}" if safe > 0 else None},
+        [(case.method, case.name, *each) for each in found],
+    )

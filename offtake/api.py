@@ -1,0 +1,542 @@
+"""The public calls. Each command is one call here.
+
+What only one of them needs is imported inside it, so that the others need not wait for it.
+"""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from offtake.advice.advising import AnyPolicy, advise
+from offtake.assessments import examples as bundled
+from offtake.assessments.definition import Definition, Source, checked_seed, define, read_toml
+from offtake.common.progress import showing
+from offtake.errors import InputError, refuse, suggest
+from offtake.fitting.estimation import estimate
+from offtake.reports.content import Findings
+from offtake.reports.status import warnings_of
+from offtake.results import Assessment, Changes, Result, history_of, in_words
+from offtake.storage import outputs
+from offtake.storage.files import write_text
+from offtake.storage.fit import Fit, load, record
+from offtake.storage.folder import Folder, Projected
+
+if TYPE_CHECKING:
+    from offtake.review.calibration import Calibration
+
+type Frames = Mapping[str, pd.DataFrame] | None
+_MOST_PEELS, _MOST_FITS = 50, 10_000
+
+
+def examples() -> dict[str, str]:
+    """List the examples that come with the package.
+
+    Returns
+    -------
+    dict of str
+        The title of each, by its name.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> "ptarmigan" in offtake.examples()
+    True
+    """
+    return {
+        name: read_toml(bundled.FOLDER / name / "assessment.toml")["title"]
+        for name in bundled.names()
+    }
+
+
+def init(folder: str | Path, example: str) -> Path:
+    """Copy an example to edit. No file is ever replaced.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Where to put it.
+    example : str
+        One of the names from `examples`.
+
+    Returns
+    -------
+    Path
+        The copy's assessment file.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.init("geese", "greylag").name
+    'assessment.toml'
+    """
+    if example not in (known := bundled.names()):
+        raise InputError(f"There is no example '{example}'. {suggest(example, known)}")
+    files = [path for path in (bundled.FOLDER / example).iterdir() if path.is_file()]
+    target = Path(folder)
+    if target.is_file():
+        raise InputError(f"{target}: this is a file. Name a new folder.")
+    refuse(
+        f"{target / path.name}: it is there already. Choose a new folder."
+        for path in files
+        if (target / path.name).exists()
+    )
+    target.mkdir(parents=True, exist_ok=True)
+    for path in files:
+        shutil.copyfile(path, target / path.name)
+    return target / "assessment.toml"
+
+
+def check(source: Source, *, data: Frames = None) -> Assessment:
+    """Validate an assessment and its tables, without sampling.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        An assessment's folder or TOML file, an example's name, or the file's contents as a dict.
+    data : dict of DataFrame, optional
+        Tables in place of the assessment's files, by table name.
+
+    Returns
+    -------
+    Assessment
+        The tables as they were understood, with notes of anything filled in or left out.
+
+    Raises
+    ------
+    InputError
+        If the input is bad. It names each problem's place and mend.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> sorted(offtake.check("puffin").tables)
+    ['abundance', 'series']
+    """
+    return Assessment(define(source, data))
+
+
+def fit(
+    source: Source,
+    out: str | Path | None = None,
+    *,
+    data: Frames = None,
+    seed: int | None = None,
+    quick: bool = False,
+    force: bool = False,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Fit an assessment with NUTS or, for given rates, draw them.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        An assessment's folder or TOML file, an example's name, or the file's contents as a dict.
+    out : str or Path, optional
+        A folder in which to save `fit.nc` and the estimates.
+    data : dict of DataFrame, optional
+        Tables in place of the assessment's files, by table name.
+    seed : int, optional
+        In place of `[sampler] seed`. The same seed on the same machine gives the same numbers.
+    quick : bool
+        A short run for checking a set-up, marked as a draft in every output.
+    force : bool
+        Replace a full fit of other data, settings or priors that is in `out`.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run the fits on.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Fit
+        It is returned even if it was not accepted: see `Fit.accepted`.
+
+    Raises
+    ------
+    InputError
+        If the input is bad. It names each problem's place and mend.
+    SamplingError
+        If the sampler could not run at all.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> fit = offtake.fit("puffin-matrix")
+    >>> fit.draws["unharvested_growth_rate"].dims
+    ('chain', 'draw', 'scenario')
+    """
+    definition = _with_sampler(define(source, data), seed, quick)
+    with showing(progress):
+        if out is None:
+            return estimate(definition, quick, None, scheduler)
+        folder = Folder(Path(out))
+        with folder.locked():
+            return _fit_into(folder, definition, quick, force, scheduler)
+
+
+def project(
+    source: Fit | str | Path,
+    policies: Sequence[AnyPolicy] | None = None,
+    *,
+    extra: Sequence[AnyPolicy] = (),
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Try policies on a fit and advise, with no sampling.
+
+    Given a folder, it rewrites the advice and tables there. Given a `Fit`, it writes nothing.
+
+    Parameters
+    ----------
+    source : Fit, str or Path
+        A fit, or the results folder that holds one.
+    policies : sequence, optional
+        In place of the assessment's own. Each is a policy such as `FixedRate`, a dict with the keys
+        of a `[[policy]]`, or a function from a `Status` to a harvest rate.
+    extra : sequence
+        Policies to try beside the others.
+    settings : dict, optional
+        Keys of `[projection]` to change.
+    seed : int, optional
+        In place of `[sampler] seed`. The same seed on the same machine gives the same numbers.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the input is bad. It names each problem's place and mend.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> fit = offtake.fit("ptarmigan-east")
+    >>> result = offtake.project(fit, [offtake.FixedRate(rate=0.1)], settings={"years": 10})
+    >>> "Rate of 10%" in set(result.scenarios["scenario"])
+    True
+    """
+    fitted = source if isinstance(source, Fit) else load(source)
+    with showing(progress):
+        if isinstance(source, Fit):
+            advice = advise(fitted, policies, settings, seed, extra=extra)
+            projected = in_words(advice)
+        else:
+            with (folder := Folder.of(source)).locked():
+                advice = advise(fitted, policies, settings, seed, extra=extra)
+                projected = in_words(advice)
+                folder.save_projection(fitted, projected)
+    return Result(fitted, projected.findings, advice.appraisals or ())
+
+
+def report(source: str | Path, *, progress: bool = False) -> Path:
+    """Write the report of a saved fit and its latest projection.
+
+    Parameters
+    ----------
+    source : str or Path
+        A results folder. If it holds no projection, the assessment's own is made.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Path
+        The page, `report.html`.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> fit = offtake.fit("puffin-take", "limits")
+    >>> offtake.report("limits").name
+    'report.html'
+    """
+    fitted, folder = load(source), Folder.of(source)
+    with showing(progress), folder.locked():
+        if (projected := folder.projection(fitted)) is None:
+            projected = in_words(advise(fitted))
+            folder.save_projection(fitted, projected)
+        return _report(folder, fitted, projected)
+
+
+def run(
+    source: Source,
+    out: str | Path,
+    *,
+    data: Frames = None,
+    seed: int | None = None,
+    quick: bool = False,
+    force: bool = False,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Do the whole job: check, fit, project and report.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        An assessment's folder or TOML file, an example's name, or the file's contents as a dict.
+    out : str or Path
+        The results folder to write.
+    data : dict of DataFrame, optional
+        Tables in place of the assessment's files, by table name.
+    seed : int, optional
+        In place of `[sampler] seed`. The same seed on the same machine gives the same numbers.
+    quick : bool
+        A short run for checking a set-up, marked as a draft in every output.
+    force : bool
+        Replace a full fit of other data, settings or priors that is in `out`.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run the fits on.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Result
+        Where the fit was not accepted it has no advice, and its `notes` say why.
+
+    Raises
+    ------
+    InputError
+        If the input is bad. It names each problem's place and mend.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.run("ptarmigan-east", "east").recommended
+    {'': 'Season of 45 days'}
+    """
+    definition = _with_sampler(define(source, data), seed, quick)
+    folder = Folder(Path(out))
+    with showing(progress), folder.locked():
+        fitted = _fit_into(folder, definition, quick, force, scheduler)
+        advice = advise(fitted)
+        projected = in_words(advice)
+        folder.save_projection(fitted, projected)
+        _report(folder, fitted, projected)
+    return Result(fitted, projected.findings, advice.appraisals or ())
+
+
+def diagnose(
+    source: Fit | str | Path,
+    *,
+    peels: int = 5,
+    drop_streams: bool = True,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run the checklist on a fit. Given a folder, it adds the checks to the report.
+
+    Parameters
+    ----------
+    source : Fit, str or Path
+        A fit, or the results folder that holds one.
+    peels : int
+        How many years to peel off, one by one, for the retrospective and the hindcasts.
+    drop_streams : bool
+        Whether to refit without each kind of data.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run the fits on.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    DataFrame
+        A row for each check, as in `tables/checks.csv`.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> checks = offtake.diagnose(offtake.fit("greylag"), peels=0, drop_streams=False)
+    >>> checks.loc[0, ["check", "verdict"]].tolist()
+    ['Accepted', 'pass']
+    """
+    from offtake.review.checklist import checklist
+
+    if not 0 <= peels <= _MOST_PEELS:
+        raise InputError(f"peels: give from 0 to {_MOST_PEELS}.")
+    with showing(progress):
+        if isinstance(source, Fit):
+            return outputs.checks_table(checklist(source, peels, drop_streams, scheduler))
+        fitted, folder = load(source), Folder.of(source)
+        with folder.locked():
+            checks = checklist(fitted, peels, drop_streams, scheduler)
+            folder.save_checks(fitted, checks)
+    report(source, progress=progress)
+    return outputs.checks_table(checks)
+
+
+def compare(old: Fit | str | Path, new: Fit | str | Path, *, progress: bool = False) -> Changes:
+    """Say what changed between two fits of one model: advice, data, settings and estimates.
+
+    Parameters
+    ----------
+    old, new : Fit, str or Path
+        Fits, or their folders. If `new` is a folder, `comparison.html` is put in it.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Changes
+        It has `tables`, by title, and `summary()`.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> old, new = (offtake.fit("ptarmigan-east", seed=seed) for seed in (1, 2))
+    >>> offtake.compare(old, new).tables["Settings, priors and software"]["Key"].tolist()
+    ['sampler.seed']
+    """
+    from offtake.reports.page import write_page
+    from offtake.review import changes
+
+    def opened(source: Fit | str | Path) -> tuple[Fit, Findings]:
+        fitted = source if isinstance(source, Fit) else load(source)
+        saved = None if isinstance(source, Fit) else Folder.of(source).projection(fitted)
+        return fitted, (saved or in_words(advise(fitted, brief=True))).findings
+
+    with showing(progress):
+        (first, before), (second, after) = opened(old), opened(new)
+        topics = changes.changes(first, second, before, after)
+        if not isinstance(new, Fit):
+            with (folder := Folder.of(new)).locked():
+                dates = " and ".join(fit.tree.attrs["created"][:10] for fit in (first, second))
+                title = f"What changed: {record(second, 'assessment')['title']}"
+                path, warnings = folder.path / "comparison.html", warnings_of(second)
+                write_page(path, title, f"Fits of {dates}.", warnings, topics)
+    return Changes(topics)
+
+
+def rank(sources: Sequence[Fit | str | Path]) -> pd.DataFrame:
+    """Order fits of the same observations by leave-one-out predictive score.
+
+    Parameters
+    ----------
+    sources : sequence of Fit, str or Path
+        Two or more accepted fits, or their folders.
+
+    Returns
+    -------
+    DataFrame
+        A row for each, best first, with a verdict on whether its difference is clear.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> fits = [offtake.fit("greylag", seed=seed) for seed in (1, 2)]
+    >>> list(offtake.rank(fits))[:3]
+    ['fit', 'elpd', 'se']
+    """
+    from offtake.review import ranking
+
+    return ranking.rank(
+        dict(
+            (f"fit {at}", each) if isinstance(each, Fit) else (str(each), load(each))
+            for at, each in enumerate(sources, start=1)
+        )
+    )
+
+
+def calibrate(
+    source: Source,
+    out: str | Path | None = None,
+    *,
+    fits: int = 100,
+    data: Frames = None,
+    seed: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "Calibration":
+    """Fit data that are simulated from the priors, to see whether the intervals are true.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        An assessment's folder or TOML file, an example's name, or the file's contents as a dict.
+    out : str or Path, optional
+        A folder for `calibration.html` and the ranks. A run that was stopped resumes from it.
+    fits : int
+        How many data sets to simulate and fit.
+    data : dict of DataFrame, optional
+        Tables in place of the assessment's files, by table name.
+    seed : int, optional
+        In place of `[sampler] seed`. The same seed on the same machine gives the same numbers.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run the fits on.
+    progress : bool
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Calibration
+        It has `ranks`, `p_values`, `calibrated` and `summary()`.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.calibrate("sandeel", fits=3).fits
+    3
+    """
+    from offtake.reports.page import write_page
+    from offtake.review import calibration
+
+    if not 1 <= fits <= _MOST_FITS:
+        raise InputError(f"fits: give from 1 to {_MOST_FITS:,}.")
+    definition = _with_sampler(define(source, data), seed, quick=False)
+    with showing(progress):
+        if out is None:
+            return calibration.calibrate(definition, fits, None, scheduler)
+        with (folder := Folder(Path(out))).locked():
+            found = calibration.calibrate(definition, fits, folder.calibrations, scheduler)
+            table = found.ranks.reset_index().assign(status="simulated data")
+            write_text(folder.path / "tables" / "ranks.csv", outputs.as_csv(table))
+            title, byline = f"Calibration: {definition.title}", f"Seed {definition.sampler.seed}."
+            path = folder.path / "calibration.html"
+            write_page(path, title, byline, ["simulated data"], calibration.topics(found))
+    return found
+
+
+def _with_sampler(definition: Definition, seed: int | None, quick: bool) -> Definition:
+    sampler = definition.sampler
+    if seed is not None:
+        sampler = sampler.model_copy(update={"seed": checked_seed(seed)})
+    return replace(definition, sampler=sampler.draft() if quick else sampler)
+
+
+def _fit_into(
+    folder: Folder, definition: Definition, quick: bool, force: bool, scheduler: str | None
+) -> Fit:
+    if not force:
+        folder.protect(definition.fingerprint(), quick)
+    fitted = estimate(definition, quick, folder.checkpoints, scheduler)
+    folder.save_fit(fitted)
+    return fitted
+
+
+def _report(folder: Folder, fitted: Fit, projected: Projected) -> Path:
+    from offtake.reports.page import FILE_NAME, write_report
+
+    history = history_of(fitted)
+    folder.keep_figures(
+        write_report(
+            fitted,
+            history,
+            projected.findings,
+            projected.request,
+            folder.checks(fitted),
+            folder.path,
+        )
+    )
+    return folder.path / FILE_NAME

@@ -1,0 +1,1 @@
+"""The assessment file: its sections, distributions and given rates, and the examples."""

@@ -1,0 +1,338 @@
+"""The assessment file: read it, validate it whole, and hold what it defines."""
+
+import hashlib
+import json
+import re
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from offtake.assessments import examples
+from offtake.assessments.carrying import Carried, earlier_draws
+from offtake.assessments.distributions import Distribution, Prior
+from offtake.assessments.rates import Borrowed, borrow, draw_rates
+from offtake.assessments.sections import Section, parse
+from offtake.errors import InputError, refuse, suggest
+from offtake.fitting.settings import SamplerSettings
+from offtake.models import model_named
+from offtake.models.base import FittedModel, Model, RateModel
+from offtake.projections.engine import check_size
+from offtake.projections.policies import Policy, Rule
+from offtake.projections.settings import ProjectionSettings
+from offtake.tables import Table, TableSource, read_table
+from offtake.tables.cells import decode, read_bytes
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type Source = str | Path | Mapping[str, Any]
+_TRIAL_DRAWS = 100
+_PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
+
+
+class _File(Section):
+    model: str
+    title: str | None = None
+    simulated: bool = False
+    data: dict[str, dict[str, Any]] = {}
+    settings: dict[str, Any] = {}
+    priors: dict[str, Any] = {}
+    sampler: dict[str, Any] = {}
+    projection: dict[str, Any] = {}
+    policy: list[dict[str, Any]] = []
+    carry_forward: list[Carried] = []
+
+
+@dataclass(frozen=True)
+class Definition:
+    """An assessment, validated and with every default filled in."""
+
+    model: Model[Any, Any]
+    name: str
+    title: str
+    simulated: bool
+    folder: Path
+    sources: dict[str, TableSource]
+    tables: dict[str, pd.DataFrame]
+    data: xr.Dataset
+    priors: dict[str, Prior]
+    sampler: SamplerSettings
+    projection: ProjectionSettings
+    policies: list[Rule]
+    notes: list[str]
+    borrowed: Borrowed
+    carry_forward: list[Carried]
+    carried: tuple[xr.Dataset, list[str]]
+
+    def stated(self) -> dict[str, Any]:
+        """The assessment file that says all of this outright."""
+        priors = {name: prior.value for name, prior in self.priors.items()}
+        return {
+            "model": self.name,
+            "title": self.title,
+            "simulated": self.simulated,
+            "data": {name: _dump(s, exclude_defaults=True) for name, s in self.sources.items()},
+            "settings": _dump(self.model.settings),
+            "priors": {k: _dump(v) if isinstance(v, Section) else v for k, v in priors.items()},
+            "sampler": _dump(self.sampler),
+            "projection": _dump(self.projection),
+            "policy": [_dump(policy) for policy in self.policies],
+            "carry_forward": [_dump(each) for each in self.carry_forward],
+        }
+
+    def data_hashes(self) -> dict[str, str]:
+        """Of the tables as understood, so that saving a file another way changes nothing."""
+        return {
+            name: _digest(frame.to_csv(lineterminator="\n")) for name, frame in self.tables.items()
+        }
+
+    def fingerprint(self) -> str:
+        """The same for any two assessments that have the same posterior."""
+        stated = self.stated()
+        borrowed = {name: draws.tolist() for name, draws in self.borrowed.draws.items()}
+        inputs = [stated[key] for key in ("model", "settings", "priors")]
+        return _digest([self.data_hashes(), borrowed, *inputs])
+
+    def identity(self) -> str:
+        """The same for any two assessments that have the same draws."""
+        return _digest([self.fingerprint(), self.sampler.model_dump(), versions()])
+
+    def pymc_model(self) -> "pm.Model":
+        from offtake.fitting.builder import declare
+
+        if not isinstance(self.model, FittedModel):
+            raise InputError(f"'{self.name}' works from given rates, and has no PyMC model.")
+        return declare(self.model.build, self.data, self.priors).model
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
+def _dump(section: Section, **options: Any) -> dict[str, Any]:
+    return section.model_dump(mode="json", exclude_none=True, **options)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+class _Problems:
+    """Gathers the problems of steps that do not depend on each other."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def attempt[T](self, step: Callable[..., T], *arguments: Any) -> T:
+        try:
+            return step(*arguments)
+        except InputError as error:
+            self.found += error.problems
+            # Never used: the caller refuses before it goes on.
+            return None  # type: ignore[return-value]
+
+
+def locate(source: str | Path) -> Path:
+    """The TOML file that a folder, a file or an example's name stands for."""
+    path = Path(source)
+    if path.is_file():
+        return path
+    if (path / "assessment.toml").is_file():
+        return path / "assessment.toml"
+    if path.is_dir() and len(found := list(path.glob("*.toml"))) == 1:
+        return found[0]
+    if str(source) in examples.names():
+        return examples.FOLDER / source / "assessment.toml"
+    if path.is_dir():
+        raise InputError(f"{path}: it holds no assessment.toml. Name the TOML file itself.")
+    hint = suggest(str(source), examples.names())
+    raise InputError(f"{source}: there is no such file, folder or example. {hint}")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path), path.name)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "Correct that line."
+        if re.search("[“”‘’]", text):
+            hint = 'Correct that line, using straight quotes (") and not curly ones.'
+        elif "\xa0" in text:
+            hint = "Correct that line, typing its spaces again: some are non-breaking."
+        elif "\\" in text:
+            hint = "Correct that line. Write paths with /, or in 'single quotes'."
+        raise InputError(f"{path.name}: this is not valid TOML: {error}. {hint}") from None
+
+
+def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> Definition:
+    """Read an assessment. `frames` stand in for the files of the tables that they name."""
+    if isinstance(source, Mapping):
+        given, folder, place = source, Path(), "assessment"
+    else:
+        path = locate(source)
+        given, folder, place = read_toml(path), path.parent, path.name
+    file = parse(_File, given, place)
+    kind = model_named(file.model)
+
+    problems = _Problems()
+    settings = problems.attempt(parse, kind.settings_type, file.settings, f"{place}, [settings]")
+    sampler = {**kind.sampler_defaults, **file.sampler}
+    sampler_settings = problems.attempt(parse, SamplerSettings, sampler, f"{place}, [sampler]")
+    projection = problems.attempt(
+        parse, kind.projection_type, file.projection, f"{place}, [projection]"
+    )
+    policies = problems.attempt(read_policies, kind, file.policy, place, folder)
+    if settings is None:
+        refuse(problems.found)
+    model = kind(settings)
+    rates = model.rates() if isinstance(model, RateModel) else {}
+    borrowed = problems.attempt(borrow, rates, folder, place)
+    sources, tables = _read_tables(model, file.data, frames or {}, folder, place, problems)
+    refuse(problems.found)
+
+    data, notes = model.prepare(tables)
+    if isinstance(model, RateModel):
+        # Some rates are impossible only together, which a few draws will show.
+        rng = np.random.default_rng(0)
+        problems.attempt(model.arrange, draw_rates(rates, borrowed, _TRIAL_DRAWS, rng), rng)
+    defaults = model.priors(data) if isinstance(model, FittedModel) else {}
+    priors = problems.attempt(_read_priors, defaults, file.priors, place)
+    problems.attempt(check_request, model, data, projection, policies)
+    carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
+    refuse(problems.found)
+    notes += [
+        f"{place}, [priors] {name}: {doubt}"
+        for name in file.priors
+        if (doubt := priors[name].doubt(defaults[name]))
+    ]
+    return Definition(
+        carry_forward=file.carry_forward,
+        carried=carried,
+        model=model,
+        name=file.model,
+        title=file.title or model.title,
+        simulated=file.simulated or borrowed.simulated,
+        borrowed=borrowed,
+        folder=folder,
+        sources=sources,
+        tables={name: table.frame for name, table in tables.items()},
+        data=data,
+        priors=priors,
+        sampler=sampler_settings,
+        projection=projection,
+        policies=policies,
+        notes=[*(note for table in tables.values() for note in table.notes), *notes],
+    )
+
+
+def _read_tables(
+    model: Model[Any, Any],
+    sections: Mapping[str, Any],
+    frames: Mapping[str, pd.DataFrame],
+    folder: Path,
+    place: str,
+    problems: _Problems,
+) -> tuple[dict[str, TableSource], dict[str, Table]]:
+    specs = model.tables()
+    problems.found += [
+        f"{place}, [data.{name}]: the model has no such table. {suggest(name, specs)}"
+        for name in {**sections, **frames}
+        if name not in specs
+    ]
+    sources, tables = {}, {}
+    for name, spec in specs.items():
+        if not (spec.required or name in sections or name in frames):
+            continue
+        where = f"{place}, [data.{name}]"
+        if not (source := problems.attempt(parse, TableSource, sections.get(name, {}), where)):
+            continue
+        if name in frames:
+            # What describes the file does not describe the DataFrame that replaces it.
+            source = TableSource() if source.file else source
+            tables[name] = problems.attempt(read_table, spec, source, frames[name], name)
+        elif source.file:
+            path = folder / source.file.replace("\\", "/")
+            tables[name] = problems.attempt(read_table, spec, source, path)
+        else:
+            problems.found.append(
+                f'{where}: this table is needed. Add it, with file = "{name}.csv".'
+            )
+        sources[name] = source
+    return sources, tables
+
+
+def _read_priors(
+    defaults: Mapping[str, Prior], given: Mapping[str, Any], place: str
+) -> dict[str, Prior]:
+    priors, problems = dict(defaults), _Problems()
+    for name, value in given.items():
+        where = f"{place}, [priors] {name}"
+        if name not in defaults:
+            problems.found.append(f"{where}: there is no such parameter. {suggest(name, defaults)}")
+            continue
+        fixed = isinstance(value, int | float) and not isinstance(value, bool)
+        if isinstance(value, str):
+            problems.found.append(f"{where}: write a number without quotes, or a distribution.")
+            continue
+        chosen = float(value) if fixed else problems.attempt(parse, Distribution, value, where)
+        if chosen is not None:
+            priors[name] = replace(defaults[name], value=chosen)
+            if problem := priors[name].problem():
+                problems.found.append(f"{where}: {problem}")
+    refuse(problems.found)
+    return priors
+
+
+def read_policies(
+    model: type[Model[Any, Any]], sections: Any, place: str, folder: Path
+) -> list[Rule]:
+    if not isinstance(sections, list) or not all(isinstance(s, Mapping) for s in sections):
+        raise InputError(f"{place}: start each policy with [[policy]], in double brackets.")
+    kinds = {rule.model_fields["kind"].default: rule for rule in model.rules}
+    policies, problems = [], _Problems()
+    for number, section in enumerate(sections, start=1):
+        where, kind = f"{place}, [[policy]] {number}", str(section.get("kind", ""))
+        if kind in kinds:
+            policies.append(problems.attempt(parse, kinds[kind], section, where))
+        else:
+            problems.found.append(
+                f"{where}: kind is '{kind}', which is unknown. {suggest(kind, kinds)}"
+            )
+    refuse(problems.found)
+    return [policy.loaded(folder) for policy in policies]
+
+
+def check_request(
+    model: Model[Any, Any],
+    data: xr.Dataset,
+    settings: ProjectionSettings,
+    policies: Sequence[Policy],
+) -> None:
+    groups = model.groups(data)
+    problems = [
+        f"Policy '{policy.label}': there is no group '{policy.group}'. "
+        f"{suggest(policy.group, groups)}"
+        for policy in policies
+        if policy.group is not None and policy.group not in groups
+    ]
+    for group in groups or [""]:
+        labels = [policy.label for policy in policies if policy.group in (None, group)]
+        problems += [
+            f"Two policies are called '{label}'. Remove one, or give it its own name."
+            for label in labels
+            if labels.count(label) > 1
+        ]
+    refuse(dict.fromkeys(problems))
+    check_size(settings, len(policies) + 1)
+    model.check_projection(data, settings)
+
+
+def checked_seed(seed: int) -> int:
+    return parse(SamplerSettings, {"seed": seed}, "The").seed

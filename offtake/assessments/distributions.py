@@ -1,0 +1,190 @@
+"""A distribution as an assessment file states it, for priors and for published rates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from offtake.assessments.sections import Positive, Section
+from offtake.common.arrays import Array
+from offtake.errors import percent_hint
+
+_FORMS: dict[str, list[tuple[str, ...]]] = {
+    "normal": [("mean", "sd")],
+    "half_normal": [("sd",)],
+    "lognormal": [("mean", "sd"), ("median", "log_sd")],
+    "beta": [("mean", "sd"), ("alpha", "beta")],
+    "gamma": [("mean", "sd"), ("alpha", "beta")],
+    "inverse_gamma": [("mean", "sd"), ("alpha", "beta")],
+    "uniform": [()],
+}
+_UNHEARD_OF = 1e-6
+
+
+class Distribution(Section):
+    """A family with its mean and sd, or its own parameters; `lower` and `upper` truncate it."""
+
+    distribution: Literal[
+        "normal", "half_normal", "lognormal", "beta", "gamma", "inverse_gamma", "uniform"
+    ]
+    mean: float | None = None
+    sd: Positive | None = None
+    median: Positive | None = None
+    log_sd: Positive | None = None
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        family, forms = self.distribution, _FORMS[self.distribution]
+        given = set(self._given()) - {"lower", "upper"}
+        if family == "uniform" and (given or self.lower is None or self.upper is None):
+            raise ValueError("a uniform distribution takes lower and upper, and nothing else.")
+        if given not in map(set, forms):
+            wanted = ", or ".join(" and ".join(form) for form in forms)
+            raise ValueError(f"a {family} distribution takes {wanted}.")
+        if self.mean is not None and self.sd is not None and family != "normal":
+            if self.mean <= 0:
+                raise ValueError(f"the mean of a {family} distribution must be above 0.")
+            if family == "beta" and self.mean >= 1:
+                raise ValueError("a beta mean must be below 1. Write 92% as 0.92.")
+            widest = math.sqrt(abs(self.mean * (1 - self.mean)))
+            if family == "beta" and self.sd >= widest:
+                raise ValueError(f"a beta with mean {self.mean:g} needs an sd below {widest:.3g}.")
+        low, high = self.support
+        if low >= high:
+            raise ValueError("lower and upper leave no values. Check their order and size.")
+        return self
+
+    def _given(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True, exclude={"distribution"})
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low = -math.inf if self.distribution in ("normal", "uniform") else 0.0
+        high = 1.0 if self.distribution == "beta" else math.inf
+        given = self._given()
+        return max(low, given.get("lower", low)), min(high, given.get("upper", high))
+
+    @property
+    def truncated(self) -> bool:
+        return self.distribution != "uniform" and (self.lower, self.upper) != (None, None)
+
+    def parameters(self) -> dict[str, float]:
+        """The family's parameters, under PyMC's names."""
+        given, family = self._given(), self.distribution
+        if family == "uniform":
+            return given
+        if family == "half_normal":
+            return {"sigma": given["sd"]}
+        if "median" in given:
+            return {"mu": math.log(given["median"]), "sigma": given["log_sd"]}
+        if "alpha" in given:
+            return {"alpha": given["alpha"], "beta": given["beta"]}
+        mean, variance = given["mean"], given["sd"] ** 2
+        if family == "normal":
+            return {"mu": mean, "sigma": given["sd"]}
+        if family == "lognormal":
+            spread = math.log1p(variance / mean**2)
+            return {"mu": math.log(mean) - spread / 2, "sigma": math.sqrt(spread)}
+        if family == "beta":
+            size = mean * (1 - mean) / variance - 1
+            return {"alpha": mean * size, "beta": (1 - mean) * size}
+        shape = mean**2 / variance
+        if family == "gamma":
+            return {"alpha": shape, "beta": mean / variance}
+        return {"alpha": shape + 2, "beta": mean * (shape + 1)}
+
+    def scipy(self) -> Any:
+        """The same distribution in SciPy, before any truncation."""
+        from scipy import stats
+
+        first, second = [*self.parameters().values(), 0.0][:2]
+        return {
+            "normal": lambda: stats.norm(first, second),
+            "half_normal": lambda: stats.halfnorm(scale=first),
+            "lognormal": lambda: stats.lognorm(second, scale=math.exp(first)),
+            "beta": lambda: stats.beta(first, second),
+            "gamma": lambda: stats.gamma(first, scale=1 / second),
+            "inverse_gamma": lambda: stats.invgamma(first, scale=second),
+            "uniform": lambda: stats.uniform(first, second - first),
+        }[self.distribution]()
+
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
+        family = self.scipy()
+        if self.truncated:
+            low, high = family.cdf(self.support)
+            return np.asarray(family.ppf(rng.uniform(low, high, size)))
+        return np.asarray(family.rvs(size, random_state=rng))
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{key} {value:,.7g}" for key, value in self._given().items())
+        return f"{self.distribution} ({values})"
+
+
+def lognormal(median: float, log_sd: float) -> Distribution:
+    # Data-scaled medians are rounded, so that the report prints exactly what was used.
+    return Distribution(distribution="lognormal", median=float(f"{median:.3g}"), log_sd=log_sd)
+
+
+def normal(mean: float, sd: float) -> Distribution:
+    return Distribution(distribution="normal", mean=mean, sd=sd)
+
+
+def half_normal(sd: float) -> Distribution:
+    return Distribution(distribution="half_normal", sd=sd)
+
+
+def beta(mean: float, sd: float) -> Distribution:
+    return Distribution(distribution="beta", mean=mean, sd=sd)
+
+
+def gamma(mean: float, sd: float) -> Distribution:
+    return Distribution(distribution="gamma", mean=mean, sd=sd)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A model's parameter: its prior or fixed value, what it means and where it may lie."""
+
+    value: float | Distribution
+    meaning: str
+    lower: float = 0.0
+    upper: float = math.inf
+    may_touch: bool = False
+    """Whether a fixed value may equal `lower` or `upper`."""
+
+    def problem(self) -> str | None:
+        limits = f"between {self.lower:g} and {self.upper:g}"
+        if self.upper == math.inf:
+            limits = f"above {self.lower:g}"
+        if isinstance(self.value, Distribution):
+            low, high = self.value.support
+            if low < self.lower or high > self.upper:
+                return f"its values must lie {limits}. Set lower and upper, or change family."
+        elif not (
+            self.lower < self.value < self.upper
+            or (self.may_touch and self.value in (self.lower, self.upper))
+        ):
+            return f"it must lie {limits}, not at {self.value:g}."
+        return None
+
+    def doubt(self, default: "Prior") -> str | None:
+        """A warning, if this lies so far above the default as to look like a slip of units."""
+        given = self.value
+        centre = given if not isinstance(given, Distribution) else given.mean or given.median or 0
+        if centre <= 1 or not isinstance(usual := default.value, Distribution):
+            return None
+        if usual.scipy().sf(centre) > _UNHEARD_OF:
+            return None
+        hint = percent_hint(centre)
+        return f"{centre:,.7g} lies far above the default prior, {usual}. Check its unit.{hint}"
+
+    def __str__(self) -> str:
+        if isinstance(self.value, Distribution):
+            return str(self.value)
+        return f"fixed at {self.value:,.7g}"

@@ -1,0 +1,159 @@
+"""Rates that an analysis is given: numbers, distributions, or draws from a saved fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Discriminator, Tag
+
+from offtake.assessments.distributions import Distribution, Prior
+from offtake.assessments.sections import Section
+from offtake.common.arrays import Array
+from offtake.common.words import spans
+from offtake.errors import InputError, percent_hint, refuse, suggest
+from offtake.storage.fit import Fit, load, record
+
+
+class Saved(Section):
+    """A quantity of a saved fit, as `tables/estimates.csv` names it."""
+
+    fit: str
+    quantity: str
+    group: str | None = None
+    year: int | None = None
+    years: tuple[int, int] | None = None
+    """The mean over these years, in place of one year."""
+
+    def __str__(self) -> str:
+        keys = self.model_dump(exclude_none=True, exclude={"fit", "quantity"})
+        chosen = "".join(f", {key} {value}" for key, value in keys.items())
+        return f"draws of {self.quantity}{chosen} from {self.fit}"
+
+
+def _stated_form(given: Any) -> str:
+    return "<distribution>" if isinstance(given, Mapping | Distribution) else "<number>"
+
+
+def _form(given: Any) -> str:
+    if isinstance(given, Saved) or (isinstance(given, Mapping) and "fit" in given):
+        return "<saved>"
+    return _stated_form(given)
+
+
+Rate = Annotated[
+    Annotated[float, Tag("<number>")]
+    | Annotated[Distribution, Tag("<distribution>")]
+    | Annotated[Saved, Tag("<saved>")],
+    Discriminator(_form),
+]
+Stated = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[Distribution, Tag("<distribution>")],
+    Discriminator(_stated_form),
+]
+"""A rate that cannot come from a saved fit."""
+
+
+@dataclass(frozen=True)
+class Given:
+    """A rate, what it means, and the range in which it must lie."""
+
+    value: float | Distribution | Saved
+    meaning: str
+    lower: float = 0.0
+    upper: float = np.inf
+    may_touch: bool = True
+    hint: str = ""
+
+    def problem(self, value: float | Distribution) -> str | None:
+        found = Prior(value, "", self.lower, self.upper, self.may_touch).problem()
+        if found and isinstance(value, float) and self.upper == 1:
+            found += percent_hint(value)
+        return found and f"{found} {self.hint}".strip()
+
+    def __str__(self) -> str:
+        return f"{self.value:,.7g}" if isinstance(self.value, float | int) else str(self.value)
+
+
+@dataclass(frozen=True)
+class Borrowed:
+    """The draws that come from saved fits."""
+
+    draws: dict[str, Array]
+    simulated: bool = False
+
+
+def borrow(rates: Mapping[str, Given], folder: Path, place: str) -> Borrowed:
+    """Check every rate, and read those that come from saved fits."""
+    opened = cache(lambda name: load(folder / name))
+    draws, problems, simulated = {}, [], False
+    for name, rate in rates.items():
+        try:
+            if isinstance(rate.value, Saved):
+                fit = opened(rate.value.fit)
+                draws[name] = _select(fit, rate.value)
+                simulated |= record(fit, "assessment")["simulated"]
+                found = rate.problem(float(draws[name].min())) or rate.problem(
+                    float(draws[name].max())
+                )
+            else:
+                found = rate.problem(rate.value)
+        except InputError as error:
+            found = str(error)
+        if found:
+            problems.append(f"{place}, [settings] {name}: {found}")
+    refuse(problems)
+    return Borrowed(draws, simulated)
+
+
+def require_sound(fit: Fit, name: str) -> None:
+    if fit.draft or not fit.accepted:
+        raise InputError(f"{name} is a draft, or was not accepted. Name a fit that was accepted.")
+
+
+def _select(fit: Fit, wanted: Saved) -> Array:
+    require_sound(fit, wanted.fit)
+    known = list(fit.estimates["quantity"].unique())
+    if wanted.quantity not in known:
+        raise InputError(f"the fit has no '{wanted.quantity}'. {suggest(wanted.quantity, known)}")
+    values = fit.draws[wanted.quantity]
+    years = wanted.years or (wanted.year and (wanted.year, wanted.year))
+    if ("year" in values.dims) != bool(years):
+        mend = "Remove year." if years else "Give year, or years = [first, last] for a mean."
+        raise InputError(f"'{wanted.quantity}' {'has no' if years else 'varies by'} year. {mend}")
+    dims = [dim for dim in values.dims if dim not in ("chain", "draw", "year")]
+    cells = {
+        " / ".join(
+            filter(None, (str(values[d].values[i]) for d, i in zip(dims, at, strict=True)))
+        ): at
+        for at in np.ndindex(*(values.sizes[dim] for dim in dims))
+    }
+    group = next(iter(cells)) if wanted.group is None and len(cells) == 1 else wanted.group
+    if group not in cells:
+        raise InputError(f"name a group of '{wanted.quantity}'. {suggest(group or '', cells)}")
+    values = values.isel(dict(zip(dims, cells[group], strict=True)))
+    if years:
+        have = values["year"][values.notnull().all(("chain", "draw"))].values
+        span = range(years[0], years[1] + 1)
+        if not span or set(span) - set(have):
+            raise InputError(f"'{wanted.quantity}' is estimated for {spans(have)}. Choose there.")
+        values = values.sel(year=list(span)).mean("year")
+    return values.transpose("chain", "draw").values.ravel()
+
+
+def draw_rates(
+    rates: Mapping[str, Given], borrowed: Borrowed, count: int, rng: np.random.Generator
+) -> dict[str, Array]:
+    """Rates from one fit keep their draws together, and so their correlations."""
+    draws = {}
+    for name, rate in rates.items():
+        if isinstance(rate.value, Saved):
+            saved = borrowed.draws[name]
+            draws[name] = saved[np.arange(count) * len(saved) // count]
+        elif isinstance(rate.value, Distribution):
+            draws[name] = rate.value.draw(rng, count)
+        else:
+            draws[name] = np.full(count, float(rate.value))
+    return draws

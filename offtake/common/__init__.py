@@ -1,0 +1,1 @@
+"""Small tools that every part shares: arrays, cores, progress bars and numbers as words."""

@@ -1,0 +1,189 @@
+"""From a defined assessment to a fit: sample each group, then gather the record."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.definition import Definition, versions
+from offtake.assessments.distributions import Distribution, Prior
+from offtake.assessments.rates import Given, draw_rates
+from offtake.common import progress
+from offtake.errors import SamplingError
+from offtake.fitting.acceptance import NOT_RUN, Diagnostics
+from offtake.fitting.executors import Job, execute
+from offtake.fitting.runs import Run, RunStore, join
+from offtake.models.base import FittedModel, RateModel
+from offtake.storage.fit import Fit, assemble
+
+type _Runs = dict[str, Run | SamplingError]
+
+_PRIOR_DRAWS, _PRIOR_DRAWS_OF_A_REFIT = 500, 100
+
+
+def estimate(
+    definition: Definition, draft: bool, checkpoints: Path | None, scheduler: str | None
+) -> Fit:
+    """Fit an assessment. Finished groups are kept in `checkpoints`, and reused from there."""
+    model = definition.model
+    if isinstance(model, RateModel):
+        rng = np.random.default_rng(definition.sampler.seed)
+        count = definition.projection.trajectories
+        rates = draw_rates(model.rates(), definition.borrowed, count, rng)
+        draws, notes = model.arrange(rates, rng)
+        draws = draws.expand_dims(chain=[0]).assign_coords(draw=np.arange(count))
+        return _record(definition, draft, {"prior": _labelled(draws, definition)}, notes, {}, None)
+
+    jobs, store = jobs_of(definition), RunStore(checkpoints, definition.identity())
+    runs: _Runs = {name: run for name in jobs if (run := store.get(name))}
+    waiting = [name for name in jobs if name not in runs]
+    for at, done in execute([jobs[name] for name in waiting], scheduler):
+        runs[waiting[at]] = done
+        if isinstance(done, Run):
+            store.put(waiting[at], done)
+    return _gather(definition, draft, {name: runs[name] for name in jobs}, in_full=True)
+
+
+def refit(variants: Mapping[str, Definition], scheduler: str | None) -> list[Fit | None]:
+    """Fit an assessment again with other data of the same shape. None where it could not run."""
+    jobs = {
+        (variant, group): replace(job, label=f"{group} {variant}".strip())
+        for variant, definition in variants.items()
+        for group, job in jobs_of(definition).items()
+    }
+    done = dict(execute(list(jobs.values()), scheduler))
+    fits: list[Fit | None] = []
+    for variant, definition in variants.items():
+        runs = {key[1]: done.pop(at) for at, key in enumerate(jobs) if key[0] == variant}
+        ran = any(isinstance(run, Run) for run in runs.values())
+        fits.append(_gather(definition, False, runs, in_full=False) if ran else None)
+    return fits
+
+
+def jobs_of(definition: Definition) -> dict[str, Job]:
+    """By group, where groups are fitted apart."""
+    model, data = definition.model, definition.data
+    assert isinstance(model, FittedModel)
+    units = {"": data}
+    if dim := model.split_dim():
+        units = {str(name): data.sel({dim: [name]}) for name in data[dim].values}
+    shared = definition.fingerprint(), model.build
+    return {
+        name: Job(*shared, own, definition.priors, definition.sampler, name)
+        for name, own in units.items()
+    }
+
+
+def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) -> Fit:
+    model = definition.model
+    assert isinstance(model, FittedModel)
+    runs = {name: run for name, run in tried.items() if isinstance(run, Run)}
+    if not runs:
+        raise SamplingError(str(next(iter(tried.values()))))
+    dim = model.split_dim()
+    data = definition.data.sel({dim: list(runs)}) if dim else definition.data
+    posterior, stats = join(list(runs.values()), dim)
+    groups = _groups(replace(definition, data=data), model, posterior, in_full)
+    groups["sample_stats"] = stats
+
+    notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
+    notes += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
+    notes += model.review(groups["posterior"], data)
+    diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}
+    wanted = in_full and definition.sampler.sensitivity
+    if wanted and all(found.accepted for found in diagnostics.values()):
+        from offtake.fitting.sensitivity import refit_variants
+
+        if variants := model.variants(data, definition.priors):
+            sampler = next(iter(jobs_of(definition).values())).sampler()
+            groups["sensitivity"] = refit_variants(
+                sampler, variants, model.headline, definition.sampler, posterior, data
+            )
+    return _record(definition, draft, groups, notes, diagnostics, dim)
+
+
+def _groups(
+    definition: Definition, model: FittedModel[Any, Any], posterior: xr.Dataset, in_full: bool
+) -> dict[str, xr.Dataset]:
+    from offtake.fitting import predictive
+    from offtake.fitting.builder import declare
+
+    data, rng = definition.data, np.random.default_rng(definition.sampler.seed)
+    with progress.bar("Drawing predictions"):
+        builder = declare(model.build, data, definition.priors)
+        derived = model.derive(posterior, data, rng)
+        prior = predictive.prior_draws(
+            builder, _PRIOR_DRAWS if in_full else _PRIOR_DRAWS_OF_A_REFIT, rng
+        )
+        replicates, discrepancy = predictive.predict(builder, posterior, rng)
+        groups = {
+            "posterior": _labelled(posterior.merge(derived), definition),
+            "prior": _labelled(prior, definition),
+            "posterior_predictive": replicates,
+            "discrepancy": discrepancy,
+            "observed_data": data[list(builder.observations)],
+            "carried": definition.carried[0],
+        }
+        if in_full:
+            groups["prior_predictive"] = predictive.predict(builder, prior, rng)[0]
+            groups["log_likelihood"] = predictive.log_likelihood(builder, posterior)
+    return {name: group for name, group in groups.items() if group}
+
+
+def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
+    """Name what is reported, and blank it where it does not exist."""
+    draws = draws.copy()
+    for name, parameter in _parameters(definition).items():
+        if name in draws:
+            draws[name].attrs = {"long_name": parameter.meaning}
+    for name, quantity in definition.model.quantities.items():
+        if name in draws:
+            if quantity.where:
+                draws[name] = draws[name].where(definition.data[quantity.where] > 0)
+            draws[name].attrs = quantity.attrs
+    return draws
+
+
+def _parameters(definition: Definition) -> Mapping[str, Prior | Given]:
+    model = definition.model
+    return model.rates() if isinstance(model, RateModel) else definition.priors
+
+
+def _record(
+    definition: Definition,
+    draft: bool,
+    groups: Mapping[str, xr.Dataset],
+    notes: list[str],
+    diagnostics: Mapping[str, Diagnostics],
+    split_dim: str | None,
+) -> Fit:
+    tables = {}
+    for name, frame in definition.tables.items():
+        text = dict.fromkeys(frame.select_dtypes(exclude="number"), "")
+        columns = frame.fillna(text).astype(dict.fromkeys(text, object)).items()
+        tables[f"table_{name}"] = xr.Dataset({c: ("row", cells.to_numpy()) for c, cells in columns})
+    priors = definition.priors
+    plain = {
+        "model": definition.name,
+        "created": datetime.now(UTC).isoformat(timespec="microseconds"),
+        "seed": definition.sampler.seed,
+        "draft": int(draft),
+        "fingerprint": definition.fingerprint(),
+        "split_dim": split_dim or "",
+    }
+    return assemble(
+        {**groups, "constant_data": definition.data, **tables},
+        plain,
+        assessment=definition.stated(),
+        priors={name: [str(p), p.meaning] for name, p in _parameters(definition).items()},
+        estimated=[name for name, p in priors.items() if isinstance(p.value, Distribution)],
+        data_hashes=definition.data_hashes(),
+        versions=versions(),
+        carried=definition.carried[1],
+        diagnostics={name: asdict(found) for name, found in diagnostics.items()},
+        notes=[*definition.notes, *notes],
+    )

@@ -1,0 +1,173 @@
+"""Age-structured colonies that share a prey and exchange young birds."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.distributions import Distribution, Prior, beta, gamma, lognormal, normal
+from offtake.common.words import percent
+from offtake.errors import InputError
+from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.colony_network import biology, dynamics, inputs
+from offtake.models.colony_network.policies import PreyCut, PreySeries
+from offtake.models.colony_network.population import population
+from offtake.models.colony_network.settings import Projection, Settings
+from offtake.projections.policies import RULES, Rule
+from offtake.projections.population import Population
+from offtake.storage.fit import Fit
+from offtake.tables import Table, TableSpec
+
+if TYPE_CHECKING:
+    from offtake.fitting.builder import Builder
+
+_GUARDED = 0.9
+
+
+class ColonyNetwork(FittedModel[Settings, Projection]):
+    title = "Colony network"
+    settings_type = Settings
+    projection_type = Projection
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries)
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
+        "adaptation": "low_rank",
+        "target_accept": 0.95,
+        "tune": 500,
+    }
+    tracked = "adult_females"
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        # The curves of prey are left out, as their scale moves with each year of prey.
+        "survival": ("base_survival", "max_juvenile_survival", "mortality_sd"),
+    }
+    quantities: ClassVar[Mapping[str, Quantity]] = {
+        "breeders": Quantity("Breeders", "individuals"),
+        "adult_females": Quantity("Females aged 2 and over", "individuals"),
+        "adult_survival": Quantity("Adult survival", "annual"),
+        "juvenile_survival": Quantity("Juvenile survival", "annual"),
+        "fledging_success": Quantity("Fledging success", "chicks a pair"),
+        "mortality_anomaly": Quantity("Adult mortality, against usual", "log scale"),
+        "destination_share": Quantity("Share of a colony's emigrants", "share"),
+        "movers": Quantity("Females moving", "individuals"),
+    }
+
+    def tables(self) -> dict[str, TableSpec]:
+        return inputs.TABLES
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        return inputs.prepare(tables, self.settings)
+
+    def priors(self, data: xr.Dataset) -> dict[str, Prior]:
+        settings = self.settings
+        steep = Distribution(distribution="beta", mean=0.8, sd=0.12, lower=0.2)
+
+        def share(value: float | Distribution, meaning: str, lower: float = 0) -> Prior:
+            return Prior(value, meaning, lower, 1, may_touch=True)
+
+        def spread(value: float | Distribution, meaning: str) -> Prior:
+            return Prior(value, meaning, may_touch=True)
+
+        always = {
+            "base_survival": Prior(beta(0.82, 0.07), "Adult survival in a usual year (S)", 0, 1),
+            "max_juvenile_survival": Prior(beta(0.6, 0.17), "Uncrowded juvenile survival", 0, 1),
+            "max_fledging": Prior(lognormal(1, 0.25), "Chicks a pair when prey is at its highest"),
+            "fledging_sd": spread(0.0, "Yearly variation in log fledging success"),
+            "initial_abundance": Prior(lognormal(1.4, 0.7), "First females, over the first count"),
+            "capacity_factor": Prior(10.0, "Capacity (K), over a colony's highest count of pairs"),
+            "pairs_detection": Prior(0.9, "Share of the pairs that is counted (q)"),
+            "pairs_cv": Prior(lognormal(0.15, 0.4), "Error in counts of pairs, beyond Poisson"),
+        }
+        optional = {
+            "mortality_sd": (
+                settings.stage > 1,
+                spread(gamma(0.5, 0.2), "Yearly variation in log adult mortality"),
+            ),
+            "juvenile_sd": (
+                settings.stage > 1,
+                spread(0.0, "Yearly variation in log juvenile mortality"),
+            ),
+            "prey_effect": (
+                settings.stage == 3,
+                Prior(normal(0, 0.4), "Change in log mortality for one sd of log prey", -np.inf),
+            ),
+            "steepness": ("prey" in data, share(steep, "Fledging left at 20% of peak prey", 0.2)),
+            "breeding_response": (
+                "prey" in data,
+                share(beta(0.33, 0.18), "Share that would skip breeding with no prey"),
+            ),
+            "maturity_response": (
+                "prey" in data,
+                share(0.0, "Share of the young that would put off maturing with no prey"),
+            ),
+            "emigration": (
+                settings.links,
+                share(beta(0.45, 0.22), "Share of the young that leave"),
+            ),
+            "destination_weight": (
+                settings.links,
+                Prior(gamma(1, 0.8), "A destination's weight in its source's emigrants"),
+            ),
+            "moult_detection": (
+                "moult_count" in data,
+                Prior(lognormal(0.9, 0.5), "Share of adult moulters that is counted"),
+            ),
+            "moult_cv": (
+                "moult_count" in data,
+                Prior(lognormal(0.15, 0.4), "Error in moult counts, beyond Poisson"),
+            ),
+            "juvenile_share_sd": (
+                "juvenile_share" in data,
+                Prior(gamma(0.06, 0.03), "Error in the juvenile proportion"),
+            ),
+            "fledging_error_sd": (
+                "fledging_estimate" in data,
+                Prior(gamma(0.2, 0.1), "Scatter of observed fledging success"),
+            ),
+        }
+        return always | {name: prior for name, (used, prior) in optional.items() if used}
+
+    def build(self, builder: "Builder") -> None:
+        from offtake.models.colony_network.likelihood import build
+
+        build(builder, self.settings)
+
+    def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
+        females, notes = posterior["adult_females"], []
+        if crowded := float((females > _GUARDED * posterior["capacity"]).mean()):
+            notes.append(
+                f"In {percent(crowded)} of colony-years numbers were near or over capacity, where "
+                "juvenile survival is bent to stay positive."
+            )
+        most = biology.MOST_KILLED * females * posterior["adult_survival"]
+        killed = biology.FEMALE_SHARE * data["adults_killed"]
+        if capped := float((killed > most).any(("colony", "year")).mean()):
+            notes.append(
+                f"In {percent(capped)} of draws an event killed more adults than a colony had, "
+                f"and was capped at {percent(biology.MOST_KILLED)} of them."
+            )
+        return notes
+
+    def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        last = int(data["year"][-1])
+        return {
+            f"Breeders in {last}": posterior["breeders"].sel(year=last).sum("colony"),
+            "Usual adult survival": posterior["base_survival"],
+        }
+
+    def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
+        most = data["pairs_count"].max("year").clip(min=1)
+        return data.assign(most_pairs=most.fillna(data["most_pairs"]))
+
+    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+        indices, first = dynamics.indices(data), int(data["year"][-1]) + 1
+        if settings.prey.scenario == "series" and len(indices) != 1:
+            raise InputError("[projection] prey: a series is for one index. Use a prey_series.")
+        if min(settings.prey.values.values(), default=1) <= 0:
+            raise InputError("[projection] prey: each value must be above 0. Correct it.")
+        for index in indices:
+            past = data["prey"].sel(prey_index=index).to_series()
+            years = range(first, first + settings.years)
+            settings.prey.future(past, years, 1, np.random.default_rng(0))
+
+    def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
+        return [population(self.settings, fit, request)]

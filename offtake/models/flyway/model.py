@@ -1,0 +1,49 @@
+"""A two-sex flyway population from given rates: its past, and its future under regulations."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.rates import Given
+from offtake.common.arrays import Array
+from offtake.models.base import Quantity, RateModel, Request
+from offtake.models.flyway import inputs, timeline
+from offtake.models.flyway.population import population
+from offtake.models.flyway.settings import RATES, Flyway, Projection, Regulation
+from offtake.projections.policies import RULES, Rule
+from offtake.projections.population import Population
+from offtake.storage.fit import Fit
+from offtake.tables import Table, TableSpec
+
+
+class FlywayModel(RateModel[Flyway, Projection]):
+    title = "Two-sex flyway projection"
+    settings_type = Flyway
+    projection_type = Projection
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
+    quantities: ClassVar[Mapping[str, Quantity]] = {
+        "growth_rate": Quantity("Growth rate at the first year's rates", "lambda"),
+        "midwinter_abundance": Quantity("Birds at midwinter", "individuals"),
+        "adult_female_share": Quantity("Females among adults", "share"),
+        **{name: Quantity(meaning, "rate") for name, (meaning, *_) in RATES.items()},
+    }
+
+    def tables(self) -> dict[str, TableSpec]:
+        return {"bag": inputs.TABLE}
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        self.settings.require((), "bag" in tables, "[settings]")
+        return inputs.prepare(tables), []
+
+    def rates(self) -> dict[str, Given]:
+        return self.settings.given()
+
+    def arrange(
+        self, draws: Mapping[str, Array], rng: np.random.Generator
+    ) -> tuple[xr.Dataset, list[str]]:
+        return timeline.reconstruct(self.settings, draws)
+
+    def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
+        return [population(self.settings, fit.draws, fit.data, request)]

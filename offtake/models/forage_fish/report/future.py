@@ -1,0 +1,204 @@
+"""What fishing risks for the stock and the seabirds, and what each rule buys."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from offtake.advice.decision import Appraisal, Trial
+from offtake.common.words import chance, listed, number, percent
+from offtake.models.forage_fish.dynamics import measures
+from offtake.models.forage_fish.report.past import threshold
+from offtake.models.forage_fish.settings import Projection, Settings
+from offtake.reports import content
+from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
+from offtake.reports.risk import CLOSE_CALL, Comparison
+from offtake.reports.vocabulary import Vocabulary
+from offtake.storage.fit import Fit
+
+WORDS = Vocabulary("spawning biomass", "the biomass open to the fishery", "tonnes")
+_CHANGES = {"mean_recruits": "Recruits", "mean_ssb": "SSB", "mean_harvest": "Catch"}
+
+
+def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
+    if not appraisals:
+        more = "For advice on fishing, add [data.stock] and [data.ages]."
+        return Findings([threshold(fit.draws, settings), more])
+    appraisal, rules = appraisals
+    options = appraisal.settings
+    values = pd.concat({trial.world: trial.values() for trial in appraisal.trials})
+    found = Findings(_advice(values, appraisal))
+    found.cautions = list(_cautions(settings, fit, appraisal, values))
+    if appraisal.close_call:
+        found.cautions.append(CLOSE_CALL)
+    grids = [
+        _grid(values, "_uncrashed", "Means and sds leave out the runs that crashed.", options),
+        _grid(values, "", "The same, with the runs that crashed", options, folded=True),
+    ]
+    charts = [_changes(values), *_poor_years(appraisal.trials)]
+    found.topics = [Topic("Each level of fishing, in each world", grids=grids, charts=charts)]
+    found.extend(_rules(settings, rules, appraisal.trials[0].world))
+    return found
+
+
+def _advice(values: pd.DataFrame, appraisal: Appraisal) -> list[str]:
+    by_level, limit = values.groupby(level=1, sort=False), appraisal.settings.max_p_crash
+    low, high = by_level.min(), by_level.max()
+    headline = "No level of fishing tried keeps the chance of a crash"
+    if appraisal.chosen:
+        headline = f"{appraisal.chosen} is the heaviest fishing that keeps the chance of a crash"
+    if appraisal.chosen and not high.loc[appraisal.chosen, "mean_harvest"]:
+        headline = "Of the levels tried, only a closed fishery keeps the chance of a crash"
+    sentences = [f"{headline} within {percent(limit)} in all {len(appraisal.trials)} worlds tried."]
+
+    def risk(value: float) -> str:
+        hidden = value > limit and chance(value) == percent(limit)
+        return f"just over {chance(value)}" if hidden else chance(value)
+
+    def span(level: str, metric: str, written: Callable[[float], str] = risk) -> str:
+        return " to ".join(dict.fromkeys(written(end.loc[level, metric]) for end in (low, high)))
+
+    for name, f in zip(high.index, appraisal.background["f"].values, strict=True):
+        birds = ""
+        if "poor_years" in values:
+            years = span(name, "poor_years", "{:.1f}".format)
+            birds = f", and {years} of {appraisal.settings.years} years are poor for the seabirds"
+        sentences.append(
+            f"At {name} (f = {f:.3g}) the chance of a crash is {span(name, 'p_crash')}{birds}."
+        )
+    sentences.append("The ranges are over the worlds, and include the runs that crashed.")
+    return sentences
+
+
+def _cautions(
+    settings: Settings, fit: Fit, appraisal: Appraisal, values: pd.DataFrame
+) -> Iterator[str]:
+    options, background = appraisal.settings, appraisal.background
+    yield (
+        f"A crash is spawning biomass under {number(options.crash_abundance)} t for "
+        f"{options.crash_years} years running. "
+        f"Unfished, it is about {number(float(background['unfished']))} t. "
+        "That definition and the risk limit are management choices."
+    )
+    if options.burn_in_years:
+        yield (
+            "Each run starts from the stock's long-run level, and not from today's. This compares "
+            "ways of fishing, and does not set this year's catch."
+        )
+    if fit.draws["recruitment_autocorrelation"].any():
+        yield "Every world keeps the fitted autocorrelation of recruitment, even 'independent'."
+    if "poor_years" in values and fit.data["recruit_lag"] and 0 in settings.prey_ages:
+        yield "The ages start at 1, so age 0 is not counted as prey."
+    if "prey_biomass" in fit.data:
+        seen, simulated = float(fit.data["prey_biomass"].mean()), values["mean_prey"].iloc[0]
+        if not seen / 2 < simulated < 2 * seen:
+            yield (
+                f"Prey averages {number(simulated)} t in the trials, and {number(seen)} t in the "
+                "seabirds' table. Unless they measure the same ages, the poor years are wrong."
+            )
+    if closed := [f"F_{name}" for name, f in background["f"].to_series().items() if not f]:
+        yield f"{listed(closed)}: even unfished, such years do not replace the stock, so f is 0."
+
+
+def _grid(
+    values: pd.DataFrame, end: str, caption: str, options: Projection, folded: bool = False
+) -> Grid:
+    columns = {
+        "Recruits (millions)": "mean_recruits",
+        "SSB (t)": "mean_ssb",
+        "Catch (t)": "mean_harvest",
+    }
+    rows = []
+    for (world, level), row in values.iterrows():
+        scaled = row.mask(row.index.str.contains("recruits"), row / 1e6)
+        cells = [
+            " ± ".join(number(scaled[key]) for key in (name + end, f"{name}{end}_sd") if key in row)
+            for name in columns.values()
+        ]
+        rows.append([f"{level}, {world}", chance(row["p_crash"]), *cells, *_birds(row, end)])
+    header = ["World and fishing", "Chance of a crash", *columns, *_bird_header(values, options)]
+    return Grid(caption, header, rows, folded=folded)
+
+
+def _bird_header(values: pd.DataFrame, options: Projection) -> list[str]:
+    names = [f"Poor years in {options.years}", f"Chance of {options.poor_run_years} running"]
+    return names if "poor_years" in values else []
+
+
+def _birds(row: pd.Series, end: str = "") -> list[str]:
+    if pd.isna(row.get(f"poor_years{end}")):
+        return ["–", "–"] if "poor_years" in row else []
+    return [f"{row[f'poor_years{end}']:.1f}", chance(row[f"p_poor_run{end}"])]
+
+
+def _changes(values: pd.DataFrame) -> Chart:
+    worlds = values.index.unique(0)
+    means = values.reindex(columns=[f"{name}_uncrashed" for name in _CHANGES])
+    level = "F_med" if "F_med" in means.index.unique(1) else means.index[0][1]
+    change = 100 * (means / means.loc[worlds[0], level] - 1)
+    places, panels = np.arange(1, len(worlds) + 1), []
+    for name, own in change.groupby(level=1, sort=False):
+        layers = [
+            content.points(places + 0.18 * (at - 1), own.iloc[:, at], label=label, colour=at)
+            for at, label in enumerate(_CHANGES.values())
+        ]
+        panels.append(Panel("Change (%)", [*layers, content.level(0)], "World", str(name), "free"))
+    key = "; ".join(f"{at}, {world}" for at, world in enumerate(worlds, start=1))
+    caption = f"Change from world 1 at {level}, without crashed runs. Worlds: {key}."
+    return Chart("changes", caption, panels, 3, share_y=True)
+
+
+def _poor_years(trials: list[Trial]) -> list[Chart]:
+    panels = []
+    for trial in trials:
+        layers, years = [], trial.outcomes.sizes["year"]
+        for row, policy in enumerate(trial.policies):
+            left, found = ~trial.outcomes["crashed"].values[row], measures(trial.outcomes, row)
+            if "poor_years" in found and left.any():
+                counts = np.bincount(found["poor_years"][left].round().astype(int), minlength=years)
+                layers.append(content.line(range(years), counts / counts.sum(), policy, row, True))
+        if layers:
+            panels.append(Panel("Share of runs", layers, "Poor years", trial.world, "percent"))
+    caption = "How many years are poor for the seabirds, in runs that did not crash."
+    return [Chart("poor-years", caption, panels, 2, share_y=True)] if panels else []
+
+
+def _rules(settings: Settings, appraisal: Appraisal, world: str) -> Findings:
+    found = appraisal.trials[0].values()
+    rows = [
+        [
+            str(name),
+            number(row["mean_harvest"]),
+            f"{row['p_closure']:.0%}",
+            chance(row["p_crash"]),
+            *_birds(row),
+        ]
+        for name, row in found.iterrows()
+    ]
+    header = [
+        "Rule",
+        "Mean catch (t)",
+        "Years closed",
+        "Chance of a crash",
+        *_bird_header(found, appraisal.settings),
+    ]
+    start = "the long-run level" if appraisal.settings.burn_in_years else "today's numbers"
+    caption = (
+        f"What each rule costs the fleet and buys the birds, from {start}, with {world}. "
+        "Runs that crashed are included."
+    )
+    cautions = []
+    poor = found.get("poor_years")
+    if settings.curve == "ricker" and poor is not None and poor.iloc[0] > poor.min():
+        cautions.append(
+            "Some rules give the birds fewer poor years than no harvest does. On a Ricker curve a "
+            "large stock has fewer recruits, so this rests on the curve's right side. Try "
+            'curve = "beverton_holt" before relying on it.'
+        )
+    evidence = Comparison(appraisal, WORDS).evidence()
+    return Findings(
+        decision=[Grid(caption, header, rows)],
+        topics=[Topic("The rules", charts=evidence.topics[0].charts[:1])],
+        cautions=cautions,
+        notes=evidence.notes,
+    )

@@ -1,0 +1,31 @@
+"""Numbers that follow from the ring-recovery model's draws."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+
+def overall(draws: xr.DataArray) -> xr.DataArray:
+    """The mean over all that a rate varies by."""
+    return draws.mean([dim for dim in draws.dims if dim not in ("chain", "draw")])
+
+
+def means(name: str, draws: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    """Over groups and years, for each age class."""
+    label, ages = name.replace("_", " "), f"{name}_age"
+    if ages not in draws.dims:
+        yield label, overall(draws)
+    for age in draws[ages].values if ages in draws.dims else ():
+        if (own := overall(draws.sel({ages: age}, drop=True))).count():
+            yield f"{label} at {age}", own
+
+
+def mean_rates(posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+    known = {
+        n: posterior[n].where(data[f"{n}_informed"] > 0)
+        for n in ("survival", "hunting_share")
+        if n in posterior
+    }
+    return {
+        f"Mean {label}": draws for name, each in known.items() for label, draws in means(name, each)
+    }

@@ -1,0 +1,123 @@
+"""Survival and cause of death from ringed birds, and the flyway projection that they feed."""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.distributions import Distribution, Prior, beta, gamma, normal
+from offtake.assessments.rates import Saved
+from offtake.errors import InputError, refuse, suggest
+from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.flyway.settings import Regulation
+from offtake.models.ring_recovery import inputs
+from offtake.models.ring_recovery.estimates import mean_rates
+from offtake.models.ring_recovery.formulas import designs
+from offtake.models.ring_recovery.population import population
+from offtake.models.ring_recovery.settings import RATES, Projection, Settings
+from offtake.projections.policies import RULES, Rule
+from offtake.projections.population import Population
+from offtake.storage.fit import Fit
+from offtake.tables import Table, TableSpec
+
+if TYPE_CHECKING:
+    from offtake.fitting.builder import Builder
+
+_FLAT = Distribution(distribution="beta", alpha=1, beta=1)
+
+
+class RingRecovery(FittedModel[Settings, Projection]):
+    title = "Survival from ringed birds"
+    settings_type = Settings
+    projection_type = Projection
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
+    # Rings pin most rates down, so NUTS turns back before it has moved along the ridge on which
+    # the hunting share trades against the recovery rates.
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {"tune": 500, "min_depth": 6}
+    tracked = "survival"
+    projects_tracked = False
+    quantities: ClassVar[Mapping[str, Quantity]] = {
+        "survival": Quantity("Survival", "annual", "survival_informed"),
+        "recapture": Quantity("Recapture", "chance", "recapture_informed"),
+        "recovery": Quantity("Recovery", "chance", "recovery_informed"),
+        "fidelity": Quantity("Fidelity", "annual", "fidelity_informed"),
+        "hunting_share": Quantity("Deaths by hunting", "share", "hunting_share_informed"),
+        "hunting_recovery": Quantity("Recovery if shot", "chance", "hunting_recovery_informed"),
+        "kill_rate": Quantity("Adults killed by hunting", "share a year", "kill_rate_informed"),
+    }
+
+    def tables(self) -> dict[str, TableSpec]:
+        return inputs.TABLES
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        data, notes = inputs.prepare(tables, self.settings)
+        for rate, plan in designs(self.settings, data).items():
+            names = {"age": f"{rate}_age"} if "age" in plan.informed.dims else {}
+            if rate in self.settings.age_classes and not names:
+                notes.append(f"The formula for {rate} has no age, so all ages are treated alike.")
+            data[f"{rate}_informed"] = 1.0 * plan.informed.rename(names)
+        if data.attrs["has_causes"]:
+            known = data["survival_informed"] if "survival_informed" in data else xr.DataArray(1.0)
+            known = known.isel(survival_age=-1, drop=True, missing_dims="ignore")
+            data["kill_rate_informed"] = data["hunted"] * data["searched"] * known
+        return data, notes
+
+    def priors(self, data: xr.Dataset) -> dict[str, Prior]:
+        priors = {}
+        for rate, plan in designs(self.settings, data).items():
+            priors[f"{rate}_base"] = Prior(_FLAT, f"Baseline of {RATES[rate]}", upper=1)
+            if plan.effects.size:
+                priors[f"{rate}_effect"] = Prior(normal(0, 1), f"Effects on logit {rate}", -np.inf)
+            for over in plan.random:
+                meaning = f"Variation in logit {rate} over {over.replace('_', ' and ')}"
+                priors[f"{rate}_{over}_sd"] = Prior(gamma(0.4, 0.28), meaning, may_touch=True)
+        for cause in ("hunting", "other") if data.attrs["has_causes"] else ():
+            meaning = f"Chance that a report of a death by {cause} gives its cause (delta)"
+            priors[f"{cause}_cause_given"] = Prior(beta(0.85, 0.1), meaning, upper=1)
+        return priors
+
+    def build(self, builder: "Builder") -> None:
+        from offtake.models.ring_recovery.likelihood import build
+
+        build(builder, self.settings)
+
+    def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        return mean_rates(posterior, data)
+
+    def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
+        return inputs.until(data, year)
+
+    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+        groups = list(data["group"].values)
+        refuse(
+            f"[projection] female_groups: there is no group '{name}'. {suggest(name, groups)}"
+            for name in settings.female_groups
+            if name not in groups
+        )
+        if not (flyway := settings.flyway):
+            return
+        if males := [
+            g for g in settings.female_groups or groups if re.search(r"\b(males?|m)\b", g, re.I)
+        ]:
+            raise InputError(f"[projection] female_groups: list them, without '{males[0]}'.")
+        if "survival_informed" not in data or self.settings.first_year == 1:
+            raise InputError("[projection.flyway]: it needs first_year, and survival estimated.")
+        for name, rate in flyway.given().items():
+            if isinstance(rate.value, Saved) or (found := rate.problem(rate.value)):
+                mend = (
+                    "give a number or a distribution." if isinstance(rate.value, Saved) else found
+                )
+                raise InputError(f"[projection.flyway] {name}: {mend}")
+        fitted = {"adult_female_survival"}
+        if data.attrs["has_causes"]:
+            fitted.add("adult_female_share")
+        flyway.require(fitted, "bag_year" in data.dims, "[projection.flyway]")
+
+    def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
+        if request.settings.flyway:
+            return [population(request.settings.flyway, fit, request)]
+        if request.policies:
+            raise InputError("Policies need a population. Add [projection.flyway].")
+        return []

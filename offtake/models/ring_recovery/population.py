@@ -1,0 +1,43 @@
+"""The flyway that the ringed birds stand for, as advice takes it."""
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.rates import Borrowed, draw_rates
+from offtake.models.base import Request
+from offtake.models.flyway import population as flyway_population
+from offtake.models.flyway import timeline
+from offtake.models.flyway.settings import Flyway
+from offtake.models.ring_recovery.settings import Projection
+from offtake.projections.dynamics import trajectories
+from offtake.projections.population import Population
+from offtake.storage.fit import Fit
+
+
+def population(flyway: Flyway, fit: Fit, request: Request[Projection]) -> Population:
+    options, rng = request.settings, np.random.default_rng(request.seed)
+    rates = draw_rates(flyway.given(), Borrowed({}), options.trajectories, rng)
+    past, notes = timeline.reconstruct(flyway, rates, _females(fit, options))
+    return flyway_population.population(flyway, past, fit.data, request, notes)
+
+
+def _females(fit: Fit, options: Projection) -> timeline.Fitted:
+    """Adult females' yearly rates, as means over the groups that have them."""
+    draws = fit.draws[[name for name in ("survival", "kill_rate") if name in fit.draws]]
+    draws = draws.isel(survival_age=-1, drop=True, missing_dims="ignore")
+    if "group" in draws.dims:
+        draws = draws.sel(group=list(options.female_groups or draws["group"].values))
+        if "kill_rate" in draws:
+            # Unhunted groups are part of the flyway, and lose nothing to hunters.
+            hunted = fit.data["hunted"].sel(group=draws["group"]) > 0
+            draws["kill_rate"] = draws["kill_rate"].where(hunted, 0)
+        # A colony with few birds left has only its prior to offer, and must not count.
+        odds = xr.ufuncs.log(draws["survival"] / (1 - draws["survival"]))
+        precision = (1 / odds.var(("chain", "draw"))).fillna(0)
+        draws = draws.broadcast_like(draws["group"]).weighted(precision).mean("group")
+    years = fit.data["year"][
+        fit.data["searched"] + fit.data["visited"].shift(year=-1).sum("group") > 0
+    ]
+    draws = draws.broadcast_like(fit.data["year"]).sel(year=years).dropna("year")
+    own = trajectories(draws, options.trajectories)
+    return timeline.Fitted(draws["year"].values, own["survival"], own.get("kill_rate"))

@@ -1,0 +1,121 @@
+"""What the ring-recovery model's report says of the past, and of how far to trust it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from offtake.advice.decision import Appraisal
+from offtake.common.arrays import LOWER, UPPER
+from offtake.common.words import listed, rough_percent
+from offtake.fitting.series import split_series
+from offtake.models.flyway import report as flyway_report
+from offtake.models.ring_recovery.estimates import mean_rates, means, overall
+from offtake.models.ring_recovery.settings import RATES, Settings
+from offtake.reports import content
+from offtake.reports.content import Chart, Findings, Panel, Topic
+from offtake.reports.summaries import interval
+from offtake.storage.fit import Fit
+
+_MOST_PANELS = 12
+_UNMOVED, _TANGLED = 0.7, 0.9
+
+
+def topics(fit: Fit, settings: Settings) -> list[Topic]:
+    draws = fit.draws
+    each = [mean for name in RATES if name in draws for mean in means(name, draws[name])]
+    overview = listed(f"{label} {interval(values)}" for label, values in each)
+    charts = [
+        _rate_chart(name, draws[name])
+        for name in (*RATES, "kill_rate")
+        if name in draws and "year" in draws[name].dims
+    ]
+    text = [f"Means over groups and years, with 95% intervals: {overview}."]
+    fitting = [dispersion(fit)[0]]
+    return [
+        Topic("The rates", text, charts=charts),
+        Topic("The rings", fitting, charts=[_returns(fit)]),
+    ]
+
+
+def _rate_chart(name: str, draws: xr.DataArray) -> Chart:
+    label = draws.attrs["long_name"]
+    if name == "kill_rate":
+        draws = draws.mean("group")
+    panels = [
+        Panel(label, [content.draws_band(own)], "Year", title, "percent")
+        for title, own in split_series(draws)
+    ]
+    caption = f"{label}: medians with 50% and 95% bands."
+    if len(panels) > _MOST_PANELS:
+        caption += f" The first {_MOST_PANELS} of {len(panels)} are drawn."
+    return Chart(name.replace("_", "-"), caption, panels[:_MOST_PANELS], 3, share_y=True)
+
+
+def _returns(fit: Fit) -> Chart:
+    years, panels = fit.data["year"].values, []
+    replicates = fit.tree["posterior_predictive"].to_dataset()["fates"].sum("release")
+    for at, (flag, label) in enumerate(
+        {"has_live": "Recaptures", "has_dead": "Recoveries"}.items()
+    ):
+        if fit.data.attrs[flag]:
+            part = {"outcome": slice(at * len(years), (at + 1) * len(years))}
+            band = content.draws_band(
+                replicates.isel(part).assign_coords(outcome=years), "Predicted"
+            )
+            seen = content.points(
+                years, fit.data["fates"].isel(part).sum("release"), label="Observed"
+            )
+            panels.append(Panel("Birds", [band, seen], title=label))
+    return Chart("returns", "Birds met again each year, against what the model predicts.", panels)
+
+
+def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
+    if not appraisals:
+        rates = mean_rates(fit.draws, fit.data)
+        summary = [f"{label} is {interval(draws)}." for label, draws in rates.items()]
+        summary.append("Rings alone give no harvest advice. For that, add [projection.flyway].")
+        return Findings(summary, cautions=list(_cautions(fit)))
+    found = flyway_report.findings(fit, settings, appraisals)
+    if len(groups := appraisals[0].settings.female_groups or fit.data["group"].values) > 1:
+        found.cautions.append(
+            f"The flyway's adult females are taken to be like those of {listed(groups)}, each "
+            "weighted by how well its survival is known."
+        )
+    found.cautions += _cautions(fit)
+    return found
+
+
+def dispersion(fit: Fit) -> tuple[str, bool]:
+    """A sentence on the posterior predictive check, and whether the data are overdispersed."""
+    observed, replicated = fit.tree["discrepancy"]["fates"].transpose("data", ...).values
+    ratio, chance = observed.mean() / replicated.mean(), np.mean(replicated >= observed)
+    sentence = (
+        f"The rings stray from the model {ratio:.2f} times as far as its own replicates do "
+        f"(Freeman-Tukey statistic, posterior predictive p = {chance:.2f})."
+    )
+    if over := bool(chance < LOWER):
+        sentence += " They are overdispersed, so the intervals are too narrow. Try richer formulas."
+    return sentence, over
+
+
+def _cautions(fit: Fit) -> Iterator[str]:
+    sentence, over = dispersion(fit)
+    if over:
+        yield sentence
+    draws, prior = fit.draws, fit.tree["prior"].to_dataset()
+    for name in (name for name in RATES if name in draws):
+        before, after = (each[f"{name}_base"].std(("chain", "draw")) for each in (prior, draws))
+        if unmoved := int((after > _UNMOVED * before).sum()):
+            some = f" in {unmoved} of its {after.size} levels" if after.size > 1 else ""
+            yield f"The prior, more than the data, sets {name.replace('_', ' ')}{some}."
+    if "hunting_share" in draws and "hunting_recovery" in draws:
+        share, reported = (overall(draws[name]) for name in ("hunting_share", "hunting_recovery"))
+        low, high = np.quantile(share, [LOWER, UPPER])
+        if abs(xr.corr(share, reported)) > _TANGLED or high > 2 * low:
+            yield (
+                "The rings can hardly tell few hunting deaths that are often reported from many "
+                f"that are seldom reported. The mean hunting share may lie from "
+                f"{rough_percent(low)} to {rough_percent(high)}, and leans on the prior for "
+                "hunting_recovery_base. A reward-ring study would settle it."
+            )

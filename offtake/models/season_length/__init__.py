@@ -1,0 +1,1 @@
+"""The choice of season from given rates, with the dynamics of `seasonal_ipm`."""

@@ -1,0 +1,21 @@
+"""The given rates from which a season is chosen."""
+
+from offtake.assessments.rates import Rate
+from offtake.assessments.sections import Section
+
+
+class Settings(Section):
+    year: int
+    spring_abundance: Rate
+    adult_seasonal_survival: Rate
+    juvenile_winter_survival: Rate
+    log_reproduction_intercept: Rate
+    density_slope: Rate
+    h0_half_season: Rate
+    h1_max_rate: Rate
+    h1_half_season: Rate
+    h0_weight: Rate = 0.5
+    adult_yearly_sd: Rate = 0.0
+    juvenile_yearly_sd: Rate = 0.0
+    reproduction_sd: Rate = 0.0
+    season_rate_sd: Rate = 0.0

@@ -1,0 +1,158 @@
+"""What the stock reduction model's report says of the past and of the future."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from offtake.advice.decision import Appraisal
+from offtake.common.words import number, rough_percent, spans
+from offtake.models.stock_reduction.dynamics import dome
+from offtake.models.stock_reduction.estimates import mean_harvest_rate
+from offtake.models.stock_reduction.settings import Rules, Settings
+from offtake.reports import content
+from offtake.reports.content import Chart, Findings, Panel, Topic
+from offtake.reports.long_term import rules_topic
+from offtake.reports.replay import replay_topic
+from offtake.reports.risk import Comparison
+from offtake.reports.summaries import interval, lognormal_points, sensitivity_grid
+from offtake.reports.vocabulary import Vocabulary
+from offtake.storage.fit import Fit
+
+WORDS = Vocabulary("breeders", "the animals vulnerable to harvest")
+
+
+def topics(fit: Fit, settings: Settings) -> list[Topic]:
+    draws, data = fit.draws, fit.data
+    first, last = (int(year) for year in data["year"][[0, -1]])
+    breeders = draws["breeders"]
+    change = breeders.sel(year=last) / breeders.sel(year=first)
+    summary = (
+        f"In {last} there were about {interval(breeders.sel(year=last))} breeders, which is "
+        f"{interval(change, rough_percent)} of the number in {first}. In the years with a harvest, "
+        f"it took on average {interval(mean_harvest_rate(draws, data), rough_percent)} of the "
+        "vulnerable animals. Brackets hold 95% intervals."
+    )
+    scale = (
+        "A good fit does not confirm absolute abundance. The index shows only how numbers "
+        "changed: their level, and so the harvest rate, rests on the breeder estimates and on "
+        "the base recruitment."
+    )
+    return [
+        Topic("Numbers and harvest", [summary], charts=[_numbers(draws, data)]),
+        Topic("Recruitment", charts=[_recruitment(draws, data)]),
+        Topic("What the absolute numbers rest on", [scale], sensitivity_grid(fit)),
+    ]
+
+
+def _numbers(draws: xr.Dataset, data: xr.Dataset) -> Chart:
+    scaled = data["index"] / float(draws["catchability"].median())
+    unknown = draws["harvest"].where(data["harvest"].isnull())
+    guesses = np.quantile(unknown, [0.5, 0.025, 0.975], axis=(0, 1))
+    panels = [
+        Panel(
+            "Breeders (individuals)",
+            [
+                content.draws_band(draws["breeders"], "Estimate"),
+                lognormal_points(data["breeder_estimate"], data["breeder_cv"], "Observed"),
+            ],
+            title="Breeders",
+        ),
+        Panel(
+            "Vulnerable (individuals)",
+            [content.draws_band(draws["vulnerable"], "Estimate"), content.observed(scaled)],
+            title="Animals vulnerable to harvest, with the index to scale",
+        ),
+        Panel(
+            "Harvest (individuals)",
+            [content.observed(data["harvest"]), content.points(data["year"], *guesses, colour=0)],
+            title="Harvest",
+        ),
+        Panel(
+            "Share of the vulnerable taken",
+            [content.draws_band(draws["harvest_rate"], "Estimate")],
+            title="Harvest rate",
+            y_scale="percent",
+        ),
+    ]
+    caption = (
+        "The estimated history. Lines are medians, with 50% and 95% bands. Black dots are data."
+    )
+    return Chart("history", caption, panels)
+
+
+def _recruitment(draws: xr.Dataset, data: xr.Dataset) -> Chart:
+    yearly = draws["recruits_per_breeder"]
+    label = "Recruits per breeder"
+    panels = [Panel(label, [content.draws_band(yearly)], title="By year of birth")]
+    caption = "Recruits per breeder, with 50% and 95% bands."
+    if "sst" in data:
+        grid = np.linspace(float(data["sst"].min()), float(data["sst"].max()), 60)
+        sst = xr.DataArray(grid, {"sst": grid})
+        curve = draws["base_recruitment"] * dome(sst, draws["sst_optimum"], draws["sst_width"])
+        layers = [
+            content.points(data["sst"], yearly.median(("chain", "draw")), colour=0),
+            content.draws_band(curve, "A year with no anomaly", 1),
+        ]
+        panels.append(Panel(label, layers, "Sea surface temperature (°C)", "Against temperature"))
+        caption += (
+            " The dots are yearly estimates, which lean on the curve where the data say little, "
+            "so they are not independent evidence for it."
+        )
+    return Chart("recruitment", caption, panels)
+
+
+def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
+    [appraisal] = appraisals
+    found = Comparison(appraisal, WORDS).findings()
+    found.cautions += _cautions(fit, appraisal)
+    if appraisal.replay:
+        limit = (
+            "Recruitment does not fall as numbers rise in this model, so the replay overstates how "
+            "large an unharvested population could have grown."
+        )
+        found.topics.append(replay_topic(appraisal.replay, WORDS, limit))
+    if appraisal.best_rules:
+        found.topics.append(rules_topic(appraisal, WORDS, _long_term(appraisal.settings.rules)))
+    return found
+
+
+def _long_term(rules: Rules) -> str:
+    order = {
+        "repeated": "repeat in their order",
+        "resampled": f"return in random runs of {rules.block_years} years",
+    }
+    return (
+        f"The fitted good and bad years {order[rules.anomalies]}, and recruits are capped at "
+        f"{rules.recruitment_cap:g} times the most on record. That cap is an assumption, and sets "
+        "the size of the harvests."
+    )
+
+
+def _cautions(fit: Fit, appraisal: Appraisal) -> Iterator[str]:
+    draws, data = fit.draws, fit.data
+    if "sst" in data:
+        future = appraisal.settings.sst.describe(data["sst"].to_series(), " °C")
+        yield (
+            f"Future sea temperature {future}. Recruitment is best at "
+            f"{number(np.median(draws['sst_optimum']))} °C. The advice depends on this."
+        )
+    if not draws["anomaly_autocorrelation"].any():
+        yield (
+            "Good and bad breeding years are assumed to come at random. If they come in runs, "
+            "the range of outcomes is wider than shown."
+        )
+    shift = float(appraisal.background["recruitment_shift"])
+    if abs(shift) > 0.05:
+        yield (
+            f"In like conditions, projected years yield {abs(shift):.0%} "
+            f"{'more' if shift > 0 else 'fewer'} recruits than the fitted years did, because their "
+            "anomalies return to the assumed base recruitment. If the past is the better guide, "
+            f"the outlook is {'worse' if shift > 0 else 'better'} than shown."
+        )
+    observed = data["year"][data["index"].notnull() | data["breeder_estimate"].notnull()]
+    if len(blind := range(int(observed[-1]) + 1, int(data["year"][-1]) + 1)):
+        yield (
+            f"Abundance was not observed in {spans(blind)}, so the starting numbers are "
+            "themselves a projection."
+        )

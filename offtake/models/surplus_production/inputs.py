@@ -1,0 +1,61 @@
+"""The surplus-production model's table: a harvest, and one or more indices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from offtake.common.words import spans
+from offtake.errors import InputError, refuse, suggest
+from offtake.models.surplus_production.settings import Settings
+from offtake.tables import Column, Table, TableSpec
+from offtake.tables.values import key
+
+_FEWEST = 5
+TABLES = {
+    "series": TableSpec(
+        (Column("year", "year"), Column("harvest", "count")),
+        min_rows=_FEWEST,
+        others=Column("", "count", positive=True),
+    )
+}
+
+
+def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
+    table, absolute = tables["series"], settings.absolute
+    given = table.frame.set_index("year")
+    indices = given.drop(columns="harvest").dropna(axis=1, how="all")
+    if indices.count().sum() < _FEWEST or not (given["harvest"] > 0).any():
+        raise InputError(f"{table.place}: give a harvest, and {_FEWEST} values of an index.")
+    refuse(
+        f"[settings] absolute: there is no index '{name}'. {suggest(name, indices)}"
+        for name in absolute
+        if key(name) not in map(key, indices)
+    )
+    # The last year has no season yet: it is the year that advice is for.
+    last = given.index.max()
+    if pd.notna(given["harvest"].iloc[-1]):
+        last += 1
+    years = pd.RangeIndex(given.index.min(), last + 1, name="year")
+    harvest = given["harvest"].reindex(years).mask(years == last, 0)
+    likely = harvest.fillna(harvest[:-1].interpolate(limit_direction="both"))
+    relative = ~indices.columns.map(key).isin([*map(key, absolute)])
+    first = indices.loc[:, relative].median().head(1).sum()
+    data = xr.Dataset(
+        {
+            "harvest": ("year", harvest.to_numpy(float)),
+            "likely_harvest": ("year", likely.to_numpy(float)),
+            "has_season": ("year", 1.0 * (years < last)),
+            "index": (("series", "year"), indices.reindex(years).to_numpy(float).T),
+            "relative": ("series", 1.0 * relative),
+            "index_scale": ("series", np.where(relative, indices.median() / (first or 1), 1)),
+        },
+        {"year": years.to_numpy(), "series": np.array(indices.columns, dtype=object)},
+    )
+    data["index"].attrs = {"long_name": "Index", "units": "as given"}
+    notes = [f"These columns are read as indices of abundance: {', '.join(indices)}."]
+    if harvest.isna().any():
+        unknown = spans(years[harvest.isna()])
+        notes.append(f"Harvest is unknown in {unknown}, and is put near its neighbours'.")
+    return data, notes

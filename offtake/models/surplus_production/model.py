@@ -1,0 +1,116 @@
+"""A state-space theta-logistic (Pella-Tomlinson) model of harvests and indices."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.distributions import Distribution, Prior, lognormal
+from offtake.assessments.rates import Borrowed, Given, draw_rates
+from offtake.common.words import percent
+from offtake.errors import refuse
+from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.surplus_production import inputs
+from offtake.models.surplus_production.dynamics import FLOOR
+from offtake.models.surplus_production.population import population
+from offtake.models.surplus_production.settings import LifeHistory, Projection, Settings
+from offtake.projections.population import Population
+from offtake.projections.take_limits import max_growth
+from offtake.storage.fit import Fit
+from offtake.tables import Table, TableSpec
+
+if TYPE_CHECKING:
+    from offtake.fitting.builder import Builder
+
+_METHOD_LOG_SD = 0.25
+"""Added to the prior from a life history, since the method itself is only a rule of thumb."""
+
+
+class SurplusProduction(FittedModel[Settings, Projection]):
+    title = "Surplus-production model"
+    settings_type = Settings
+    projection_type = Projection
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
+        "target_accept": 0.95,
+        "adaptation": "low_rank",
+    }
+    tracked = "abundance"
+    relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "production": ("max_growth", "capacity", "theta")
+    }
+    quantities: ClassVar[Mapping[str, Quantity]] = {
+        "abundance": Quantity("Population", "as the harvest"),
+        "depletion": Quantity("Population over capacity", "share"),
+        "harvest_rate": Quantity("Harvest rate", "share", "has_season"),
+        "abundance_over_msy": Quantity("Population over its level for MSY", "ratio"),
+        "rate_over_msy": Quantity("Harvest rate over the rate for MSY", "ratio", "has_season"),
+        "msy": Quantity("Maximum sustained yield", "as the harvest"),
+        "msy_rate": Quantity("Harvest rate for MSY", "share"),
+        "msy_abundance": Quantity("Population for MSY", "as the harvest"),
+    }
+
+    def tables(self) -> dict[str, TableSpec]:
+        return inputs.TABLES
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        return inputs.prepare(tables, self.settings)
+
+    def priors(self, data: xr.Dataset) -> dict[str, Prior]:
+        counted = data["index"].where(data["relative"] == 0).max().fillna(0)
+        size = float(1.5 * counted or 8 * data["harvest"].max())
+        growth = lognormal(0.3, 0.6)
+        if self.settings.growth_from:
+            growth = _growth_prior(self.settings.growth_from)
+
+        def variance(alpha: float, beta: float) -> Distribution:
+            return Distribution(distribution="inverse_gamma", alpha=alpha, beta=beta)
+
+        priors = {
+            "max_growth": Prior(growth, "Yearly growth when rare (r)"),
+            "capacity": Prior(lognormal(size, 0.7), "Carrying capacity (K)"),
+            "theta": Prior(1.0, "Shape of density dependence"),
+            "initial_depletion": Prior(lognormal(0.7, 0.6), "The first year's share of capacity"),
+            "process_variance": Prior(variance(4, 0.015), "Of yearly log growth"),
+            "observation_variance": Prior(variance(2, 0.02), "Of each log index"),
+        }
+        if data["relative"].any():
+            index = float(data["index"][int(data["relative"].argmax("series"))].median())
+            meaning = "Index for each animal (q); for later indices, on the first's scale"
+            priors["catchability"] = Prior(lognormal(2 * index / size, 3), meaning)
+        if data["harvest"].isnull().any():
+            priors["unknown_harvest_log_sd"] = Prior(0.5, "Spread of an unknown harvest, log scale")
+        return priors
+
+    def build(self, builder: "Builder") -> None:
+        from offtake.models.surplus_production.likelihood import build
+
+        build(builder)
+
+    def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
+        surplus = posterior["max_growth"] * (1 - posterior["depletion"] ** posterior["theta"])
+        bent = float((1 + surplus - posterior["harvest_rate"] < FLOOR).any("year").mean())
+        note = f"In {percent(bent)} of draws a harvest left next to nothing, and a floor applied."
+        return [note] if bent else []
+
+    def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        now = posterior["depletion"].isel(year=-1)
+        return {"MSY": posterior["msy"], f"Depletion in {int(now['year'])}": now}
+
+    def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
+        return [population(fit, request)]
+
+
+def _growth_prior(given: LifeHistory) -> Distribution:
+    rates = {
+        "survival": Given(given.survival, "", 0, 1, may_touch=False),
+        "age_at_first_breeding": Given(given.age_at_first_breeding, "", may_touch=False),
+    }
+    refuse(
+        f"[settings] growth_from.{name}: {problem}"
+        for name, rate in rates.items()
+        if (problem := rate.problem(getattr(given, name)))
+    )
+    survival, age = draw_rates(rates, Borrowed({}), 4000, np.random.default_rng(0)).values()
+    logs = np.log(max_growth(survival, age, given.life_history == "long_lived"))
+    return lognormal(np.exp(logs.mean()), round(float(np.hypot(logs.std(), _METHOD_LOG_SD)), 2))

@@ -1,0 +1,72 @@
+"""The surplus-production model's account of the past, and its advice."""
+
+from offtake.advice.decision import Appraisal
+from offtake.common.words import chance, rough_percent
+from offtake.models.surplus_production.settings import Settings
+from offtake.projections.dynamics import trajectories
+from offtake.reports import content
+from offtake.reports.content import Chart, Findings, Panel, Topic
+from offtake.reports.long_term import rules_topic
+from offtake.reports.optimum import optimal_rates
+from offtake.reports.replay import replay_topic
+from offtake.reports.risk import Comparison
+from offtake.reports.summaries import interval
+from offtake.reports.vocabulary import Vocabulary
+from offtake.storage.fit import Fit
+
+_KOBE_DOTS = 300
+
+
+def topics(fit: Fit, settings: Settings) -> list[Topic]:
+    draws, data = fit.draws, fit.data
+    now, last = draws.isel(year=-1), draws.isel(year=-2)
+    low = now["abundance_over_msy"] < 1
+    text = (
+        f"The maximum sustained yield (MSY) is {interval(draws['msy'])} {settings.unit} a year, at "
+        f"a harvest rate of {interval(draws['msy_rate'], rough_percent)}. In {int(now['year'])} "
+        f"numbers are at {interval(now['depletion'], rough_percent)} of capacity. The chance "
+        f"that they are below the level for MSY is {chance(float(low.mean()))}, "
+        f"and that the last harvest rate was above the rate for it, "
+        f"{chance(float((last['rate_over_msy'] > 1).mean()))}."
+    )
+    layers = [content.draws_band(draws["abundance"], "Estimate")]
+    for colour, name in enumerate(data["series"].values, start=1):
+        scale = data["index_scale"].sel(series=name)
+        if data["relative"].sel(series=name):
+            scale = scale * draws["catchability"].sel(relative_index=name).median()
+        layers.append(
+            content.points(
+                data["year"], data["index"].sel(series=name) / scale, label=name, colour=colour
+            )
+        )
+    ratios = draws[["abundance_over_msy", "rate_over_msy"]].isel(year=slice(-1))
+    across, up = ratios.median(("chain", "draw")).values()
+    dots = trajectories(ratios, _KOBE_DOTS)
+    kobe = [
+        content.points(
+            *(each[-1] for each in dots.values()), label=f"Draws for {int(last['year'])}", colour=5
+        ),
+        content.line(across, up, label="Path of the medians", colour=-1),
+        content.marked(float(across[-1]), float(up[-1]), label="Latest"),
+        content.level(1),
+        content.moment(1),
+    ]
+    panels = [
+        Panel(f"Population ({settings.unit})", layers, title="Numbers, with each index to scale"),
+        Panel("Harvest rate / rate for MSY", kobe, "Population / level for MSY", "Kobe plot"),
+    ]
+    caption = "The estimated history. In the Kobe plot, the lower right is safe."
+    return [Topic("Numbers and yield", [text], charts=[Chart("history", caption, panels)])]
+
+
+def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
+    [appraisal] = appraisals
+    words = Vocabulary("animals", "the population", settings.unit)
+    found = Comparison(appraisal, words).findings()
+    if appraisal.solved:
+        found.extend(optimal_rates(appraisal.solved))
+    if appraisal.replay:
+        found.topics.append(replay_topic(appraisal.replay, words))
+    if appraisal.best_rules:
+        found.topics.append(rules_topic(appraisal, words, "Process errors are drawn afresh."))
+    return found

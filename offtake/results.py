@@ -1,0 +1,177 @@
+"""What the public calls return, and the step from numbers to words that fills a `Result`."""
+
+import textwrap
+from collections.abc import Sequence
+from functools import cached_property
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from offtake.advice.advising import Advice
+from offtake.advice.decision import Appraisal
+from offtake.assessments.definition import Definition
+from offtake.models import model_of
+from offtake.projections.outcomes import join
+from offtake.projections.policies import Rule
+from offtake.reports.content import Findings, Topic
+from offtake.reports.status import refusals
+from offtake.storage import outputs
+from offtake.storage.fit import Fit, record
+from offtake.storage.folder import Projected
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Assessment:
+    """An assessment that has been read and validated, as `offtake.check` returns it.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> list(offtake.check("greylag").tables["series"])[:2]
+    ['year', 'harvest']
+    """
+
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables as they were understood."""
+        return {name: frame.copy() for name, frame in self._definition.tables.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was filled in or left out, and what looks like a slip."""
+        return list(self._definition.notes)
+
+    def pymc_model(self) -> "pm.Model":
+        """The model, not yet fitted."""
+        return self._definition.pymc_model()
+
+
+class Result:
+    """A fit and what its projection found, as `offtake.run` and `offtake.project` return it.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that was projected.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> result = offtake.project(offtake.fit("ptarmigan-east"))
+    >>> result.decisions[["year", "control", "amount"]]
+       year      control  amount
+    0  2024  season_days    45.0
+    >>> result.outcomes["abundance"].dims
+    ('group', 'world', 'policy', 'year', 'quantile')
+    """
+
+    def __init__(self, fit: Fit, findings: Findings, appraisals: Sequence[Appraisal] = ()) -> None:
+        self.fit = fit
+        self._findings, self._appraisals = findings, appraisals
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        """The rows of `tables/advice.csv`: what to set this year, for each group."""
+        return outputs.advice_table(self._findings)
+
+    @cached_property
+    def outcomes(self) -> xr.Dataset:
+        """What the engine found, by group, world, policy, and year and quantile or trajectory.
+
+        It is NaN where a policy was not tried for a group. docs/outputs.md lists its variables.
+        """
+        return join([trial.outcomes for each in self._appraisals for trial in each.trials])
+
+    @property
+    def advice(self) -> list[str]:
+        """Plain sentences. There are none for a fit that was not accepted."""
+        return list(self._findings.advice)
+
+    @property
+    def recommended(self) -> dict[str, str | None]:
+        """The advised policy by group; None where no policy meets the risk limits."""
+        return dict(self._findings.recommended)
+
+    @property
+    def notes(self) -> list[str]:
+        """Why any advice is withheld, the cautions that go with it, and all other notes."""
+        found = self._findings
+        return [*refusals(self.fit), *found.cautions, *self.fit.notes, *found.notes]
+
+    @property
+    def scenarios(self) -> pd.DataFrame:
+        """The rows of `tables/scenarios.csv`."""
+        return outputs.scenarios_table(self._findings)
+
+    @property
+    def policy(self) -> pd.DataFrame:
+        """The rows of `tables/policy.csv`."""
+        return outputs.policy_table(self._findings)
+
+    def summary(self) -> str:
+        """The report's decision tables, as text."""
+        return "\n\n".join(
+            f"{textwrap.fill(grid.caption, 100)}\n"
+            + pd.DataFrame(grid.rows, columns=grid.header).to_string(index=False)
+            for grid in self._findings.decision
+        )
+
+
+class Changes:
+    """What differs between two fits, as `offtake.compare` returns it."""
+
+    def __init__(self, topics: list[Topic]) -> None:
+        self._topics = topics
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By title. A part in which nothing changed has none."""
+        return {
+            t.title: pd.DataFrame(g.rows, columns=g.header) for t in self._topics for g in t.grids
+        }
+
+    def summary(self) -> str:
+        """All of it, as text."""
+        parts = []
+        for topic in self._topics:
+            table = [self.tables[topic.title].to_string(index=False)] if topic.grids else []
+            parts.append("\n".join([f"# {topic.title}", *topic.text, *table]))
+        return "\n\n".join(parts)
+
+
+def _report_of(fit: Fit) -> ModuleType:
+    """The model's `report`, which has `topics` of the past and `findings` of the future."""
+    return import_module(f"offtake.models.{fit.tree.attrs['model']}.report")
+
+
+def history_of(fit: Fit) -> list[Topic]:
+    return list(_report_of(fit).topics(fit, model_of(fit).settings))
+
+
+def in_words(advice: Advice) -> Projected:
+    """The advice as it is saved and reported."""
+    fit, request, findings = advice.fit, advice.request, Findings()
+    if advice.appraisals is not None:
+        findings = _report_of(fit).findings(fit, model_of(fit).settings, advice.appraisals)
+    for each in advice.appraisals or ():
+        findings.add_numbers(each)
+    if "carried" in fit.tree.children:
+        findings.cautions += record(fit, "carried")
+    if fit.draft:
+        findings = findings.as_draft(fit.accepted)
+    asked = {
+        "projection": request.settings.model_dump(mode="json") | {"seed": request.seed},
+        "policy": [
+            policy.model_dump(mode="json") if isinstance(policy, Rule) else {"python": policy.label}
+            for policy in request.policies
+        ],
+    }
+    return Projected(fit.tree.attrs["created"], asked, findings)

@@ -1,0 +1,174 @@
+"""A fit, and its file `fit.nc`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from offtake.common.arrays import LOWER, UPPER
+from offtake.errors import InputError
+from offtake.fitting.acceptance import Diagnostics
+from offtake.storage.files import replacing
+
+FORMAT_VERSION = 1
+FILE_NAME = "fit.nc"
+_SAMPLES = ("chain", "draw")
+_QUANTILES = {f"q{100 * q:g}": q for q in (round(LOWER, 6), 0.5, round(UPPER, 6))}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A posterior, with everything that is needed to project and report it.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> fit = offtake.fit("greylag")
+    >>> fit.accepted, fit.draws["abundance"].dims
+    (True, ('chain', 'draw', 'year'))
+    """
+
+    tree: xr.DataTree
+    """The draws and data, in the groups that ArviZ expects."""
+
+    def _record(self, name: str) -> Any:
+        return json.loads(self.tree.attrs[name])
+
+    @property
+    def draft(self) -> bool:
+        """Whether it is from a quick run."""
+        return bool(self.tree.attrs["draft"])
+
+    @property
+    def accepted(self) -> bool:
+        """Whether every run of the sampler passed the convergence rule."""
+        return all(found.accepted for found in self.diagnostics.values())
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Diagnostics]:
+        """By group where groups were fitted apart, and otherwise under the empty name."""
+        return {group: Diagnostics(**each) for group, each in self._record("diagnostics").items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was filled in, capped or left out, and each retry."""
+        return list(self._record("notes"))
+
+    @property
+    def draws(self) -> xr.Dataset:
+        """The posterior or, for an analysis of published rates, the draws of those rates."""
+        return self.tree["posterior" if "posterior" in self.tree.children else "prior"].to_dataset()
+
+    @property
+    def data(self) -> xr.Dataset:
+        """The tables as the model saw them, joined on their labels."""
+        return self.tree["constant_data"].to_dataset()
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The rows of `tables/estimates.csv`."""
+        rows = []
+        for name, variable in self.draws.data_vars.items():
+            if "long_name" not in variable.attrs:
+                continue
+            values = variable.transpose(..., *_SAMPLES)
+            dims = values.dims[:-2]
+            flat = values.values.reshape(*values.shape[:-2], -1)
+            summary = [flat.mean(-1), flat.std(-1), *np.quantile(flat, [*_QUANTILES.values()], -1)]
+            for at in np.ndindex(flat.shape[:-1]):
+                labels = {dim: values[dim].values[i] for dim, i in zip(dims, at, strict=True)}
+                year = labels.pop("year", None)
+                if not np.isnan(summary[0][at]):
+                    group = " / ".join(str(label) for label in labels.values() if label != "")
+                    rows.append([name, group, year, *(float(each[at]) for each in summary)])
+        columns = ["quantity", "group", "year", "mean", "sd", *_QUANTILES]
+        return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
+
+    def save(self, path: str | Path) -> None:
+        """Write the fit to the file `path`."""
+        with replacing(Path(path)) as scratch:
+            # Replicated counts are mostly zeros. Draws do not pack, and would only be slow.
+            packed = {
+                f"/{group}": {name: {"zlib": True, "complevel": 1} for name in node.data_vars}
+                for group, node in self.tree.children.items()
+                if group.endswith("_predictive") and "discrepancy" in self.tree.children
+            }
+            self.tree.to_netcdf(scratch, engine="h5netcdf", encoding=packed)
+
+
+def record(fit: Fit, name: str) -> Any:
+    """One of the JSON attributes at the root of the file."""
+    return fit._record(name)
+
+
+def tables_of(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The tables as they were read."""
+    frames = {
+        name: fit.tree[f"table_{name}"].to_dataset().to_dataframe()
+        for name in record(fit, "data_hashes")
+    }
+    return {
+        name: frame.replace("", np.nan).reset_index(drop=True) for name, frame in frames.items()
+    }
+
+
+def assemble(groups: Mapping[str, xr.Dataset], plain: Mapping[str, Any], **records: Any) -> Fit:
+    """A fit from its groups. netCDF attributes are strings or numbers, so records are JSON."""
+    tree = xr.DataTree.from_dict(dict(groups))
+    tree.attrs = {"offtake_format": FORMAT_VERSION, **plain}
+    tree.attrs |= {name: json.dumps(value, ensure_ascii=False) for name, value in records.items()}
+    return Fit(tree)
+
+
+def load(path: str | Path) -> Fit:
+    """Open a saved fit, of this release or of any before it.
+
+    Parameters
+    ----------
+    path : str or Path
+        A `fit.nc`, or the folder that holds it.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or from a later release.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> saved = offtake.fit("puffin-take", "take")
+    >>> offtake.load("take").estimates.equals(saved.estimates)
+    True
+    """
+    path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: there is no saved fit. Make one with `offtake fit`.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False) as tree:
+            version = tree.attrs.get("offtake_format")
+            if not isinstance(version, int | np.integer):
+                raise InputError(f"{path}: offtake did not write this file. Name one that it did.")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: it is in format {version}, and this offtake reads up to format "
+                    f"{FORMAT_VERSION}. Upgrade offtake."
+                )
+            fit = Fit(tree.load())
+        _ = fit.diagnostics, fit.draws, fit.data, fit.notes, fit.draft, record(fit, "assessment")
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: the file is cut short, damaged or not a fit. Copy it again, or refit."
+        ) from error
+    return fit

@@ -1,0 +1,147 @@
+"""The folder that a run writes: one writer at a time, and never two fits' results side by side."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+from filelock import FileLock, Timeout
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+
+from offtake.errors import InputError
+from offtake.reports.content import Check, Findings
+from offtake.storage import outputs
+from offtake.storage.files import write_text
+from offtake.storage.fit import FILE_NAME, Fit
+
+_RESULTS = ["report.html", "comparison.html", "results.json"]
+_RESULTS += [f"tables/{name}.csv" for name in ("advice", "scenarios", "policy", "checks")]
+
+
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class Projected:
+    """The latest projection, kept so that the report can show one made with Python policies."""
+
+    fit_created: str
+    request: dict[str, Any]
+    findings: Findings
+
+
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class _Checked:
+    fit_created: str
+    checks: list[Check]
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._own = path / ".offtake"
+        self.checkpoints = self._own / "finished"
+        self.calibrations = self._own / "calibration"
+
+    @classmethod
+    def of(cls, saved: str | Path) -> Self:
+        """The folder of a saved fit, given it or the file."""
+        return cls(Path(saved) if Path(saved).is_dir() else Path(saved).parent)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        try:
+            self._own.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: results cannot be written there ({error.strerror}). "
+                "Choose another folder."
+            ) from None
+        lock = FileLock(self._own / "lock")
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another run is writing there. Wait for it, or choose another folder."
+            ) from None
+        try:
+            # What a killed run left behind.
+            for pattern in (".*.part", "tables/.*.part", "figures/.*.part"):
+                for scratch in self.path.glob(pattern):
+                    scratch.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def protect(self, fingerprint: str, draft: bool) -> None:
+        """Refuse to replace a full fit with a draft, or with a fit of other data or settings."""
+        if not (self.path / FILE_NAME).exists():
+            return
+        try:
+            with xr.open_dataset(self.path / FILE_NAME, engine="h5netcdf") as root:
+                if root.attrs["draft"] or (root.attrs["fingerprint"] == fingerprint and not draft):
+                    return
+                same = root.attrs["fingerprint"] == fingerprint
+        except (OSError, ValueError, KeyError):
+            same = False
+        held = "a full fit" if same else "a fit with other data, settings or priors"
+        raise InputError(
+            f"{self.path}: it holds {held}, which this run would replace. "
+            "Choose another folder, or add --force."
+        )
+
+    def save_fit(self, fit: Fit) -> None:
+        fit.save(self.path / FILE_NAME)
+        for name in _RESULTS:
+            (self.path / name).unlink(missing_ok=True)
+        self.keep_figures(set())
+        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        outputs.write_estimates(fit, self.path)
+        outputs.write_results(fit, Findings(), self.path)
+
+    def save_projection(self, fit: Fit, projected: Projected) -> None:
+        outputs.write_findings(fit, projected.findings, self.path)
+        write_text(
+            self._own / "projection.json", TypeAdapter(Projected).dump_json(projected).decode()
+        )
+
+    def projection(self, fit: Fit) -> Projected | None:
+        """The latest projection of this very fit, if there is one."""
+        return self._saved(Projected, "projection.json", fit, "project")
+
+    def save_checks(self, fit: Fit, checks: list[Check]) -> None:
+        outputs.write_table(fit, outputs.checks_table(checks), self.path / "tables" / "checks.csv")
+        saved = TypeAdapter(_Checked).dump_json(_Checked(fit.tree.attrs["created"], checks))
+        write_text(self._own / "checks.json", saved.decode())
+
+    def checks(self, fit: Fit) -> list[Check]:
+        saved = self._saved(_Checked, "checks.json", fit, "diagnose")
+        return saved.checks if saved else []
+
+    def _saved[T: (Projected, _Checked)](
+        self, kind: type[T], name: str, fit: Fit, command: str
+    ) -> T | None:
+        try:
+            saved = TypeAdapter(kind).validate_json((self._own / name).read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValidationError:
+            raise InputError(
+                f"{self.path}: its {name} cannot be read. Run `offtake {command}` again."
+            ) from None
+        return saved if saved.fit_created == fit.tree.attrs["created"] else None
+
+    def keep_figures(self, names: set[str]) -> None:
+        """Remove the figures that an earlier report drew and this one did not. No others."""
+        listing = self._own / "figures.json"
+        try:
+            earlier = set(json.loads(listing.read_bytes()))
+        except (OSError, ValueError):
+            earlier = set()
+        for path in (self.path / "figures").glob("*"):
+            if path.stem in earlier - names and path.suffix in (".png", ".svg"):
+                path.unlink()
+        write_text(listing, json.dumps(sorted(names)))

@@ -1,0 +1,89 @@
+"""The tape and its machine code give what PyTensor gives."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+
+import offtake
+from offtake.assessments.definition import define
+from offtake.fitting.builder import Builder, autocorrelate
+from offtake.fitting.compiler.tape import BINARY, UNARY
+from offtake.fitting.compiler.tracing import Traced
+from offtake.models.base import FittedModel
+
+from support import example, native
+
+FITTED = [name for name in offtake.examples() if isinstance(define(name).model, FittedModel)]
+GRAPHS = {
+    "arithmetic": lambda x: (x[0] - x[1]) * x / x[::-1] + x**2 - x ** x[2] - (-x),
+    "logs": lambda x: pt.log(x) + pt.log1p(x) * pt.exp(x) + pt.expm1(x) * pt.sqrt(x),
+    "special": lambda x: pt.sigmoid(x) + pt.softplus(50 * x - 20) + pt.gammaln(9 * x) + pt.erfc(x),
+    "choices": lambda x: pt.minimum(x, 0.5) + pt.maximum(x, x[0] + 0.01) * abs(x - 0.4),
+    "tests": lambda x: pt.where((x > 0.5) | pt.eq(x, 7), x**3, pt.log(0.51 - x)) + (x <= 0.3),
+    "shapes": lambda x: pt.cumprod(x.reshape((2, 3)).T, axis=0)[[0, 2, 2]].prod(axis=1),
+    "joins": lambda x: pt.concatenate([pt.cumsum(x)[1::2].set(3.0), [1.0]]) @ np.arange(7.0),
+    "scan": lambda x: autocorrelate(x, x[0]) ** 3,
+}
+
+
+@pytest.fixture(autouse=True, params=["unrolled", "looped"])
+def layout(request, monkeypatch):
+    steps = 0 if request.param == "looped" else np.inf
+    monkeypatch.setattr("offtake.fitting.native._CACHED_STEPS", steps)
+    monkeypatch.setattr("offtake.fitting.native._WIDE_BLOCK", 0)
+
+
+def assert_same(inputs, output, values):
+    program = Traced(
+        {v: np.shape(x) for v, x in zip(inputs, values, strict=True)}, [output]
+    ).program
+    point = np.concatenate([np.ravel(x) for x in values])
+    theirs = pytensor.function(inputs, output, mode="FAST_COMPILE")
+    status, value, gradient = native(program, point)
+    with np.errstate(all="ignore"):
+        expected = float(theirs(*values))
+    assert status == 0
+    assert [value, program(point[None]).item()] == pytest.approx([expected] * 2, rel=1e-10)
+    steps = 1e-6 * np.eye(len(point))
+    slopes = (program(point + steps) - program(point - steps))[:, 0] / 2e-6
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-8 * max(abs(value), 10))
+    return {block.op for block in program.blocks}
+
+
+def test_every_operation():
+    x, used = pt.dvector(shape=(6,)), set()
+    for graph in GRAPHS.values():
+        used |= assert_same([x], graph(x).sum(), [np.random.default_rng(2).uniform(0.1, 0.9, 6)])
+    assert used == {*UNARY, *BINARY}
+
+
+def test_an_impossible_point_is_reported():
+    x = pt.dscalar()
+    assert native(Traced({x: ()}, [pt.log(x)]).program, [-1.0])[0] > 0
+
+
+def assert_model(model):
+    rng = np.random.default_rng(0)
+    start = model.initial_point()
+    values = [start[v.name] + rng.uniform(-0.1, 0.1, start[v.name].shape) for v in model.value_vars]
+    assert_same(model.value_vars, model.logp(), values)
+
+
+@pytest.mark.parametrize("name", FITTED)
+def test_each_models_density(name):
+    assert_model(offtake.check(name).pymc_model())
+
+
+@pytest.mark.parametrize("bounds", [{}, {"lower": 0.05, "upper": 0.4}, {"lower": 0.05}])
+def test_each_family_of_prior(bounds):
+    families = ["normal", "lognormal", "beta", "gamma", "inverse_gamma"]
+    priors = [{"distribution": name, "mean": 0.2, "sd": 0.05} | bounds for name in families]
+    priors += [{"distribution": "half_normal", "sd": 0.2} | bounds]
+    priors += [{"distribution": "uniform", "lower": 0.1, "upper": 0.3}]
+    each = [define(example("puffin", priors={"sst_optimum": prior})) for prior in priors]
+    builder = Builder(each[0].data, {f"p{i}": d.priors["sst_optimum"] for i, d in enumerate(each)})
+    with builder.model:
+        pm.Deterministic("all", sum(builder.parameter(name) for name in builder.priors))
+    assert_model(builder.model)
