@@ -31,8 +31,8 @@ GRAPHS = {
 @pytest.fixture(autouse=True, params=["unrolled", "looped"])
 def layout(request, monkeypatch):
     steps = 0 if request.param == "looped" else np.inf
-    monkeypatch.setattr("offtake.fitting.native._CACHED_STEPS", steps)
-    monkeypatch.setattr("offtake.fitting.native._WIDE_BLOCK", 0)
+    monkeypatch.setattr("offtake.fitting.compiler.native._CACHED_STEPS", steps)
+    monkeypatch.setattr("offtake.fitting.compiler.native._WIDE_BLOCK", 0)
 
 
 def assert_same(inputs, output, values):
