@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         FixedQuota,
         FixedRate,
         NoHarvest,
+        QuotaSchedule,
         Status,
         Threshold,
     )
@@ -40,6 +41,7 @@ __all__ = [
     "FixedRate",
     "InputError",
     "NoHarvest",
+    "QuotaSchedule",
     "Result",
     "SamplingError",
     "Status",

@@ -17,10 +17,11 @@ from offtake.models import model_of
 from offtake.projections.outcomes import join
 from offtake.projections.policies import Rule
 from offtake.reports.content import Findings, Topic
-from offtake.reports.status import refusals
+from offtake.reports.status import refusals, reset_notes
 from offtake.storage import outputs
 from offtake.storage.fit import Fit, record
 from offtake.storage.folder import Projected
+from offtake.storage.migrations import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -165,6 +166,8 @@ def in_words(advice: Advice) -> Projected:
         findings.add_numbers(each)
     if "carried" in fit.tree.children:
         findings.cautions += record(fit, "carried")
+    if advice.appraisals:
+        findings.notes += reset_notes(fit, request.settings)
     if fit.draft:
         findings = findings.as_draft(fit.accepted)
     asked = {
@@ -174,4 +177,4 @@ def in_words(advice: Advice) -> Projected:
             for policy in request.policies
         ],
     }
-    return Projected(fit.tree.attrs["created"], asked, findings)
+    return Projected(fit.tree.attrs["created"], asked, findings, FORMAT_VERSION)

@@ -9,7 +9,7 @@ from pathlib import Path
 import offtake
 from offtake.assessments import examples
 from offtake.assessments.definition import read_toml
-from offtake.storage.fit import FORMAT_VERSION
+from offtake.storage.migrations import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent.parent / "tests" / "saved" / f"format-{FORMAT_VERSION}"
 FEWER = {

@@ -17,7 +17,8 @@ from offtake.common.cores import spread
 from offtake.errors import InputError
 from offtake.models import model_of
 from offtake.models.base import Model, Request
-from offtake.projections.policies import Custom, Policy, Rule, Status
+from offtake.projections.engine import can_fork
+from offtake.projections.policies import Custom, Policy, Status
 from offtake.projections.population import Population, TakeCase
 from offtake.storage.fit import Fit, record
 
@@ -71,15 +72,20 @@ def advise(
     fitted = with_carried(fitted)
     with progress.bar("Projecting"):
         populations = model.populations(fitted, request)
-        # A user's function may keep notes of its own, which another process would lose.
-        apart = all(isinstance(policy, Rule) for policy in chosen) and bool(fitted.diagnostics)
+        apart = can_fork(chosen) and bool(fitted.diagnostics)
         found = [replace(each, own=tuple(chosen)) for each in spread(one, populations, apart)]
     return Advice(fitted, request, found)
 
 
 def _merged(stated: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> dict[str, Any]:
-    given = dict(stated)
-    for key, value in (overrides or {}).items():
+    given, overrides = dict(stated), overrides or {}
+    # The goal may stand in either of two places, and a new one replaces the old in both.
+    inner = overrides.get("optimise")
+    if isinstance(inner, Mapping) and "goal_abundance" in inner:
+        given.pop("goal_abundance", None)
+    if "goal_abundance" in overrides and "optimise" in given:
+        given["optimise"] = given["optimise"] | {"goal_abundance": None}
+    for key, value in overrides.items():
         # A driver's keys only make sense together, so a new scenario replaces them all.
         is_section = isinstance(value, Mapping) and isinstance(given.get(key), Mapping)
         if is_section and "scenario" not in value:

@@ -1,145 +1,170 @@
-"""One population's policies, tried in each of its futures, and the choice among them."""
+"""One population's advice: search, score on fresh random numbers, choose, and flag."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from offtake.advice.decision import OPTIMAL, Appraisal, Decision, Solved, Trial
+from offtake.advice import priors, recent, seasons
+from offtake.advice.bench import Bench, scores
+from offtake.advice.candidates import put_forward, steadied
+from offtake.advice.choice import setting
+from offtake.advice.contest import Contest, grouped
+from offtake.advice.decision import Alternative, Appraisal, Decision
+from offtake.advice.flags import flags_of
+from offtake.advice.limits import limits_of
 from offtake.advice.long_term import best_rules
-from offtake.advice.programme import solve
 from offtake.advice.replay import replay
 from offtake.common.arrays import QUANTILES
-from offtake.projections.engine import project
-from offtake.projections.lookup import Lookup
-from offtake.projections.metrics import Row, summarise
 from offtake.projections.outcomes import years_of
-from offtake.projections.policies import Policy, with_baseline
-from offtake.projections.population import Future, Population
-from offtake.projections.settings import ProjectionSettings
+from offtake.projections.policies import Policy
+from offtake.projections.population import Population
+
+_LOOKING = 2000
+"""The most trajectories that a search looks at."""
 
 
 def appraise(population: Population, seed: int, wants_standard: bool, brief: bool) -> Appraisal:
     """`brief` leaves out the slow studies of the past and of the long term."""
-    name, settings, programme = population.name, population.settings, population.programme
-    taken = {policy.label for policy in population.own}
-    standard = {p.label: p for p in population.standard if p.label not in taken}
-    policies = [*(standard.values() if wants_standard else ()), *population.own]
-    if not population.baseline:
-        policies = list(population.standard)
-    stated = with_baseline(policies, name)
-    solved = solve(programme) if programme else None
-    by_season = programme is not None and programme.control == "season"
-    if programme and solved and not solved.objection:
-        optimal = Lookup(OPTIMAL, programme.control, solved.grid, solved.table)
-        policies.insert(0 if by_season else len(policies), optimal)
+    population = _for_its_group(population)
+    settings, history = population.settings, population.history
+    shifts = [s for e in population.effects if (s := recent.shift_in(e, settings.recent_years))]
+    fall = None if history is None else recent.fall_in(history)
+    required = recent.required(population, changed=bool(shifts or (fall and fall.unusual)))
+    limits = limits_of(population)
+    looking = Bench(population, required, limits, min(settings.trajectories, _LOOKING), [seed, 3])
+    scoring = Bench(population, required, limits, settings.trajectories, seed)
 
-    trials = [_trial(population, future, policies, seed) for future in population.futures]
-    rows = [
-        row
-        for future, trial in zip(population.futures, trials, strict=True)
-        for row in _grouped(trial, trial.world if future.is_group else name)
-    ]
-    rows += population.rows
-    chosen = _best(trials, settings, population.score)
-    recommended = {name: chosen}
-    if by_season and solved:
-        chosen = None if solved.objection else OPTIMAL
-        recommended = {name: chosen and f"Season of {solved.action:g} days"}
-        rows += _season_rows(name, solved) if chosen else []
-    elif population.baseline and population.futures[0].is_group:
-        recommended = {t.world: _best([t], settings, population.score) for t in trials}
-
-    past, rules = None, None
-    if population.past and not brief:
-        past = replay(population.past, stated, seed)
-        rows += _grouped(past.trial, "replay")
-    if population.long_term and population.long_term.options.search and not brief:
-        rules = best_rules(population.long_term, settings, seed)
-        rows += _grouped(rules.trial, "long term")
-    history = population.history
-    if history is not None:
-        history = history.quantile(QUANTILES, ("chain", "draw"), skipna=False)
-    advised = population.advised and not (by_season and chosen is None)
-    sure = {_best(trials, settings, population.score, slack) for slack in (-2, 2)}
-    return Appraisal(
-        name,
+    candidates = put_forward(population, looking, scoring)
+    contest = Contest(candidates, scoring, wants_standard)
+    found = Appraisal(
+        population.name,
         settings,
-        trials,
-        _decision(name, chosen, policies, trials, solved) if advised else None,
-        recommended if population.advised else {},
-        rows,
-        chosen,
-        len(sure) > 1 and not by_season,
-        history,
-        solved,
-        past,
-        rules,
-        population.background,
-        tuple(population.notes),
-        population.score,
+        contest.trials,
+        None,
+        {population.name: None},
+        [*contest.rows(), *population.rows],
+        eligible=tuple(contest.eligible),
+        only_own=not wants_standard,
+        limits=tuple(limits),
+        breaches=contest.broken,
+        recent_harvest=recent.recent_harvest(population.harvests),
+        shifts=tuple(shifts),
+        fall=fall,
+        history=None
+        if history is None
+        else history.quantile(QUANTILES, ("chain", "draw"), skipna=False),
+        background=population.background,
+        notes=tuple(population.notes),
+        score=contest.metric,
+    )
+    if plan := candidates.plan:
+        found = replace(found, solved=plan.solved(candidates.optimal or plan.closed()))
+    # An unfinished optimisation is the user's to finish. It is not for a search to stand in.
+    if not (plan and plan.programme.control == "season" and not plan.optimum.solution.converged):
+        found = _decided(_with_goal(found, scoring), contest)
+    return found if brief else _with_studies(found, population, contest.stated, seed)
+
+
+def _for_its_group(population: Population) -> Population:
+    settings, programme = population.settings.for_group(population.name), population.programme
+    if programme and isinstance(goal := settings.goal, float | int):
+        programme = replace(programme, goal=goal)
+    own = [steadied(policy, settings) for policy in population.own]
+    return replace(population, settings=settings, programme=programme, own=own)
+
+
+def _with_goal(found: Appraisal, bench: Bench) -> Appraisal:
+    engine = bench.engine(bench.required[0])
+    if not np.isfinite(engine.goal).all():
+        return found
+    today = found.trials[0].outcomes["start_abundance"].values[0]
+    return replace(
+        found, goal=np.atleast_1d(engine.goal), p_under_goal=float(np.mean(today < engine.goal))
     )
 
 
-def _trial(population: Population, future: Future, policies: Sequence[Policy], seed: int) -> Trial:
-    settings, name = population.settings, population.name
-    if population.baseline:
-        policies = with_baseline(policies, future.name if future.is_group else name)
-    dynamics = future.dynamics(settings.trajectories)
-    outcomes = project(dynamics, policies, settings, seed, group=name, world=future.name)
-    metrics = summarise(outcomes) + dynamics.metrics(outcomes, policies)
-    if not population.baseline:
-        metrics = [row for row in metrics if not row[2].endswith(("_added", "_lost"))]
-        metrics.sort(key=lambda row: [policy.label for policy in policies].index(row[0]))
-    return Trial(outcomes, metrics)
+def _decided(found: Appraisal, contest: Contest) -> Appraisal:
+    population, candidates = contest.population, contest.candidates
+    chosen, baseline = contest.winner(), contest.first.policies[0]
+    label, binding = chosen or baseline, contest.binding(chosen)
+    guide = contest.first
+    for future, trial in zip(population.futures, contest.trials, strict=True):
+        if future.foretells and population.settings.future != "long_run":
+            guide = trial
+    own = guide.outcomes.sel(policy=label)
+    harvests = own["first_harvest"].values
 
-
-def _grouped(trial: Trial, group: str) -> list[Row]:
-    return [(policy, part or group, *rest) for policy, part, *rest in trial.metrics]  # type: ignore[misc]
-
-
-def _best(
-    trials: Sequence[Trial], settings: ProjectionSettings, score: str, slack: float = 0.0
-) -> str | None:
-    """The best policy that is within the limits in every world, moved by `slack` errors."""
-    limits = {"p_crash": settings.max_p_crash}
-    if "max_p_decline" not in settings.unused:
-        limits["p_decline"] = settings.max_p_decline
-    allowed = trials[0].policies
-    for trial in trials:
-        risks = (trial.values() + slack * trial.errors())[list(limits)]
-        passing = risks.index[(risks <= list(limits.values())).all(axis=1)]
-        allowed = [policy for policy in allowed if policy in passing]
-    return str(trials[0].values().loc[allowed, score].idxmax()) if allowed else None
-
-
-def _season_rows(group: str, solved: Solved) -> list[Row]:
-    exact = {
-        "season_days": solved.action,
-        "long_run_abundance": solved.long_run_mean,
-        "value_of_information": solved.information,
-        **{f"p_best_{days:g}_days": value for days, value in solved.chances.items()},
-    }
-    return [(OPTIMAL, group, key, float(value), np.nan) for key, value in exact.items()]
-
-
-def _decision(
-    group: str,
-    chosen: str | None,
-    policies: Sequence[Policy],
-    trials: Sequence[Trial],
-    solved: Solved | None,
-) -> Decision:
-    label = chosen or trials[0].policies[0]
-    first = trials[0].outcomes.sel(policy=label)
-    harvest, amount = float(first["first_harvest"].mean()), float(first["first_amount"].median())
-    control = next((policy.control for policy in policies if policy.label == label), "rate")
-    if control == "season" and label == OPTIMAL and solved:
-        amount = solved.action
-    if control not in ("rate", "quota", "season", "f", "prey_cut"):
-        control, amount = "quota", harvest
+    usual = population.controls[0] if population.controls else None
+    stands_for = usual.policy(usual.amounts[0]) if usual else contest.stated[0]
+    control, amount = setting(steadied(stands_for, population.settings), own)[0], 0.0
+    if label != baseline:
+        policy = next(
+            p
+            for p in reversed(contest.policies)
+            if p.label == label and p.group in (None, population.name)
+        )
+        control, amount = setting(policy, own)
+    harvest = float(harvests.mean())
+    if control == "quota" and amount:
+        # The manager sets one number, and less is taken only if it is not there to take.
+        short = own["p_shortfall"].values.any() and harvest < amount
+        harvest = harvest if short else amount
     decline, crash = (
-        max(trial.values().loc[label, metric] for trial in trials)
+        max(float(trial.values().loc[label, metric]) for trial in contest.required)
         for metric in ("p_decline", "p_crash")
     )
-    control = "season_days" if control == "season" else control
-    return Decision(group, years_of(first)[0], label, control, amount, harvest, decline, crash)
+    year = population.year if population.year is not None else years_of(own)[0]
+    name = binding.name if binding else ""
+    decision = Decision(
+        found.group, year or None, label, control, amount, harvest, decline, crash, name
+    )
+
+    recommended = {found.group: chosen}
+    if population.by_scenario:
+        recommended |= {trial.world: contest.winner_in(trial) for trial in contest.trials}
+    found = replace(
+        found,
+        decision=decision,
+        recommended=recommended,
+        chosen=chosen,
+        binding=binding,
+        harvests=harvests,
+        unfounded=priors.unfounded(population.premises, harvest),
+        searched=_what_a_search_gains(contest),
+    )
+    if candidates.led_by_plan:
+        foretold = population.futures[contest.trials.index(guide)]
+        found = seasons.with_season(found, candidates, contest.bench, foretold)
+    if found.recent_harvest:
+        multiple = harvest / found.recent_harvest.mean
+        found.rows.append((label, found.group, "multiple_of_recent_harvest", multiple, np.nan))
+    at_top = any(
+        each.at_top and each.policy and each.policy.label == chosen for each in candidates.found
+    )
+    flags = flags_of(
+        found, population, at_top and not candidates.led_by_plan, contest.close_call(chosen)
+    )
+    return replace(found, decision=replace(decision, flags=" ".join(flags)))
+
+
+def _what_a_search_gains(contest: Contest) -> Alternative | None:
+    best = [found.policy for found in contest.candidates.found if found.policy]
+    if contest.wants_standard or not best:
+        return None
+    harvests = scores(contest.bench.outcomes(best), "mean_harvest")
+    label = max(harvests, key=harvests.__getitem__)
+    return Alternative(label, harvests[label])
+
+
+def _with_studies(
+    found: Appraisal, population: Population, policies: Sequence[Policy], seed: int
+) -> Appraisal:
+    if population.past:
+        past = replay(population.past, policies, seed)
+        found = replace(found, replay=past, rows=[*found.rows, *grouped(past.trial, "replay")])
+    if population.long_term and population.long_term.options.search:
+        rules = best_rules(population.long_term, population.settings, seed)
+        rows = [*found.rows, *grouped(rules.trial, "long term")]
+        found = replace(found, best_rules=rules, rows=rows)
+    return found

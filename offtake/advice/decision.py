@@ -10,6 +10,7 @@ from offtake.common.arrays import Array
 from offtake.projections.metrics import Row, by_policy
 from offtake.projections.outcomes import policies_of
 from offtake.projections.policies import Policy
+from offtake.projections.population import LONG_RUN
 from offtake.projections.settings import Objective, RuleSearch
 
 OPTIMAL, RECORDED = "Optimal policy", "As recorded"
@@ -30,13 +31,93 @@ class Decision:
     binding: str = ""
     flags: str = ""
 
+    def flagged(self, flag: str) -> bool:
+        return flag in self.flags.split()
+
 
 @dataclass(frozen=True)
+class Limit:
+    """The most that is allowed of a metric, for the whole population or for a part."""
+
+    metric: str
+    most: float
+    part: str = ""
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A limit that a policy breaks, and where."""
+
+    limit: Limit
+    world: str
+    value: float
+
+    @property
+    def name(self) -> str:
+        """As `advice.csv` gives it: the limit's key, with any part and any other world."""
+        where = [name for name in (self.limit.part, self.world) if name not in ("", LONG_RUN)]
+        key = f"max_{self.limit.metric}"
+        return f"{key} ({'; '.join(where)})" if where else key
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Conditions that have lately differed from the rest of the record by more than chance."""
+
+    subject: str
+    years: tuple[int, int]
+    worse: bool
+
+
+@dataclass(frozen=True)
+class Fall:
+    """A large fall in numbers, from a recent peak."""
+
+    since: int
+    lost: Array
+    """Draws of the share that has gone."""
+    unusual: bool
+    """Whether it is deeper than any earlier in the record."""
+    median: float
+
+
+@dataclass(frozen=True)
+class RecentHarvest:
+    years: tuple[int, ...]
+    mean: float
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """A policy that was not advised, to show what the choice costs or gains."""
+
+    label: str
+    mean_harvest: float
+
+
+@dataclass(frozen=True)
+class SeasonCosts:
+    """What the advised season gives up against a longer one, and keeps against a shorter."""
+
+    harvests: dict[float, float]
+    """Expected this year, for each season on offer."""
+    strictly_best: float
+    """This year's season if the shorter of two nearly equal ones were not preferred."""
+    mean_share: float
+    """The advice's mean harvest, as a share of that under the strictly best policy."""
+    nearly: float
+    """The shortest season that gives nearly all of the advised one's harvest."""
+
+
+@dataclass(frozen=True, eq=False)
 class Trial:
     """Policies side by side in one world. The first is the baseline."""
 
     outcomes: xr.Dataset
     metrics: list[Row]
+    required: bool = True
+    """Whether the advice must pass in this world."""
+    _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
     def world(self) -> str:
@@ -48,7 +129,9 @@ class Trial:
 
     def values(self, part: str = "") -> pd.DataFrame:
         """A row for each policy, and a column for each metric."""
-        return by_policy(self.metrics, part)
+        if part not in self._tables:
+            self._tables[part] = by_policy(self.metrics, part)
+        return self._tables[part]
 
     def errors(self, part: str = "") -> pd.DataFrame:
         return by_policy(self.metrics, part, errors=True)
@@ -64,10 +147,18 @@ class Solved:
     """The action at each abundance of the grid."""
     action: float
     """This year's."""
+    free_action: float
+    """What this year's would be, but for the risk limits."""
     abundance: Array
     """Draws of this year's."""
+    outlook: float
+    """How much better than usual this year is known to be, as a multiple of abundance."""
+    index_per_animal: float | None
+    """Where abundance is only as an index implies it."""
     chances: dict[float, float]
-    """For each action, the probability that it is the best."""
+    """For each action, the share of draws for which it is the best."""
+    near_best: float
+    """The share of draws for which this year's action is the best, or as good as makes no odds."""
     long_run_mean: float
     iterations: int
     reason: str
@@ -129,7 +220,29 @@ class Appraisal:
     """Of `scenarios.csv`, whose group stands in the place of the part."""
     chosen: str | None = None
     """The policy that is advised. None where not even closure is within the limits."""
-    close_call: bool = False
+    eligible: tuple[str, ...] = ()
+    """The policies that could have been."""
+    only_own: bool = False
+    """Whether the user's list replaced the standard policies and the search."""
+    limits: tuple[Limit, ...] = ()
+    breaches: dict[str, Breach] = field(default_factory=dict)
+    """The worst, for each policy that breaks a limit."""
+    binding: Breach | None = None
+    """What more harvest would break; or what closure breaks, where it does."""
+    goal: Array | None = None
+    """Draws of the goal, where there is one."""
+    p_under_goal: float = 0.0
+    """The chance that today's numbers are under it."""
+    harvests: Array | None = None
+    """This year's under the advice, for each trajectory."""
+    recent_harvest: RecentHarvest | None = None
+    shifts: tuple[Shift, ...] = ()
+    fall: Fall | None = None
+    unfounded: tuple[str, ...] = ()
+    """The subjects on which the priors, and not the data, give the answer."""
+    searched: Alternative | None = None
+    """What a search found, where the user's list replaced it."""
+    season_costs: SeasonCosts | None = None
     history: xr.DataArray | None = None
     """Quantiles of past abundance, by year."""
     solved: Solved | None = None

@@ -55,12 +55,13 @@ def _run(
     seed: list[int],
     paths: bool = False,
 ) -> xr.Dataset:
-    def utility(harvest: Array) -> Array:
+    def utility(abundance: Array, harvest: Array) -> Array:
         return np.asarray(harvest**options.utility_power)
 
     count = dynamics.start().shape[-1]
     long = settings.model_copy(update={"years": options.years, "trajectories": count})
-    return project(dynamics, rules, long, seed, world="long term", paths=paths, utility=utility)
+    rewards = {"utility": utility}
+    return project(dynamics, rules, long, seed, world="long term", paths=paths, rewards=rewards)
 
 
 def rule_at(threshold: float, rate: float) -> Rule:

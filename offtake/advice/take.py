@@ -3,8 +3,8 @@
 import numpy as np
 
 from offtake.advice.decision import Appraisal, Decision, Trial
-from offtake.common.arrays import ratio
-from offtake.common.words import number
+from offtake.common.arrays import ratio, round_down
+from offtake.common.words import exact
 from offtake.projections.metrics import Row, mean_and_error, quantile_and_error, quantile_rows
 from offtake.projections.outcomes import labelled
 from offtake.projections.population import LONG_RUN, TakeCase
@@ -15,6 +15,7 @@ def appraise_take(case: TakeCase) -> Appraisal:
     # The harvest is set against the limit itself, as a negative limit would flip a ratio's sign.
     over, error = mean_and_error(harvest > limit)
     safe, safe_error = quantile_and_error(np.maximum(limit, 0), case.risk)
+    quota = round_down(safe)
     found = [
         ("p_unsustainable", float(over), float(error)),
         *quantile_rows("sustainability_index", ratio(harvest, limit, np.inf)),
@@ -23,11 +24,15 @@ def appraise_take(case: TakeCase) -> Appraisal:
     metrics: list[Row] = [(case.method, "", *each) for each in found]
     draws = {"mean_harvest": harvest[None], "take_limit": limit[None]}
     outcomes = labelled(draws, case.name, LONG_RUN, [case.method])
+    binding, flags = "max_p_unsustainable", "" if quota else "over_limit"
+    decision = Decision(
+        case.name, None, case.method, "quota", quota, quota, np.nan, np.nan, binding, flags
+    )
     return Appraisal(
         case.name,
         case.settings,
         [Trial(outcomes, metrics)],
-        Decision(case.name, None, case.method, "quota", safe, safe, np.nan, np.nan),
-        {case.name: f"Quota of {number(safe)}" if safe > 0 else None},
+        decision,
+        {case.name: f"Quota of {exact(quota)}" if quota else None},
         [(case.method, case.name, *each) for each in found],
     )

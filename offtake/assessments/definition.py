@@ -97,6 +97,9 @@ class Definition:
         """The same for any two assessments that have the same posterior."""
         stated = self.stated()
         borrowed = {name: draws.tolist() for name, draws in self.borrowed.draws.items()}
+        stated["priors"] = {
+            name: value for name, value in stated["priors"].items() if not self.priors[name].is_off
+        }
         inputs = [stated[key] for key in ("model", "settings", "priors")]
         return _digest([self.data_hashes(), borrowed, *inputs])
 
@@ -321,6 +324,25 @@ def check_request(
         f"{suggest(policy.group, groups)}"
         for policy in policies
         if policy.group is not None and policy.group not in groups
+    ]
+    named = (
+        [("goal_abundance", name) for name in settings.goal]
+        if isinstance(settings.goal, dict)
+        else []
+    )
+    named += [("limit", own.group) for own in settings.limit if own.group is not None]
+    advised = groups if model.advises_each_group else []
+    problems += [
+        f"[projection] {key}: there is no group '{name}' with advice of its own. "
+        f"{suggest(name, advised)}"
+        for key, name in named
+        if name not in advised
+    ]
+    parts = model.parts(data)
+    problems += [
+        f"[[projection.limit]]: there is no part '{own.part}'. {suggest(own.part, parts)}"
+        for own in settings.limit
+        if own.part is not None and own.part not in parts
     ]
     for group in groups or [""]:
         labels = [policy.label for policy in policies if policy.group in (None, group)]

@@ -157,6 +157,13 @@ class Prior:
     upper: float = math.inf
     may_touch: bool = False
     """Whether a fixed value may equal `lower` or `upper`."""
+    is_extra: bool = False
+    """Whether a value of 0 gives the model as it was before this parameter was added."""
+
+    @property
+    def is_off(self) -> bool:
+        """If so it is left out of a fit's fingerprint, which an earlier release's must match."""
+        return self.is_extra and self.value == 0
 
     def problem(self) -> str | None:
         limits = f"between {self.lower:g} and {self.upper:g}"
@@ -188,3 +195,8 @@ class Prior:
         if isinstance(self.value, Distribution):
             return str(self.value)
         return f"fixed at {self.value:,.7g}"
+
+
+def autocorrelation(of: str) -> Prior:
+    """Of yearly effects. It is fixed at 0 unless the user gives it a value or a prior."""
+    return Prior(0.0, f"Correlation of one year's {of} with the next", -1, 1, is_extra=True)

@@ -1,5 +1,6 @@
 """The array type and the credible interval that the whole package shares."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,3 +22,12 @@ def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
     return np.asarray(
         np.divide(top, bottom, np.full(top.shape, otherwise, float), where=bottom > 0)
     )
+
+
+def round_down(value: float, digits: int = 3) -> float:
+    """To significant digits, towards 0, as a quota must be rounded."""
+    if value <= 0:
+        return 0.0
+    step = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
+    # 0.85 x 400 is a hair under 340 in floating point.
+    return float(f"{math.floor(value / step + 1e-9) * step:.{digits}g}")

@@ -56,6 +56,8 @@ class Model[S: Section, P: ProjectionSettings](ABC):
     projection_type: type[P]
     rules: ClassVar[tuple[type[Rule], ...]] = RULES
     sampler_defaults: ClassVar[Mapping[str, Any]] = {}
+    advises_each_group: ClassVar[bool] = False
+    """Whether its groups are populations, each with its own advice, goal and limits."""
     quantities: ClassVar[Mapping[str, Quantity]] = {}
     """The variables, besides named parameters, that `estimates.csv` reports."""
 
@@ -71,6 +73,10 @@ class Model[S: Section, P: ProjectionSettings](ABC):
 
     def groups(self, data: xr.Dataset) -> list[str]:
         """The names that a policy's `group` may take."""
+        return []
+
+    def parts(self, data: xr.Dataset) -> list[str]:
+        """The names that a limit's `part` may take."""
         return []
 
     def check_projection(self, data: xr.Dataset, settings: P) -> None:  # noqa: B027

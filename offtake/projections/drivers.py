@@ -29,28 +29,39 @@ class Driver(Section):
         return self
 
     def future(self, past: pd.Series, years: range, count: int, rng: np.random.Generator) -> Array:
-        """Values shaped (years, trajectories), from `past`, which is indexed by year."""
+        """Values shaped (years, trajectories), from `past`, which is indexed by year.
+
+        A year that `past` holds is known, and keeps its value unless a series gives another.
+        """
         past = past.dropna()
+        if self.scenario == "series":
+            values = past.to_dict() | self.values
+            if absent := set(years) - set(values):
+                raise InputError(
+                    f"[projection]: the series of future {past.name} has no value for "
+                    f"{spans(absent)}. Add them, or project fewer years."
+                )
+            return np.broadcast_to([[values[year]] for year in years], (len(years), count))
+        path = np.full((len(years), count), self._recent(past).mean())
+        if self.scenario == "resample":
+            path = rng.choice(self._recent(past).to_numpy(), path.shape)
         if self.scenario == "ar":
             mean, slope, sd = _autoregression(past)
             now = np.full(count, past.iloc[-1])
-            path = []
-            for _ in range(past.index[-1] + 1, years.stop):
+            for year in range(past.index[-1] + 1, years.stop):
                 now = mean + slope * (now - mean) + rng.normal(0, sd, count)
-                path.append(now)
-            return np.array(path[-len(years) :])
-        if self.scenario == "resample":
-            return rng.choice(self._recent(past).to_numpy(), (len(years), count))
-        if self.scenario == "recent_mean":
-            values = [self._recent(past).mean()] * len(years)
-        elif absent := set(years) - set(self.values):
-            raise InputError(
-                f"[projection]: the series of future {past.name} has no value for "
-                f"{spans(absent)}. Add them, or project fewer years."
-            )
-        else:
-            values = [self.values[year] for year in years]
-        return np.broadcast_to(np.array(values)[:, None], (len(years), count))
+                if year in years:
+                    path[year - years.start] = now
+        for year in past.index.intersection(years):
+            path[year - years.start] = past[year]
+        return path
+
+    def lately(self, years: int) -> Self:
+        """If the last `years` go on. A series that the user gives stands in any future."""
+        if self.scenario == "series":
+            return self
+        scenario = "recent_mean" if self.scenario == "recent_mean" else "resample"
+        return self.model_copy(update={"scenario": scenario, "recent_years": years})
 
     def _recent(self, past: pd.Series) -> pd.Series:
         return past[past.index > past.index[-1] - self.recent_years]

@@ -37,6 +37,12 @@ class Dynamics(ABC):
     """What a policy may set."""
     parts: tuple[str, ...] = ()
     """Names of parts of the population whose risk is wanted too."""
+    goal: Array | float = np.inf
+    """The default goal. Where there is none, today's numbers stand in for it."""
+    last_season: Mapping[str, Array | float] = {}
+    """By control, what was set or taken in the last season on record."""
+    scale: Array | None = None
+    """Where a manager has only an index: the animals that each true one appears to be."""
 
     @abstractmethod
     def start(self) -> Array:
@@ -87,8 +93,10 @@ class Dynamics(ABC):
         return []
 
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
-        """What a manager sees besides the numbers."""
-        return {}
+        """What a manager sees besides the numbers, each shaped (policies, trajectories)."""
+        if self.scale is None:
+            return {}
+        return {"scale": np.broadcast_to(self.scale, self.abundance(state).shape)}
 
     def tallies(self, state: Array, take: Take, shock: Shock) -> dict[str, Array]:
         """Further yearly values. The mean of each over the years becomes a metric."""
@@ -124,3 +132,12 @@ def normal_scores(dimensions: int, count: int) -> Array:
     steps = ratio ** -np.arange(1.0, dimensions + 1)
     ranks = ((0.5 + np.outer(steps, np.arange(count))) % 1).argsort(axis=1).argsort(axis=1)
     return np.asarray(ndtri((ranks + 0.5) / count))
+
+
+def some_draws(draws: xr.Dataset, count: int) -> xr.Dataset:
+    """`count` draws, evenly spread, as one chain."""
+    per_chain = draws.sizes["draw"]
+    chosen = np.arange(count) * draws.sizes["chain"] * per_chain // count
+    at = {"chain": ("picked", chosen // per_chain), "draw": ("picked", chosen % per_chain)}
+    picked = draws.drop_vars(["chain", "draw"], errors="ignore").isel(xr.Dataset(at).variables)
+    return picked.rename(picked="draw").expand_dims("chain")

@@ -1,7 +1,8 @@
 """The one projection engine: every policy on every trajectory, with shared random numbers."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,7 @@ from offtake.projections.dynamics import Dynamics
 from offtake.projections.ledger import Ledger
 from offtake.projections.management import Management, Manager
 from offtake.projections.outcomes import labelled
-from offtake.projections.policies import Custom, Policy
+from offtake.projections.policies import Lookup, Policy, Rule, control_of
 from offtake.projections.population import LONG_RUN
 from offtake.projections.settings import ProjectionSettings
 
@@ -24,6 +25,10 @@ MAX_STEPS = 5_000_000_000
 _WORTH_SPREADING = 3_000_000
 _CHUNK_CELLS = 16_000
 """Policies x trajectories stepped together: enough to hide Python, few enough to stay in cache."""
+
+
+type Reward = Callable[[Array, Array], Array]
+"""A year's reward, from its abundance and its harvest. Its mean becomes a metric."""
 
 
 def check_size(settings: ProjectionSettings, policies: int) -> None:
@@ -43,76 +48,108 @@ def check_size(settings: ProjectionSettings, policies: int) -> None:
         raise InputError("[projection]: crash_years is above years, so no crash could be seen.")
 
 
+class Engine:
+    """One population's dynamics and random numbers, on which any policies can be tried."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        settings: ProjectionSettings,
+        seed: int | Sequence[int],
+        group: str = "",
+        world: str = LONG_RUN,
+    ) -> None:
+        check_size(settings, 1)
+        self.dynamics, self._settings, self._names = dynamics, settings, (group, world)
+        self._count = dynamics.start().shape[-1]
+        process_seed, *management_seeds = np.random.SeedSequence(seed).spawn(3)
+        self._shocks = dynamics.shocks(np.random.default_rng(process_seed), settings.years)
+        self._management = Management(settings, self._count, management_seeds)
+        given = settings.goal_abundance
+        self.goal = given if isinstance(given, float | int) else dynamics.goal
+
+    def project(
+        self,
+        policies: Sequence[Policy],
+        *,
+        paths: bool = True,
+        rewards: Mapping[str, Reward] | None = None,
+        chunk: int | None = None,
+    ) -> xr.Dataset:
+        """The outcomes that `outcomes.py` describes. `paths` are the yearly quantiles."""
+        dynamics, years = self.dynamics, self._settings.years
+        check_size(self._settings, len(policies))
+        refuse(
+            f"Policy '{policy.label}' sets a {policy.control}, and this model takes only: "
+            f"{', '.join(dynamics.controls)}. Choose another kind of policy."
+            for policy in policies
+            if policy.control not in dynamics.controls
+        )
+
+        def run(rows: list[int]) -> dict[str, Array]:
+            return self._run([policies[row] for row in rows], paths, rewards or {})
+
+        chunks = list(_chunks(policies, chunk or max(1, _CHUNK_CELLS // self._count)))
+        large = self._count * years * len(policies) > _WORTH_SPREADING
+        books = []
+        with progress.bar("Projecting", len(chunks)) as update:
+            for book in spread(run, chunks, large and can_fork(policies)):
+                books.append(book)
+                update(len(books))
+
+        order = np.argsort([row for rows in chunks for row in rows])
+        joined = {name: np.concatenate([book[name] for book in books])[order] for name in books[0]}
+        if not np.isfinite(joined["mean_abundance"]).all():
+            raise InputError(
+                "[projection]: the population grew past any number. Project fewer years, "
+                "or check the rates."
+            )
+        labels, span = [p.label for p in policies], dynamics.first_year + np.arange(years + 1)
+        return labelled(joined, *self._names, labels, dynamics.parts, span)
+
+    def _run(
+        self, policies: Sequence[Policy], paths: bool, rewards: Mapping[str, Reward]
+    ) -> dict[str, Array]:
+        """Each year, for every policy and trajectory at once:
+
+            the season opens -> the manager decides -> the harvest is taken -> the year passes
+
+        Totals are kept as the years go by, so no path is ever stored.
+        """
+        dynamics = self.dynamics
+        manager = Manager(self._management, policies, dynamics)
+        state = dynamics.start_under(policies)  # (classes..., policies, trajectories)
+        ledger = Ledger(_abundances(dynamics, state), self.goal, self._settings, paths)
+        for step in range(self._settings.years):
+            shock = {name: values[step] for name, values in self._shocks.items()}
+            state = dynamics.before_harvest(state, shock)
+            stock, signals = dynamics.harvestable(state, shock), dynamics.signals(state, shock)
+            control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
+            take = dynamics.take(state, control, amount, shock, stock)
+            tallies = dynamics.tallies(state, take, shock)
+            for name, reward in rewards.items():
+                tallies[name] = reward(ledger.abundance[0], take.harvest)
+            state = dynamics.advance(state, take.effort, shock)
+            ledger.add(_abundances(dynamics, state), manager.decided, take, tallies)
+        return ledger.close()
+
+
 def project(
     dynamics: Dynamics,
     policies: Sequence[Policy],
     settings: ProjectionSettings,
     seed: int | Sequence[int],
     *,
-    group: str = "",
     world: str = LONG_RUN,
-    paths: bool = True,
-    utility: Callable[[Array], Array] | None = None,
-    chunk: int | None = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Project `settings.years` ahead, and return the outcomes that `outcomes.py` describes.
+    """One projection, where the random numbers are not wanted again."""
+    return Engine(dynamics, settings, seed, world=world).project(policies, **options)
 
-    Each year, for every policy and trajectory at once:
 
-        the season opens -> the manager decides -> the harvest is taken -> the year passes
-
-    Totals are kept as the years go by, so no path is ever stored.
-    """
-    check_size(settings, len(policies))
-    refuse(
-        f"Policy '{policy.label}' sets a {policy.control}, and this model takes only: "
-        f"{', '.join(dynamics.controls)}. Choose another kind of policy."
-        for policy in policies
-        if policy.control not in dynamics.controls
-    )
-    count = dynamics.start().shape[-1]
-    process_seed, *management_seeds = np.random.SeedSequence(seed).spawn(3)
-    shocks = dynamics.shocks(np.random.default_rng(process_seed), settings.years)
-    management = Management(settings, count, management_seeds)
-
-    def run(rows: list[int]) -> dict[str, Array]:
-        chosen = [policies[row] for row in rows]
-        manager = Manager(management, chosen, dynamics.first_year)
-        state = dynamics.start_under(chosen)  # (classes..., policies, trajectories)
-        ledger = Ledger(_abundances(dynamics, state), settings, paths)
-        for step in range(settings.years):
-            shock = {name: values[step] for name, values in shocks.items()}
-            state = dynamics.before_harvest(state, shock)
-            stock, signals = dynamics.harvestable(state, shock), dynamics.signals(state, shock)
-            control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
-            take = dynamics.take(state, control, amount, shock, stock)
-            tallies = dynamics.tallies(state, take, shock)
-            if utility:
-                tallies["utility"] = utility(take.harvest)
-            state = dynamics.advance(state, take.effort, shock)
-            ledger.add(_abundances(dynamics, state), amount, take, tallies)
-        return ledger.close()
-
-    chunks = list(_chunks(policies, chunk or max(1, _CHUNK_CELLS // count)))
-    large = count * settings.years * len(policies) > _WORTH_SPREADING
-    # A user's function may keep notes of its own, which another process would lose.
-    in_python = any(isinstance(policy, Custom) for policy in policies)
-    books = []
-    with progress.bar("Projecting", len(chunks)) as update:
-        for book in spread(run, chunks, large and not in_python):
-            books.append(book)
-            update(len(books))
-
-    order = np.argsort([row for rows in chunks for row in rows])
-    joined = {name: np.concatenate([book[name] for book in books])[order] for name in books[0]}
-    if not np.isfinite(joined["mean_abundance"]).all():
-        raise InputError(
-            "[projection]: the population grew past any number. Project fewer years, "
-            "or check the rates."
-        )
-    years = dynamics.first_year + np.arange(settings.years + 1)
-    names = [policy.label for policy in policies]
-    return labelled(joined, group, world, names, dynamics.parts, years)
+def can_fork(policies: Sequence[Policy]) -> bool:
+    """A user's function may keep notes of its own, which another process would lose."""
+    return all(isinstance(policy, Rule | Lookup) for policy in policies)
 
 
 def _abundances(dynamics: Dynamics, state: Array) -> Array:
@@ -126,6 +163,6 @@ def _abundances(dynamics: Dynamics, state: Array) -> Array:
 def _chunks(policies: Sequence[Policy], size: int) -> Iterator[list[int]]:
     by_control = defaultdict(list)
     for row, policy in enumerate(policies):
-        by_control[policy.control].append(row)
+        by_control[control_of(policy)].append(row)
     for rows in by_control.values():
         yield from (rows[at : at + size] for at in range(0, len(rows), size))

@@ -12,9 +12,13 @@ from offtake.projections.settings import ProjectionSettings
 class Ledger:
     """Abundances are shaped (1 + parts, policies, trajectories), with the total first."""
 
-    def __init__(self, start: Array, settings: ProjectionSettings, paths: bool) -> None:
+    def __init__(
+        self, start: Array, goal: Array | float, settings: ProjectionSettings, paths: bool
+    ) -> None:
         self.abundance = self._start = start
         self._settings = settings
+        # Each part's goal is the same share of its start as the whole population's is.
+        self._least = start * np.minimum(ratio(np.asarray(goal), start[0], 1.0), 1)
         self._floor = settings.crash_fraction * start
         if settings.crash_abundance is not None:
             # A number is for the whole population. Its parts keep the fraction.
@@ -63,6 +67,7 @@ class Ledger:
             "final_abundance": self.abundance,
             "mean_abundance": self._total / years,
             "crashed": self._crashed,
+            "below_goal": (self.abundance < self._least) | (self.abundance == 0),
         }
         book = {name: values[0] for name, values in population.items()}
         if len(self._start) > 1:

@@ -1,13 +1,17 @@
-"""The best action at each abundance, for any dynamics whose state is one number."""
+"""The best action at each abundance, for any dynamics whose state is one number.
 
-from collections.abc import Callable, Sequence
+Abundance is put on an even grid. Next year's is shared between the two points on either side of
+it, which gives the transitions P[action, state, next state] that `programming.py` solves.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.projections.policies import Status
-from offtake.projections.population import Hypothesis
+from offtake.projections.population import POINTS_A_DRAW, Hypothesis, Programme
 from offtake.projections.programming import Problem, Solution
 from offtake.projections.settings import Objective
 
@@ -15,24 +19,6 @@ EDGE_LIMIT = 0.01
 """The share of years that may end above the grid before it counts as too small."""
 _WIDENINGS = 2
 _SETTLING_YEARS = 100
-
-
-@dataclass(frozen=True)
-class Lookup:
-    """A policy that takes the action of the nearest abundance in a table."""
-
-    label: str
-    control: str
-    abundance: Array
-    actions: Array
-    group: str | None = None
-
-    def at(self, abundance: Array) -> Array:
-        edges = (self.abundance[1:] + self.abundance[:-1]) / 2
-        return np.asarray(self.actions[np.searchsorted(edges, abundance)])
-
-    def decide(self, status: Status) -> Array:
-        return self.at(status.abundance)
 
 
 def shares(grid: Array, abundance: Array, weights: Array) -> Array:
@@ -46,148 +32,139 @@ def shares(grid: Array, abundance: Array, weights: Array) -> Array:
     return (total + np.bincount(cells + 1, upper.ravel(), rows * size)).reshape(rows, size)
 
 
+def _year(world: Hypothesis, grid: Array, control: str, action: float) -> tuple[Array, Array]:
+    """Next year's abundance and this year's harvest, each shaped (states, points)."""
+    dynamics = world.dynamics
+    scale = 1.0 if dynamics.scale is None else dynamics.scale
+    state = grid[:, None] / scale
+    amount = np.asarray(action * scale if control == "rate" else action)
+    take = dynamics.take(state, control, amount, world.shock)
+    following = dynamics.advance(state, take.effort, world.shock) * scale
+    harvest = dynamics.take(state, control, amount, world.usual).harvest
+    # Either way the harvest is then in apparent animals, and so alike for all scales.
+    return following, harvest if control == "rate" else harvest * scale
+
+
 def _discretise(
-    world: Hypothesis,
-    grid: Array,
-    control: str,
-    actions: Array,
-    reward: Callable[[Array, Array], Array],
+    world: Hypothesis, grid: Array, control: str, actions: Array, objective: Objective
 ) -> tuple[Problem, Array]:
-    """The problem on the grid, and the chance of leaving its top."""
-    state, dynamics = grid[:, None], world.dynamics
+    """The problem before abundance weights its rewards, and the chance of leaving the grid."""
     transitions, rewards, beyond = [], [], []
     for action in actions:
-        take = dynamics.take(state, control, action, world.shock)
-        following = dynamics.advance(state, take.effort, world.shock)
+        following, harvest = _year(world, grid, control, action)
         transitions.append(shares(grid, following, world.weights))
         beyond.append((following > grid[-1]) @ world.weights)
-        harvest = dynamics.take(state, control, action, world.usual).harvest
-        rewards.append((reward(state, harvest) * world.weights).sum(axis=-1))
+        rewards.append((objective.worth(harvest) * world.weights).sum(axis=-1))
     return Problem(np.array(transitions), np.array(rewards)), np.array(beyond)
+
+
+def single_problems(programme: Programme, grid: Array, objective: Objective) -> list[Problem]:
+    """One for each of some draws, as if that draw were known to be the truth."""
+    world, transitions, rewards = programme.single_draws, [], []
+    for action in programme.actions:
+        following, harvest = _year(world, grid, programme.control, action)
+        by_draw = shares(grid, following.reshape(-1, POINTS_A_DRAW), np.array(1 / POINTS_A_DRAW))
+        transitions.append(by_draw.reshape(len(grid), -1, len(grid)))  # (states, draws, next)
+        worth = np.broadcast_to(objective.worth(harvest), following.shape)
+        rewards.append(worth.reshape(len(grid), -1, POINTS_A_DRAW).mean(axis=-1))
+    chances, worths = np.array(transitions), np.array(rewards) * objective.weight(grid)[:, None]
+    return [Problem(chances[:, :, draw], worths[..., draw]) for draw in range(worths.shape[-1])]
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """A solved problem, and what follows for a population whose abundance is uncertain."""
+    """A problem on a grid, and its solution."""
 
-    goal: Objective
+    objective: Objective
     grid: Array
     actions: Array
     abundance: Array
     """Draws of today's abundance."""
     weights: list[float]
     problems: list[Problem]
-    """One for each hypothesis."""
-    problem: Problem
-    """Their weighted mean."""
-    solution: Solution
+    """One for each hypothesis, before abundance weights the rewards."""
     beyond: Array
+    """The chance of ending a year above the grid, by action and state."""
     widened: bool = False
     steady: bool = True
     """Whether today's action stayed the same on a grid twice as wide, if one was needed."""
 
-    @property
+    @cached_property
+    def _mean(self) -> Problem:
+        return Problem(
+            np.average([each.transitions for each in self.problems], 0, self.weights),
+            np.average([each.rewards for each in self.problems], 0, self.weights),
+        )
+
+    def problem(self, goal: float | None = None) -> Problem:
+        """Over all hypotheses, with the objective's own goal or another."""
+        return self._mean.weighted(self.objective.weight(self.grid, goal))
+
+    @cached_property
+    def solution(self) -> Solution:
+        return self.problem().solve(self.objective)
+
+    @cached_property
     def start(self) -> Array:
         return shares(self.grid, self.abundance[None], np.array(1 / len(self.abundance)))[0]
 
-    def choice(self, solution: Solution | None = None) -> float:
+    def best_today(self, solution: Solution) -> float:
         """The action with the greatest expected value over today's abundance."""
-        return float(
-            self.actions[((solution or self.solution).action_values @ self.start).argmax()]
-        )
+        return float(self.actions[(solution.action_values @ self.start).argmax()])
 
-    def chances(self) -> Array:
-        """For each action, the probability that it is the best at today's true abundance."""
-        values = [np.interp(self.abundance, self.grid, row) for row in self.solution.action_values]
-        return np.bincount(np.argmax(values, axis=0), minlength=len(self.actions)) / len(
-            self.abundance
-        )
-
-    def table(self) -> Array:
-        return np.asarray(self.actions[self.solution.policy])
-
-    def long_run(self) -> Array:
+    def long_run(self, policy: Array) -> Array:
         """The distribution of abundance over the second century, since zero absorbs in the end."""
-        chain = self.problem.following(self.solution.policy).transitions[0]
+        chain = self._mean.following(policy).transitions[0]
         now, total = self.start @ np.linalg.matrix_power(chain, _SETTLING_YEARS), 0
         for _ in range(_SETTLING_YEARS):
             now = now @ chain
             total += now
         return np.asarray(total) / _SETTLING_YEARS
 
-    def long_run_mean(self) -> float:
-        return float(self.long_run() @ self.grid)
-
+    @cached_property
     def edge(self) -> float:
         """The long-run share of years that end above the grid."""
-        return float(self.long_run() @ self.beyond[self.solution.policy, np.arange(len(self.grid))])
+        policy = self.solution.policy
+        return float(self.long_run(policy) @ self.beyond[policy, np.arange(len(self.grid))])
 
     def information(self) -> tuple[float, list[float]]:
         """The gain in value from knowing the true hypothesis, and today's action under each."""
         gain, choices = 0.0, []
-        for weight, problem in zip(self.weights, self.problems, strict=True):
-            best = problem.solve(self.goal)
-            kept = problem.following(self.solution.policy).solve(self.goal)
+        for weight, each in zip(self.weights, self.problems, strict=True):
+            problem = each.weighted(self.objective.weight(self.grid))
+            best = problem.solve(self.objective)
+            kept = problem.following(self.solution.policy).solve(self.objective)
             gain += weight * (best.worth(self.start) - kept.worth(self.start))
-            choices.append(self.choice(best))
+            choices.append(self.best_today(best))
         return gain, choices
 
-    def objection(self) -> str | None:
-        """Why no advice may be drawn from this solution, if there is a reason."""
-        if not self.solution.converged:
-            return f"the optimisation did not converge: {self.solution.reason}"
-        if self.solution.worth(self.start) <= 0:
-            return (
-                "the objective scores this population as worth nothing, or less, so it would "
-                "favour wiping it out. Set a smaller harvest_unit, or another objective"
-            )
-        if np.mean(self.abundance > self.grid[-1]) > 0.05:
-            return "today's abundance may lie above max_abundance. Raise it"
-        if not self.steady:
-            return (
-                "the population outgrows the grid of abundance, and the answer changes when the "
-                "grid is widened. Density dependence is too weak for the optimisation"
-            )
-        return None
 
+def optimise(programme: Programme) -> Optimum:
+    """Solve, widening a grid that the population outgrows unless the user has fixed it."""
+    objective = programme.objective.filled(programme.goal, programme.highest)
+    worlds: Sequence[Hypothesis] = programme.hypotheses
+    weights = [world.weight for world in worlds]
 
-def optimise(
-    worlds: Sequence[Hypothesis],
-    control: str,
-    actions: Array,
-    abundance: Array,
-    goal: Objective,
-    fixed: bool,
-) -> Optimum:
-    """Solve, widening a grid that the population outgrows unless the user `fixed` it."""
-
-    def solved(widenings: int) -> Optimum:
-        top, points = (
-            (goal.max_abundance or 0) * 2**widenings,
-            (goal.grid_points - 1) * 2**widenings,
-        )
-        grid = np.linspace(0, top, points + 1)
-        # With zero on the grid every policy ends there, and all have an average reward of nothing.
-        grid = grid[1:] if goal.criterion == "average" else grid
-        parts = [_discretise(world, grid, control, actions, goal.reward) for world in worlds]
-        problems, weights = [problem for problem, _ in parts], [world.weight for world in worlds]
-        mean = Problem(
-            np.average([p.transitions for p in problems], 0, weights),
-            np.average([p.rewards for p in problems], 0, weights),
-        )
+    def on_grid(widenings: int) -> Optimum:
+        top, steps = objective.max_abundance or 0, objective.grid_points - 1
+        grid = np.linspace(0, top * 2**widenings, steps * 2**widenings + 1)
+        if objective.criterion == "average":
+            # With zero on the grid every policy ends there, and all have an average of nothing.
+            grid = grid[1:]
+        control, actions = programme.control, programme.actions
+        parts = [_discretise(world, grid, control, actions, objective) for world in worlds]
+        problems = [problem for problem, _ in parts]
         beyond = np.average([chance for _, chance in parts], 0, weights)
-        solution = mean.solve(goal)
-        return Optimum(
-            goal, grid, actions, abundance, weights, problems, mean, solution, beyond, widenings > 0
-        )
+        today = programme.abundance
+        return Optimum(objective, grid, actions, today, weights, problems, beyond, widenings > 0)
 
-    found = solved(0)
+    found = on_grid(0)
     for widenings in range(1, _WIDENINGS + 1):
-        if found.edge() <= EDGE_LIMIT:
+        if found.edge <= EDGE_LIMIT:
             break
-        wider = solved(widenings)
-        steady = wider.choice() == found.choice()
-        if fixed:
+        wider = on_grid(widenings)
+        steady = wider.best_today(wider.solution) == found.best_today(found.solution)
+        if programme.objective.max_abundance:
             return replace(found, steady=steady)
-        found = replace(wider, steady=steady or wider.edge() <= EDGE_LIMIT)
+        found = replace(wider, steady=steady or wider.edge <= EDGE_LIMIT)
     return found

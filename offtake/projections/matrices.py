@@ -59,6 +59,48 @@ class LifeCycle:
     def names(self) -> list[str]:
         return [self.stages[stage] for stage in self.counted]
 
+    def steps_before_hunt(self, after_breeding: bool) -> int:
+        """How many of the year's two steps, breeding and survival, lie between census and hunt."""
+        if self.before_breeding:
+            return 1 if after_breeding else 2
+        return 0 if after_breeding else 1
+
+    def at_hunt(self, counted: Array, rates: Rates, after_breeding: bool) -> Array:
+        """Numbers of every stage as the hunt meets them, from (..., stages that are counted)."""
+        numbers = np.zeros((*counted.shape[:-1], len(self.stages), 1))
+        numbers[..., self.counted, 0] = counted
+        breeding = np.eye(len(self.stages)) + self._dense(self.births, rates)
+        survival = self._dense(self.survivals, rates)
+        steps = [breeding, survival] if self.before_breeding else [survival, breeding]
+        for each in steps[: self.steps_before_hunt(after_breeding)]:
+            numbers = each @ numbers
+        return numbers[..., 0]
+
+    def parts(self) -> dict[str, list[int]]:
+        """The breeders, and each line that no animal leaves for another, such as a sex.
+
+        Each has its places among the stages that are counted.
+        """
+        reach = np.eye(len(self.stages), dtype=bool)  # [from, to], by surviving
+        for flow in self.survivals:
+            reach[flow.source, flow.target] = True
+        for via in range(len(self.stages)):
+            reach |= reach[:, [via]] & reach[via]
+        # An end is a stage that leads only to stages that lead back to it.
+        ends = (reach <= reach.T).all(axis=1)
+        lines: dict[bytes, list[int]] = {}
+        for stage in self.counted:
+            reached = np.flatnonzero(reach[stage] & ends)
+            if reach[np.ix_(reached, reached)].all():
+                lines.setdefault(reached.tobytes(), []).append(stage)
+        found = {" + ".join(self.stages[s] for s in line): line for line in lines.values()}
+        if len(lines) == 1:
+            found = {}
+        if breeders := [s for s in self.counted if s in {flow.source for flow in self.births}]:
+            found = {"breeders": breeders} | found
+        places = {name: [self.counted.index(s) for s in own] for name, own in found.items()}
+        return {name: own for name, own in places.items() if len(own) < len(self.counted)}
+
     def _dense(self, flows: tuple[Flow, ...], rates: Rates) -> Array:
         shape = np.broadcast_shapes(*(np.shape(values) for values in rates.values()))
         matrix = np.zeros((*shape, len(self.stages), len(self.stages)))

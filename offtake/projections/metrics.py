@@ -57,6 +57,7 @@ def population_metrics(outcomes: xr.Dataset, part: str = "") -> dict[str, Array]
         "p_decline": declined,
         "change": growth - 1,
         "p_crash": crashed,
+        "p_below_goal": variable("below_goal").astype(float),
         "mean_abundance": variable("mean_abundance"),
         "final_abundance": final,
         # Against the first policy, on the same random numbers.

@@ -3,8 +3,8 @@
     variable                                              dimensions
     abundance, harvest                                    policy, year, quantile
     start_abundance, final_abundance, mean_abundance      policy, trajectory
-    crashed                                               policy, trajectory
-    the last four again, as part_...                      policy, part, trajectory
+    crashed, below_goal                                   policy, trajectory
+    the last five again, as part_...                      policy, part, trajectory
     first_amount, first_harvest                           policy, trajectory
     means over the years, such as mean_harvest            policy, trajectory
 
@@ -20,7 +20,7 @@ from offtake.common.arrays import QUANTILES, Array
 
 _PATHS = ("abundance", "harvest")
 _NOT_MEANS = {*_PATHS, "start_abundance", "final_abundance", "mean_abundance", "crashed"}
-_NOT_MEANS |= {"first_amount", "first_harvest"}
+_NOT_MEANS |= {"below_goal", "first_amount", "first_harvest"}
 
 
 def labelled(

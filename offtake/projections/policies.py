@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
+from typing import Annotated, ClassVar, Literal, Protocol, Self, TypeGuard, runtime_checkable
 
 import numpy as np
+from pydantic import Field, field_validator
 
-from offtake.assessments.sections import Fraction, NonNegative, Section
+from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
-from offtake.common.words import number, percent
+from offtake.common.words import exact, exact_percent
 from offtake.errors import InputError
 
 
@@ -32,6 +33,8 @@ class Status:
     harvestable: Array
     signals: Mapping[str, Array] = field(default_factory=dict)
     """Whatever else the model lets a manager see."""
+    last_decision: Array = field(default_factory=lambda: np.array(np.nan))
+    """What this policy set last year. At first it is the last on record, or NaN if none is."""
 
 
 @runtime_checkable
@@ -60,6 +63,11 @@ class Rule(Section):
     def label(self) -> str:
         return self.name or self.describe()
 
+    @property
+    def setting(self) -> tuple[str, float] | None:
+        """What a manager sets to follow it, where that is not its control's amount."""
+        return None
+
     def loaded(self, folder: Path) -> Self:
         """With any file that it names read in, so that a saved fit needs no other."""
         return self
@@ -69,6 +77,33 @@ class Rule(Section):
 
     def decide(self, status: Status) -> Array | float:
         raise NotImplementedError
+
+
+class Steady(Rule):
+    """A policy whose quota may be kept from jumping. A rate is then set as a quota."""
+
+    max_change: Positive | None = None
+    """The most that it may rise or fall from one year to the next, as a share."""
+    hold_years: Annotated[int, Field(ge=1)] = 1
+    """It is set once in this many years."""
+
+    @property
+    def label(self) -> str:
+        words = [self.describe()]
+        if self.hold_years > 1:
+            words.append(f"set every {self.hold_years} years")
+        if self.max_change:
+            words.append(f"changing by at most {exact_percent(self.max_change)}")
+        return self.name or ", ".join(words)
+
+
+def is_steadied(policy: Policy) -> TypeGuard[Steady]:
+    return isinstance(policy, Steady) and (policy.hold_years > 1 or policy.max_change is not None)
+
+
+def control_of(policy: Policy) -> str:
+    """What the manager sets."""
+    return "quota" if policy.control == "rate" and is_steadied(policy) else policy.control
 
 
 class NoHarvest(Rule):
@@ -90,7 +125,7 @@ class NoHarvest(Rule):
         return 0.0
 
 
-class FixedQuota(Rule):
+class FixedQuota(Steady):
     """Take the same number, `quota`, each year, or as many as there are to take.
 
     Examples
@@ -105,13 +140,48 @@ class FixedQuota(Rule):
     control: ClassVar[str] = "quota"
 
     def describe(self) -> str:
-        return f"Quota of {self.quota:,.10g}"
+        return f"Quota of {exact(self.quota)}"
 
     def decide(self, status: Status) -> float:
         return self.quota
 
 
-class FixedRate(Rule):
+class QuotaSchedule(Rule):
+    """Take a quota of its own in each coming year. The last goes on to the projection's end.
+
+    Examples
+    --------
+    >>> import offtake
+    >>> offtake.QuotaSchedule(quotas={2025: 900, 2026: 600}).label
+    'Quotas of 900 in 2025, then 600 from 2026'
+    """
+
+    kind: Literal["quota_schedule"] = "quota_schedule"
+    quotas: Annotated[dict[int, NonNegative], Field(min_length=1)]
+    """By year."""
+    control: ClassVar[str] = "quota"
+
+    @field_validator("quotas")
+    @classmethod
+    def _no_gaps(cls, quotas: dict[int, float]) -> dict[int, float]:
+        if max(quotas) - min(quotas) >= len(quotas):
+            raise ValueError("a year is left out. Give each, with 0 for a closed season.")
+        return dict(sorted(quotas.items()))
+
+    def describe(self) -> str:
+        *early, (last, final) = self.quotas.items()
+        steps = "".join(f"{exact(quota)} in {year}, " for year, quota in early)
+        return f"Quotas of {steps}{'then ' if early else ''}{exact(final)} from {last}"
+
+    def decide(self, status: Status) -> float:
+        if status.year < min(self.quotas):
+            raise InputError(
+                f"Policy '{self.label}': the projection starts in {status.year}. Add its quota."
+            )
+        return self.quotas[min(status.year, max(self.quotas))]
+
+
+class FixedRate(Steady):
     """Take the same share, `rate`, of the harvestable animals each year.
 
     Examples
@@ -125,16 +195,16 @@ class FixedRate(Rule):
     rate: Fraction
 
     def describe(self) -> str:
-        return f"Rate of {percent(self.rate)}"
+        return f"Rate of {exact_percent(self.rate)}"
 
     def decide(self, status: Status) -> float:
         return self.rate
 
 
-class Threshold(Rule):
+class Threshold(Steady):
     """Close the season below `threshold`, and harvest at `rate` above it.
 
-    With `ramp`, the rate applies only to the share of abundance that is above the threshold.
+    With `ramp`, the rate is `rate * (1 - threshold / abundance)`, and so rises from 0.
 
     Examples
     --------
@@ -149,10 +219,10 @@ class Threshold(Rule):
     ramp: bool = False
 
     def describe(self) -> str:
-        limit = number(self.threshold)
+        limit, rate = exact(self.threshold), exact_percent(self.rate)
         if self.ramp:
-            return f"{percent(self.rate)} of the surplus over {limit}"
-        return f"Rate of {percent(self.rate)}, closed below {limit}"
+            return f"Rate rising from 0 at {limit} towards {rate}"
+        return f"Rate of {rate}, closed below {limit}"
 
     def decide(self, status: Status) -> Array:
         if self.ramp:
@@ -203,7 +273,41 @@ class Custom:
         return amount
 
 
-RULES: tuple[type[Rule], ...] = (NoHarvest, FixedQuota, FixedRate, Threshold)
+@dataclass(frozen=True)
+class Lookup:
+    """A policy that takes the action of the nearest abundance in a table."""
+
+    label: str
+    sets: str
+    """What the actions are."""
+    abundance: Array
+    actions: Array
+    first: tuple[int, float] | None = None
+    """A year whose action is already chosen, and that action."""
+    by_index: bool = False
+    """Whether abundance is only as an index implies it."""
+    group: str | None = None
+
+    @property
+    def control(self) -> str:
+        # A rate of numbers that are only apparent is a quota.
+        return "quota" if self.by_index and self.sets == "rate" else self.sets
+
+    @property
+    def this_year(self) -> float:
+        return self.first[1] if self.first else np.nan
+
+    def at(self, abundance: Array | float) -> Array:
+        edges = (self.abundance[1:] + self.abundance[:-1]) / 2
+        return np.asarray(self.actions[np.searchsorted(edges, abundance)])
+
+    def decide(self, status: Status) -> Array | float:
+        seen = status.abundance * status.signals["scale"] if self.by_index else status.abundance
+        action = self.first[1] if self.first and status.year == self.first[0] else self.at(seen)
+        return action if self.control == self.sets else action * seen
+
+
+RULES: tuple[type[Rule], ...] = (NoHarvest, FixedQuota, FixedRate, Threshold, QuotaSchedule)
 
 
 def with_baseline(policies: Sequence[Policy], group: str = "") -> list[Policy]:

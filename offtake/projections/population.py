@@ -3,34 +3,99 @@
 A model says what could happen and what can be set. It never says what is best: see `advice/`.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock, normal_scores
 from offtake.projections.metrics import Row
-from offtake.projections.policies import Policy
+from offtake.projections.policies import FixedQuota, FixedRate, Policy
 from offtake.projections.settings import Objective, ProjectionSettings, RuleSearch
 
-LONG_RUN = "long run"
+LONG_RUN, RECENT = "long run", "recent"
 REPLAYS = 1000
 """The most trajectories that replay the past."""
-POINTS = 2048
-"""How many pairs of a draw and a year's shocks stand for chance in dynamic programming."""
+_SMALLEST = 1e-4
+"""The least amount that is searched, as a share of the most."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Future:
     """One world in which policies are tried."""
 
     dynamics: Callable[[int], Dynamics]
     """Takes the number of trajectories."""
     name: str = LONG_RUN
-    is_group: bool = False
-    """Whether it has a group of its own in `scenarios.csv`, as a declared scenario has."""
+    groups: tuple[str, ...] = ()
+    """Its groups in `scenarios.csv`, if they are not the population's, as a scenario's is not."""
+    endings: tuple[str, ...] = ("",)
+    """What its metrics' names end in there."""
+    foretells: bool = False
+    """Whether it is the better guide to this year's harvest, as recent effort is."""
+
+
+def recent_future(dynamics: Callable[[int], Dynamics], **more: Any) -> Future:
+    """The world in which the last few years' conditions go on."""
+    return Future(dynamics, RECENT, endings=("_recent",), **more)
+
+
+@dataclass(frozen=True)
+class Control:
+    """Something that a manager can set, at any of many amounts."""
+
+    policy: Callable[[float], Policy]
+    amounts: Sequence[float]
+    """In rising order, and all above 0."""
+
+
+def ladder(most: float, whole: bool = False) -> list[float]:
+    """Round amounts up to `most`, each at most 2.5% above the last, or 1 if they are `whole`."""
+    leading = [*range(100, 200, 2), *range(200, 500, 5), *range(500, 1000, 10)]
+    power = math.floor(math.log10(most))
+    rungs = [float(f"{digits}e{p - 2}") for p in range(power - 4, power + 1) for digits in leading]
+    rungs = [rung for rung in rungs if _SMALLEST * most <= rung <= most]
+    return [rung for rung in rungs if rung.is_integer() or not whole] or rungs
+
+
+def rate_control(most: float) -> Control:
+    return Control(lambda rate: FixedRate(rate=rate), ladder(most))
+
+
+def quota_control(most: float, whole: bool) -> Control:
+    return Control(lambda quota: FixedQuota(quota=quota), ladder(most, whole))
+
+
+@dataclass(frozen=True)
+class YearEffects:
+    """Good and bad years, to tell whether the last few differ from the rest."""
+
+    subject: str
+    """Such as 'survival and breeding'."""
+    values: xr.DataArray
+    """By year, and by chain and draw if estimated. Higher is better for the population.
+
+    It holds only the years that the data inform.
+    """
+
+
+@dataclass(frozen=True)
+class Premise:
+    """Something that the advice rests on, before and after the data."""
+
+    subject: Literal["scale", "growth", "prey", "hunting"]
+    prior: Array
+    posterior: Array
+    """Draws of both, on a scale where a spread means the same anywhere, such as the log."""
+    matters_above: float = 0.0
+    """The harvest up to which the record vouches for the advice, whatever the priors say."""
+    assumed: bool = False
+    """Whether the model itself shows that the data do not bear it out."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +110,12 @@ class Hypothesis:
     weights: Array
 
 
+POINTS = 2048
+"""How many pairs of a draw and a year's shocks stand for chance in dynamic programming."""
+SINGLE_DRAWS, POINTS_A_DRAW = 80, 32
+"""How many draws are solved one by one, and with how many shocks each."""
+
+
 def sole_hypothesis(dynamics: Dynamics, shocks: int) -> Hypothesis:
     """`dynamics` has `POINTS` trajectories, and meets this many normal shocks a year."""
     scores = normal_scores(shocks, POINTS)
@@ -52,18 +123,35 @@ def sole_hypothesis(dynamics: Dynamics, shocks: int) -> Hypothesis:
     return Hypothesis(1.0, dynamics, chance, usual, np.full(POINTS, 1 / POINTS))
 
 
+def draw_by_draw(dynamics: Dynamics, shocks: int) -> Hypothesis:
+    """`dynamics` has `POINTS_A_DRAW` trajectories for each of `SINGLE_DRAWS` draws in turn."""
+    scores = np.tile(normal_scores(shocks, POINTS_A_DRAW), SINGLE_DRAWS)
+    chance, usual = dynamics.shocks_at(scores), dynamics.shocks_at(0 * scores)
+    return Hypothesis(1.0, dynamics, chance, usual, np.full(scores.shape[1], 1 / POINTS_A_DRAW))
+
+
 @dataclass(frozen=True)
 class Programme:
-    """A problem for dynamic programming, where the state is one number."""
+    """A problem for dynamic programming, where the state is one number.
+
+    With an index of unknown scale, its abundances are those that the index implies at the median
+    scale, since that is all that a manager can look up.
+    """
 
     control: str
     actions: Array
     hypotheses: Sequence[Hypothesis]
+    single_draws: Hypothesis
     abundance: Array
     """Draws of today's."""
-    on_record: tuple[float, float]
-    """The lowest and highest abundance, which scale the objective."""
+    goal: float
+    highest: float
+    """The most abundance on record, which scales the grid."""
     objective: Objective
+    outlook: float = 1.0
+    """How much better than usual this year is known to be, as a multiple of abundance."""
+    index_per_animal: float | None = None
+    """At the median scale, where there is only an index."""
 
 
 @dataclass(frozen=True)
@@ -95,14 +183,31 @@ class Population:
     name: str
     settings: ProjectionSettings
     futures: Sequence[Future]
+    """The usual one first."""
+    controls: Sequence[Control]
+    """What is searched. The first is the usual way to manage this population."""
     standard: Sequence[Policy]
     """Tried unless the user's list replaces them."""
     own: Sequence[Policy]
     """The user's policies, as the dynamics take them."""
+    shown: Sequence[Policy] = ()
+    """Projected whatever the user lists, as a paper's own trials are."""
+    protected: Sequence[str] = ()
+    """The parts for which the limits hold by default."""
+    by_scenario: bool = False
+    """Whether each future is a scenario of the user's, whose own best policy is wanted too."""
     score: str = "mean_harvest"
     """The metric that advice makes as large as the limits allow."""
+    year: int | None = None
+    """The season that advice is for, if the dynamics do not count calendar years; 0 for none."""
     history: xr.DataArray | None = None
     """Draws of the projected abundance in past years."""
+    harvests: pd.Series | None = None
+    """As recorded, by year."""
+    amounts_seen: tuple[float, float] | None = None
+    """The least and most of the first control that the record holds."""
+    effects: Sequence[YearEffects] = ()
+    premises: Sequence[Premise] = ()
     programme: Programme | None = None
     past: Past | None = None
     long_term: LongTerm | None = None
@@ -111,8 +216,6 @@ class Population:
     notes: Sequence[str] = ()
     rows: Sequence[Row] = ()
     """Of `scenarios.csv`, for what is exact and needs no projection."""
-    advised: bool = True
-    baseline: bool = True
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ With transitions P[a, s, s'] and rewards R[a, s], the value of acting optimally 
 or, for the average reward, the same with `gain + V(s)` on the left and no discount.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,9 +52,15 @@ class Problem:
     """Shaped (actions, states)."""
 
     def __post_init__(self) -> None:
-        sound = np.allclose(self.transitions.sum(axis=-1), 1) and (self.transitions >= 0).all()
+        sound = np.allclose(self.transitions.sum(axis=-1), 1) and self.transitions.min() >= 0
         if not (sound and np.isfinite(self.rewards).all()):
             raise ValueError("Transitions must be probabilities, and rewards must be finite.")
+
+    def weighted(self, by_state: Array) -> "Problem":
+        """With each state's rewards scaled. A copy spares checking the transitions again."""
+        scaled = copy(self)
+        object.__setattr__(scaled, "rewards", self.rewards * by_state)
+        return scaled
 
     def following(self, policy: Array) -> "Problem":
         """The problem with no choice left."""

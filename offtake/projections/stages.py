@@ -1,13 +1,18 @@
-"""A life cycle as dynamics for the engine. The harvest is taken at the census, after the year."""
+"""A life cycle as dynamics for the engine.
 
-from collections.abc import Callable, Mapping
+    ... breeding -> [hunt after breeding] -> survival -> [hunt before breeding] -> breeding ...
+
+The census is just before or just after breeding, and a year runs from one census to the next.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock, Take
-from offtake.projections.matrices import Flow, LifeCycle
+from offtake.projections.matrices import LifeCycle
 
 _EXACT_BELOW = 200
 """The variance under which counts are drawn exactly. Above it a rounded normal serves."""
@@ -16,15 +21,20 @@ _SEED = " seed"
 
 @dataclass(frozen=True)
 class Bag:
-    """Each is shaped (stages, 1, trajectories)."""
+    """Each is shaped (stages, 1, trajectories), with every stage, counted or not."""
 
     vulnerability: Array
     shares: Array | None = None
     """The bag's fixed composition. Without it, the bag follows the vulnerable numbers."""
+    after_breeding: bool = True
+    """Whether the hunt follows breeding, or comes after the winter's deaths."""
 
 
 class Stages(Dynamics):
-    """`yearly` draws every rate, shaped (years, trajectories), and may draw a usual `harvest`."""
+    """`yearly` draws every rate, shaped (years, trajectories), and may draw a usual `harvest`.
+
+    `parts` gives each part's places among the stages that are counted.
+    """
 
     controls = ("rate", "quota", "multiple")
 
@@ -36,9 +46,15 @@ class Stages(Dynamics):
         bag: Bag,
         first_year: int,
         demographic_noise: bool = False,
+        parts: Mapping[str, list[int]] | None = None,
     ) -> None:
         self.cycle, self._numbers, self._yearly, self._bag = cycle, numbers, yearly, bag
         self.first_year, self._noisy = first_year, demographic_noise
+        self._parts = parts or {}
+        self.parts = tuple(self._parts)
+        # Each is a step of the year, in order from the census.
+        self._steps = [_breed, _survive] if cycle.before_breeding else [_survive, _breed]
+        self._before_hunt = cycle.steps_before_hunt(bag.after_breeding)
 
     def start(self) -> Array:
         return self._numbers.round() if self._noisy else self._numbers
@@ -49,10 +65,15 @@ class Stages(Dynamics):
     def abundance(self, state: Array) -> Array:
         return np.asarray(state.sum(axis=0))
 
+    def part_abundances(self, state: Array) -> list[Array]:
+        return [state[places].sum(axis=0) for places in self._parts.values()]
+
     def before_harvest(self, state: Array, shock: Shock) -> Array:
-        # Seeded by the year, so that every policy meets the same luck.
-        rng = np.random.default_rng(shock[_SEED]) if self._noisy else None
-        return step(self.cycle, state, shock, rng)
+        """From the stages that are counted to every stage, as the hunt meets them."""
+        counted = dict(zip(self.cycle.counted, state, strict=True))
+        return self._stepped(
+            counted, range(self._before_hunt), shock, range(len(self.cycle.stages))
+        )
 
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return np.asarray(np.einsum("s...,s...->...", state, self._bag.vulnerability))
@@ -72,11 +93,24 @@ class Stages(Dynamics):
             asked = np.floor(asked + luck)
         taken = np.minimum(asked, state)
         harvest = taken.sum(axis=0)
-        lacking = np.where(harvest > 0, asked.sum(axis=0) - harvest, amount * ~state.any(axis=0))
+        # With no vulnerable animal left, no stage was asked for anything.
+        lacking = np.where(shares.any(axis=0), asked.sum(axis=0) - harvest, amount)
         return Take(taken, harvest, lacking)
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
-        return np.asarray(state - effort)
+        left = dict(enumerate(state - effort))
+        steps = range(self._before_hunt, 2)
+        return self._stepped(left, steps, shock, self.cycle.counted)
+
+    def _stepped(
+        self, numbers: "_Numbers", steps: range, shock: Shock, kept: Iterable[int]
+    ) -> Array:
+        nothing = np.zeros(next(iter(numbers.values())).shape)
+        for at in steps:
+            # Seeded by the year, so that every policy meets the same luck.
+            rng = np.random.default_rng([int(shock[_SEED]), at]) if self._noisy else None
+            numbers = self._steps[at](numbers, self.cycle, shock, rng)
+        return np.stack([numbers.get(stage, nothing) for stage in kept])
 
 
 type _Numbers = dict[int, Array]
@@ -104,13 +138,11 @@ def vary(
     return values if varies.all() else np.where(varies, values, mean)
 
 
-def step(cycle: LifeCycle, state: Array, rates: Shock, rng: _Luck = None) -> Array:
-    """The next census. With a generator, each animal's fate is drawn."""
+def step(cycle: LifeCycle, state: Array, rates: Shock) -> Array:
+    """The next census, with no hunt and no luck in each animal's fate."""
     numbers = dict(zip(cycle.counted, state, strict=True))
-    if cycle.before_breeding:
-        numbers = _survive(_breed(numbers, cycle.births, rates, rng), cycle, rates, rng)
-    else:
-        numbers = _breed(_survive(numbers, cycle, rates, rng), cycle.births, rates, rng)
+    for each in (_breed, _survive) if cycle.before_breeding else (_survive, _breed):
+        numbers = each(numbers, cycle, rates, None)
     return np.stack([numbers.get(stage, np.zeros(state.shape[1:])) for stage in cycle.counted])
 
 
@@ -118,9 +150,9 @@ def _add(numbers: _Numbers, stage: int, more: Array) -> None:
     numbers[stage] = numbers[stage] + more if stage in numbers else more
 
 
-def _breed(numbers: _Numbers, births: tuple[Flow, ...], rates: Shock, rng: _Luck) -> _Numbers:
+def _breed(numbers: _Numbers, cycle: LifeCycle, rates: Shock, rng: _Luck) -> _Numbers:
     after = dict(numbers)
-    for flow in (flow for flow in births if flow.source in numbers):
+    for flow in (flow for flow in cycle.births if flow.source in numbers):
         born = numbers[flow.source] * flow.value(rates)
         _add(after, flow.target, _count(rng, "poisson", born, born, born) if rng else born)
     return after

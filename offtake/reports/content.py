@@ -147,6 +147,8 @@ class Findings:
     followed: dict[str, str] = field(default_factory=dict)
     """By group, the policy that the advice is one year of, where it is not that policy itself."""
     decisions: list[Decision] = field(default_factory=list)
+    policy_index: list[float] = field(default_factory=list)
+    """For each row of `policy`, the index that stands for its abundance, if only that is known."""
 
     def add_numbers(self, appraisal: Appraisal) -> None:
         """Take over the rows of the tables, which no model words in its own way."""
@@ -158,6 +160,8 @@ class Findings:
         if (solved := appraisal.solved) and not solved.objection:
             pairs = zip(solved.grid, solved.table, strict=True)
             self.policy += [(appraisal.group, *pair) for pair in pairs]
+            if solved.index_per_animal:
+                self.policy_index += (solved.grid * solved.index_per_animal).tolist()
 
     def extend(self, more: "Findings") -> None:
         self.recommended |= more.recommended
@@ -172,14 +176,22 @@ class Findings:
         if accepted:
             return replace(self, advice=[f"Draft: {sentence}" for sentence in self.advice])
         topics = [
-            replace(topic, charts=[_unmarked(chart) for chart in topic.charts])
+            replace(topic, grids=_neutral(topic.grids), charts=[*map(_unmarked, topic.charts)])
             for topic in self.topics
             if not topic.is_advice
         ]
-        decision = [replace(grid, highlight=None) for grid in self.decision if not grid.is_advice]
+        decision = _neutral(self.decision)
         # Rows with no Monte Carlo error are those of a solved policy, and so are advice.
-        scenarios = [row for row in self.scenarios if not np.isnan(row[-1])]
+        scenarios = [
+            row
+            for row in self.scenarios
+            if not np.isnan(row[-1]) and not row[2].startswith("p_best")
+        ]
         return Findings([], {}, self.cautions, decision, topics, self.notes, scenarios)
+
+
+def _neutral(grids: list[Grid]) -> list[Grid]:
+    return [replace(grid, highlight=None) for grid in grids if not grid.is_advice]
 
 
 def _unmarked(chart: Chart) -> Chart:

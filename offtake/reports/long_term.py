@@ -1,14 +1,11 @@
 """What a report says of the best long-term control rules."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from offtake.advice.decision import Appraisal
 from offtake.common.words import chance, number, percent
-from offtake.reports import content
+from offtake.reports import content, phrases, risk
 from offtake.reports.content import Chart, Grid, Panel, Topic
-from offtake.reports.risk import Comparison
 from offtake.reports.vocabulary import Vocabulary
 
 
@@ -16,7 +13,6 @@ def rules_topic(appraisal: Appraisal, words: Vocabulary, assumptions: str) -> To
     found = appraisal.best_rules
     assert found is not None
     options, best = found.options, found.best
-    comparison = Comparison(replace(appraisal, trials=[found.trial]), words)
     text = [
         f"Each rule was followed for {options.years} years. {assumptions} Yield is the mean "
         f"harvest. Utility is the mean of the harvest to the power {options.utility_power:g}, "
@@ -31,18 +27,18 @@ def rules_topic(appraisal: Appraisal, words: Vocabulary, assumptions: str) -> To
             found.rules[name],
             number(row["mean_harvest"]),
             number(row["utility"] ** (1 / options.utility_power)),
-            chance(row["p_crash"]),
+            chance(row["p_crash"], options.max_p_crash),
             f"{row['p_closure']:.0%}",
         ]
-        for name, row in comparison.values.iterrows()
+        for name, row in found.trial.values().iterrows()
     ]
     header = ["", "Rule", "Mean harvest", "Steady harvest of equal utility", "Chance of a crash"]
     caption = (
-        "Scored on draws and random numbers that the search did not see. A surplus rule takes "
+        "Scored on draws and random numbers that the search did not see. A rising rate takes "
         f"nothing below its number of {words.abundance}, and nears its rate far above it. A crash "
-        f"is {comparison.crash()} at any time."
+        f"is {phrases.crash(appraisal, words)} at any time."
     )
-    fans = comparison.fans(None, "long-term-projections")
+    fans = risk.fans(found.trial, words, "long-term-projections")
     charts = [_trade_off(found.tried, best, words), fans]
     grid = Grid(caption, [*header, "Years closed"], rows)
     return Topic("The best long-term rules", text, [grid], charts, is_advice=True)

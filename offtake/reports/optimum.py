@@ -14,8 +14,9 @@ from offtake.reports.content import Chart, Findings, Panel, Topic
 def describe(solved: Solved) -> str:
     goal = solved.objective
     harvest = f"harvest in units of {number(goal.harvest_unit or 1)}"
-    weight = f", scaled down when abundance is under {number(goal.goal_abundance or 0)}"
+    weight = f", scaled down when abundance is under {number(goal.goal)}"
     rewards = {
+        "steady_harvest": f"the square root of the harvest{weight}",
         "balanced": f"the logarithm of {harvest}{weight}",
         "weighted_harvest": f"{harvest}{weight}",
         "harvest": harvest,
@@ -26,7 +27,8 @@ def describe(solved: Solved) -> str:
         "average": "as a long-run average",
     }
     return (
-        f"The policy maximises {rewards[goal.objective]}, {spans[goal.criterion]}. The solver "
+        f"The policy maximises {rewards[goal.objective or '']}, {spans[goal.criterion]}. The "
+        "solver "
         f"stopped after {solved.iterations} iterations, because {solved.reason}. Under the "
         f"policy the long-run mean abundance is {number(solved.long_run_mean)}."
     )
@@ -47,31 +49,54 @@ def grid_notes(solved: Solved) -> list[str]:
 
 
 def panels(
-    solved: Solved, abundance: str, action: str, written: Callable[[float], str]
+    solved: Solved,
+    abundance: str,
+    action: str,
+    written: Callable[[float], str],
+    as_quota: bool = False,
 ) -> list[Panel]:
     """The policy, and how sure this year's choice is. `abundance` and `action` label the axes."""
-    low, middle, high = np.quantile(solved.abundance, [0.025, 0.5, 0.975])
+    low, middle, high = np.quantile(solved.abundance, [0.025, 0.5, 0.975]) * solved.outlook
     shown = solved.grid <= max(2 * high, solved.objective.max_abundance or 0)
+    unit, table, now = solved.index_per_animal or 1, solved.table, solved.action
+    if solved.index_per_animal:
+        abundance = "The index"
+    if as_quota:
+        table, now = table * solved.grid, now * middle
     layers = [
-        content.line(solved.grid[shown], solved.table[shown], step=True),
-        content.marked(middle, solved.action, "This year"),
+        content.line(solved.grid[shown] * unit, table[shown], step=not as_quota),
+        content.marked(middle * unit, now, "This year"),
     ]
-    if low == high:
-        return [Panel(action, layers, abundance, "The optimal policy")]
-    layers += [content.moment(low, "This year's 95% interval"), content.moment(high)]
+    if low < high:
+        layers += [
+            content.moment(low * unit, "This year's 95% interval"),
+            content.moment(high * unit),
+        ]
+    found = [Panel(action, layers, abundance, "The optimal policy")]
+    if as_quota:
+        return found
     step = math.ceil(len(solved.chances) / 10)
     texts = [written(value) if at % step == 0 else "" for at, value in enumerate(solved.chances)]
     bars = content.bars(range(len(texts)), list(solved.chances.values()), texts=texts)
-    return [
-        Panel(action, layers, abundance, "The optimal policy"),
-        Panel("Chance of being the best", [bars], action, "This year's choice", "percent"),
-    ]
+    title = "The best, if the rates were known"
+    return [*found, Panel("Chance of being the best", [bars], action, title, "percent")]
 
 
 def optimal_rates(solved: Solved) -> Findings:
     if solved.objection:
-        return Findings(cautions=[f"No optimal policy is given, because {solved.objection}."])
-    caption = "The harvest rate that is best at each size of the population."
-    chart = Chart("policy", caption, panels(solved, "Population", "Harvest rate", "{:.2g}".format))
-    topic = Topic("The optimal policy", [describe(solved)], charts=[chart], is_advice=True)
+        return Findings(notes=[f"No optimal policy is given, because {solved.objection}."])
+    by_index = solved.index_per_animal is not None
+    action = "Quota" if by_index else "Harvest rate"
+    drawn = panels(solved, "Population", action, "{:.2g}".format, as_quota=by_index)
+    caption = (
+        f"The {action.lower()} that is best at each "
+        f"{'value of the index' if by_index else 'size of the population'}."
+    )
+    held = (
+        "It may ease off from the best constant policy within the limits, and never goes above it."
+    )
+    charts = [Chart("policy", caption, drawn)]
+    topic = Topic(
+        "The optimal policy", [f"{describe(solved)} {held}"], charts=charts, is_advice=True
+    )
     return Findings(topics=[topic], notes=grid_notes(solved))

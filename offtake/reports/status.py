@@ -1,5 +1,6 @@
 """What every output must say of its fit: a draft, not accepted, or of simulated data."""
 
+from offtake.projections.settings import Objective, ProjectionSettings
 from offtake.storage.fit import Fit, record
 
 
@@ -21,3 +22,19 @@ def refusals(fit: Fit) -> list[str]:
         for group, found in fit.diagnostics.items()
         if not found.accepted
     ]
+
+
+def reset_notes(fit: Fit, settings: ProjectionSettings) -> list[str]:
+    """For a fit of format 1, the keys that were read as their present defaults."""
+    reset, notes = fit.tree.attrs.get("reset_keys", "").split(), []
+    if "max_p_decline" in reset and settings.max_p_decline is None:
+        notes.append(
+            "This fit was saved with max_p_decline = 0.5, which was then the default. The limit is "
+            "now on ending below both today's numbers and the goal. To keep the old, set it again."
+        )
+    if "objective" in reset and getattr(settings, "optimise", Objective()).objective is None:
+        notes.append(
+            'This fit was saved with objective = "balanced", which was then the default. The '
+            "present default is used. To keep the old, set it again."
+        )
+    return notes

@@ -1,6 +1,7 @@
 """A model's own words, which the shared sentences use."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,14 @@ class Vocabulary:
     rate: str
     """What a harvest rate is a share of."""
     unit: str = "individuals"
+    goal: str = "the goal"
+    """What the default goal is."""
+    settles: Mapping[str, str] = field(default_factory=dict)
+    """By subject, the datum that would settle what now rests on the priors."""
+    closed: str = "no harvest"
+    worlds: str = "scenarios"
+    timeless: bool = False
+    """Whether projections start from a long-run level, and not from today's numbers."""
 
     @property
     def axis(self) -> str:

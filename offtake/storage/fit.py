@@ -15,8 +15,8 @@ from offtake.common.arrays import LOWER, UPPER
 from offtake.errors import InputError
 from offtake.fitting.acceptance import Diagnostics
 from offtake.storage.files import replacing
+from offtake.storage.migrations import FORMAT_VERSION, migrate
 
-FORMAT_VERSION = 1
 FILE_NAME = "fit.nc"
 _SAMPLES = ("chain", "draw")
 _QUANTILES = {f"q{100 * q:g}": q for q in (round(LOWER, 6), 0.5, round(UPPER, 6))}
@@ -75,7 +75,7 @@ class Fit:
         """The rows of `tables/estimates.csv`."""
         rows = []
         for name, variable in self.draws.data_vars.items():
-            if "long_name" not in variable.attrs:
+            if "long_name" not in variable.attrs or not variable.size:
                 continue
             values = variable.transpose(..., *_SAMPLES)
             dims = values.dims[:-2]
@@ -164,6 +164,7 @@ def load(path: str | Path) -> Fit:
                     f"{FORMAT_VERSION}. Upgrade offtake."
                 )
             fit = Fit(tree.load())
+        migrate(fit.tree)
         _ = fit.diagnostics, fit.draws, fit.data, fit.notes, fit.draft, record(fit, "assessment")
     except InputError:
         raise

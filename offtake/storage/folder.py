@@ -30,6 +30,8 @@ class Projected:
     fit_created: str
     request: dict[str, Any]
     findings: Findings
+    format: int = 1
+    """That of the release which made it."""
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -110,7 +112,14 @@ class Folder:
 
     def projection(self, fit: Fit) -> Projected | None:
         """The latest projection of this very fit, if there is one."""
-        return self._saved(Projected, "projection.json", fit, "project")
+        saved = self._saved(Projected, "projection.json", fit, "project")
+        if saved and saved.format == 1 and saved.findings.advice:
+            saved.findings.cautions.insert(
+                0,
+                "This advice is from a release that did not search for the best harvest, nor test "
+                "recent conditions or the priors. Run `offtake project` to renew it.",
+            )
+        return saved
 
     def save_checks(self, fit: Fit, checks: list[Check]) -> None:
         outputs.write_table(fit, outputs.checks_table(checks), self.path / "tables" / "checks.csv")

@@ -51,7 +51,8 @@ def scenarios_table(findings: Findings) -> pd.DataFrame:
 
 
 def policy_table(findings: Findings) -> pd.DataFrame:
-    return pd.DataFrame(findings.policy, columns=["group", "abundance", "action"])
+    table = pd.DataFrame(findings.policy, columns=["group", "abundance", "action"])
+    return table.assign(index=findings.policy_index) if findings.policy_index else table
 
 
 def advice_table(findings: Findings) -> pd.DataFrame:

@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, ratio
 from offtake.models.colony_network import biology, rates
 from offtake.models.colony_network.policies import PreySeries
 from offtake.models.colony_network.settings import MAX_LAG, Projection, Settings
+from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock, Take
 
 _VALUES = ["base_survival", "max_juvenile_survival", "breeding_response", "maturity_response"]
@@ -77,6 +78,8 @@ class Network(Dynamics):
         )
         # A year's seed stands for its shocks in every colony, which would otherwise fill memory.
         shocks = {"seed": rng.integers(2**63, size=years)}
+        if np.any(correlation := self.draws.get("mortality_autocorrelation", np.zeros(1))):
+            shocks["mortality"] = self._in_runs(correlation, (years, count), rng.spawn(1)[0])
         if self._indices:
             seed = int(rng.integers(2**63))
             usual = [self._prey(index, span, count, seed) for index in self._indices]
@@ -87,6 +90,17 @@ class Network(Dynamics):
                 if each.no_fishing:
                     shocks["prey"] = shocks[each.control]
         return shocks
+
+    def _in_runs(
+        self, correlation: Array, size: tuple[int, int], rng: np.random.Generator
+    ) -> Array:
+        """Mortality's scores, shaped (years, colonies, 1, trajectories), going on from the last."""
+        draws, colonies = self.draws, 1 if self.settings.shared_year_effects else len(self.parts)
+        last = draws["mortality_anomaly"][:, -1] - draws.get("mortality_drift", 0)
+        scores = rng.standard_normal((size[0], colonies, size[1])) + np.zeros_like(last)
+        return autocorrelated(scores, correlation, ratio(last, draws["mortality_sd"], 0.0))[
+            :, :, None
+        ]
 
     def _prey(self, index: str, years: range, count: int, seed: int) -> Array:
         past, driver = self.data["prey"].sel(prey_index=index).to_series(), self.options.prey
@@ -131,7 +145,7 @@ class Network(Dynamics):
             prey[rate] = record[row] / scale["highest"]
         following = biology.advance(
             numbers,
-            self.year(numbers, prey, np.random.default_rng(shock["seed"])),
+            self.year(numbers, prey, shock),
             self.settings.maturity,
             self._values["capacity"],
             self._movement,
@@ -139,15 +153,19 @@ class Network(Dynamics):
         kept = record[: MAX_LAG * len(self._indices)]
         return np.concatenate([following.reshape(-1, *state.shape[1:]), kept])
 
-    def year(
-        self, numbers: Array, prey: Mapping[str, Array], rng: np.random.Generator
-    ) -> biology.Year:
+    def year(self, numbers: Array, prey: Mapping[str, Array], shock: Shock) -> biology.Year:
+        rng = np.random.default_rng(shock["seed"])
         draws, options, each = self.draws, self.options, (len(self.parts), 1, numbers.shape[-1])
         shape = each[1:] if self.settings.shared_year_effects else each
         anomaly = {
             name: draws[f"{name}_sd"] * rng.standard_normal(shape) if f"{name}_sd" in draws else 0.0
             for name in ("mortality", "juvenile", "fledging")
         }
+        if "mortality" in shock:
+            anomaly["mortality"] = draws["mortality_sd"] * shock["mortality"]
+        for name in anomaly:
+            if f"{name}_drift" in draws:
+                anomaly[name] = anomaly[name] + draws[f"{name}_drift"][..., None, :]
         anomaly["mortality"] = anomaly["mortality"] * self.data["varies"].values[:, None, None]
         anomaly["fledging"] = anomaly["fledging"] - draws["fledging_sd"] ** 2 / 2
         year = rates.year_rates(self._values, prey, anomaly, self.data)

@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder, recur
+from offtake.fitting.builder import Builder, autocorrelate, recur
 from offtake.fitting.families import CENSORED_NORMAL, NEGATIVE_BINOMIAL, Tensor
 from offtake.models.colony_network import biology, rates
 from offtake.models.colony_network.biology import FEMALE_SHARE, Movement, Year
@@ -90,10 +90,14 @@ def build(builder: Builder, settings: Settings) -> None:
 def _anomalies(builder: Builder, settings: Settings) -> dict[str, Tensor]:
     found = dict.fromkeys(["mortality", "juvenile", "fledging"], pt.zeros(()))
     dims = ("year",) if settings.shared_year_effects else _YEARLY
+    correlation = builder.parameter("mortality_autocorrelation") if settings.stage > 1 else 0
     for name in (name for name in found if f"{name}_sd" in builder.priors):
         sd = builder.parameter(f"{name}_sd")
         if not builder.is_fixed_at(f"{name}_sd", 0):
-            found[name] = sd * pm.Normal(f"{name}_score", dims=dims)
+            scores = pm.Normal(f"{name}_score", dims=dims)
+            if name == "mortality" and not builder.is_fixed_at("mortality_autocorrelation", 0):
+                scores = autocorrelate(scores.T, correlation).T
+            found[name] = sd * scores
             if name == "fledging":
                 found[name] -= sd**2 / 2
     if settings.stage > 1:

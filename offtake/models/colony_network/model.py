@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, beta, gamma, lognormal, normal
+from offtake.assessments.distributions import (
+    Distribution,
+    Prior,
+    autocorrelation,
+    beta,
+    gamma,
+    lognormal,
+    normal,
+)
 from offtake.common.words import percent
 from offtake.errors import InputError
 from offtake.models.base import FittedModel, Quantity, Request
@@ -82,6 +90,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
                 settings.stage > 1,
                 spread(gamma(0.5, 0.2), "Yearly variation in log adult mortality"),
             ),
+            "mortality_autocorrelation": (settings.stage > 1, autocorrelation("adult mortality")),
             "juvenile_sd": (
                 settings.stage > 1,
                 spread(0.0, "Yearly variation in log juvenile mortality"),
@@ -153,6 +162,9 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
             f"Breeders in {last}": posterior["breeders"].sel(year=last).sum("colony"),
             "Usual adult survival": posterior["base_survival"],
         }
+
+    def parts(self, data: xr.Dataset) -> list[str]:
+        return [str(name) for name in data["colony"].values]
 
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
         most = data["pairs_count"].max("year").clip(min=1)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from offtake.assessments.sections import Fraction, Positive
 from offtake.common.arrays import Array
-from offtake.common.words import percent, spans
+from offtake.common.words import exact_percent, spans
 from offtake.errors import InputError, suggest
 from offtake.projections.policies import Rule, Status
 from offtake.tables import Column, TableSource, TableSpec, read_table
@@ -29,7 +29,7 @@ class PreyCut(Rule):
     control: ClassVar[str] = "prey_cut"
 
     def describe(self) -> str:
-        return f"Prey cut by {percent(self.cut)}"
+        return f"Prey cut by {exact_percent(self.cut)}"
 
     def decide(self, status: Status) -> float:
         return self.cut
@@ -53,6 +53,10 @@ class PreySeries(Rule):
     @property
     def control(self) -> str:  # type: ignore[override]
         return f"prey: {self.label}"
+
+    @property
+    def setting(self) -> tuple[str, float]:
+        return "prey_series", 1.0
 
     def describe(self) -> str:
         return f"Prey as in {self.file}" if self.file else "Prey as given"

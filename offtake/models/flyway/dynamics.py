@@ -16,23 +16,33 @@ from offtake.models.flyway import biology
 from offtake.models.flyway.settings import RATES, Flyway, Regulation
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.metrics import Row, mean_and_error, quantile_rows
-from offtake.projections.policies import FixedRate, NoHarvest, Policy
+from offtake.projections.policies import FixedRate, NoHarvest, Policy, is_steadied
 from offtake.projections.stages import step, vary
 
 _FEMALES = "adult_female_survival"
+PARTS = ("adult females", "adult males")
 _SOLVED = 400
 """The trajectories for which a cut in natural deaths is solved."""
 
 
 def adjusted(survival: Array, kill: Array, new_kill: Array, compensation: float) -> Array:
-    """Eq. 12. With no compensation, every bird that is spared survives."""
-    return np.asarray(np.clip(survival + (1 - compensation) * (kill - new_kill), 0, 1))
+    """Eq. 12. With no compensation, every bird that is spared survives.
+
+    Compensation can do no more than spare every bird that is not shot.
+    """
+    changed = survival + (1 - compensation) * (kill - new_kill)
+    return np.asarray(np.maximum(np.minimum(changed, 1 - new_kill), 0))
+
+
+def _exposed(state: Array) -> Array:
+    """The four classes that are hunted, from the six stages."""
+    return np.stack([state[0], state[1] + state[2], state[3], state[4] + state[5]])
 
 
 class Hunted(Dynamics):
     """Classes are young females, adult females, young males and adult males."""
 
-    parts = ("adult females", "adult males")
+    parts = PARTS
 
     def __init__(
         self,
@@ -48,8 +58,12 @@ class Hunted(Dynamics):
         self._numbers, self._recent = draws["numbers"][-1], draws.get("recent_survival")
         deaths = 1 - np.array(biology.survivals(self.rates))
         self.kill = (draws["hunting_share"][[0, 1, 0, 2]] * deaths)[:, None]
+        # With no hunting now there is no bag to copy, and a quota falls on all alike.
+        self._selection = np.where(self.kill.any(axis=0), self.kill, 1.0)
         self._regulations = {each.control: each for each in regulations}
         self.controls = (*self.controls, *self._regulations)
+        now = (self.kill[:, 0] * _exposed(self._numbers)).sum(axis=0)
+        self.last_season = {"quota": now, "rate": now / self._numbers.sum(axis=0)}
 
     def start(self) -> Array:
         return self._numbers
@@ -77,6 +91,9 @@ class Hunted(Dynamics):
     def survivals(self, rates: Shock, control: str, amount: Array) -> tuple[list[Array], Array]:
         """Each class's survival and kill rate under a regulation, or one rate for all."""
         kill, compensation = amount * np.ones_like(self.kill), self._compensation
+        if control == "quota":
+            # Here the amount multiplies the present kill rates, which keeps the bag's make-up.
+            kill = np.minimum(self._selection * amount, 1)
         if rule := self._regulations.get(control):
             kill = self.kill * (1 - np.array(rule.cuts())[:, None, None]) * amount
             compensation = compensation if rule.compensation is None else rule.compensation
@@ -86,12 +103,16 @@ class Hunted(Dynamics):
     def take(
         self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
     ) -> Take:
-        shortfall = np.zeros(amount.shape)
-        if control not in self._regulations:
+        exposed, shortfall = _exposed(state), np.zeros(amount.shape)
+        if control == "quota":
+            # A quota can be met until the most hunted class is all shot.
+            bag_now, most = (self._selection * exposed).sum(axis=0), 1 / self._selection.max(axis=0)
+            shortfall = np.maximum(amount - most * bag_now, 0)
+            amount = np.minimum(ratio(amount, bag_now, 0.0), most)
+        elif control == "rate":
             plain = super().take(state, control, amount, shock)
             amount, shortfall = plain.effort, plain.shortfall
         survival, kill = self.survivals(shock, control, amount)
-        exposed = np.stack([state[0], state[1] + state[2], state[3], state[4] + state[5]])
         return Take(np.stack(survival), (np.minimum(kill, 1) * exposed).sum(axis=0), shortfall)
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
@@ -108,7 +129,7 @@ class Hunted(Dynamics):
             share = ratio(females, females + males, 0)
             value, error = mean_and_error(share)
             found = [("adult_female_share", float(value), float(error))]
-            if isinstance(policy, Regulation | NoHarvest | FixedRate):
+            if isinstance(policy, Regulation | NoHarvest | FixedRate) and not is_steadied(policy):
                 amount = 1.0 if isinstance(policy, Regulation) else getattr(policy, "rate", 0.0)
                 cut = np.nan_to_num(few.cut_that_halts_decline(policy.control, amount), nan=np.inf)
                 found += quantile_rows("natural_mortality_cut", cut)

@@ -10,6 +10,7 @@ from offtake.assessments.rates import Given
 from offtake.common.arrays import Array
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.flyway import inputs, timeline
+from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.population import population
 from offtake.models.flyway.settings import RATES, Flyway, Projection, Regulation
 from offtake.projections.policies import RULES, Rule
@@ -36,6 +37,9 @@ class FlywayModel(RateModel[Flyway, Projection]):
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         self.settings.require((), "bag" in tables, "[settings]")
         return inputs.prepare(tables), []
+
+    def parts(self, data: xr.Dataset) -> list[str]:
+        return list(PARTS)
 
     def rates(self) -> dict[str, Given]:
         return self.settings.given()

@@ -1,17 +1,26 @@
 """The flyway's population, as advice takes it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from offtake.models.base import Request
-from offtake.models.flyway import hunting
-from offtake.models.flyway.dynamics import Hunted
-from offtake.models.flyway.settings import Flyway, Regulation
+from offtake.models.flyway import biology, hunting
+from offtake.models.flyway.dynamics import PARTS, Hunted
+from offtake.models.flyway.settings import RATES, Flyway, Regulation
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import Policy
-from offtake.projections.population import Future, Population
+from offtake.projections.population import (
+    LONG_RUN,
+    RECENT,
+    Future,
+    Population,
+    YearEffects,
+    quota_control,
+)
+from offtake.projections.stages import step
 
 _STANDARD: list[Policy] = [
     Regulation(name="Ban on females and young", young_females=1, young_males=1, adult_females=1),
@@ -33,11 +42,43 @@ def population(
     past = past.assign(hunting_share=shares)
     rules = [policy for policy in (*_STANDARD, *request.policies) if isinstance(policy, Regulation)]
 
-    def future(count: int) -> Hunted:
+    year = advice_year = int(past["year"][-1])
+    if "bagged" in data and (bagged := int(data["bag_year"].max())) >= year:
+        if flyway.year is None:
+            advice_year = bagged + 1
+            notes = [
+                *notes,
+                f"The bag is recorded to {bagged}, so the flyway is carried to {advice_year} at "
+                f"the rates of {year}.",
+            ]
+        else:
+            notes = [
+                *notes,
+                f"The advice is for {year}, as year says, though that season's bag is recorded.",
+            ]
+
+    def future(years: slice, count: int) -> Hunted:
+        """With rings, adult females' survival is drawn from that of these `years`."""
         draws = trajectories(past.drop_vars("from_rings"), count)
         if past["from_rings"].any():
-            draws["recent_survival"] = draws["adult_female_survival"][-flyway.recent_years - 1 : -1]
-        return Hunted(flyway, draws, int(past["year"][-1]), rules, options.compensation)
+            draws["recent_survival"] = draws["adult_female_survival"][years]
+        rates = biology.midwinter({name: draws[name][-1] for name in RATES})
+        numbers = draws["numbers"][-1]
+        for _ in range(year, advice_year):
+            numbers = step(biology.CYCLE, numbers, rates)
+        draws["numbers"] = numbers[None]
+        return Hunted(flyway, draws, advice_year, rules, options.compensation)
+
+    recent = partial(future, slice(-flyway.recent_years - 1, -1))
+    futures, effects = [Future(recent)], []
+    if past["from_rings"].any():
+        futures = [
+            Future(recent, RECENT, endings=("", "_recent")),
+            Future(partial(future, slice(-1)), LONG_RUN, endings=("_long_run",)),
+        ]
+        survival = past["adult_female_survival"].isel(year=slice(-1))
+        effects = [YearEffects("adult females' survival", xr.ufuncs.log(survival / (1 - survival)))]
+        options = options.model_copy(update={"recent_years": flyway.recent_years})
 
     shown = past[["midwinter_abundance", "adult_female_share", "hunting_share", "kill_rate"]]
     if "bagged" in data:
@@ -45,10 +86,14 @@ def population(
     return Population(
         "",
         options,
-        [Future(future)],
+        futures,
+        [quota_control(float(past["midwinter_abundance"].isel(year=-1).median()), whole=True)],
         _STANDARD,
         request.policies,
+        protected=PARTS,
         history=past["midwinter_abundance"],
+        harvests=data["bagged"].sum("class").to_series() if "bagged" in data else None,
+        effects=effects,
         background=shown,
         notes=[*capped, *notes],
     )

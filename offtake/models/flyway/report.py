@@ -7,14 +7,18 @@ from offtake.advice.decision import Appraisal
 from offtake.common.arrays import Array, ratio
 from offtake.common.words import percent, rough_percent
 from offtake.projections.outcomes import years_of
-from offtake.reports import content
+from offtake.reports import content, phrases
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.risk import Comparison
+from offtake.reports.outlook import outlook
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
-WORDS = Vocabulary("birds at midwinter", "all birds")
+WORDS = Vocabulary(
+    "birds at midwinter",
+    "all birds",
+    settles={"hunting": "a study with reward rings", "growth": "more ringing"},
+)
 
 
 def topics(fit: Fit, settings: object) -> list[Topic]:
@@ -23,7 +27,7 @@ def topics(fit: Fit, settings: object) -> list[Topic]:
 
 def findings(fit: Fit, settings: object, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
-    found, past = Comparison(appraisal, WORDS).findings(), appraisal.background
+    found, past = outlook(appraisals, WORDS), appraisal.background
     found.decision.append(_females(appraisal))
     used = [
         f"{str(name).replace('_', ' ')} "
@@ -41,11 +45,11 @@ def findings(fit: Fit, settings: object, appraisals: list[Appraisal]) -> Finding
 
 
 def _females(appraisal: Appraisal) -> Grid:
-    trial, rows = appraisal.trials[0], []
+    trial, rows = phrases.required(appraisal)[0], []
     finals = trial.outcomes["part_final_abundance"].values
     for (policy, row), (females, males) in zip(trial.values().iterrows(), finals, strict=True):
         names = [f"natural_mortality_cut{end}" for end in ("", "_lower", "_upper")]
-        middle, low, high = np.minimum(row[names], 1)
+        middle, low, high = np.minimum(row.reindex(names), 1)
         cut = "–" if np.isnan(middle) else bracketed(middle, low, high, rough_percent)
         rows.append([policy, interval(ratio(females, females + males, 0), rough_percent), cut])
     now, end = years_of(trial.outcomes)

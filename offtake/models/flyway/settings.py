@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from offtake.assessments.rates import Given, Rate
 from offtake.assessments.sections import Fraction, Positive, Section
-from offtake.common.words import listed, percent
+from offtake.common.words import exact_percent, listed
 from offtake.errors import refuse, suggest
 from offtake.projections.policies import Rule, Status
-from offtake.projections.settings import ProjectionSettings
+from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
 
 RATES: dict[str, tuple[Any, ...]] = {
     "first_year_survival": ("From hatching to age 1 (S0)", 0, 1, False),
@@ -107,6 +107,7 @@ class Flyway(Section):
 class Projection(ProjectionSettings):
     years: Annotated[int, Field(ge=1, le=2000)] = 10
     compensation: Fraction = 0
+    unused: ClassVar[frozenset[str]] = FITTED_KEYS
 
 
 class Regulation(Rule):
@@ -134,9 +135,13 @@ class Regulation(Rule):
 
     def describe(self) -> str:
         cuts = zip(self.classes, self.cuts(), strict=True)
-        words = listed(f"{name.replace('_', ' ')} by {percent(cut)}" for name, cut in cuts if cut)
+        words = listed(
+            f"{name.replace('_', ' ')} by {exact_percent(cut)}" for name, cut in cuts if cut
+        )
         words = f"Cut for {words}" if words else "Hunting as now"
-        return words + (f", {percent(self.compensation)} compensated" if self.compensation else "")
+        return words + (
+            f", {exact_percent(self.compensation)} compensated" if self.compensation else ""
+        )
 
     def decide(self, status: Status) -> float:
         return 1.0

@@ -14,18 +14,28 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, ratio
 from offtake.models.forage_fish import biology
-from offtake.models.forage_fish.settings import Mortality, Projection, Recruitment, Settings
+from offtake.models.forage_fish.settings import (
+    FixedF,
+    Mortality,
+    Projection,
+    Recruitment,
+    SeabirdClosure,
+    Settings,
+)
 from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.metrics import Row, mean_and_error
-from offtake.projections.policies import Policy
+from offtake.projections.policies import NoHarvest, Policy, Status
 from offtake.projections.stages import vary
 
 LEAST_MORTALITY = 0.01
 _NEWTON_STEPS = 12
 _FEWEST_LEFT = 40
+_CAPPED = "catch at "
+_RULED_YEARS = 30
+"""A rule finds its f in this many years of the burn-in, and keeps to it for the rest."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,6 @@ class Stock(Dynamics):
     """The state is numbers at age, and then the runs of poor years and of failed seasons."""
 
     first_year, max_rate = 1, 0.9
-    start_f: float | None = None
 
     def __init__(
         self,
@@ -70,7 +79,6 @@ class Stock(Dynamics):
         spread = settings.selectivity_sd_scale * column["log_selectivity_sd"]
         self._selectivity = column["selectivity"] * np.exp(spread * errors)
         self._top = self._selectivity.max(axis=0)
-        self._numbers = self._given * np.ones(self.count)
         self.controls = (*self.controls, "f")
 
     def _recruits(self, numbers: Array) -> Array:
@@ -78,28 +86,46 @@ class Stock(Dynamics):
         ssb = np.tensordot(self._spawning, numbers, 1)
         return np.asarray(biology.recruits(ssb, *given, self.settings.curve))
 
-    def settle(self, f: float, years: int) -> "Stock":
-        """Start from where `years` of fishing at `f`, with no chance in them, lead."""
-        numbers, survival = (
-            self._given * np.ones(self.count),
-            np.exp(-self._natural - f * self._selectivity),
-        )
+    def _settled(self, policy: Policy, years: int) -> Array:
+        """Where `years` of a policy lead with no chance in them, shaped (ages, 1, trajectories)."""
+        numbers = self._given * np.ones(self.count)
         if not numbers.any():
             numbers = biology.per_recruit(self._natural) * np.ones(self.count)
             numbers /= np.tensordot(self._spawning, numbers, 1) * self.draws["density_dependence"]
-        for _ in range(years):
+        # A closure for the seabirds comes of bad luck, of which there is none here.
+        steady = isinstance(policy, NoHarvest | FixedF | SeabirdClosure)
+        f = np.full((1, self.count), float(getattr(policy, "f", 0)) if steady else 0.0)
+        survival = np.exp(-self._natural - f * self._selectivity)
+        for year in range(years):
             numbers[0] = self._recruits(numbers)
+            if not steady and year < _RULED_YEARS:
+                f = self._towards(policy, numbers, f)
+                survival = np.exp(-self._natural - f * self._selectivity)
             numbers = _older(numbers * survival)
-        self._numbers = numbers
-        return self
+        return numbers
+
+    def _towards(self, policy: Policy, numbers: Array, f: Array) -> Array:
+        """One step from last year's f towards the policy's. Both settle as the stock does."""
+        state, calm = _with_no_runs(numbers), {"mortality": np.ones(1)}
+        stock = self.harvestable(state, calm)
+        signals = {name: values[0] for name, values in self.signals(state, calm).items()}
+        amount = policy.decide(Status(self.first_year, self.abundance(state)[0], stock[0], signals))
+        if policy.control == "f":
+            return amount + np.zeros_like(f)
+        wanted = np.asarray(amount * stock if policy.control == "rate" else amount)
+        return self._newton_step(state, f, wanted, self._most_f(policy.control), calm)
 
     def start_under(self, policies: Sequence[Policy]) -> Array:
-        levels = [getattr(p, "f", 0) if self.start_f is None else self.start_f for p in policies]
-        starts = {f: self.settle(f, self.options.burn_in_years).start() for f in set(levels)}
-        return np.stack([starts[f] for f in levels], axis=1)
+        """Each policy has its own burn-in, so none inherits stocks that another has killed."""
+        years = self.options.burn_in_years
+        return _with_no_runs(np.concatenate([self._settled(p, years) for p in policies], axis=1))
+
+    def unfished(self) -> Array:
+        """The spawning biomass of each trajectory, in the long run."""
+        return self.abundance(_with_no_runs(self._settled(NoHarvest(), 100)))[0]
 
     def start(self) -> Array:
-        return np.concatenate([self._numbers[:, 0], np.zeros((2, self.count))])
+        return _with_no_runs(self._given[:, 0] * np.ones(self.count))
 
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
         size, options, draws = (years, self.count), self.options, self.draws
@@ -114,6 +140,7 @@ class Stock(Dynamics):
             luck = np.take_along_axis(np.sort(luck, axis=0), ranks, axis=0)
         spread = options.mortality_sd if self.world.mortality == "autocorrelated" else 0
         scale = 1 + spread * autocorrelated(mortality, options.mortality_correlation)
+        luck = luck * draws.get("drift", 1)
         return {"luck": luck, "mortality": np.maximum(scale, LEAST_MORTALITY), "birds": birds}
 
     def abundance(self, state: Array) -> Array:
@@ -149,23 +176,37 @@ class Stock(Dynamics):
     ) -> Take:
         if control == "f" or not amount.any():
             return Take(amount, self._catch(state, amount, shock), np.zeros(amount.shape))
-        ruled = control.startswith("catch at ")
-        most = np.asarray(
-            float(control.removeprefix("catch at ")) if ruled else biology.MAX_F / self._top
-        )
         wanted = amount * self.harvestable(state, shock) if control == "rate" else amount
         # Catch is nearly concave in f, so these steps climb to the answer from below.
-        f = np.zeros(amount.shape)
+        f, most = np.zeros(amount.shape), self._most_f(control)
         for _ in range(_NEWTON_STEPS):
-            catch = self._catch(state, f, shock)
-            slope = (self._catch(state, f + 1e-6, shock) - catch) * 1e6
-            step = np.where(slope > 1e-100, (wanted - catch) / np.maximum(slope, 1e-100), 0)
-            f, before = np.clip(f + step, 0, most), f
-            if np.allclose(f, before, 1e-6, 1e-12):
+            f, before = self._newton_step(state, f, wanted, most, shock), f
+            if np.allclose(f, before, 1e-4, 1e-9):
                 break
         catch = self._catch(state, f, shock)
-        lacking = np.where((catch < 0.999 * wanted) & (not ruled), wanted - catch, 0)
-        return Take(f, catch, lacking)
+        if control.startswith(_CAPPED):
+            # The rule's own cap on f is no shortfall.
+            return Take(f, catch, np.zeros(amount.shape))
+        return Take(f, catch, np.where(catch < 0.999 * wanted, wanted - catch, 0))
+
+    def _most_f(self, control: str) -> Array | float:
+        if control.startswith(_CAPPED):
+            return float(control.removeprefix(_CAPPED))
+        return np.asarray(biology.MAX_F / self._top)
+
+    def _newton_step(
+        self, state: Array, f: Array, wanted: Array, most: Array | float, shock: Shock
+    ) -> Array:
+        """Towards the f at which Baranov's equation gives the catch that is wanted."""
+        fishing = f * self._selectivity
+        total = np.maximum(fishing + self._natural * shock["mortality"], 1e-12)
+        left, exposed = np.exp(-total), state[:-2] * (self._weight * self._selectivity)
+        present = (1 - left) / total  # the mean share of the year that a fish lives
+        catch = f * (exposed * present).sum(axis=0)
+        slope = (exposed * (present + fishing / total * (left - present))).sum(axis=0)
+        return np.asarray(
+            np.clip(f + ratio(wanted - catch, np.where(slope > 1e-100, slope, 0), 0.0), 0, most)
+        )
 
     def _birds(self, state: Array, shock: Shock) -> tuple[Array, Array, Array]:
         """Whether the year is poor, and whether breeding fails; and the breeding success."""
@@ -216,6 +257,10 @@ def measures(outcomes: xr.Dataset, row: int) -> dict[str, Array]:
         found["poor_years"] = outcomes["p_poor_year"].values[row] * (outcomes.sizes["year"] - 1)
         found["p_poor_run"] = 1.0 * (outcomes["p_year_ends_poor_run"].values[row] > 0)
     return found
+
+
+def _with_no_runs(numbers: Array) -> Array:
+    return np.concatenate([numbers, np.zeros((2, *numbers.shape[1:]))])
 
 
 def _older(survivors: Array) -> Array:

@@ -11,7 +11,7 @@ from offtake.common.words import percent
 from offtake.errors import InputError
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.forage_fish import inputs
-from offtake.models.forage_fish.population import check_start, populations
+from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING, Projection, Settings
 from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
@@ -116,7 +116,7 @@ class ForageFish(FittedModel[Settings, Projection]):
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if "ssb" in fit.data:
-            return populations(self.settings, fit, request)
+            return [population(self.settings, fit, request)]
         if request.policies:
             raise InputError("Policies need a stock. Add [data.stock] and [data.ages].")
         return []

@@ -1,6 +1,6 @@
-"""Each level of fishing in each world, and the fishing rules in the first."""
+"""The stock as advice takes it: each of the paper's worlds is a future."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -25,11 +25,24 @@ from offtake.models.forage_fish.settings import (
 from offtake.projections.dynamics import trajectories
 from offtake.projections.engine import project
 from offtake.projections.policies import Policy
-from offtake.projections.population import Future, Population
+from offtake.projections.population import (
+    Control,
+    Future,
+    Population,
+    Premise,
+    YearEffects,
+    ladder,
+    recent_future,
+)
 from offtake.storage.fit import Fit
+
+_MOST_SEARCHED = 5
+"""Fishing mortality on the most selected age, which leaves under 1% of it."""
 
 
 class Trials:
+    """The stock's worlds, its levels of fishing, and what counts as its crash."""
+
     def __init__(
         self,
         settings: Settings,
@@ -40,26 +53,35 @@ class Trials:
     ) -> None:
         self.settings, self.options, self.data, self.seed = settings, options, data, seed
         self.worlds = [World(r, m) for r in options.recruitment for m in options.mortality]
-        self._all = trajectories(draws.drop_dims("year", errors="ignore"), options.trajectories)
+        self._draws = draws.drop_dims("year", errors="ignore")
         found = biology.reference_levels(data) if "ssb" in data else {}
         given = found | options.f_levels
         self.levels = {name: given[name] for name in biology.LEVELS if name in given}
         if sorted(self.levels.values()) != list(self.levels.values()):
             levels = listed(f"{name} {f:.3g}" for name, f in self.levels.items())
             raise InputError(f"[projection] f_levels: they are {levels}. Put them in order.")
-        unfished = self.stock(World("independent", "constant")).settle(0, 100)
-        self.unfished = float(np.median(unfished.abundance(unfished.start())))
+        self.unfished = float(np.median(self.stock(World("independent", "constant")).unfished()))
         floor = options.crash_abundance or max(options.crash_fraction * self.unfished, 1e-9)
         self.engine = options.model_copy(update={"crash_abundance": floor})
 
-    def stock(self, world: World) -> Stock:
-        draws: Mapping[str, Array] = self._all
+    def stock(
+        self,
+        world: World,
+        count: int | None = None,
+        policies: Sequence[Policy] = (),
+        drift: xr.DataArray | None = None,
+    ) -> Stock:
+        """It can carry out `policies`. `drift` multiplies every year's recruitment."""
+        given = self._draws if drift is None else self._draws.assign(drift=drift)
+        draws: Mapping[str, Array] = trajectories(given, count or self.options.trajectories)
         if world.recruitment == "low_slope":
             slopes = draws["recruits_per_tonne"]
             low = np.flatnonzero(slopes <= np.quantile(slopes, 0.25))
             chosen = low[np.arange(len(slopes)) * len(low) // len(slopes)]
             draws = {name: values[..., chosen] for name, values in draws.items()}
-        return Stock(self.settings, self.options, self.data, draws, world, self.seed)
+        stock = Stock(self.settings, self.options, self.data, draws, world, self.seed)
+        stock.controls += tuple(policy.control for policy in policies if isinstance(policy, Capped))
+        return stock
 
     def resolved(self, policy: Policy) -> Policy:
         """With a named level of fishing replaced by its number."""
@@ -75,41 +97,69 @@ def check_start(settings: Projection, has_numbers: bool) -> None:
         raise InputError("[projection] burn_in_years: with none, the ages need numbers. Add them.")
 
 
-def populations(settings: Settings, fit: Fit, request: Request[Projection]) -> list[Population]:
-    trials = Trials(settings, request.settings, fit.data, fit.draws, request.seed)
-    levels = [trials.resolved(FixedF.model_validate({"f": name})) for name in trials.levels]
+def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
+    options, data = request.settings, fit.data
+    trials = Trials(settings, options, data, fit.draws, request.seed)
     own = [trials.resolved(policy) for policy in request.policies]
-    first, f = trials.worlds[0], trials.levels.get("med", 0.0)
-    has_birds = bool(request.settings.prey_threshold) or "threshold_biomass" in fit.draws
-    if not has_birds and any(isinstance(policy, SeabirdClosure) for policy in own):
-        raise InputError("A seabird_closure needs [data.seabirds], or [projection] prey_threshold.")
-    standard: list[Policy] = []
-    if f:
-        usual = project(trials.stock(first), [FixedF(f=f)], trials.engine, request.seed)
-        limit, kept = (
-            float(f"{usual[m].values.mean() / 2:.2g}") for m in ("mean_harvest", "mean_ssb")
-        )
-        standard = [FixedF(), CatchLimit(limit=limit), Escapement(escapement=kept)]
-        if has_birds:
-            standard.append(SeabirdClosure())
-        standard = [trials.resolved(policy) for policy in standard]
-
-    def stock(world: World, start: float | None, count: int) -> Stock:
-        found = trials.stock(world)
-        found.controls += tuple(p.control for p in (*standard, *own) if isinstance(p, Capped))
-        found.start_f = start
-        return found
-
-    worlds = [Future(partial(stock, each, None), each.label, True) for each in trials.worlds]
-    background = xr.Dataset(
-        {"unfished": trials.unfished, "f": ("level", list(trials.levels.values()))},
-        {"level": list(trials.levels)},
+    has_birds = bool(options.prey_threshold) or "threshold_biomass" in fit.draws
+    for_birds = (
+        any(isinstance(policy, SeabirdClosure) for policy in own) or options.further_limits()
     )
-    rows = [(f"F_{name}", "", "f", f, 0.0) for name, f in trials.levels.items()]
-    rules = [Future(partial(stock, first, f), "rules", True)]
-    return [
-        Population(
-            "", trials.engine, worlds, levels, [], background=background, baseline=False, rows=rows
-        ),
-        Population("", trials.engine, rules, standard, own, advised=False),
-    ]
+    if for_birds and not has_birds:
+        raise InputError(
+            "A seabird_closure, or a max_p_poor_year, needs [data.seabirds] or [projection] "
+            "prey_threshold. Add one."
+        )
+    standard = _rules(trials, has_birds)
+    stock = partial(trials.stock, policies=[*standard, *own])
+    first, *others = trials.worlds
+    futures = [Future(partial(stock, first), first.label, (first.label, "rules"))]
+    futures += [Future(partial(stock, world), world.label, (world.label,)) for world in others]
+
+    effects, premises, history, year = [], [], None, 0
+    if "ssb" in data:
+        residuals = xr.ufuncs.log(data["recruits"] / fit.draws["expected_recruits"]).dropna("year")
+        drift = np.exp(
+            residuals.isel(year=slice(-options.recent_years, None)).mean("year")
+            - residuals.mean("year")
+        )
+        futures.append(recent_future(partial(stock, first, drift=drift), groups=futures[0].groups))
+        effects = [YearEffects("recruitment", residuals)]
+        before, after = (
+            np.log(each["recruits_per_tonne"].values)
+            for each in (fit.tree["prior"].to_dataset(), fit.draws)
+        )
+        premises = [Premise("growth", before, after)]
+        ssb = data["ssb"].dropna("year")
+        year = int(ssb["year"][-1]) + 1
+        history = ssb.assign_coords(year=ssb["year"] - int(data["recruit_lag"])).expand_dims(
+            ["chain", "draw"]
+        )
+    levels = xr.DataArray(list(trials.levels.values()), {"level": list(trials.levels)})
+    return Population(
+        "",
+        trials.engine,
+        futures,
+        [Control(lambda f: FixedF(f=f), ladder(_MOST_SEARCHED / float(data["selectivity"].max())))],
+        standard,
+        own,
+        shown=[trials.resolved(FixedF.model_validate({"f": name})) for name in trials.levels],
+        year=year,
+        history=history,
+        effects=effects,
+        premises=premises,
+        background=xr.Dataset({"unfished": trials.unfished, "f": levels}),
+        rows=[(f"F_{name}", "", "f", f, 0.0) for name, f in trials.levels.items()],
+    )
+
+
+def _rules(trials: Trials, has_birds: bool) -> list[Policy]:
+    """F_med, held back in each of the ways that there are."""
+    if not (f := trials.levels.get("med")):
+        return []
+    usual = project(trials.stock(trials.worlds[0]), [FixedF(f=f)], trials.engine, trials.seed)
+    limit, kept = (float(f"{usual[m].values.mean() / 2:.2g}") for m in ("mean_harvest", "mean_ssb"))
+    rules: list[Policy] = [CatchLimit(limit=limit), Escapement(escapement=kept)]
+    if has_birds:
+        rules.append(SeabirdClosure())
+    return [trials.resolved(rule) for rule in rules]

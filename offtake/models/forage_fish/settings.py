@@ -7,9 +7,9 @@ from pydantic import Field
 
 from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
-from offtake.common.words import number
+from offtake.common.words import exact
 from offtake.projections.policies import Rule, Status
-from offtake.projections.settings import ProjectionSettings
+from offtake.projections.settings import STEADY_KEYS, ProjectionSettings
 
 type Recruitment = Literal["independent", "autocorrelated", "low_slope"]
 type Mortality = Literal["constant", "autocorrelated"]
@@ -47,7 +47,16 @@ class Projection(ProjectionSettings):
     f_levels: dict[Level, NonNegative] = {}
     prey_threshold: Positive | None = None
     poor_run_years: Annotated[int, Field(ge=1)] = 3
-    unused: ClassVar[frozenset[str]] = frozenset({"max_p_decline"})
+    max_p_poor_year: Fraction | None = None
+    """The seabirds' limit: the share of years that may be poor for them."""
+    unused: ClassVar[frozenset[str]] = STEADY_KEYS | {
+        "max_p_decline",
+        "max_p_below_goal",
+        "goal_abundance",
+    }
+
+    def further_limits(self) -> dict[str, float]:
+        return {} if self.max_p_poor_year is None else {"p_poor_year": self.max_p_poor_year}
 
 
 class Fishing(Rule):
@@ -58,7 +67,11 @@ class Fishing(Rule):
 
     @property
     def level(self) -> str:
-        return f"F_{self.f}" if isinstance(self.f, str) else f"f = {self.f:.3g}"
+        return f"F_{self.f}" if isinstance(self.f, str) else f"f = {exact(self.f)}"
+
+    @property
+    def setting(self) -> tuple[str, float]:
+        return "f", float(self.f)
 
 
 class FixedF(Fishing):
@@ -97,7 +110,7 @@ class CatchLimit(Capped):
     limit: NonNegative
 
     def describe(self) -> str:
-        return f"{self.level}, up to {number(self.limit)} t"
+        return f"{self.level}, up to {exact(self.limit)} t"
 
     def decide(self, status: Status) -> float:
         return self.limit
@@ -110,7 +123,7 @@ class Escapement(Capped):
     escapement: NonNegative
 
     def describe(self) -> str:
-        return f"{self.level}, leaving {number(self.escapement)} t to spawn"
+        return f"{self.level}, leaving {exact(self.escapement)} t to spawn"
 
     def decide(self, status: Status) -> Array:
         expected = status.abundance * status.signals["unfished_growth"]

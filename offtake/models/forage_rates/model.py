@@ -13,9 +13,9 @@ from offtake.common.words import percent
 from offtake.errors import InputError
 from offtake.models.base import RateModel, Request
 from offtake.models.forage_fish import inputs
-from offtake.models.forage_fish.population import check_start, populations
-from offtake.models.forage_fish.settings import FISHING, Projection
-from offtake.models.forage_rates.settings import Settings
+from offtake.models.forage_fish.population import check_start, population
+from offtake.models.forage_fish.settings import FISHING
+from offtake.models.forage_rates.settings import Projection, Settings
 from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
@@ -76,4 +76,4 @@ class ForageRates(RateModel[Settings, Projection]):
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         slope = float(fit.draws["recruits_per_tonne"].median())
         inputs.check_units(fit.data, slope, "[settings] recruits_per_tonne")
-        return populations(self.settings, fit, request)
+        return [population(self.settings, fit, request)]

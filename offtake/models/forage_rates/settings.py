@@ -1,12 +1,13 @@
 """The given recruitment curve."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import model_validator
 
 from offtake.assessments.rates import Rate
 from offtake.assessments.sections import Positive
 from offtake.models.forage_fish import settings
+from offtake.projections.settings import FITTED_KEYS
 
 
 class Settings(settings.Settings):
@@ -25,3 +26,7 @@ class Settings(settings.Settings):
         if given not in ([True, False, False], [False, True, True]):
             raise ValueError("give density_dependence, or reference_recruits and reference_ssb.")
         return self
+
+
+class Projection(settings.Projection):
+    unused: ClassVar[frozenset[str]] = settings.Projection.unused | FITTED_KEYS

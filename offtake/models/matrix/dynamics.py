@@ -1,17 +1,20 @@
 """A declared life cycle in the engine. `projections/stages.py` has the yearly arithmetic."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.errors import InputError
 from offtake.models.matrix.settings import Scenario, Settings
+from offtake.projections import matrices
 from offtake.projections.dynamics import trajectories
 from offtake.projections.stages import Bag, Stages, vary
 
 
 def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int) -> Stages:
-    needed = ["rate_mean", "rate_sd", "vulnerability", "initial_numbers"]
+    needed = ["rate_mean", "rate_sd", "stable_structure", "initial_numbers"]
     own = trajectories(draws[needed].sel(scenario=scenario.name), count)
     variation, cycle = settings.yearly | scenario.yearly, settings.life_cycle()
 
@@ -31,10 +34,23 @@ def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int
                 )
         return rates
 
+    means = dict(zip(settings.rates, own["rate_mean"], strict=True))
+    vulnerability = exposure(settings, means, own["stable_structure"].T)
     shares = None
     if settings.bag_shares:
-        shares = np.array(settings.bag_shares)[:, None, None] / sum(settings.bag_shares)
-    bag = Bag(own["vulnerability"][:, None], shares)
-    return Stages(
-        cycle, own["initial_numbers"], yearly, bag, settings.year, settings.demographic_noise
-    )
+        shares = settings.for_every_stage(settings.bag_shares)[:, None, None]
+        shares /= shares.sum()
+    bag = Bag(np.atleast_2d(vulnerability).T[:, None], shares, settings.hunts_after_breeding)
+    numbers, noise = own["initial_numbers"], settings.demographic_noise
+    stages = Stages(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
+    if "harvest" in means:
+        stages.last_season = {"quota": means["harvest"], "multiple": 1.0}
+    return stages
+
+
+def exposure(settings: Settings, rates: Mapping[str, Array], stable: Array) -> Array:
+    """The vulnerability of every stage. `stable` is shaped (draws, stages at the census)."""
+    if not settings.bag_shares:
+        return settings.for_every_stage(settings.vulnerability or (1,) * len(settings.stages))
+    present = settings.life_cycle().at_hunt(stable, rates, settings.hunts_after_breeding)
+    return matrices.vulnerability(settings.for_every_stage(settings.bag_shares), present)

@@ -11,12 +11,14 @@ from offtake.common.arrays import Array
 from offtake.common.words import percent
 from offtake.errors import InputError, refuse
 from offtake.models.base import Quantity, RateModel, Request
+from offtake.models.matrix import dynamics
 from offtake.models.matrix.population import population
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario, Settings
 from offtake.projections import matrices
 from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
+from offtake.tables import Table
 
 _WIDEST = 0.95
 """A beta's sd is kept under this share of the largest that its mean allows."""
@@ -38,6 +40,24 @@ class Matrix(RateModel[Settings, Projection]):
 
     def groups(self, data: xr.Dataset) -> list[str]:
         return [scenario.name for scenario in self.settings.scenario]
+
+    def parts(self, data: xr.Dataset) -> list[str]:
+        return list(self.settings.life_cycle().parts())
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        settings, notes = self.settings, []
+        if settings.hunt is None:
+            notes.append(
+                "The hunt is taken to come just after breeding, before the year's deaths. For one "
+                'that comes after them, set hunt = "before_breeding".'
+            )
+        bag = settings.bag_shares or settings.vulnerability or settings.stages
+        if settings.hunts_after_breeding and len(bag) < len(settings.stages):
+            notes.append(
+                "The bag is given for the stages at the census, so none of the year's young is "
+                "taken. To take them, give a value for every stage."
+            )
+        return xr.Dataset(), notes
 
     def _places(self, number: int, scenario: Scenario) -> Iterator[tuple[str, str, str, Given]]:
         """The kind, name, place in the file and value of each of a scenario's rates."""
@@ -115,9 +135,7 @@ class Matrix(RateModel[Settings, Projection]):
             if total > 1 + 1e-9
         )
         found = matrices.analyse(*cycle.matrices(rates))
-        exposure = np.array(settings.vulnerability or np.ones(len(cycle.names)))
-        if settings.bag_shares:
-            exposure = matrices.vulnerability(np.array(settings.bag_shares), found.stable_structure)
+        exposure = dynamics.exposure(settings, rates, found.stable_structure)[..., cycle.counted]
         # A rate may sit in several cells, so its elasticity is taken from the matrix as a whole.
         elasticities = [
             matrices.growth_rate(cycle.matrices(rates | {name: rates[name] * (1 + 1e-6)})[0])

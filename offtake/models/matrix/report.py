@@ -5,8 +5,7 @@ import xarray as xr
 from offtake.advice.decision import Appraisal
 from offtake.models.matrix.settings import Settings
 from offtake.reports.content import Findings, Grid, Topic
-from offtake.reports.risk import Comparison
-from offtake.reports.scenarios import across
+from offtake.reports.outlook import outlook
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
@@ -49,11 +48,20 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
-    found = (
-        across(appraisal, WORDS) if settings.scenario else Comparison(appraisal, WORDS).findings()
-    )
+    found = outlook(appraisals, WORDS)
+    if settings.scenario:
+        found.decision.append(found.topics[0].grids.pop(0))
+        found.advice.append(f"Taken singly, of the policies tried: {_singly(appraisal)}.")
     found.cautions.append(
         "The rates do not respond to numbers, so the population never makes up for a harvest, "
         "and nothing limits its growth."
     )
     return found
+
+
+def _singly(appraisal: Appraisal) -> str:
+    best = {trial.world: appraisal.recommended[trial.world] for trial in appraisal.trials}
+    return "; ".join(
+        f"with {name}, " + (f"'{policy}' is the best" if policy else "not even closure passes")
+        for name, policy in best.items()
+    )

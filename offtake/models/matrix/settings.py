@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from offtake.assessments.rates import Rate
 from offtake.assessments.sections import Fraction, NonNegative, Section
-from offtake.common.words import percent
+from offtake.common.arrays import Array
+from offtake.common.words import exact_percent
 from offtake.errors import suggest
 from offtake.projections.matrices import Flow, LifeCycle, rate_name
-from offtake.projections.policies import Rule, Status
-from offtake.projections.settings import ProjectionSettings
+from offtake.projections.policies import Status, Steady
+from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
 
 Stage = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) is int else given)]
 
@@ -47,6 +49,8 @@ class Settings(Section):
     year: int
     stages: Annotated[tuple[Stage, ...], Field(min_length=1, max_length=100)]
     census: Literal["pre_breeding", "post_breeding"] = "pre_breeding"
+    hunt: Literal["after_breeding", "before_breeding"] | None = None
+    """By default it is after breeding."""
     survival: Annotated[tuple[Link, ...], Field(min_length=1)]
     births: Annotated[tuple[Link, ...], Field(min_length=1)]
     abundance: tuple[Rate, ...]
@@ -59,6 +63,16 @@ class Settings(Section):
 
     def scenarios(self) -> tuple[Scenario, ...]:
         return self.scenario or (Scenario(name=""),)
+
+    @property
+    def hunts_after_breeding(self) -> bool:
+        return self.hunt != "before_breeding"
+
+    def for_every_stage(self, given: tuple[float, ...]) -> Array:
+        """A list that is given only for the stages at the census has 0 for the newborn."""
+        values = np.zeros(len(self.stages))
+        values[slice(None) if len(given) == len(values) else self.life_cycle().counted] = given
+        return values
 
     def life_cycle(self) -> LifeCycle:
         def flows(links: tuple[Link, ...]) -> tuple[Flow, ...]:
@@ -93,9 +107,18 @@ class Settings(Section):
 
     def _mismatched(self) -> Iterator[str]:
         counted = self.life_cycle().names
-        for key in ("abundance", "bag_shares", "vulnerability"):
-            if (given := getattr(self, key)) is not None and len(given) != len(counted):
-                yield f"Give {key} for the stages at the census: {', '.join(counted)}."
+        if len(self.abundance) != len(counted):
+            yield f"Give abundance for the stages at the census: {', '.join(counted)}."
+        survivors = {link.to for link in self.survival}
+        for key in ("bag_shares", "vulnerability"):
+            if (given := getattr(self, key)) is None:
+                continue
+            if len(given) not in (len(counted), len(self.stages)):
+                yield f"Give {key} for each stage: {', '.join(self.stages)}."
+            elif key == "bag_shares" and not self.hunts_after_breeding:
+                for stage, share in zip(self.stages, self.for_every_stage(given), strict=True):
+                    if share and stage not in survivors:
+                        yield f"No '{stage}' is there before breeding. Give it no share of the bag."
         if self.bag_shares and self.vulnerability:
             yield "Give bag_shares or vulnerability, not both."
         if self.bag_shares and abs(sum(self.bag_shares) - 1) > 0.005:
@@ -121,9 +144,10 @@ class Settings(Section):
 class Projection(ProjectionSettings):
     years: Annotated[int, Field(ge=1, le=2000)] = 10
     trajectories: Annotated[int, Field(ge=40, le=1_000_000)] = 10_000
+    unused: ClassVar[frozenset[str]] = FITTED_KEYS
 
 
-class HarvestMultiple(Rule):
+class HarvestMultiple(Steady):
     """Take a multiple of the rate named `harvest`, with its yearly variation."""
 
     kind: Literal["harvest_multiple"] = "harvest_multiple"
@@ -131,7 +155,7 @@ class HarvestMultiple(Rule):
     control: ClassVar[str] = "multiple"
 
     def describe(self) -> str:
-        return f"{percent(self.multiple)} of the usual harvest"
+        return f"{exact_percent(self.multiple)} of the usual harvest"
 
     def decide(self, status: Status) -> float:
         return self.multiple

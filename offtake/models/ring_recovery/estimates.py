@@ -2,7 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
+
+from offtake.common.arrays import LOWER, UPPER
+
+_TANGLED = 0.9
 
 
 def overall(draws: xr.DataArray) -> xr.DataArray:
@@ -29,3 +34,12 @@ def mean_rates(posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArra
     return {
         f"Mean {label}": draws for name, each in known.items() for label, draws in means(name, each)
     }
+
+
+def share_is_tangled(draws: xr.Dataset) -> bool:
+    """Whether the rings cannot part the share of deaths by hunting from its reporting rate."""
+    if "hunting_share" not in draws or "hunting_recovery" not in draws:
+        return False
+    share, reported = (overall(draws[name]) for name in ("hunting_share", "hunting_recovery"))
+    low, high = np.quantile(share, [LOWER, UPPER])
+    return bool(abs(xr.corr(share, reported)) > _TANGLED or high > 2 * low)

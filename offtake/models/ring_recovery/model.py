@@ -11,6 +11,7 @@ from offtake.assessments.distributions import Distribution, Prior, beta, gamma, 
 from offtake.assessments.rates import Saved
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
 from offtake.models.ring_recovery import inputs
 from offtake.models.ring_recovery.estimates import mean_rates
@@ -85,6 +86,9 @@ class RingRecovery(FittedModel[Settings, Projection]):
 
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         return mean_rates(posterior, data)
+
+    def parts(self, data: xr.Dataset) -> list[str]:
+        return list(PARTS)
 
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
         return inputs.until(data, year)

@@ -1,5 +1,8 @@
 """The flyway that the ringed birds stand for, as advice takes it."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -8,9 +11,10 @@ from offtake.models.base import Request
 from offtake.models.flyway import population as flyway_population
 from offtake.models.flyway import timeline
 from offtake.models.flyway.settings import Flyway
+from offtake.models.ring_recovery.estimates import overall, share_is_tangled
 from offtake.models.ring_recovery.settings import Projection
 from offtake.projections.dynamics import trajectories
-from offtake.projections.population import Population
+from offtake.projections.population import Population, Premise
 from offtake.storage.fit import Fit
 
 
@@ -18,7 +22,17 @@ def population(flyway: Flyway, fit: Fit, request: Request[Projection]) -> Popula
     options, rng = request.settings, np.random.default_rng(request.seed)
     rates = draw_rates(flyway.given(), Borrowed({}), options.trajectories, rng)
     past, notes = timeline.reconstruct(flyway, rates, _females(fit, options))
-    return flyway_population.population(flyway, past, fit.data, request, notes)
+    found = flyway_population.population(flyway, past, fit.data, request, notes)
+    return replace(found, premises=list(_premises(flyway, fit)))
+
+
+def _premises(flyway: Flyway, fit: Fit) -> Iterator[Premise]:
+    both = fit.tree["prior"].to_dataset(), fit.draws
+    before, after = (overall(each["survival"]).values for each in both)
+    yield Premise("growth", before, after)
+    if "hunting_share" in fit.draws and "adult_female" not in flyway.hunting_share:
+        before, after = (overall(each["hunting_share"]).values for each in both)
+        yield Premise("hunting", before, after, assumed=share_is_tangled(fit.draws))
 
 
 def _females(fit: Fit, options: Projection) -> timeline.Fitted:

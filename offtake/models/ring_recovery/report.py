@@ -10,7 +10,7 @@ from offtake.common.arrays import LOWER, UPPER
 from offtake.common.words import listed, rough_percent
 from offtake.fitting.series import split_series
 from offtake.models.flyway import report as flyway_report
-from offtake.models.ring_recovery.estimates import mean_rates, means, overall
+from offtake.models.ring_recovery.estimates import mean_rates, means, overall, share_is_tangled
 from offtake.models.ring_recovery.settings import RATES, Settings
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Panel, Topic
@@ -18,7 +18,7 @@ from offtake.reports.summaries import interval
 from offtake.storage.fit import Fit
 
 _MOST_PANELS = 12
-_UNMOVED, _TANGLED = 0.7, 0.9
+_UNMOVED = 0.7
 
 
 def topics(fit: Fit, settings: Settings) -> list[Topic]:
@@ -109,13 +109,11 @@ def _cautions(fit: Fit) -> Iterator[str]:
         if unmoved := int((after > _UNMOVED * before).sum()):
             some = f" in {unmoved} of its {after.size} levels" if after.size > 1 else ""
             yield f"The prior, more than the data, sets {name.replace('_', ' ')}{some}."
-    if "hunting_share" in draws and "hunting_recovery" in draws:
-        share, reported = (overall(draws[name]) for name in ("hunting_share", "hunting_recovery"))
-        low, high = np.quantile(share, [LOWER, UPPER])
-        if abs(xr.corr(share, reported)) > _TANGLED or high > 2 * low:
-            yield (
-                "The rings can hardly tell few hunting deaths that are often reported from many "
-                f"that are seldom reported. The mean hunting share may lie from "
-                f"{rough_percent(low)} to {rough_percent(high)}, and leans on the prior for "
-                "hunting_recovery_base. A reward-ring study would settle it."
-            )
+    if share_is_tangled(draws):
+        low, high = np.quantile(overall(draws["hunting_share"]), [LOWER, UPPER])
+        yield (
+            "The rings can hardly tell few hunting deaths that are often reported from many "
+            f"that are seldom reported. The mean hunting share may lie from "
+            f"{rough_percent(low)} to {rough_percent(high)}, and leans on the prior for "
+            "hunting_recovery_base. A reward-ring study would settle it."
+        )

@@ -1,6 +1,6 @@
 """The settings of the ring-recovery model."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -62,3 +62,5 @@ class Projection(FlywayProjection):
     flyway: Flyway | None = None
     female_groups: tuple[str, ...] = ()
     """The groups whose mean survival is the flyway's. By default, all."""
+    unused: ClassVar[frozenset[str]] = frozenset({"recent_years"})
+    """The flyway has its own."""

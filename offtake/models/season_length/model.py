@@ -9,8 +9,8 @@ from offtake.assessments.rates import Given
 from offtake.errors import InputError
 from offtake.models.base import RateModel, Request
 from offtake.models.season_length.population import population
-from offtake.models.season_length.settings import Settings
-from offtake.models.seasonal_ipm.settings import FixedSeason, Projection
+from offtake.models.season_length.settings import Projection, Settings
+from offtake.models.seasonal_ipm.settings import FixedSeason
 from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
@@ -52,9 +52,9 @@ class SeasonLength(RateModel[Settings, Projection]):
         return {name: Given(getattr(self.settings, name), *rest) for name, rest in meanings.items()}
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
-        if settings.optimise.goal_abundance is None:
+        if settings.goal is None:
             raise InputError(
-                "[projection.optimise] goal_abundance: with no record to take it from, this key is "
+                "[projection] goal_abundance: with no record to take it from, this key is "
                 "required. Give the abundance below which harvest should count for less."
             )
 

@@ -4,36 +4,70 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import xarray as xr
 
 from offtake.models.base import Request
 from offtake.models.season_length.dynamics import future, quadrature
-from offtake.models.season_length.settings import Settings
+from offtake.models.season_length.settings import Projection, Settings
 from offtake.models.seasonal_ipm.dynamics import Seasons
-from offtake.models.seasonal_ipm.population import hypotheses_of, standard_seasons
-from offtake.models.seasonal_ipm.settings import Projection
-from offtake.projections.dynamics import normal_scores
-from offtake.projections.population import Future, Hypothesis, Population, Programme
+from offtake.models.seasonal_ipm.population import (
+    hypotheses_of,
+    season_control,
+    single_draws,
+    standard_seasons,
+)
+from offtake.projections.dynamics import normal_scores, some_draws
+from offtake.projections.population import (
+    POINTS_A_DRAW,
+    SINGLE_DRAWS,
+    Future,
+    Hypothesis,
+    Population,
+    Programme,
+)
 from offtake.storage.fit import Fit
 
 _POINTS = 4096
+_FURTHEST = 3
+_EQUILIBRIUM = (
+    "adult_seasonal_survival",
+    "juvenile_winter_survival",
+    "log_reproduction_intercept",
+    "density_slope",
+)
 
 
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
-    options = request.settings
+    options = request.settings.for_group("")
     dynamics = partial(future, fit.draws, settings.year, options.h0_weight)
-    now, goal = dynamics(options.trajectories).start(), options.optimise.goal_abundance or 0
+    now, goal = dynamics(options.trajectories).start(), options.goal
+    assert isinstance(goal, float | int)
+    few = some_draws(fit.draws, SINGLE_DRAWS)
     programme = Programme(
         "season",
         np.array(options.seasons),
         _hypotheses(settings, dynamics),
+        single_draws(future(few, settings.year, options.h0_weight, SINGLE_DRAWS * POINTS_A_DRAW)),
         now,
-        (goal, max(goal, float(np.median(now)))),
+        goal,
+        _highest(fit.draws, max(goal, float(np.median(now)))),
         options.optimise,
     )
-    standard = standard_seasons(options)
+    controls, standard = [season_control(options)], standard_seasons(options)
     return Population(
-        "", options, [Future(dynamics)], standard, request.policies, programme=programme
+        "", options, [Future(dynamics)], controls, standard, request.policies, programme=programme
     )
+
+
+def _highest(draws: xr.Dataset, known: float) -> float:
+    """What scales the grid, with no record to do so. `known` is the goal or today's numbers.
+
+    The unharvested level serves where it is near, so that the grid does not move with either.
+    """
+    s, w, intercept, slope = (float(draws[name].median()) for name in _EQUILIBRIUM)
+    with np.errstate(divide="ignore"):
+        level = (intercept - np.log((1 / s - s) / w)) / np.float64(slope)
+    return float(level) if known / 2 < level < _FURTHEST * known else known
 
 
 def _hypotheses(settings: Settings, dynamics: Callable[[int], Seasons]) -> list[Hypothesis]:

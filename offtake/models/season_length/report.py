@@ -12,5 +12,4 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
 
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
-    [appraisal] = appraisals
-    return season.gather([season.verdict_of(appraisal, fit.draws, [])], appraisal.settings)
+    return season.seasons(appraisals, {"": fit.draws}, {})

@@ -1,7 +1,11 @@
 """The given rates from which a season is chosen."""
 
+from typing import ClassVar
+
 from offtake.assessments.rates import Rate
 from offtake.assessments.sections import Section
+from offtake.models.seasonal_ipm.settings import Projection as SeasonalProjection
+from offtake.projections.settings import FITTED_KEYS, STEADY_KEYS
 
 
 class Settings(Section):
@@ -19,3 +23,7 @@ class Settings(Section):
     juvenile_yearly_sd: Rate = 0.0
     reproduction_sd: Rate = 0.0
     season_rate_sd: Rate = 0.0
+
+
+class Projection(SeasonalProjection):
+    unused: ClassVar[frozenset[str]] = STEADY_KEYS | FITTED_KEYS

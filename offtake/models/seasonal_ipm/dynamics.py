@@ -13,7 +13,10 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock, Take
+
+EFFECTS = ("adult", "juvenile", "anomaly")
 
 type Yearly = Callable[[Array], Array]
 """From standard normal scores to a survival, with one trajectory on the last axis."""
@@ -40,7 +43,9 @@ class Seasons(Dynamics):
     """`rates` hold abundance, intercept, slope and reproduction_sd.
 
     To turn a season's length into a harvest rate they also hold h0_weight, h0_half_season,
-    h1_max_rate, h1_half_season and season_rate_sd.
+    h1_max_rate, h1_half_season and season_rate_sd. They may hold, for each of `EFFECTS`, its
+    `_drift`, `_correlation` and `_last` score, in sds; a `first_anomaly`, where this summer's young
+    are known; and `h0_effort` and `h1_effort`, which multiply each curve's harvest rate.
     """
 
     max_rate = 0.95
@@ -50,6 +55,7 @@ class Seasons(Dynamics):
     ) -> None:
         self.rates, self.adult, self.juvenile = rates, adult, juvenile
         self.first_year = first_year
+        self.goal, self.scale = rates.get("goal", np.inf), rates.get("scale")
         if "h0_weight" in rates:
             self.controls = (*self.controls, "season")
 
@@ -60,7 +66,16 @@ class Seasons(Dynamics):
         count = len(self.start())
         # A hypothesis is true or false for the whole of a trajectory.
         h0 = rng.random(count) < self.rates.get("h0_weight", 0)
-        shocks = self.shocks_at(rng.standard_normal((4, years, count)))
+        scores = rng.standard_normal((4, years, count))
+        for at, name in enumerate(EFFECTS):
+            drift = self.rates.get(f"{name}_drift", 0)
+            if np.any(correlation := self.rates.get(f"{name}_correlation", 0)):
+                last = self.rates[f"{name}_last"] - drift
+                scores[at] = autocorrelated(scores[at], correlation, last)
+            scores[at] += drift
+        shocks = self.shocks_at(scores)
+        if "first_anomaly" in self.rates:
+            shocks["anomaly"][0] = self.rates["first_anomaly"]
         return shocks | {"h0": np.broadcast_to(h0, (years, count))}
 
     def shocks_at(self, scores: Array) -> dict[str, Array]:
@@ -87,7 +102,10 @@ class Seasons(Dynamics):
             return super().take(state, control, amount, shock, stock)
         rates, h0 = self.rates, shock["h0"]
         half_season = np.where(h0, rates["h0_half_season"], rates["h1_half_season"])
-        rate = season_rate(amount, np.where(h0, 1, rates["h1_max_rate"]), half_season)
+        ceiling = np.where(
+            h0, rates.get("h0_effort", 1), rates.get("h1_effort", 1) * rates["h1_max_rate"]
+        )
+        rate = season_rate(amount, ceiling, half_season)
         return super().take(
             state, "rate", np.minimum(rate * shock["hunting"], self.max_rate), shock, stock
         )

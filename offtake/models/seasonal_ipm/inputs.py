@@ -78,7 +78,7 @@ def prepare(monitoring: Table, settings: Settings) -> tuple[xr.Dataset, list[str
 
     every_year = np.concatenate([region["year"] for region in regions.values()])
     years = np.arange(every_year.min(), every_year.max() + 1)
-    zero = dict.fromkeys(["has_spring", "has_fall", "effort", "covariate"], 0)
+    zero = dict.fromkeys(["has_spring", "has_fall", "has_young", "effort", "covariate"], 0)
     each = [region.reindex(year=years, fill_value=zero) for region in regions.values()]
     data = xr.concat(each, pd.Index(list(regions), name="region", dtype=object))
     for name, (label, unit) in _STREAMS.items():
@@ -132,12 +132,13 @@ def _problems(monitoring: Table, frame: pd.DataFrame) -> Iterator[str]:
 
 
 def _region(rows: pd.DataFrame, settings: Settings) -> tuple[xr.Dataset, list[str]]:
-    autumn = rows[["fall_juveniles", "harvest", "effort"]].notna().any(axis=1) | (
-        rows["season_days"] == 0
-    )
-    known = rows.index[autumn | rows["spring_abundance"].notna()]
+    hunted = rows[["harvest", "effort"]].notna().any(axis=1) | (rows["season_days"] == 0)
+    counted = rows[["spring_abundance", "fall_juveniles", "spring_juveniles"]].notna().any(axis=1)
+    known = rows.index[hunted | counted]
     first, last = (known.min(), known.max()) if len(known) else (rows.index.min(),) * 2
-    last += int(autumn[last])
+    # The last year is the one that advice is for. Its young may be counted, but not yet hunted.
+    if hunted[last]:
+        last += 1
     frame = rows.reindex(pd.RangeIndex(first, last + 1, name="year"))
     has_fall = frame.index < last
 
@@ -145,6 +146,7 @@ def _region(rows: pd.DataFrame, settings: Settings) -> tuple[xr.Dataset, list[st
     effort = frame["effort"].mask(closed | ~has_fall, 0)
     harvest = frame["harvest"].where(frame["harvest"] > 0)
     fall = frame["fall_juveniles"] + frame["fall_adults"]
+    has_young = has_fall | (fall > 0) | frame[list(settings.covariates)].notna().any(axis=1)
     spring = frame["spring_juveniles"] + frame["spring_adults"]
     log_effort = np.log(effort[effort > 0])
     typical_effort = np.exp(log_effort.mean()) if len(log_effort) else 1.0
@@ -153,6 +155,7 @@ def _region(rows: pd.DataFrame, settings: Settings) -> tuple[xr.Dataset, list[st
     yearly = {
         "has_spring": pd.Series(1, frame.index),
         "has_fall": pd.Series(has_fall, frame.index),
+        "has_young": has_young,
         "spring_estimate": frame["spring_abundance"],
         "spring_cv": frame["spring_se"] / frame["spring_abundance"],
         "harvest_estimate": harvest,
@@ -180,18 +183,20 @@ def _region(rows: pd.DataFrame, settings: Settings) -> tuple[xr.Dataset, list[st
             (frame["harvest"] == 0) & (effort != 0)
         ),
         "There is no autumn age sample for {}.": ~(fall > 0) & has_fall & ~closed,
+        "The young of {} were aged before any harvest is recorded, so the advice is for that "
+        "season, and uses them.": (fall > 0) & ~has_fall,
         "The spring age sample of {} is not used, as no year comes before it.": (
             (spring > 0) & (frame.index == first)
         ),
     }
     if settings.covariates:
-        values = frame.loc[has_fall, list(settings.covariates)]
+        values = frame.loc[has_young, list(settings.covariates)]
         scores = ((values - values.mean()) / values.std()).reindex(frame.index)
         data["covariate"] = ("year", "covariate_name"), scores.fillna(0).to_numpy()
         data = data.assign_coords(covariate_name=list(settings.covariates))
         for name in settings.covariates:
             label = name.replace("{", "{{").replace("}", "}}")
             gaps[f"'{label}' is missing or constant in {{}}, and is taken at its mean."] = (
-                scores[name].isna() & has_fall
+                scores[name].isna() & has_young
             )
     return data, [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]

@@ -3,7 +3,7 @@
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder
+from offtake.fitting.builder import Builder, autocorrelate
 from offtake.fitting.families import BETA_BINOMIAL, BINOMIAL, LOGNORMAL, Tensor, log_sd
 from offtake.models.seasonal_ipm.dynamics import fall_per_spring
 from offtake.models.seasonal_ipm.settings import Settings
@@ -25,6 +25,9 @@ def build(builder: Builder, settings: Settings) -> None:
         return builder.parameter(name, "region")[:, None]
 
     scores = pm.Normal("adult_survival_score", dims=_YEARLY)
+    correlation = regional("survival_autocorrelation")
+    if not builder.is_fixed_at("survival_autocorrelation", 0):
+        scores = autocorrelate(scores.T, correlation[:, 0]).T
     usual = pm.math.logit(regional("adult_seasonal_survival"))
     adult = pt.sigmoid(usual + regional("adult_survival_sd") * scores)
     intensity = regional("hunting_intensity")
@@ -47,6 +50,9 @@ def build(builder: Builder, settings: Settings) -> None:
         adult,
         hunting,
         builder.data("has_fall"),
+        builder.data("has_young"),
+        regional("reproduction_autocorrelation"),
+        correlation,
     )
     log_young, juvenile_odds = young_rates(builder.model, given)
     young, juvenile = pt.exp(log_young), pt.sigmoid(juvenile_odds)

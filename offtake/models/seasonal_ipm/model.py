@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Prior, beta, gamma, half_normal, lognormal, normal
+from offtake.assessments.distributions import (
+    Prior,
+    autocorrelation,
+    beta,
+    gamma,
+    half_normal,
+    lognormal,
+    normal,
+)
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions
@@ -27,6 +35,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.97, "tune": 400}
+    advises_each_group = True
     tracked = "spring_abundance"
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "density_dependence": (
@@ -38,7 +47,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "spring_abundance": Quantity("Spring population", "individuals", "has_spring"),
         "fall_abundance": Quantity("Autumn population", "individuals", "has_fall"),
-        "fall_proportion_young": Quantity("Young in autumn", "share", "has_fall"),
+        "fall_proportion_young": Quantity("Young in autumn", "share", "has_young"),
         "harvest_rate": Quantity("Harvest rate", "share of the autumn population", "has_fall"),
         "harvest": Quantity("Harvest", "individuals", "has_fall"),
         "adult_survival": Quantity("Adult survival", "annual, with harvest", "has_fall"),
@@ -82,6 +91,8 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 gamma(0.4, 0.2), "Yearly variation in logit s", may_touch=True
             ),
             "juvenile_survival_sd": Prior(gamma(0.5, 0.2), "Yearly variation in logit w"),
+            "reproduction_autocorrelation": autocorrelation("reproduction"),
+            "survival_autocorrelation": autocorrelation("survival"),
             "hunting_intensity": Prior(lognormal(0.15, 1), "Catchability x typical effort"),
             "initial_abundance": Prior(lognormal(1, 1), "First spring, over the typical spring"),
             "age_sample_correlation": Prior(
@@ -136,4 +147,4 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]
-        return [population(*region, request) for region in sound]
+        return [population(self.settings, *region, fit, request) for region in sound]

@@ -1,36 +1,182 @@
 """Each region of the seasonal model, as advice takes it."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.models.base import Request
-from offtake.models.seasonal_ipm.dynamics import Seasons, logit_normal
-from offtake.models.seasonal_ipm.settings import FixedSeason, Projection
-from offtake.projections.dynamics import normal_scores, trajectories
+from offtake.models.seasonal_ipm import estimates
+from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons, logit_normal
+from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
+from offtake.projections.dynamics import normal_scores, some_draws, trajectories
 from offtake.projections.policies import FixedRate, Policy
-from offtake.projections.population import POINTS, Future, Hypothesis, Population, Programme
+from offtake.projections.population import (
+    POINTS,
+    POINTS_A_DRAW,
+    SINGLE_DRAWS,
+    Control,
+    Future,
+    Hypothesis,
+    Population,
+    Premise,
+    Programme,
+    YearEffects,
+    draw_by_draw,
+    rate_control,
+    recent_future,
+)
+from offtake.storage.fit import Fit
 
 SEASON_RATES = ["h0_weight", "h0_half_season", "h1_max_rate", "h1_half_season", "season_rate_sd"]
+_SDS = {
+    "adult": "adult_survival_sd",
+    "juvenile": "juvenile_survival_sd",
+    "anomaly": "reproduction_sd",
+}
+_SAMPLES = ("chain", "draw")
 
 
 def population(
-    name: str, draws: xr.Dataset, data: xr.Dataset, request: Request[Projection]
+    settings: Settings,
+    name: str,
+    draws: xr.Dataset,
+    data: xr.Dataset,
+    fit: Fit,
+    request: Request[Projection],
 ) -> Population:
-    options, solved_for = request.settings, None
-    if draws["h0_weight"].notnull().all():
-        standard, solved_for = standard_seasons(options), _programme(draws, data, options)
-    else:
-        standard = _standard_rates(draws["harvest_rate"])
+    options, effects = request.settings, estimates.year_effects(draws, data)
+    rates = _rates(draws, data, effects, options)
+    spring = draws["spring_abundance"]
+    if settings.spring_index:
+        rates["scale"] = draws["reference_abundance"].median() / draws["reference_abundance"]
+        spring = spring * rates["scale"]
+    medians = np.median(spring.transpose("year", ...).values.reshape(spring.sizes["year"], -1), 1)
+    goal = estimates.lowest_on_record(medians)
+    rates["goal"] = goal / rates.get("scale", xr.ones_like(rates["slope"]))
+
+    recent = rates.copy()
+    for effect, sd in _SDS.items():
+        lately = effects[effect].dropna("year").isel(year=slice(-options.recent_years, None))
+        recent[f"{effect}_drift"] = (lately.mean("year") / rates[sd]).where(rates[sd] > 0, 0)
+    changes = [YearEffects("survival and breeding", effects["growth"])]
+    controls, standard = [rate_control(Seasons.max_rate)], _standard_rates(draws["harvest_rate"])
+    programme = seen = None
+    if "h0_weight" in rates:
+        effort = estimates.effort_effects(draws, data)
+        either = effort["h1"] + rates["h0_weight"] * (effort["h0"] - effort["h1"])
+        weights = xr.DataArray(
+            estimates.forecast_weights(either.mean(_SAMPLES).values), dims="year"
+        )
+        for hypothesis in ("h0", "h1"):
+            recent[f"{hypothesis}_effort"] = np.exp(xr.dot(effort[hypothesis], weights))
+        changes.append(YearEffects("hunting pressure for a season's length", -either))
+        controls, standard = [season_control(options)], standard_seasons(options)
+        days = data["season_days"][estimates.open_seasons(data)]
+        seen = float(days.min()), float(days.max())
+        index = float(data["typical_spring"] / draws["reference_abundance"].median())
+        programme = Programme(
+            "season",
+            np.array(options.seasons),
+            _pooled(future(rates, data, POINTS)),
+            single_draws(
+                future(some_draws(rates, SINGLE_DRAWS), data, SINGLE_DRAWS * POINTS_A_DRAW)
+            ),
+            spring.isel(year=-1).values.ravel(),
+            goal,
+            float(medians.max()),
+            options.optimise,
+            _outlook(rates),
+            index if settings.spring_index else None,
+        )
     return Population(
         name,
         options,
-        [Future(lambda count: future(draws, data, count, options.h0_weight))],
+        [
+            Future(partial(future, rates, data)),
+            recent_future(partial(future, recent, data), foretells=True),
+        ],
+        controls,
         standard,
         request.policies,
         history=draws["spring_abundance"],
-        programme=solved_for,
+        harvests=data["harvest_estimate"].to_series(),
+        amounts_seen=seen,
+        effects=changes,
+        premises=list(_premises(settings, draws, fit.tree["prior"].to_dataset().sel(region=name))),
+        programme=programme,
     )
+
+
+def _rates(
+    draws: xr.Dataset, data: xr.Dataset, effects: xr.Dataset, options: Projection
+) -> xr.Dataset:
+    """All that `Seasons` takes, by chain and draw."""
+    variance = draws["reproduction_sd"] ** 2
+    if "covariate" in data:
+        # Future covariates are unknown, so their effect joins the yearly variation.
+        variance += xr.dot(draws["covariate_effect"], data["covariate"][:-1]).var("year", ddof=1)
+    last = draws.isel(year=-2, drop=True)
+    rates = draws.drop_dims("year").assign(
+        abundance=draws["spring_abundance"].isel(year=-1, drop=True),
+        intercept=np.log(draws["mean_reproduction"]) + draws["density_dependence"],
+        slope=draws["density_dependence"] / draws["reference_abundance"],
+        reproduction_sd=np.sqrt(variance),
+        last_harvest=last["harvest"],
+        last_rate=last["harvest_rate"],
+    )
+    for effect in EFFECTS:
+        kind = "reproduction" if effect == "anomaly" else "survival"
+        if np.any(correlation := draws.get(f"{kind}_autocorrelation", 0)):
+            sd = rates[_SDS[effect]]
+            rates[f"{effect}_correlation"] = correlation
+            rates[f"{effect}_last"] = (effects[effect].isel(year=-2, drop=True) / sd).where(
+                sd > 0, 0
+            )
+    if (known := effects["anomaly"].isel(year=-1, drop=True)).notnull().all():
+        rates["first_anomaly"] = known
+    if rates["h0_weight"].isnull().any():
+        return rates.drop_vars(SEASON_RATES)
+    if options.h0_weight is not None:
+        rates["h0_weight"] = xr.full_like(rates["h0_weight"], options.h0_weight)
+    return rates
+
+
+def future(draws: xr.Dataset, data: xr.Dataset, count: int) -> Seasons:
+    rates = trajectories(draws, count)
+    adult = logit_normal(rates["adult_seasonal_survival"], rates["adult_survival_sd"])
+    juvenile = logit_normal(rates["juvenile_winter_survival"], rates["juvenile_survival_sd"])
+    seasons = Seasons(rates, adult, juvenile, int(data["year"][-1]))
+    days = float(data["season_days"][-2])
+    seasons.last_season = {
+        "quota": rates["last_harvest"],
+        "rate": rates["last_rate"],
+        "season": days,
+    }
+    return seasons
+
+
+def _outlook(rates: xr.Dataset) -> float:
+    """This autumn's numbers given the summer's young, over what they would usually be."""
+    if "first_anomaly" not in rates:
+        return 1.0
+    usual = np.exp(rates["intercept"] - rates["slope"] * rates["abundance"])
+    return float(((1 + usual * np.exp(rates["first_anomaly"])) / (1 + usual)).median())
+
+
+def _premises(settings: Settings, draws: xr.Dataset, prior: xr.Dataset) -> Iterator[Premise]:
+    if settings.spring_index:
+        before, after = (np.log(each["reference_abundance"].values) for each in (prior, draws))
+        # Whatever narrows the scale comes from the priors on survival, unless it is given.
+        yield Premise("scale", before, after, assumed=bool(np.ptp(after)))
+    yield Premise("growth", prior["density_dependence"].values, draws["density_dependence"].values)
+
+
+def season_control(options: Projection) -> Control:
+    return Control(lambda days: FixedSeason(days=days), [days for days in options.seasons if days])
 
 
 def standard_seasons(options: Projection) -> list[Policy]:
@@ -42,29 +188,6 @@ def _standard_rates(rates: xr.DataArray) -> list[Policy]:
     usual = float(rates.where(rates > 0).median())
     tried = [usual * share for share in (0.5, 1, 1.5)]
     return [FixedRate(rate=float(f"{rate:.2g}")) for rate in tried if rate < 0.9]
-
-
-def future(
-    draws: xr.Dataset, data: xr.Dataset, count: int, h0_weight: float | None = None
-) -> Seasons:
-    variance = draws["reproduction_sd"] ** 2
-    if "covariate" in data:
-        # Future covariates are unknown, so their effect joins the yearly variation.
-        variance += xr.dot(draws["covariate_effect"], data["covariate"][:-1]).var("year", ddof=1)
-    derived = draws.drop_dims("year").assign(
-        abundance=draws["spring_abundance"].isel(year=-1, drop=True),
-        intercept=np.log(draws["mean_reproduction"]) + draws["density_dependence"],
-        slope=draws["density_dependence"] / draws["reference_abundance"],
-        reproduction_sd=np.sqrt(variance),
-    )
-    rates = trajectories(derived, count)
-    if np.isnan(rates["h0_weight"]).any():
-        rates = {name: values for name, values in rates.items() if name not in SEASON_RATES}
-    elif h0_weight is not None:
-        rates["h0_weight"] = np.full(count, h0_weight)
-    adult = logit_normal(rates["adult_seasonal_survival"], rates["adult_survival_sd"])
-    juvenile = logit_normal(rates["juvenile_winter_survival"], rates["juvenile_survival_sd"])
-    return Seasons(rates, adult, juvenile, int(data["year"][-1]))
 
 
 def hypotheses_of(
@@ -81,19 +204,18 @@ def hypotheses_of(
     return worlds
 
 
-def _programme(draws: xr.Dataset, data: xr.Dataset, options: Projection) -> Programme:
-    # Each point is a posterior draw with a year's shocks, so the transitions carry both.
-    sample = future(draws, data, POINTS, options.h0_weight)
+def _pooled(sample: Seasons) -> list[Hypothesis]:
+    """Each point is a posterior draw with a year's shocks, so the transitions carry both."""
     shock = sample.shocks_at(normal_scores(4, POINTS))
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     usual = sample.shocks_at(np.zeros((4, POINTS)))
     usual["adult"] = np.average(sample.adult(nodes[:, None]), 0, weights)
-    medians = draws["spring_abundance"].median(("chain", "draw"))
-    return Programme(
-        "season",
-        np.array(options.seasons),
-        hypotheses_of(sample, shock, usual, np.full(POINTS, 1 / POINTS)),
-        draws["spring_abundance"][..., -1].values.ravel(),
-        (float(medians.min()), float(medians.max())),
-        options.optimise,
-    )
+    return hypotheses_of(sample, shock, usual, np.full(POINTS, 1 / POINTS))
+
+
+def single_draws(sample: Seasons) -> Hypothesis:
+    """Each draw holds to one hypothesis, and they are dealt out by their weights."""
+    each = draw_by_draw(sample, shocks=4)
+    turns = (np.arange(SINGLE_DRAWS) + 0.5) / SINGLE_DRAWS
+    which = {"h0": np.repeat(turns, POINTS_A_DRAW) < sample.rates["h0_weight"]}
+    return replace(each, shock={**each.shock, **which}, usual={**each.usual, **which})

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from offtake.assessments.sections import Fraction, Section
 from offtake.projections.policies import Rule, Status
-from offtake.projections.settings import Objective, ProjectionSettings
+from offtake.projections.settings import STEADY_KEYS, Objective, ProjectionSettings
 
 Days = Annotated[float, Field(ge=0, le=366)]
 
@@ -24,6 +24,7 @@ class Projection(ProjectionSettings):
     )
     h0_weight: Fraction | None = None
     optimise: Objective = Objective()
+    unused: ClassVar[frozenset[str]] = STEADY_KEYS
 
     @field_validator("seasons")
     @classmethod

@@ -29,6 +29,10 @@ class Given(NamedTuple):
     hunting: Tensor
     active: Tensor
     """0 in years outside a region's record, whose values are placeholders tied to nothing."""
+    bred: Tensor
+    """As `active`, and 1 too in the last year if its young are known before the season."""
+    young_correlation: Tensor
+    juvenile_correlation: Tensor
 
     def log_growth(self, log_young: Tensor, juvenile_odds: Tensor) -> Tensor:
         growth = unharvested_growth(self.adult, pt.sigmoid(juvenile_odds), pt.exp(log_young))
@@ -95,7 +99,7 @@ def young_rates(model: pm.Model, given: Given) -> tuple[Tensor, Tensor]:
         logp=_logp,
         random=_draw,
         support_point=_usual,
-        signature="(t),(u),(u),(u),(u),(u),(t),(t),(t)->(2,t)",
+        signature="(t),(u),(u),(u),(u),(u),(t),(t),(t),(t),(u),(u)->(2,t)",
         default_transform=_AsAbundance(),
         dims=("region", "young_rate", "year"),
     )
@@ -110,26 +114,37 @@ def _usual(rv: Tensor, size: Any, *inputs: Tensor) -> Tensor:
 def _logp(value: Tensor, *inputs: Tensor) -> Tensor:
     given, log_young, odds = Given(*inputs), value[..., 0, :], value[..., 1, :]
     crowding = given.slope * pt.expm1(given.log_abundance(log_young, odds))
-    terms = (
-        (log_young, given.log_young - crowding, given.young_sd),
-        (odds, given.juvenile_odds, given.juvenile_sd),
-    )
-    young, winter = (
-        normal_logp(x, given.active * mean, pt.where(given.active, sd, 1.0))
-        for x, mean, sd in terms
+    expected = given.log_young - crowding
+    young = _ar_logp(log_young, expected, given.young_sd, given.young_correlation, given.bred)
+    winter = _ar_logp(
+        odds, given.juvenile_odds, given.juvenile_sd, given.juvenile_correlation, given.active
     )
     return (young + winter).sum(axis=-1)
+
+
+def _ar_logp(
+    value: Tensor, mean: Tensor, sd: Tensor, correlation: Tensor, active: Tensor
+) -> Tensor:
+    """An AR(1) about `mean` in the active years, and a standard normal in the others."""
+    carried = correlation * previous(active)
+    centre, spread = mean + carried * previous(value - mean), sd * pt.sqrt(1 - carried**2)
+    return normal_logp(value, active * centre, pt.where(active, spread, 1.0))
 
 
 def _draw(*inputs: Array, rng: np.random.Generator, size: Any) -> Array:
     arrays = np.broadcast_arrays(*inputs)
     values = rng.standard_normal((2, *arrays[0].shape))
     relative = np.exp(Given(*arrays).log_start[..., 0])
+    last, was_active = np.zeros(values.shape[:-1]), np.zeros(values.shape[:-1])
     for year in range(values.shape[-1]):
-        now, scores = Given(*(array[..., year] for array in arrays)), values[..., year]
+        now = Given(*(array[..., year] for array in arrays))
+        active = np.array([now.bred, now.active])
+        carried = np.array([now.young_correlation, now.juvenile_correlation]) * was_active * active
+        scores = carried * last + np.sqrt(1 - carried**2) * values[..., year]
         log_young = now.log_young - now.slope * (relative - 1) + now.young_sd * scores[0]
         odds = now.juvenile_odds + now.juvenile_sd * scores[1]
         growth = unharvested_growth(now.adult, 1 / (1 + np.exp(-odds)), np.exp(log_young))
         relative = relative * np.where(now.active, growth * np.exp(-now.hunting), 1)
-        values[..., year] = np.where(now.active, [log_young, odds], scores)
+        values[..., year] = np.where(active, [log_young, odds], scores)
+        last, was_active = scores, active
     return np.moveaxis(values, 0, -2)

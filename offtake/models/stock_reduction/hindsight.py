@@ -9,7 +9,7 @@ from offtake.common.arrays import Array
 from offtake.models.stock_reduction.dynamics import Stock, stationary_numbers
 from offtake.models.stock_reduction.settings import Projection, Rules, Settings
 from offtake.projections.dynamics import trajectories
-from offtake.projections.policies import Policy, Rule
+from offtake.projections.policies import Policy, Rule, Steady
 from offtake.projections.population import REPLAYS, Past
 
 
@@ -42,8 +42,10 @@ def replayed(settings: Settings, options: Projection, posterior: xr.Dataset) -> 
     start, end = options.replay_years or (first, last)
 
     def replays(policy: Policy) -> bool:
-        # A user's function may know only the years to come.
-        return isinstance(policy, Rule) or options.replay_years is not None
+        # A schedule knows only the years to come, and so may a user's function.
+        return isinstance(policy, Steady) or (
+            options.replay_years is not None and not isinstance(policy, Rule)
+        )
 
     rates = draws["harvest_rate"][start - first : end - first]
     return Past(past(settings, draws, first, start - first), rates, replays)

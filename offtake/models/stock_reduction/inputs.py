@@ -38,7 +38,9 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     series, abundance = tables["series"], tables["abundance"]
     _validate(series, abundance)
     given = series.frame.set_index("year")
-    frame = given.reindex(pd.RangeIndex(given.index.min(), given.index.max() + 1, name="year"))
+    last, ahead = _last_year(given, abundance)
+    frame = given.reindex(pd.RangeIndex(given.index.min(), last + 1, name="year"))
+    # The year that advice is for is fitted only if something was counted before its season.
     warmth = tables.get("sst", series)
     refuse(
         warmth.problems(
@@ -53,7 +55,8 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     counts = abundance.frame.set_index("year").reindex(frame.index)
 
     closed = frame["season_days"] == 0
-    harvest = frame["harvest"].mask(closed, 0)
+    has_season = pd.Series(frame.index < last + (0 if ahead else 1), frame.index)
+    harvest = frame["harvest"].mask(closed | ~has_season, 0)
     catch_rate = (harvest / frame["season_days"]).where(harvest > 0)
     index = frame["index"] if series.has("index") else catch_rate
     if index.count() < _MIN_INDEX_YEARS:
@@ -66,7 +69,7 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         raise InputError(f"{series.place}: no year has a harvest. Write 0 where there was none.")
 
     gaps = {
-        "The series has no row for {}.": ~frame.index.isin(given.index),
+        "The series has no row for {}.": ~frame.index.isin(given.index) & has_season,
         "The season was closed in {}: harvest is zero, and there is no catch rate.": closed,
         "Harvest is unknown in {}, and is estimated around that of neighbouring years.": unknown,
     }
@@ -75,10 +78,11 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
             "season_days"
         ].isna()
         gaps["Nothing was taken in {}, in an open season. No catch rate is used for it."] = (
-            harvest == 0
-        ) & ~closed
+            (harvest == 0) & ~closed & has_season
+        )
     variables = {
         "harvest": harvest,
+        "has_season": has_season,
         "likely_harvest": _likely_harvest(harvest, frame["season_days"]),
         "index": index,
         "breeder_estimate": counts["breeders"],
@@ -87,15 +91,48 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     if frame["sst"].notna().any():
         gaps[
             "Sea temperature is missing in {}, and is filled in from the years on either side."
-        ] = frame["sst"].isna()
+        ] = frame["sst"].isna() & has_season
         variables["sst"] = frame["sst"].interpolate(limit_direction="both")
 
     data = xr.Dataset({name: ("year", v.to_numpy(float)) for name, v in variables.items()})
     data = data.assign_coords(year=frame.index.to_numpy())
+    later = warmth.frame.set_index("year")["sst"].dropna().loc[advice_year(data) :]
+    if len(later):
+        data["later_sst"] = later.rename_axis("later_year").to_xarray()
     unit = "as given" if series.has("index") else "harvest per day"
     data["index"].attrs = {"long_name": "Abundance index", "units": unit}
     data["breeder_estimate"].attrs = {"long_name": "Breeders", "units": "individuals"}
-    return data, [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
+    notes = [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
+    if given.index.max() >= (year := advice_year(data)):
+        notes.append(f"No harvest is recorded from {year}, so the advice is for that season.")
+    if len(later):
+        notes.append(
+            f"Sea temperature is known for {spans(later.index)}, and is projected as it was."
+        )
+    return data, notes
+
+
+def _last_year(series: pd.DataFrame, abundance: Table) -> tuple[int, bool]:
+    """The last year to fit, and whether its season is still to come."""
+    recorded = series.index[series["harvest"].notna() | (series["season_days"] == 0)]
+    counted = max([abundance.frame["year"].max(), *series["index"].dropna().index])
+    if counted > max(recorded, default=0):
+        return int(counted), True
+    return int(recorded.max()), False
+
+
+def advice_year(data: xr.Dataset) -> int:
+    """The first season with no recorded harvest."""
+    ahead = "has_season" in data and not data["has_season"][-1]
+    return int(data["year"][-1]) + (0 if ahead else 1)
+
+
+def sst_record(data: xr.Dataset) -> pd.Series:
+    """By year, with any that is known for the year of the advice or later."""
+    record = data["sst"].to_series().loc[: advice_year(data) - 1]
+    if "later_sst" in data:
+        record = pd.concat([record, data["later_sst"].to_series()])
+    return record.rename("sst")
 
 
 def _validate(series: Table, abundance: Table) -> None:
@@ -111,7 +148,7 @@ def _validate(series: Table, abundance: Table) -> None:
             frame["season_days"] > 366, "season_days", "that is over a year. Use days."
         )
         + abundance.problems(
-            ~abundance.frame["year"].between(years.min(), years.max()),
+            ~abundance.frame["year"].between(years.min(), years.max() + 1),
             "year",
             f"it lies outside the series, {years.min()}–{years.max()}. Extend the series, or "
             "leave the row out with years = [first, last].",

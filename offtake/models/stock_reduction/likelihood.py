@@ -28,7 +28,7 @@ def build(builder: Builder, settings: Settings) -> None:
         builder.seen("index"),
     )
     numbers = numbers_at_age(history, _scores(builder, settings, history), settings)
-    pm.Deterministic("final_numbers", numbers[-1], dims="age")
+    pm.Deterministic("final_numbers", numbers[_last_step(builder)], dims="age")
     breeders = pm.Deterministic("breeders", _total(numbers, table.maturity), dims="year")
     vulnerable = pm.Deterministic("vulnerable", _total(numbers, table.vulnerability), dims="year")
     pm.Deterministic("recruits", numbers[:-1, 0], dims="year")
@@ -47,6 +47,11 @@ def build(builder: Builder, settings: Settings) -> None:
     )
 
 
+def _last_step(builder: Builder) -> int:
+    """Projections start before the season that advice is for, even if that year is fitted."""
+    return -1 if builder.inputs["has_season"][-1] else -2
+
+
 def _total(numbers: Tensor, weights: Tensor) -> Tensor:
     return (numbers[:-1] * weights).sum(axis=1)
 
@@ -57,7 +62,7 @@ def _scores(builder: Builder, settings: Settings, history: History) -> Tensor:
         score = steered_scores("anomaly_innovation", history, settings)
     else:
         score = autocorrelate(pm.Normal("anomaly_innovation", dims="year"), correlation)
-    pm.Deterministic("final_anomaly_score", score[-1])
+    pm.Deterministic("final_anomaly_score", score[_last_step(builder)])
     anomaly = capped(history.sd * score, settings.anomaly_cap, pt)
     pm.Deterministic("recruitment_anomaly", anomaly, dims="year")
     pm.Deterministic("recruits_per_breeder", history.usual * pt.exp(anomaly), dims="year")

@@ -40,8 +40,8 @@ class StockReduction(FittedModel[Settings, Projection]):
         "breeders": Quantity("Breeders", "individuals"),
         "vulnerable": Quantity("Vulnerable to harvest", "individuals"),
         "recruits": Quantity("Recruits at age 1", "individuals"),
-        "harvest": Quantity("Harvest", "individuals"),
-        "harvest_rate": Quantity("Harvest rate", "share of the vulnerable"),
+        "harvest": Quantity("Harvest", "individuals", "has_season"),
+        "harvest_rate": Quantity("Harvest rate", "share of the vulnerable", "has_season"),
         "recruits_per_breeder": Quantity("Recruits per breeder", "by year of birth"),
         "recruitment_anomaly": Quantity("Recruitment anomaly", "log scale"),
     }
@@ -132,16 +132,15 @@ class StockReduction(FittedModel[Settings, Projection]):
         return variants
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
-        ends = int(data["year"][0]), int(data["year"][-1]) + 1
+        ends = int(data["year"][0]), inputs.advice_year(data)
         start, end = settings.replay_years or ends
         if not ends[0] <= start < end <= ends[1]:
             raise InputError(
                 f"[projection] replay_years: give [first, last], within {ends[0]}–{ends[1]}."
             )
         if "sst" in data:
-            first = int(data["year"][-1]) + 1
-            years = range(first, first + settings.years)
-            settings.sst.future(data["sst"].to_series(), years, 1, np.random.default_rng(0))
+            years = range(ends[1], ends[1] + settings.years)
+            settings.sst.future(inputs.sst_record(data), years, 1, np.random.default_rng(0))
         elif settings.sst.scenario != "recent_mean":
             raise InputError("[projection] sst: the series has no sst. Add it, or remove this.")
 

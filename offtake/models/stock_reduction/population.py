@@ -1,69 +1,125 @@
 """The stock reduction model's population, as advice takes it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.common.words import number
 from offtake.models.base import Request
 from offtake.models.stock_reduction import hindsight
-from offtake.models.stock_reduction.dynamics import Stock, dome, fresh_anomalies
+from offtake.models.stock_reduction.dynamics import Stock, capped, dome, fresh_anomalies
+from offtake.models.stock_reduction.inputs import advice_year, sst_record
 from offtake.models.stock_reduction.settings import Projection, Settings
+from offtake.projections.drivers import Driver
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import FixedQuota, FixedRate, Policy, Threshold
-from offtake.projections.population import Future, LongTerm, Population
+from offtake.projections.population import (
+    Future,
+    LongTerm,
+    Population,
+    Premise,
+    YearEffects,
+    quota_control,
+    rate_control,
+    recent_future,
+)
 from offtake.storage.fit import Fit
 
 _RECENT_SEASONS = 10
 _YEARS_SHOWN = 30
+_SEEN_FROM = 0.4
+"""A cohort shows in the index from the first age that is this vulnerable."""
+_ASSUMED_SHIFT = 0.15
+"""Projected recruitment that is this far from the fitted rests on the base that was assumed."""
 
 
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
-    data, options = fit.data, request.settings
-    draws = trajectories(fit.draws, options.trajectories)
-    rng = np.random.default_rng(request.seed)
-    fresh = fresh_anomalies(draws, settings.anomaly_cap, rng, options.years)
-    shift = np.exp(fresh).mean() / np.exp(draws["recruitment_anomaly"]).mean() - 1
+    data, options, posterior = fit.data, request.settings, fit.draws
+    harvests = data["harvest"].to_series().loc[: advice_year(data) - 1]
+    anomalies = _informed(settings, posterior, data)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+    fresh = capped(posterior["anomaly_sd"].values[..., None] * nodes, settings.anomaly_cap)
+    lately = anomalies.isel(year=slice(-options.recent_years, None)).mean("year")
+    drift = lately - np.average(fresh, -1, weights)
+    shift = np.average(np.exp(fresh), -1, weights).mean() / float(np.exp(anomalies).mean()) - 1
+
+    def usual(count: int) -> Stock:
+        return future(settings, options.sst, data, trajectories(posterior, count))
+
+    def recent(count: int) -> Stock:
+        draws = trajectories(posterior.assign(drift=drift), count)
+        return future(settings, options.sst.lately(options.recent_years), data, draws)
+
+    most = float(posterior["vulnerable"].isel(year=-1).median())
     long_term = partial(hindsight.long_term, settings, options.rules)
     return Population(
         "",
         options,
-        [Future(lambda count: future(settings, options, data, trajectories(fit.draws, count)))],
-        _standard(data, draws),
+        [Future(usual), recent_future(recent)],
+        [rate_control(settings.max_harvest_rate), quota_control(most, whole=True)],
+        _standard(harvests, float(posterior["breeders"].isel(year=-1).median())),
         request.policies,
-        history=fit.draws["breeders"][..., -_YEARS_SHOWN:],
-        past=hindsight.replayed(settings, options, fit.draws),
-        long_term=LongTerm(long_term, fit.draws, options.rules),
+        history=posterior["breeders"][..., -_YEARS_SHOWN:],
+        harvests=harvests,
+        effects=list(_effects(anomalies, posterior, data)),
+        premises=list(_premises(fit, shift)),
+        past=hindsight.replayed(settings, options, posterior),
+        long_term=LongTerm(long_term, posterior, options.rules),
         background=xr.Dataset({"recruitment_shift": shift}),
     )
 
 
-def future(
-    settings: Settings, options: Projection, data: xr.Dataset, draws: Mapping[str, Array]
-) -> Stock:
-    first_year = int(data["year"][-1]) + 1
+def future(settings: Settings, sst: Driver, data: xr.Dataset, draws: Mapping[str, Array]) -> Stock:
+    first_year = advice_year(data)
 
     def productivity(rng: np.random.Generator, years: int) -> Array:
-        anomalies = fresh_anomalies(draws, settings.anomaly_cap, rng, years)
+        anomalies = fresh_anomalies(draws, settings.anomaly_cap, rng, years) + draws.get("drift", 0)
         recruits = draws["base_recruitment"] * np.exp(anomalies)
         if "sst" in data:
             span = range(first_year, first_year + years)
-            sst = options.sst.future(data["sst"].to_series(), span, anomalies.shape[1], rng)
-            recruits *= dome(sst, draws["sst_optimum"], draws["sst_width"])
+            warmth = sst.future(sst_record(data), span, anomalies.shape[1], rng)
+            recruits *= dome(warmth, draws["sst_optimum"], draws["sst_width"])
         return np.asarray(recruits)
 
-    return Stock(settings, draws, draws["final_numbers"], first_year, productivity)
+    stock = Stock(settings, draws, draws["final_numbers"], first_year, productivity)
+    last = first_year - 1 - int(data["year"][0])
+    stock.last_season = {"quota": draws["harvest"][last], "rate": draws["harvest_rate"][last]}
+    return stock
 
 
-def _standard(data: xr.Dataset, draws: Mapping[str, Array]) -> list[Policy]:
+def _informed(settings: Settings, posterior: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
+    """The anomalies of the cohorts that were old enough to be seen in the index."""
+    age = 1 + int(np.argmax(settings.life_table().vulnerability >= _SEEN_FROM))
+    last = max(int(data["index"].dropna("year")["year"][-1]) - age, int(data["year"][0]))
+    return posterior["recruitment_anomaly"].sel(year=slice(last))
+
+
+def _effects(
+    anomalies: xr.DataArray, posterior: xr.Dataset, data: xr.Dataset
+) -> Iterator[YearEffects]:
+    yield YearEffects("recruitment", anomalies)
+    if "sst" in data:
+        sst = sst_record(data).rename_axis("year").to_xarray()
+        curve = (float(posterior[name].median()) for name in ("sst_optimum", "sst_width"))
+        yield YearEffects("sea temperature", dome(sst, *curve))
+
+
+def _premises(fit: Fit, shift: float) -> Iterator[Premise]:
+    prior = fit.tree["prior"].to_dataset()
+    before, after = (np.log(each["initial_breeders"].values) for each in (prior, fit.draws))
+    yield Premise("scale", before, after)
+    before, after = (np.log(each["base_recruitment"].values) for each in (prior, fit.draws))
+    yield Premise("growth", before, after, assumed=abs(shift) > _ASSUMED_SHIFT)
+
+
+def _standard(harvests: pd.Series, breeders: float) -> list[Policy]:
     policies: list[Policy] = [FixedRate(rate=rate) for rate in (0.02, 0.04, 0.06, 0.1)]
-    threshold = float(f"{0.9 * np.median(draws['breeders'][-1]):.2g}")
-    policies.append(Threshold(threshold=threshold, rate=0.06))
-    harvest = data["harvest"].to_series()
-    if len(recent := harvest[harvest > 0].tail(_RECENT_SEASONS)):
+    policies.append(Threshold(threshold=float(f"{0.9 * breeders:.2g}"), rate=0.06))
+    if len(recent := harvests[harvests > 0].tail(_RECENT_SEASONS)):
         quota = float(f"{recent.mean():.3g}")
         years = f"{recent.index[0]}–{recent.index[-1]}"
         policies.append(FixedQuota(quota=quota, name=f"Quota of {number(quota)}, as in {years}"))

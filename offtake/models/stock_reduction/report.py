@@ -9,17 +9,22 @@ from offtake.advice.decision import Appraisal
 from offtake.common.words import number, rough_percent, spans
 from offtake.models.stock_reduction.dynamics import dome
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
+from offtake.models.stock_reduction.inputs import advice_year, sst_record
 from offtake.models.stock_reduction.settings import Rules, Settings
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Panel, Topic
 from offtake.reports.long_term import rules_topic
+from offtake.reports.outlook import outlook
 from offtake.reports.replay import replay_topic
-from offtake.reports.risk import Comparison
 from offtake.reports.summaries import interval, lognormal_points, sensitivity_grid
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
-WORDS = Vocabulary("breeders", "the animals vulnerable to harvest")
+WORDS = Vocabulary(
+    "breeders",
+    "the animals vulnerable to harvest",
+    settles={"scale": "a closer count of breeders", "growth": "an estimate of base_recruitment"},
+)
 
 
 def topics(fit: Fit, settings: Settings) -> list[Topic]:
@@ -65,7 +70,10 @@ def _numbers(draws: xr.Dataset, data: xr.Dataset) -> Chart:
         ),
         Panel(
             "Harvest (individuals)",
-            [content.observed(data["harvest"]), content.points(data["year"], *guesses, colour=0)],
+            [
+                content.observed(data["harvest"].sel(year=slice(advice_year(data) - 1))),
+                content.points(data["year"], *guesses, colour=0),
+            ],
             title="Harvest",
         ),
         Panel(
@@ -104,7 +112,7 @@ def _recruitment(draws: xr.Dataset, data: xr.Dataset) -> Chart:
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
-    found = Comparison(appraisal, WORDS).findings()
+    found = outlook(appraisals, WORDS)
     found.cautions += _cautions(fit, appraisal)
     if appraisal.replay:
         limit = (
@@ -132,7 +140,7 @@ def _long_term(rules: Rules) -> str:
 def _cautions(fit: Fit, appraisal: Appraisal) -> Iterator[str]:
     draws, data = fit.draws, fit.data
     if "sst" in data:
-        future = appraisal.settings.sst.describe(data["sst"].to_series(), " °C")
+        future = appraisal.settings.sst.describe(sst_record(data), " °C")
         yield (
             f"Future sea temperature {future}. Recruitment is best at "
             f"{number(np.median(draws['sst_optimum']))} °C. The advice depends on this."
@@ -151,7 +159,7 @@ def _cautions(fit: Fit, appraisal: Appraisal) -> Iterator[str]:
             f"the outlook is {'worse' if shift > 0 else 'better'} than shown."
         )
     observed = data["year"][data["index"].notnull() | data["breeder_estimate"].notnull()]
-    if len(blind := range(int(observed[-1]) + 1, int(data["year"][-1]) + 1)):
+    if len(blind := range(int(observed[-1]) + 1, advice_year(data))):
         yield (
             f"Abundance was not observed in {spans(blind)}, so the starting numbers are "
             "themselves a projection."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock
 
 FLOOR = 0.05
@@ -19,14 +20,26 @@ def growth(depletion: Any, rate: Any, r: Any, theta: Any, xp: Any = np) -> Any:
 
 
 class Logistic(Dynamics):
-    """`errors`, shaped (years, trajectories), replace fresh process errors in a replay."""
+    """The state is shaped (policies, trajectories).
+
+    `errors`, shaped (years, trajectories), replace fresh process errors in a replay. `drift` is
+    added to every year's error.
+    """
 
     max_rate = 0.9
 
     def __init__(
-        self, draws: Mapping[str, Array], start: Array, first_year: int, errors: Array | None = None
+        self,
+        draws: Mapping[str, Array],
+        start: Array,
+        first_year: int,
+        errors: Array | None = None,
+        drift: Array | float = 0.0,
     ) -> None:
         self.draws, self._start, self.first_year, self._errors = draws, start, first_year, errors
+        self._drift, self._sd = drift, np.sqrt(draws["process_variance"])
+        self.goal = draws.get("msy_abundance", np.inf)
+        self.scale = draws.get("scale")
 
     def start(self) -> Array:
         return self._start
@@ -34,10 +47,20 @@ class Logistic(Dynamics):
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
         if self._errors is not None:
             return {"luck": np.exp(self._errors)}
-        return self.shocks_at(rng.standard_normal((1, years, len(self._start))))
+        scores = rng.standard_normal((years, len(self._start)))
+        if np.any(correlation := self.draws.get("process_autocorrelation", 0)):
+            last = (self.draws["process_error"][-1] - self._drift) / self._sd
+            scores = autocorrelated(scores, correlation, last)
+        return self.shocks_at(scores[None])
 
     def shocks_at(self, scores: Array) -> dict[str, Array]:
-        return {"luck": np.exp(np.sqrt(self.draws["process_variance"]) * scores[0])}
+        return {"luck": np.exp(self._drift + self._sd * scores[0])}
+
+    def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
+        found = super().signals(state, shock)
+        if "index_per_animal" in self.draws:
+            found["index_per_animal"] = np.broadcast_to(self.draws["index_per_animal"], state.shape)
+        return found
 
     def abundance(self, state: Array) -> Array:
         return state

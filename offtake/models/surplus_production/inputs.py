@@ -34,9 +34,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         if key(name) not in map(key, indices)
     )
     # The last year has no season yet: it is the year that advice is for.
-    last = given.index.max()
-    if pd.notna(given["harvest"].iloc[-1]):
-        last += 1
+    last = max(given["harvest"].last_valid_index() + 1, indices.last_valid_index())
     years = pd.RangeIndex(given.index.min(), last + 1, name="year")
     harvest = given["harvest"].reindex(years).mask(years == last, 0)
     likely = harvest.fillna(harvest[:-1].interpolate(limit_direction="both"))

@@ -10,6 +10,7 @@ from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.families import LOGNORMAL, Tensor, normal_logp
 from offtake.models.surplus_production.dynamics import growth
+from offtake.projections.drivers import autocorrelated
 from offtake.projections.take_limits import msy_rate
 
 
@@ -20,15 +21,17 @@ def build(builder: Builder) -> None:
         spread = builder.parameter("unknown_harvest_log_sd") * (1 - builder.seen("harvest"))
         harvest *= pt.exp(spread * pm.Normal("unknown_harvest_score", dims="year"))
     given = harvest / capacity, r, theta, pt.sqrt(builder.parameter("process_variance"))
+    correlation = builder.parameter("process_autocorrelation")
     start = pt.log(builder.parameter("initial_depletion"))
     levels = pm.CustomDist(
         "log_depletion",
         *given,
         start,
+        correlation,
         logp=_logp,
         random=_draw,
         support_point=lambda rv, size, taken, *rest: pt.zeros_like(taken) - 0.5,
-        signature="(t),(),(),(),()->(t)",
+        signature="(t),(),(),(),(),()->(t)",
         dims="year",
     )
     depletion = pm.Deterministic("depletion", pt.exp(levels), dims="year")
@@ -63,9 +66,19 @@ def _expected(levels: Tensor, taken: Tensor, r: Tensor, theta: Tensor, start: Te
 
 
 def _logp(
-    value: Tensor, taken: Tensor, r: Tensor, theta: Tensor, sd: Tensor, start: Tensor
+    value: Tensor,
+    taken: Tensor,
+    r: Tensor,
+    theta: Tensor,
+    sd: Tensor,
+    start: Tensor,
+    correlation: Tensor,
 ) -> Tensor:
-    return normal_logp(value, _expected(value, taken, r, theta, start), sd).sum(axis=-1)
+    expected = _expected(value, taken, r, theta, start)
+    # Each year's error is an AR(1) about the last, with the same variance in every year.
+    carried = pt.concatenate([[0.0], correlation * (value - expected)[:-1]])
+    fresh = pt.concatenate([[1.0], pt.ones_like(value[1:]) * pt.sqrt(1 - correlation**2)])
+    return normal_logp(value, expected + carried, sd * fresh).sum(axis=-1)
 
 
 def _draw(
@@ -74,10 +87,12 @@ def _draw(
     theta: Array,
     sd: Array,
     start: Array,
+    correlation: Array,
     rng: np.random.Generator,
     size: Any,
 ) -> Array:
-    levels, expected = rng.standard_normal(taken.shape), start
+    scores = np.moveaxis(rng.standard_normal(taken.shape), -1, 0)
+    levels, expected = np.moveaxis(autocorrelated(scores, correlation), 0, -1), start
     for year in range(taken.shape[-1]):
         now = levels[..., year] = expected + sd * levels[..., year]
         expected = now + np.log(growth(np.exp(now), taken[..., year] / np.exp(now), r, theta))

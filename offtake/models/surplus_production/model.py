@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, lognormal
+from offtake.assessments.distributions import Distribution, Prior, autocorrelation, lognormal
 from offtake.assessments.rates import Borrowed, Given, draw_rates
 from offtake.common.words import percent
 from offtake.errors import refuse
@@ -14,7 +14,8 @@ from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.surplus_production import inputs
 from offtake.models.surplus_production.dynamics import FLOOR
 from offtake.models.surplus_production.population import population
-from offtake.models.surplus_production.settings import LifeHistory, Projection, Settings
+from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
+from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
 from offtake.projections.take_limits import max_growth
 from offtake.storage.fit import Fit
@@ -23,6 +24,7 @@ from offtake.tables import Table, TableSpec
 if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
+_CAPACITY_IN_HARVESTS, _CAPACITY_LOG_SD = 40, 1.7
 _METHOD_LOG_SD = 0.25
 """Added to the prior from a life history, since the method itself is only a rule of thumb."""
 
@@ -31,6 +33,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
     title = "Surplus-production model"
     settings_type = Settings
     projection_type = Projection
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, IndexRule)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "target_accept": 0.95,
         "adaptation": "low_rank",
@@ -58,7 +61,10 @@ class SurplusProduction(FittedModel[Settings, Projection]):
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         counted = data["index"].where(data["relative"] == 0).max().fillna(0)
-        size = float(1.5 * counted or 8 * data["harvest"].max())
+        size, spread = 1.5 * float(counted), 0.7
+        if not counted:
+            # A harvest says only that the population is larger. It may be 30% of it, or 0.1%.
+            size, spread = _CAPACITY_IN_HARVESTS * float(data["harvest"].max()), _CAPACITY_LOG_SD
         growth = lognormal(0.3, 0.6)
         if self.settings.growth_from:
             growth = _growth_prior(self.settings.growth_from)
@@ -68,10 +74,11 @@ class SurplusProduction(FittedModel[Settings, Projection]):
 
         priors = {
             "max_growth": Prior(growth, "Yearly growth when rare (r)"),
-            "capacity": Prior(lognormal(size, 0.7), "Carrying capacity (K)"),
+            "capacity": Prior(lognormal(size, spread), "Carrying capacity (K)"),
             "theta": Prior(1.0, "Shape of density dependence"),
             "initial_depletion": Prior(lognormal(0.7, 0.6), "The first year's share of capacity"),
             "process_variance": Prior(variance(4, 0.015), "Of yearly log growth"),
+            "process_autocorrelation": autocorrelation("process error"),
             "observation_variance": Prior(variance(2, 0.02), "Of each log index"),
         }
         if data["relative"].any():
@@ -98,7 +105,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         return {"MSY": posterior["msy"], f"Depletion in {int(now['year'])}": now}
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
-        return [population(fit, request)]
+        return [population(self.settings, fit, request)]
 
 
 def _growth_prior(given: LifeHistory) -> Distribution:

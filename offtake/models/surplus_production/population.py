@@ -1,58 +1,123 @@
 """The surplus-production model's population, as advice takes it."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from offtake.common.arrays import round_down
+from offtake.errors import InputError
 from offtake.models.base import Request
 from offtake.models.surplus_production.dynamics import Logistic
-from offtake.models.surplus_production.settings import Projection
-from offtake.projections.dynamics import trajectories
+from offtake.models.surplus_production.estimates import index_per_animal, leading_index
+from offtake.models.surplus_production.settings import IndexRule, Projection, Settings
+from offtake.projections.dynamics import some_draws, trajectories
 from offtake.projections.policies import FixedQuota, FixedRate, Policy
 from offtake.projections.population import (
     POINTS,
+    POINTS_A_DRAW,
     REPLAYS,
+    SINGLE_DRAWS,
+    Control,
     Future,
     LongTerm,
     Past,
     Population,
+    Premise,
     Programme,
+    YearEffects,
+    draw_by_draw,
+    ladder,
+    quota_control,
+    rate_control,
+    recent_future,
     sole_hypothesis,
 )
 from offtake.storage.fit import Fit
 
+_RUN_OF_YEARS, _VOUCHED = 5, 2
+"""The record vouches for twice the most that the population replaced over five years running."""
 
-def population(fit: Fit, request: Request[Projection]) -> Population:
-    options, posterior = request.settings, fit.draws
+
+def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
+    options, data, posterior = request.settings, fit.data, fit.draws
+    harvests = data["harvest"].to_series().iloc[:-1]
     rate, most = (float(posterior[name].median()) for name in ("msy_rate", "msy"))
+    medians = posterior["abundance"].median(("chain", "draw"))
+    today, per_animal = posterior["abundance"].isel(year=-1), None
+
     standard: list[Policy] = [FixedRate(rate=float(f"{min(x * rate, 0.9):.2g}")) for x in (0.5, 1)]
     standard += [FixedQuota(quota=float(f"{x * most:.2g}")) for x in (0.5, 0.75, 1)]
-    medians = posterior["abundance"].median(("chain", "draw"))
+    controls = [rate_control(Logistic.max_rate)]
+    if data["relative"].any():
+        posterior["index_per_animal"] = index_per_animal(posterior, data, leading_index(data))
+    elif any(isinstance(policy, IndexRule) for policy in request.policies):
+        raise InputError("An index_rule needs an index. All are counts here, so use a fixed_rate.")
+    if data["relative"].all():
+        # Nobody can take a share of a population of unknown size, so policies follow the index.
+        per_animal = float(posterior["index_per_animal"].median())
+        posterior["scale"] = posterior["index_per_animal"] / per_animal
+        today = today * posterior["scale"]
+        last = float(harvests[harvests > 0].iloc[-1])
+        standard = [FixedQuota(quota=round_down(x * last)) for x in (0.5, 1, 1.5, 2)]
+        steps = ladder(Logistic.max_rate / per_animal)
+        controls = [Control(lambda amount: IndexRule(per_index=amount), steps)]
+    whole = settings.unit == "individuals" and bool((harvests.dropna() % 1 == 0).all())
+    controls.append(quota_control(float(today.median()), whole))
+
+    counted = data["year"][data["index"].notnull().any("series")].values
+    errors = posterior["process_error"].sel(year=slice(counted[0] + 1, counted[-1]))
+    drift = errors.isel(year=slice(-options.recent_years, None)).mean("year").fillna(0)
+    usual = partial(future, posterior, harvests)
+    few = some_draws(posterior, SINGLE_DRAWS)
     programme = Programme(
         "rate",
         np.linspace(0, min(2.5 * rate, 0.9), 21).round(4),
-        [sole_hypothesis(future(posterior, POINTS), shocks=1)],
-        posterior["abundance"].isel(year=-1).values.ravel(),
-        (float(medians.min()), float(medians.max())),
+        [sole_hypothesis(usual(POINTS), shocks=1)],
+        draw_by_draw(future(few, harvests, SINGLE_DRAWS * POINTS_A_DRAW), shocks=1),
+        today.values.ravel(),
+        float((posterior["msy_abundance"] * posterior.get("scale", 1)).median()),
+        float(medians.max()),
         options.optimise,
+        index_per_animal=per_animal,
     )
     return Population(
         "",
         options,
-        [Future(partial(future, posterior))],
+        [Future(usual), recent_future(partial(future, posterior.assign(drift=drift), harvests))],
+        controls,
         standard,
         request.policies,
         history=posterior["abundance"],
+        harvests=harvests,
+        effects=[YearEffects("growth", errors)],
+        premises=list(_premises(fit, medians.to_series(), harvests)),
         programme=programme,
         past=_past(posterior, min(options.trajectories, REPLAYS)),
-        long_term=LongTerm(future, posterior, options.rules),
+        long_term=LongTerm(
+            lambda draws, count: future(draws, harvests, count), posterior, options.rules
+        ),
     )
 
 
-def future(posterior: xr.Dataset, count: int) -> Logistic:
+def future(posterior: xr.Dataset, harvests: pd.Series, count: int) -> Logistic:
     draws = trajectories(posterior, count)
-    return Logistic(draws, draws["abundance"][-1], int(posterior["year"][-1]))
+    year = int(posterior["year"][-1])
+    dynamics = Logistic(draws, draws["abundance"][-1], year, drift=draws.get("drift", 0.0))
+    dynamics.last_season = {"quota": harvests.iloc[-1], "rate": draws["harvest_rate"][-2]}
+    return dynamics
+
+
+def _premises(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterator[Premise]:
+    prior = fit.tree["prior"].to_dataset()
+    if fit.data["relative"].all():
+        before, after = (np.log(each["capacity"].values) for each in (prior, fit.draws))
+        yield Premise("scale", before, after)
+    replaced = (numbers.diff().shift(-1) + harvests).rolling(_RUN_OF_YEARS, min_periods=3).mean()
+    before, after = (np.log(each["max_growth"].values) for each in (prior, fit.draws))
+    yield Premise("growth", before, after, matters_above=_VOUCHED * max(1e-9, replaced.max()))
 
 
 def _past(posterior: xr.Dataset, count: int) -> Past:

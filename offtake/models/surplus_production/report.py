@@ -2,19 +2,24 @@
 
 from offtake.advice.decision import Appraisal
 from offtake.common.words import chance, rough_percent
+from offtake.models.surplus_production.estimates import leading_index
 from offtake.models.surplus_production.settings import Settings
 from offtake.projections.dynamics import trajectories
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Panel, Topic
 from offtake.reports.long_term import rules_topic
 from offtake.reports.optimum import optimal_rates
+from offtake.reports.outlook import outlook
 from offtake.reports.replay import replay_topic
-from offtake.reports.risk import Comparison
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
 _KOBE_DOTS = 300
+_SETTLES = {
+    "scale": "one count of the whole population",
+    "growth": "its survival and age at first breeding (growth_from)",
+}
 
 
 def topics(fit: Fit, settings: Settings) -> list[Topic]:
@@ -61,8 +66,14 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
-    words = Vocabulary("animals", "the population", settings.unit)
-    found = Comparison(appraisal, words).findings()
+    abundance = "animals" if settings.unit == "individuals" else f"{settings.unit} of stock"
+    words = Vocabulary(abundance, "the population", settings.unit, "the level for MSY", _SETTLES)
+    found = outlook(appraisals, words)
+    if (solved := appraisal.solved) and solved.index_per_animal and found.advice:
+        index = interval(solved.abundance * solved.index_per_animal)
+        found.advice.insert(
+            1, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
+        )
     if appraisal.solved:
         found.extend(optimal_rates(appraisal.solved))
     if appraisal.replay:

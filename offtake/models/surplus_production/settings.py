@@ -1,9 +1,14 @@
 """The settings of the surplus-production model."""
 
-from typing import Literal
+from typing import ClassVar, Literal
+
+import numpy as np
 
 from offtake.assessments.rates import Stated
-from offtake.assessments.sections import Section
+from offtake.assessments.sections import NonNegative, Section
+from offtake.common.arrays import Array
+from offtake.common.words import exact
+from offtake.projections.policies import Status, Steady
 from offtake.projections.settings import Objective, ProjectionSettings, RuleSearch
 
 
@@ -25,3 +30,18 @@ class Settings(Section):
 class Projection(ProjectionSettings):
     optimise: Objective = Objective()
     rules: RuleSearch = RuleSearch(years=100)
+
+
+class IndexRule(Steady):
+    """Take a quota in step with the index, which needs no knowledge of the index's scale."""
+
+    kind: Literal["index_rule"] = "index_rule"
+    per_index: NonNegative
+    """The harvest for each unit of the index."""
+    control: ClassVar[str] = "quota"
+
+    def describe(self) -> str:
+        return f"Quota of {exact(self.per_index)} × the index"
+
+    def decide(self, status: Status) -> Array:
+        return np.asarray(self.per_index * status.abundance * status.signals["index_per_animal"])

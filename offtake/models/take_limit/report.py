@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from offtake.advice.decision import Appraisal
-from offtake.common.arrays import Array
-from offtake.common.words import chance, number, percent, rough_percent
+from offtake.common.arrays import Array, round_down
+from offtake.common.words import chance, exact, number, percent, rough_percent
 from offtake.models.take_limit.settings import Settings
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
@@ -27,16 +27,18 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
         case = fit.draws.sel(case=name).isel(chain=0)
         harvest, limit = case["harvest"].values, case["take_limit"].values
         [method], metrics = trial.policies, trial.values().iloc[0]
-        over, safe = metrics["p_unsustainable"], metrics["harvest_at_risk_limit"]
+        assert appraisal.decision is not None
+        over, safe = metrics["p_unsustainable"], appraisal.decision.amount
         chances.append(over)
-        keeps = f"A harvest of {number(safe)} would" if safe > 0 else "Not even a closure would"
+        keeps = f"A quota of {exact(safe)} would" if safe > 0 else "Not even a closure would"
         found.advice.append(
             f"{f'{name}: t' if name else 'T'}he chance that a harvest of "
-            f"{number(np.median(harvest))} is unsustainable is {chance(over)}. {keeps} hold that "
+            f"{_harvest(harvest)} is unsustainable is {chance(over, risk)}, against a take limit "
+            f"of {interval(limit, _rounded_down)}. {keeps} hold that "
             f"chance to {percent(risk)}."
         )
         index = f"{metrics['sustainability_index']:.2f}".replace("inf", "no limit")
-        cells = [number(np.median(harvest)), interval(limit), index, chance(over)]
+        cells = [_harvest(harvest), interval(limit, _rounded_down), index, chance(over, risk)]
         rows.append([f"{name or 'All'} ({method})", *cells])
         rates.append([name or "All", *_rates(case)])
         panels.append(_panel(name, harvest, limit, risk))
@@ -54,6 +56,11 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     grid = Grid("Medians, with 95% intervals.", header, rates)
     found.topics = [Topic("Harvest against the limit", grids=[grid], charts=[chart])]
     return found
+
+
+def _harvest(draws: Array) -> str:
+    """As it was given, since rounding could carry it across its limit."""
+    return interval(draws) if np.ptp(draws) else exact(draws[0])
 
 
 def _headline(chances: list[float], risk: float) -> str:
@@ -80,3 +87,7 @@ def _panel(name: str, harvest: Array, limit: Array, risk: float) -> Panel:
         content.level(risk, "Risk limit"),
     ]
     return Panel("Chance unsustainable", layers, "Yearly harvest (individuals)", name, "percent")
+
+
+def _rounded_down(limit: float) -> str:
+    return number(round_down(limit) if limit > 0 else limit)

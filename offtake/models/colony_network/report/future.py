@@ -1,99 +1,113 @@
 """Risk to each colony under prey scenarios."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from offtake.advice.decision import Appraisal
-from offtake.common.words import chance, listed, percent
+from offtake.common.arrays import LOWER, UPPER, ratio
+from offtake.common.words import listed, percent, signed_percent
 from offtake.models.colony_network.dynamics import indices
 from offtake.models.colony_network.policies import PreySeries
 from offtake.models.colony_network.settings import Projection, Settings
-from offtake.projections.outcomes import parts_of
+from offtake.projections.outcomes import parts_of, years_of
+from offtake.reports import grids, phrases
 from offtake.reports.content import Findings, Grid
-from offtake.reports.risk import CLOSE_CALL, Comparison
+from offtake.reports.outlook import outlook
+from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
-WORDS = Vocabulary("adult females", "the adults")
+WORDS = Vocabulary(
+    "adult females",
+    "the adults",
+    settles={"prey": "breeding success or survival, measured over lean and rich years,"},
+)
 
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
-    comparison = Comparison(appraisal, WORDS)
-    if appraisal.score == "mean_harvest":
-        found = comparison.findings()
-    else:
-        found = comparison.evidence()
-        found.topics[0].charts.pop()
-        found.advice = _advice(comparison)
-        found.decision = [_total(comparison)]
-        found.cautions.append(comparison.limits())
-        if appraisal.close_call:
-            found.cautions.append(CLOSE_CALL)
-    found.decision.append(_by_colony(comparison))
+    of_prey = appraisal.score == "abundance_lost"
+    found = outlook(appraisals, replace(WORDS, closed="no fishing") if of_prey else WORDS)
+    if of_prey:
+        found.advice += _effects(appraisal)
+        found.decision = [_total(appraisal)]
+    colonies = parts_of(appraisal.trials[0].outcomes)
+    found.decision.append(grids.parts_grid(appraisal, colonies, "Colony"))
+    found.cautions[:0] = _colonies_at_risk(appraisal, colonies)
     series = [policy for policy in appraisal.own if isinstance(policy, PreySeries)]
     found.cautions += _cautions(settings, fit, appraisal.settings, series)
     return found
 
 
-def _advice(comparison: Comparison) -> list[str]:
-    values, worst = comparison.values, comparison.appraisal.chosen
-    base = values.iloc[0]
-    risks = (
-        f"With no fishing, the chance that there are fewer adult females in {comparison.last_year} "
-        f"than in {comparison.first_year} is {chance(base['p_decline'])}, and the chance "
-        f"of a crash ({comparison.crash()}) is {chance(base['p_crash'])}."
-    )
-    effects = [
-        f"{name}: {abs(lost := row['abundance_lost']):.0%} {'more' if lost < 0 else 'fewer'} "
-        f"by {comparison.last_year} than with no fishing, and a crash has a chance of "
-        f"{chance(row['p_crash'])}."
-        for name, row in values.iloc[1:].iterrows()
-    ]
-    if worst is None:
-        return ["No scenario stays within the risk limits, not even no fishing.", risks, *effects]
-    headline = (
-        f"For all colonies together, '{worst}' is the harshest tried that is within the limits."
-    )
-    if worst == comparison.policies[0]:
-        headline = "Of the scenarios tried, only no fishing stays within the risk limits."
-    limits, each = comparison.settings, parts_of(comparison.outcomes)
-    own = {name: comparison.trial.values(name).loc[worst] for name in each}
-    if over := [
-        n
-        for n, r in own.items()
-        if r["p_decline"] > limits.max_p_decline or r["p_crash"] > limits.max_p_crash
-    ]:
-        headline += f" Singly, these colonies are over them: {listed(over)}."
-    return [headline, risks, *effects] if effects else [risks]
+def _against_no_fishing(appraisal: Appraisal, policy: str) -> str:
+    """The final numbers, or that the effect on them is not known."""
+    final = phrases.required(appraisal)[0].outcomes["final_abundance"]
+    effect = ratio(final.sel(policy=policy).values, final.values[0], 1.0) - 1
+    low, high = np.quantile(effect, [LOWER, UPPER])
+    if low < 0 < high:
+        return f"not known ({signed_percent(low)} to {signed_percent(high)})"
+    if "prey" in appraisal.unfounded and low < high:
+        return f"not known: the priors give {interval(effect, signed_percent)}"
+    return interval(effect, signed_percent)
 
 
-def _total(comparison: Comparison) -> Grid:
-    header = ["Scenario", "Mean growth (λ)", "Chance of decline", "Chance of a crash"]
+def _effects(appraisal: Appraisal) -> Iterator[str]:
+    trial = appraisal.trials[0]
+    for policy in trial.policies[1:]:
+        yield (
+            f"{policy}: the effect on adult females by {years_of(trial.outcomes)[1]}, against no "
+            f"fishing, is {_against_no_fishing(appraisal, policy)}."
+        )
+
+
+def _total(appraisal: Appraisal) -> Grid:
+    trial = phrases.required(appraisal)[0]
     rows = [
         [
-            str(name),
-            f"{row['growth_rate']:.3f}",
-            chance(row["p_decline"]),
-            chance(row["p_crash"]),
-            f"{0.0 - row['abundance_lost']:+.0%}",
+            policy,
+            *(
+                phrases.worst_chance(appraisal, policy, metric)
+                for metric in ("p_decline", "p_crash")
+            ),
+            phrases.change(trial, policy),
+            _against_no_fishing(appraisal, policy) if row else "–",
+            grids.verdict(appraisal, policy),
         ]
-        for name, row in comparison.values.iterrows()
+        for row, policy in enumerate(trial.policies)
     ]
-    caption = f"All colonies together, to {comparison.last_year}. Scenarios share their luck."
-    return Grid(caption, [*header, "Numbers against no fishing"], rows)
+    last = years_of(trial.outcomes)[1]
+    header = ["Scenario", "Chance of decline", "Chance of a crash", f"Change by {last}"]
+    caption = "All colonies together, with 95% intervals. Scenarios share their luck."
+    if len(phrases.required(appraisal)) > 1:
+        caption += " Chances are the worst of the futures, and changes are the long run's."
+    chosen = trial.policies.index(appraisal.chosen) if appraisal.chosen else None
+    return Grid(caption, [*header, "Against no fishing", "Within the limits?"], rows, chosen)
 
 
-def _by_colony(comparison: Comparison) -> Grid:
-    def cells(values: pd.DataFrame) -> list[str]:
-        return [f"{chance(r['p_decline'])} / {chance(r['p_crash'])}" for _, r in values.iterrows()]
-
-    parts = parts_of(comparison.outcomes)
-    rows = [[name, *cells(comparison.trial.values(name))] for name in parts]
-    header = ["Colony", *comparison.policies]
-    return Grid("The chance of decline / of a crash, in each colony.", header, rows)
+def _colonies_at_risk(appraisal: Appraisal, colonies: list[str]) -> Iterator[str]:
+    """Those that have no limit of their own, and would not meet the whole population's."""
+    if not appraisal.chosen:
+        return
+    limited = {limit.part for limit in appraisal.limits}
+    over = [
+        colony
+        for colony in colonies
+        if colony not in limited
+        and any(
+            trial.values(colony).loc[appraisal.chosen].get(limit.metric, 0) > limit.most
+            for trial in phrases.required(appraisal)
+            for limit in appraisal.limits
+            if not limit.part
+        )
+    ]
+    if over:
+        yield (
+            f"The limits are for all colonies together. Singly, {listed(over)} would not meet "
+            "them. "
+            "To protect a colony, give it a [[projection.limit]]."
+        )
 
 
 def _cautions(
@@ -125,13 +139,5 @@ def _cautions(
         )
     if settings.stage == 1:
         yield "Survival is constant in stage 1, so the range of outcomes is too narrow."
-    else:
-        recent = fit.draws["mortality_anomaly"].isel(year=slice(-6, -1)).mean(("colony", "year"))
-        if (worse := float(np.mean(recent > 0))) > 0.975 or worse < 0.025:
-            yield (
-                f"Mortality has lately been {'above' if worse > 0.5 else 'below'} its long-run "
-                "level, to which the projection returns at once. If that goes on, the outlook is "
-                f"{'worse' if worse > 0.5 else 'better'} than shown."
-            )
     if options.spill_chance:
         yield f"Each colony's chance of a spill is {percent(options.spill_chance)} a year."

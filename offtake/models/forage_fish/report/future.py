@@ -1,22 +1,31 @@
 """What fishing risks for the stock and the seabirds, and what each rule buys."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from offtake.advice.decision import Appraisal, Trial
-from offtake.common.words import chance, listed, number, percent
+from offtake.common.words import chance, listed, number
 from offtake.models.forage_fish.dynamics import measures
 from offtake.models.forage_fish.report.past import threshold
 from offtake.models.forage_fish.settings import Projection, Settings
-from offtake.reports import content
+from offtake.projections.population import RECENT
+from offtake.reports import content, grids, phrases
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.risk import CLOSE_CALL, Comparison
+from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
-WORDS = Vocabulary("spawning biomass", "the biomass open to the fishery", "tonnes")
+WORDS = Vocabulary(
+    "spawning biomass",
+    "the biomass open to the fishery",
+    "tonnes",
+    settles={"growth": "recruitment measured at a low stock"},
+    closed="no fishing",
+    worlds="worlds",
+)
 _CHANGES = {"mean_recruits": "Recruits", "mean_ssb": "SSB", "mean_harvest": "Catch"}
 
 
@@ -24,65 +33,42 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     if not appraisals:
         more = "For advice on fishing, add [data.stock] and [data.ages]."
         return Findings([threshold(fit.draws, settings), more])
-    appraisal, rules = appraisals
+    [appraisal] = appraisals
     options = appraisal.settings
-    values = pd.concat({trial.world: trial.values() for trial in appraisal.trials})
-    found = Findings(_advice(values, appraisal))
-    found.cautions = list(_cautions(settings, fit, appraisal, values))
-    if appraisal.close_call:
-        found.cautions.append(CLOSE_CALL)
-    grids = [
+    words = replace(WORDS, timeless=bool(options.burn_in_years))
+    found = outlook(appraisals, words)
+    worlds = [trial for trial in appraisal.trials if trial.world != RECENT]
+    levels = [f"F_{name}" for name in appraisal.background["level"].values]
+    values = pd.concat({trial.world: trial.values().loc[levels] for trial in worlds})
+    found.decision = [_rules(appraisal)]
+    found.cautions += _cautions(settings, fit, appraisal, values)
+    tables = [
         _grid(values, "_uncrashed", "Means and sds leave out the runs that crashed.", options),
         _grid(values, "", "The same, with the runs that crashed", options, folded=True),
     ]
-    charts = [_changes(values), *_poor_years(appraisal.trials)]
-    found.topics = [Topic("Each level of fishing, in each world", grids=grids, charts=charts)]
-    found.extend(_rules(settings, rules, appraisal.trials[0].world))
+    charts = [_changes(values), *_poor_years(worlds, levels)]
+    found.topics.append(Topic("Each level of fishing, in each world", grids=tables, charts=charts))
     return found
-
-
-def _advice(values: pd.DataFrame, appraisal: Appraisal) -> list[str]:
-    by_level, limit = values.groupby(level=1, sort=False), appraisal.settings.max_p_crash
-    low, high = by_level.min(), by_level.max()
-    headline = "No level of fishing tried keeps the chance of a crash"
-    if appraisal.chosen:
-        headline = f"{appraisal.chosen} is the heaviest fishing that keeps the chance of a crash"
-    if appraisal.chosen and not high.loc[appraisal.chosen, "mean_harvest"]:
-        headline = "Of the levels tried, only a closed fishery keeps the chance of a crash"
-    sentences = [f"{headline} within {percent(limit)} in all {len(appraisal.trials)} worlds tried."]
-
-    def risk(value: float) -> str:
-        hidden = value > limit and chance(value) == percent(limit)
-        return f"just over {chance(value)}" if hidden else chance(value)
-
-    def span(level: str, metric: str, written: Callable[[float], str] = risk) -> str:
-        return " to ".join(dict.fromkeys(written(end.loc[level, metric]) for end in (low, high)))
-
-    for name, f in zip(high.index, appraisal.background["f"].values, strict=True):
-        birds = ""
-        if "poor_years" in values:
-            years = span(name, "poor_years", "{:.1f}".format)
-            birds = f", and {years} of {appraisal.settings.years} years are poor for the seabirds"
-        sentences.append(
-            f"At {name} (f = {f:.3g}) the chance of a crash is {span(name, 'p_crash')}{birds}."
-        )
-    sentences.append("The ranges are over the worlds, and include the runs that crashed.")
-    return sentences
 
 
 def _cautions(
     settings: Settings, fit: Fit, appraisal: Appraisal, values: pd.DataFrame
 ) -> Iterator[str]:
     options, background = appraisal.settings, appraisal.background
-    yield (
-        f"A crash is spawning biomass under {number(options.crash_abundance)} t for "
-        f"{options.crash_years} years running. "
-        f"Unfished, it is about {number(float(background['unfished']))} t. "
-        "That definition and the risk limit are management choices."
-    )
+    yield f"Unfished, spawning biomass is about {number(float(background['unfished']))} t."
+    poor = appraisal.trials[0].values().get("poor_years")
+    if settings.curve == "ricker" and poor is not None and poor.iloc[0] > poor.min():
+        yield (
+            "Some rules give the birds fewer poor years than no harvest does. On a Ricker curve a "
+            "large stock has fewer recruits, so this rests on the curve's right side. Try "
+            'curve = "beverton_holt" before relying on it.'
+        )
+    if poor is not None and options.max_p_poor_year is None:
+        yield "No limit protects the seabirds. To set one, give max_p_poor_year."
     if options.burn_in_years:
         yield (
-            "Each run starts from the stock's long-run level, and not from today's. This compares "
+            "Each run starts from the long-run level of its own rule, and not from today's. This "
+            "compares "
             "ways of fishing, and does not set this year's catch."
         )
     if fit.draws["recruitment_autocorrelation"].any():
@@ -115,7 +101,14 @@ def _grid(
             " ± ".join(number(scaled[key]) for key in (name + end, f"{name}{end}_sd") if key in row)
             for name in columns.values()
         ]
-        rows.append([f"{level}, {world}", chance(row["p_crash"]), *cells, *_birds(row, end)])
+        rows.append(
+            [
+                f"{level}, {world}",
+                chance(row["p_crash"], options.max_p_crash),
+                *cells,
+                *_birds(row, end),
+            ]
+        )
     header = ["World and fishing", "Chance of a crash", *columns, *_bird_header(values, options)]
     return Grid(caption, header, rows, folded=folded)
 
@@ -148,57 +141,47 @@ def _changes(values: pd.DataFrame) -> Chart:
     return Chart("changes", caption, panels, 3, share_y=True)
 
 
-def _poor_years(trials: list[Trial]) -> list[Chart]:
+def _poor_years(trials: list[Trial], levels: list[str]) -> list[Chart]:
     panels = []
     for trial in trials:
         layers, years = [], trial.outcomes.sizes["year"]
-        for row, policy in enumerate(trial.policies):
+        for colour, policy in enumerate(levels):
+            row = trial.policies.index(policy)
             left, found = ~trial.outcomes["crashed"].values[row], measures(trial.outcomes, row)
             if "poor_years" in found and left.any():
                 counts = np.bincount(found["poor_years"][left].round().astype(int), minlength=years)
-                layers.append(content.line(range(years), counts / counts.sum(), policy, row, True))
+                layers.append(
+                    content.line(range(years), counts / counts.sum(), policy, colour, True)
+                )
         if layers:
             panels.append(Panel("Share of runs", layers, "Poor years", trial.world, "percent"))
     caption = "How many years are poor for the seabirds, in runs that did not crash."
     return [Chart("poor-years", caption, panels, 2, share_y=True)] if panels else []
 
 
-def _rules(settings: Settings, appraisal: Appraisal, world: str) -> Findings:
-    found = appraisal.trials[0].values()
-    rows = [
-        [
-            str(name),
-            number(row["mean_harvest"]),
-            f"{row['p_closure']:.0%}",
-            chance(row["p_crash"]),
-            *_birds(row),
-        ]
-        for name, row in found.iterrows()
-    ]
-    header = [
-        "Rule",
-        "Mean catch (t)",
-        "Years closed",
-        "Chance of a crash",
-        *_bird_header(found, appraisal.settings),
-    ]
-    start = "the long-run level" if appraisal.settings.burn_in_years else "today's numbers"
-    caption = (
-        f"What each rule costs the fleet and buys the birds, from {start}, with {world}. "
-        "Runs that crashed are included."
-    )
-    cautions = []
-    poor = found.get("poor_years")
-    if settings.curve == "ricker" and poor is not None and poor.iloc[0] > poor.min():
-        cautions.append(
-            "Some rules give the birds fewer poor years than no harvest does. On a Ricker curve a "
-            "large stock has fewer recruits, so this rests on the curve's right side. Try "
-            'curve = "beverton_holt" before relying on it.'
+def _rules(appraisal: Appraisal) -> Grid:
+    trials, options = phrases.required(appraisal), appraisal.settings
+    values, named = trials[0].values(), appraisal.background["f"].to_series()
+    rows = []
+    for policy, row in values.iterrows():
+        level = str(policy).removeprefix("F_")
+        rows.append(
+            [
+                f"{policy} (f = {named[level]:.3g})" if level in named else str(policy),
+                number(row["mean_harvest"]),
+                f"{row['p_closure']:.0%}",
+                phrases.worst_chance(appraisal, str(policy), "p_crash"),
+                *_birds(row),
+                grids.verdict(appraisal, str(policy)),
+            ]
         )
-    evidence = Comparison(appraisal, WORDS).evidence()
-    return Findings(
-        decision=[Grid(caption, header, rows)],
-        topics=[Topic("The rules", charts=evidence.topics[0].charts[:1])],
-        cautions=cautions,
-        notes=evidence.notes,
+    header = ["Rule", "Mean catch (t)", "Years closed", "Chance of a crash"]
+    header += [*_bird_header(values, options), "Within the limits?"]
+    start = "its own long-run level" if options.burn_in_years else "today's numbers"
+    caption = (
+        f"What each rule gives the fleet and the birds, from {start}. The chance of a crash is the "
+        f"worst of {len(trials)} worlds, and the rest is for {trials[0].world}. Runs that crashed "
+        "are included."
     )
+    chosen = trials[0].policies.index(appraisal.chosen) if appraisal.chosen else None
+    return Grid(caption, header, rows, chosen)

@@ -12,8 +12,8 @@ from offtake.models.seasonal_ipm.estimates import open_seasons, regions
 from offtake.models.seasonal_ipm.report import season
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.reports import content
+from offtake.reports.cautions import shared
 from offtake.reports.content import Findings, Layer
-from offtake.reports.risk import Comparison
 from offtake.reports.summaries import interval
 from offtake.storage.fit import Fit
 
@@ -22,23 +22,14 @@ _WEAK = 0.1
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     own = {name: (draws, data) for name, draws, data in regions(fit)}
-    verdicts, others = [], Findings()
-    for appraisal in appraisals:
-        name, (draws, data) = appraisal.group, own[appraisal.group]
-        cautions = [_unknown_scale(draws)] if settings.spring_index else []
-        if appraisal.solved:
-            verdicts.append(season.verdict_of(appraisal, draws, [_past_seasons(draws, data)]))
-            cautions += _season_cautions(draws, data, verdicts[-1].days)
-        else:
-            others.extend(Comparison(appraisal, season.WORDS).findings())
-            cautions.append(
-                "Season lengths are known for fewer than three open seasons, so harvest rates are "
-                "compared in place of seasons."
-            )
-        cautions += _cautions(draws, data)
-        others.cautions += [f"{name}: {caution}" if name else caution for caution in cautions]
-    found = season.gather(verdicts, appraisals[0].settings)
-    found.extend(others)
+    seen = {each.group: _past_seasons(*own[each.group]) for each in appraisals if each.solved}
+    found = season.seasons(appraisals, {name: draws for name, (draws, _) in own.items()}, seen)
+    texts = [(each.group, list(_cautions(each, *own[each.group]))) for each in appraisals]
+    found.cautions += shared(texts)
+    if settings.spring_index:
+        found.cautions[:0] = shared(
+            [(each.group, [_unknown_scale(own[each.group][0])]) for each in appraisals]
+        )
     return found
 
 
@@ -48,7 +39,7 @@ def _past_seasons(draws: xr.Dataset, data: xr.Dataset) -> Layer:
     return content.points(data["season_days"][used], *rates, label="Past seasons")
 
 
-def _season_cautions(draws: xr.Dataset, data: xr.Dataset, days: float | None) -> Iterator[str]:
+def _season_cautions(draws: xr.Dataset, data: xr.Dataset) -> Iterator[str]:
     seen = data["season_days"][open_seasons(data)].values
     if not np.ptp(seen):
         yield (
@@ -60,14 +51,16 @@ def _season_cautions(draws: xr.Dataset, data: xr.Dataset, days: float | None) ->
             "Harvest rates were lower in longer seasons, against both hypotheses. Something other "
             "than the season's length drives them, so a shorter season may not lower the harvest."
         )
-    if days and not seen.min() <= days <= seen.max():
+
+
+def _cautions(found: Appraisal, draws: xr.Dataset, data: xr.Dataset) -> Iterator[str]:
+    if found.solved:
+        yield from _season_cautions(draws, data)
+    else:
         yield (
-            f"The advised {days:g} days lie beyond the seasons on record ({seen.min():g}–"
-            f"{seen.max():g} days), so the harvest rate is an extrapolation."
+            "Season lengths are known for fewer than three open seasons, so harvest rates are "
+            "compared in place of seasons."
         )
-
-
-def _cautions(draws: xr.Dataset, data: xr.Dataset) -> Iterator[str]:
     if (draws["density_dependence"] < _WEAK).mean() > LOWER:
         yield (
             "Density dependence may be weak or absent, so the population may not make up for "

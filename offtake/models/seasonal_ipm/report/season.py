@@ -1,122 +1,89 @@
 """The advised seasons, and the policy behind each."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from offtake.advice.decision import OPTIMAL, Appraisal, Solved
 from offtake.common.arrays import QUANTILES
-from offtake.common.words import chance, listed, number, percent, rough_percent
+from offtake.common.words import chance, rough_percent
 from offtake.models.seasonal_ipm.dynamics import season_rate
-from offtake.models.seasonal_ipm.settings import Projection
-from offtake.reports import content
+from offtake.projections.population import SINGLE_DRAWS
+from offtake.reports import content, phrases
 from offtake.reports import optimum as optimum_report
-from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Topic
-from offtake.reports.risk import Comparison
-from offtake.reports.summaries import interval
+from offtake.reports.cautions import shared
+from offtake.reports.content import Chart, Findings, Layer, Panel, Topic
+from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.files import slug
 
-WORDS = Vocabulary("animals in spring", "the autumn population")
-_UNSURE = 0.25
+WORDS = Vocabulary(
+    "animals in spring",
+    "the autumn population",
+    goal="the lowest spring on record before any fall that is under way",
+    settles={
+        "scale": "one count of the whole population, or a harvest rate from rings,",
+        "growth": "more years of autumn age samples, at both high and low numbers,",
+    },
+)
 _DAYS = "Season (days)"
 
 
-@dataclass(frozen=True)
-class Verdict:
-    name: str
-    year: int
-    days: float | None
-    row: list[str]
-    findings: Findings
-    decline: str = ""
-    """The fall to be expected, where its chance is over the limit."""
-
-
-def verdict_of(appraisal: Appraisal, draws: xr.Dataset, seen: list[Layer]) -> Verdict:
-    settings, name, solved = appraisal.settings, appraisal.group, appraisal.solved
-    assert solved is not None
-    comparison = Comparison(appraisal, WORDS)
-    prefix, year = comparison.prefix, comparison.first_year
-    findings = comparison.evidence(appraisal.chosen)
-    grids = findings.decision if appraisal.own else findings.topics[0].grids
-    grids.append(comparison.grid(appraisal.chosen))
-    findings.notes += [prefix + note for note in optimum_report.grid_notes(solved)]
-    spring = interval(solved.abundance)
-    if solved.objection:
-        findings.cautions.append(f"{prefix}No season is advised, because {solved.objection}.")
-        return Verdict(name, year, None, [spring, "not advised", "–", "–", "–"], findings)
-
-    days, risk = solved.action, comparison.values.loc[OPTIMAL]
-    if risk["p_crash"] > settings.max_p_crash:
-        findings.cautions.append(
-            f"{prefix}Under the optimal policy the chance of a crash by {comparison.last_year} is "
-            f"{chance(risk['p_crash'])}, over the limit of {percent(settings.max_p_crash)}. With "
-            f"no harvest it is {chance(comparison.values['p_crash'].iloc[0])}."
+def seasons(
+    appraisals: Sequence[Appraisal], draws: Mapping[str, xr.Dataset], seen: Mapping[str, Layer]
+) -> Findings:
+    """`draws`, and the harvest rates `seen` in past seasons, are by group."""
+    found = outlook(appraisals, WORDS)
+    topics = []
+    for each, risks in zip(appraisals, found.topics, strict=True):
+        if each.solved and not each.solved.objection:
+            past = [seen[each.group]] if each.group in seen else []
+            topics.append(_topic(each, each.solved, draws[each.group], past))
+            found.notes += [
+                phrases.prefix(each) + n for n in optimum_report.grid_notes(each.solved)
+            ]
+        topics.append(risks)
+    found.topics = topics
+    found.cautions[:0] = shared([(each.group, list(_cautions(each))) for each in appraisals])
+    if any(each.chosen == OPTIMAL for each in appraisals):
+        found.cautions.append(
+            "The objective is a management choice too, and another would give other seasons. It is "
+            "stated with each policy, under Risk."
         )
-    findings.followed = {name: OPTIMAL}
-    findings.topics.insert(0, season_topic(name, solved, draws, seen))
-    chances = solved.chances
-    if chances[days] < _UNSURE:
-        findings.cautions.append(
-            f"{prefix}No one season is likely to be the best. {days:g} days does best on average "
-            "over what this spring's population may be."
+    return found
+
+
+def _cautions(found: Appraisal) -> Iterator[str]:
+    solved, costs = found.solved, found.season_costs
+    if solved and solved.objection:
+        instead = (
+            "Fixed seasons are searched in its place" if found.decision else "No season is advised"
         )
-    harvest = comparison.outcomes["first_harvest"].sel(policy=OPTIMAL)
-    sure = chance(chances[days]) if np.ptp(solved.abundance) else "–"
-    row = [spring, f"{days:g} days", sure, interval(harvest, lambda v: number(v, 2))]
-    decline = ""
-    if risk["p_decline"] > settings.max_p_decline:
-        decline = f"{prefix}chance {chance(risk['p_decline'])}, mean change {risk['change']:+.0%}"
-    return Verdict(name, year, days, [*row, chance(risk["p_crash"])], findings, decline)
-
-
-def gather(verdicts: Sequence[Verdict], settings: Projection) -> Findings:
-    """All regions' findings, led by their seasons."""
-    findings = Findings()
-    if not verdicts:
-        return findings
-    latest = max(verdict.year for verdict in verdicts)
-
-    def label(verdict: Verdict) -> str:
-        return verdict.name + (f" ({verdict.year})" if verdict.year < latest else "")
-
-    advised = [verdict for verdict in verdicts if verdict.days is not None]
-    if advised:
-        seasons = listed(f"{label(v)} {v.days:g} days".strip() for v in advised)
-        findings.advice = [
-            f"The advised season for {latest} is: {seasons}.",
-            "A season is advised when it gives the best long-run balance of harvest and abundance, "
-            "if it is chosen anew each year from the spring population.",
-        ]
-    header = ["Region", "Spring population", "Season", "Chance it is the best", "Expected harvest"]
-    caption = (
-        "Brackets hold 95% intervals. The chance of being the best reflects the uncertainty in "
-        "this spring's population. The chance of a crash is for following the policy for "
-        f"{settings.years} years; each region's own table defines it."
-    )
-    rows = [[label(verdict) or "All", *verdict.row] for verdict in verdicts]
-    findings.decision = [Grid(caption, [*header, "Chance of a crash"], rows, is_advice=True)]
-    findings.cautions = [
-        "The objective is a management choice, and another would give other seasons. It is stated "
-        "with each region's policy, under Risk."
-    ]
-    if declines := "; ".join(verdict.decline for verdict in verdicts if verdict.decline):
-        findings.cautions.append(
-            f"The objective does not aim to hold today's numbers. Over {settings.years} years of "
-            f"the policy, a decline is likelier than the limit of {percent(settings.max_p_decline)}"
-            f" allows ({declines})."
+        yield f"There is no optimal policy, because {solved.objection}. {instead}."
+    if not (solved and costs):
+        return
+    advised, longest, texts = solved.action, max(costs.harvests), []
+    if costs.strictly_best > advised:
+        share = costs.harvests[advised] / costs.harvests[costs.strictly_best]
+        texts.append(
+            f"The objective is nearly flat, so {advised:g} days is preferred to "
+            f"{costs.strictly_best:g}. It gives {share:.0%} of that season's harvest this year, "
+            f"and {costs.mean_share:.0%} over {found.settings.years} years."
         )
-    for verdict in verdicts:
-        findings.extend(verdict.findings)
-    return findings
+    if costs.strictly_best == longest:
+        texts.append(
+            f"{longest:g} days is the end of the list of seasons, and no longer one was tried."
+        )
+    if costs.nearly < advised:
+        share = costs.harvests[costs.nearly] / costs.harvests[advised]
+        texts.append(f"{costs.nearly:g} days would give {share:.0%} of the harvest of {advised:g}.")
+    if texts:
+        yield " ".join(texts)
 
 
-def season_topic(name: str, solved: Solved, draws: xr.Dataset, seen: list[Layer]) -> Topic:
-    """`seen` are the past seasons' harvest rates."""
-    prefix = f"{name}: " if name else ""
+def _topic(found: Appraisal, solved: Solved, draws: xr.Dataset, seen: list[Layer]) -> Topic:
+    name, prefix = found.group, phrases.prefix(found)
     longest = max(*solved.chances, *(max(layer.x) for layer in seen), 1)
     days = np.linspace(0, longest, 60)[:, None]
     b1, a2, b2 = (
@@ -134,11 +101,29 @@ def season_topic(name: str, solved: Solved, draws: xr.Dataset, seen: list[Layer]
     share, (under_h0, under_h1) = max(solved.information, 0) / solved.worth, solved.under_each
     learning = (
         "Under H0 longer seasons keep raising the harvest rate, and under H1 it levels off. H0 has "
-        f"a weight of {chance(solved.weights[0])}. If H0 were known to hold, the season would be "
+        f"a weight of {chance(solved.weights[0])}. If H0 were known to hold, the best season would "
+        "be "
         f"{under_h0:g} days, and if H1, {under_h1:g} days. Knowing which would raise the "
         f"objective by {rough_percent(round(share, 5))}."
     )
     caption = f"{prefix}How the season's length sets the harvest rate, and the season that follows."
     chart = Chart(slug(f"{name} season"), caption, panels, len(panels))
-    text = [optimum_report.describe(solved), learning]
+    text = [optimum_report.describe(solved), _sureness(solved), learning]
     return Topic(f"{prefix}Season length", text, charts=[chart], is_advice=True)
+
+
+def _sureness(solved: Solved) -> str:
+    text = (
+        f"If each of {SINGLE_DRAWS} draws of the rates were known to be the truth, and the limits "
+        f"were set aside, {solved.action:g} days would be the best season this year for "
+        f"{solved.chances.get(solved.action, 0):.0%} of them, and the best or nearly so for "
+        f"{solved.near_best:.0%}."
+    )
+    if solved.free_action > solved.action:
+        text += f" But for the limits, the season would be {solved.free_action:g} days."
+    if solved.outlook != 1:
+        text += (
+            f" This summer's young put the autumn's numbers at {solved.outlook:.0%} of the usual "
+            "for such a spring, so the policy is read at that share of the spring population."
+        )
+    return text

@@ -1,0 +1,78 @@
+"""The policies that are put forward: the user's, the standard ones, and what a search finds."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from offtake.advice.bench import Bench
+from offtake.advice.programme import Plan
+from offtake.advice.search import Found, search
+from offtake.projections.policies import Lookup, Policy, Steady
+from offtake.projections.population import Control, Population
+from offtake.projections.settings import ProjectionSettings
+
+
+@dataclass
+class Candidates:
+    found: list[Found] = field(default_factory=list)
+    """By each search. The first is the usual way to manage the population."""
+    rivals: list[Policy] = field(default_factory=list)
+    """Standard policies, which may be advised if they do clearly better."""
+    shown: list[Policy] = field(default_factory=list)
+    """Projected for comparison alone."""
+    plan: Plan | None = None
+    optimal: Lookup | None = None
+    led_by_plan: bool = False
+    """Whether the objective of dynamic programming chooses, as it does for a season."""
+
+
+def steadied(policy: Policy, settings: ProjectionSettings) -> Policy:
+    """With the projection's cap on change, and its years to hold, unless it has its own."""
+    if not isinstance(policy, Steady):
+        return policy
+    changed: dict[str, float | None] = {}
+    if policy.max_change is None:
+        changed["max_change"] = settings.max_change
+    if policy.hold_years == 1:
+        changed["hold_years"] = settings.hold_years
+    return policy.model_copy(update=changed)
+
+
+def put_forward(population: Population, looking: Bench, scoring: Bench) -> Candidates:
+    settings, programme = population.settings, population.programme
+    standard = [steadied(policy, settings) for policy in (*population.shown, *population.standard)]
+    year = scoring.engine(scoring.required[0]).dynamics.first_year
+
+    def along(control: Control) -> Found:
+        def rung(place: int) -> Policy:
+            return steadied(control.policy(control.amounts[place]), settings)
+
+        return search(rung, len(control.amounts), looking, scoring)
+
+    def planned(plan: Plan) -> tuple[Found, Lookup]:
+        found = plan.within_limits(looking, scoring)
+        return found, found.policy if isinstance(found.policy, Lookup) else plan.closed()
+
+    if programme and programme.control == "season":
+        plan = Plan(programme, year)
+        if plan.objection:
+            return Candidates([along(population.controls[0])], shown=standard, plan=plan)
+        found, optimal = planned(plan)
+        rivals = []
+        if not optimal.this_year:
+            # The policy would wait for more animals, but the shortest season may yet pass.
+            rivals.append(population.controls[0].policy(population.controls[0].amounts[0]))
+        return Candidates([found], rivals, [optimal, *standard], plan, optimal, led_by_plan=True)
+
+    candidates = Candidates([along(control) for control in population.controls], standard)
+    if programme:
+        if (usual := candidates.found[0]).policy:
+            # The policy may ease off from the best constant rate, and never goes above it.
+            most = population.controls[0].amounts[usual.place] * (programme.index_per_animal or 1)
+            programme = replace(programme, actions=np.linspace(0, most, len(programme.actions)))
+        candidates.plan = Plan(programme, year)
+        if not candidates.plan.objection:
+            candidates.optimal = planned(candidates.plan)[1]
+            jumps_allowed = settings.max_change is None and settings.hold_years == 1
+            (candidates.rivals if jumps_allowed else candidates.shown).append(candidates.optimal)
+    return candidates

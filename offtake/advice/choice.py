@@ -1,0 +1,64 @@
+"""The choice among policies that have been scored, and what it means to set this year."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from offtake.advice.decision import Breach
+from offtake.common.arrays import round_down
+from offtake.projections.policies import Policy, control_of
+
+MARGIN = 0.05
+"""How much better a policy must do to displace one that is favoured. Less is not worth changing
+the way a population is managed for, and would make the advice flit between near ties."""
+_COLUMN_NAMES = {"season": "season_days"}
+_AS_THEY_ARE = ("rate", "season", "f", "prey_cut")
+
+
+def choose(
+    outcomes: xr.Dataset,
+    scores: Mapping[str, float],
+    eligible: Sequence[str],
+    favoured: Collection[str],
+    broken: Collection[str],
+) -> str | None:
+    """The best that is within the limits, or None if not even the baseline is.
+
+    One that opens this year goes before one that opens later, and that before the baseline.
+    """
+    policies = list(outcomes["policy"].values)
+    now = dict(zip(policies, np.median(outcomes["first_amount"].values, axis=1) > 0, strict=True))
+    ever = dict(zip(policies, (outcomes["p_closure"].values < 1).any(axis=1), strict=True))
+
+    def standing(label: str) -> tuple[bool, float]:
+        handicap = 0 if label in favoured else MARGIN * abs(scores[label])
+        return now[label], scores[label] - handicap
+
+    passing = [label for label in eligible if label not in broken and ever[label]]
+    baseline = None if policies[0] in broken else policies[0]
+    return max(passing, key=standing, default=baseline)
+
+
+def next_breach(
+    chosen: str, scores: Mapping[str, float], eligible: Sequence[str], broken: Mapping[str, Breach]
+) -> Breach | None:
+    """What keeps out the next better policy."""
+    better = [label for label in eligible if label in broken and scores[label] > scores[chosen]]
+    return broken[min(better, key=scores.__getitem__)] if better else None
+
+
+def setting(policy: Policy, outcomes: xr.Dataset) -> tuple[str, float]:
+    """The control and its amount this year, from the policy's own outcomes."""
+    if own := getattr(policy, "setting", None):
+        return own
+    control, amounts = control_of(policy), outcomes["first_amount"].values
+    amount = float(np.quantile(amounts, 0.5, method="lower"))
+    if control in _AS_THEY_ARE:
+        return _COLUMN_NAMES.get(control, control), round_down(amount) if np.ptp(
+            amounts
+        ) else amount
+    if control != "quota":
+        # A multiple of the usual harvest, or a cut in it, comes to the bag that it gives.
+        return "quota", round_down(float(outcomes["first_harvest"].mean()))
+    return "quota", round_down(amount, 3 if np.ptp(amounts) else 10)

@@ -1,0 +1,35 @@
+"""The flags of `advice.csv`: what a manager should know before acting on a decision."""
+
+from offtake.advice.decision import Appraisal
+from offtake.projections.population import RECENT, Population
+
+_BEYOND_THE_RECORD = 1.25
+
+
+def flags_of(found: Appraisal, population: Population, at_top: bool, close_call: bool) -> list[str]:
+    """`at_top` is whether the search ended at the most that it could try."""
+    has_recent = any(trial.world == RECENT for trial in found.trials)
+    if costs := found.season_costs:
+        at_top = costs.strictly_best == max(costs.harvests)
+    raised = {
+        "over_limit": found.chosen is None,
+        "recent_fall": found.fall is not None,
+        "recent_change": bool(found.shifts or (has_recent and found.fall and found.fall.unusual)),
+        "prior_driven": bool(found.unfounded),
+        "edge_of_search": at_top,
+        "extrapolation": _extrapolates(found, population),
+        "close_call": close_call,
+    }
+    return [flag for flag, is_raised in raised.items() if is_raised]
+
+
+def _extrapolates(found: Appraisal, population: Population) -> bool:
+    decision = found.decision
+    if decision is None or not decision.amount:
+        return False
+    if population.amounts_seen and decision.control not in ("rate", "quota"):
+        least, most = population.amounts_seen
+        return not least <= decision.amount <= most
+    if population.harvests is None:
+        return False
+    return bool(decision.harvest > _BEYOND_THE_RECORD * population.harvests.max())

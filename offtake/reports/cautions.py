@@ -1,0 +1,121 @@
+"""What a manager must read with the advice."""
+
+from collections.abc import Iterator, Sequence
+
+from offtake.advice.decision import Appraisal
+from offtake.common.words import exact_percent, listed, number, rough_percent, spans
+from offtake.projections.population import RECENT
+from offtake.reports import phrases
+from offtake.reports.vocabulary import Vocabulary
+
+
+def cautions(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
+    """The gravest first. Groups with the same caution share a line."""
+    return [
+        *shared([(each.group, list(_flagged(each, words))) for each in appraisals]),
+        *shared([(each.group, [_limits(each, words, len(appraisals))]) for each in appraisals]),
+    ]
+
+
+def shared(by_group: Sequence[tuple[str, list[str]]]) -> list[str]:
+    """Each text once, after the groups that have it, unless all of several do."""
+    groups: dict[str, list[str]] = {}
+    for group, texts in by_group:
+        for text in texts:
+            groups.setdefault(text, []).append(group)
+    return [
+        text if len(names) == len(by_group) else f"{listed(names)}: {text}"
+        for text, names in groups.items()
+    ]
+
+
+def _flagged(found: Appraisal, words: Vocabulary) -> Iterator[str]:
+    decision = found.decision
+    if decision is None:
+        return
+    yield from _recent(found)
+    crashes_unhunted = found.chosen is None and decision.binding == "max_p_crash"
+    is_healthy = found.goal is not None and found.p_under_goal < 0.5 and not found.fall
+    if crashes_unhunted and is_healthy and found.settings.crash_abundance is None:
+        yield (
+            "A crash is measured from today's numbers. If they are unusually high, a return to "
+            "the usual counts as one: set crash_abundance to the number that would matter."
+        )
+    if decision.flagged("extrapolation"):
+        if decision.control == "season_days":
+            yield (
+                "The advised season lies outside those on record, so its harvest is an "
+                "extrapolation."
+            )
+        elif decision.control == "prey_cut":
+            yield (
+                "That cut would leave less prey than any year on record, so its effect is an "
+                "extrapolation."
+            )
+        else:
+            yield (
+                "The advised harvest is well above any on record, so how the population responds "
+                "to it is an extrapolation. Rising to it by steps (max_change) would test that."
+            )
+    if decision.flagged("close_call"):
+        yield (
+            "The choice is close: a policy lies within simulation error of a risk limit, so "
+            "another run could fall on the other side of it. More trajectories would settle it."
+        )
+
+
+def _recent(found: Appraisal) -> Iterator[str]:
+    assert found.decision is not None
+    recent = next((trial for trial in found.trials if trial.world == RECENT), None)
+    for shift in found.shifts:
+        if not shift.worse:
+            years = spans(range(shift.years[0], shift.years[1] + 1))
+            yield f"In {years}, {shift.subject} favoured the population more than chance explains."
+    if recent is None or not found.decision.flagged("recent_change"):
+        return
+    if found.settings.future == "auto" and found.binding and found.binding.world == RECENT:
+        usual = next(trial for trial in found.trials if trial is not recent)
+        policy = found.decision.scenario
+        yield (
+            f"Numbers change by {phrases.change(recent, policy)} if the last "
+            f"{found.settings.recent_years} years' conditions go on, and by "
+            f"{phrases.change(usual, policy)} if they do not. If their cause is known to have "
+            'ended, set future = "long_run" in [projection].'
+        )
+
+
+def _limits(found: Appraisal, words: Vocabulary, groups: int) -> str:
+    whole = [limit for limit in found.limits if not limit.part]
+    each = listed(f"{exact_percent(limit.most)} on {phrases.risk(limit, found)}" for limit in whole)
+    text = f"The risk limits are a management choice. Here they are {each or 'all switched off'}."
+    on_all = {(limit.metric, limit.most) for limit in whole}
+    parts = [limit for limit in found.limits if limit.part]
+    own = [limit for limit in parts if (limit.metric, limit.most) not in on_all]
+    if parts:
+        text += f" They hold too for {listed(dict.fromkeys(limit.part for limit in parts))}"
+        others = listed(
+            f"{exact_percent(limit.most)} on {phrases.risk(limit, found)}" for limit in own
+        )
+        text += f", with {others}." if own else "."
+    text += f" A crash is {phrases.crash(found, words)}."
+    if found.goal is not None:
+        text += f" The goal is {phrases.goal(found, words) if groups == 1 else 'in the table'}."
+    return text
+
+
+def shortfalls(found: Appraisal) -> list[str]:
+    """A note of the policies that asked for more than there was."""
+    notes = []
+    for trial in phrases.required(found)[:1]:
+        values = trial.values()
+        capped = listed(
+            f"{rough_percent(row['p_shortfall'])} of years under '{policy}' "
+            f"({number(row['mean_shortfall'], 2)} a year short)"
+            for policy, row in values[values["p_shortfall"] >= 0.005].iterrows()
+        )
+        if capped:
+            notes.append(
+                f"{phrases.prefix(found)}The harvest was capped at what there was to take in "
+                f"{capped}."
+            )
+    return notes

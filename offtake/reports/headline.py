@@ -1,0 +1,208 @@
+"""The advice in sentences. A manager acts on the first, so all that qualifies it goes there."""
+
+from collections.abc import Iterator, Sequence
+
+from offtake.advice.decision import OPTIMAL, Appraisal
+from offtake.common.words import capital, chance, listed, number, rough_percent, spans
+from offtake.projections.outcomes import years_of
+from offtake.projections.population import RECENT
+from offtake.reports import phrases
+from offtake.reports.summaries import interval
+from offtake.reports.vocabulary import Vocabulary
+
+_UNKNOWN = {
+    "scale": "the size of the population",
+    "growth": "how fast the population can grow",
+    "prey": "the effect of prey",
+    "hunting": "how many deaths are by hunting",
+}
+_PLAIN_STARTS = ("Rate of", "Quota of", "Season of", "f =", "Prey cut by")
+
+
+def sentences(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
+    decided = [each for each in appraisals if each.decision]
+    if len(appraisals) > 1:
+        return list(_several(decided, words)) if decided else []
+    if not decided:
+        return []
+    [found] = decided
+    first = f"{_fall(found)}{_decision(found, words)}{_priors([found], words)}."
+    rest = [_reason(found), _risks(found, words), *_recent(found, words)]
+    return [phrases.prefix(found) + capital(first), *filter(None, rest)]
+
+
+def _fall(found: Appraisal) -> str:
+    if found.fall is None:
+        return ""
+    lost = interval(found.fall.lost, rough_percent)
+    return f"the population has fallen by {lost} since {found.fall.since}, and "
+
+
+def _decision(found: Appraisal, words: Vocabulary) -> str:
+    decision = found.decision
+    assert decision is not None
+    when = "for the long run" if words.timeless or not decision.year else f"for {decision.year}"
+    text = f"{when} the advice is {phrases.action(found, words)}"
+    if not decision.amount:
+        return f"{text}, because {_why_closed(found, words)}"
+    if not _is_plain(found) and decision.scenario not in text:
+        text += f", under '{decision.scenario}'"
+    if decision.control != "quota" and decision.harvest:
+        each = " a year" if words.timeless else ""
+        text += f", which should take about {phrases.expected_harvest(found)} {words.unit}{each}"
+    if found.recent_harvest:
+        text += f", or {phrases.against_recent(found)}"
+    return text
+
+
+def _is_plain(found: Appraisal) -> bool:
+    """Whether the policy's name adds nothing to what is set."""
+    assert found.decision is not None
+    name = found.decision.scenario
+    extended = any(mark in name for mark in (", ", "×"))
+    return name == OPTIMAL or (name.startswith(_PLAIN_STARTS) and not extended)
+
+
+def _why_closed(found: Appraisal, words: Vocabulary) -> str:
+    if found.chosen is None and found.binding:
+        return f"even then {phrases.breach(found.binding, found)}"
+    if found.chosen != found.trials[0].policies[0]:
+        return f"'{found.chosen}' opens only later, and nothing that opens now is within the limits"
+    if not found.binding:
+        return "nothing else was tried"
+    least = "the least of the policies listed" if found.only_own else "the least that was tried"
+    return f"with {least} {phrases.breach(found.binding, found)}"
+
+
+def _priors(appraisals: Sequence[Appraisal], words: Vocabulary) -> str:
+    """The end of the first sentence, where the priors give the answer."""
+    clauses = []
+    for subject, unknown in _UNKNOWN.items():
+        if groups := [each.group for each in appraisals if subject in each.unfounded]:
+            place = f" in {listed(groups)}" if len(appraisals) > 1 else ""
+            datum = (
+                f", which {words.settles[subject]} would settle" if subject in words.settles else ""
+            )
+            clauses.append(f"{unknown}{place}{datum}")
+    if not clauses:
+        return ""
+    return f"; but this rests on the priors, as the data do not show {', nor '.join(clauses)}"
+
+
+def _reason(found: Appraisal) -> str:
+    decision, binding = found.decision, found.binding
+    assert decision is not None
+    held = (
+        f"{phrases.risk(binding.limit, found)}{phrases.where(binding.world, found)}"
+        if binding
+        else ""
+    )
+    text = ""
+    if found.only_own:
+        text = _against_a_search(found)
+    elif not decision.amount:
+        text = ""
+    elif decision.scenario == OPTIMAL and found.score == "objective":
+        text = "The season is chosen anew each year, for the best balance of harvest and numbers"
+        text += f" that the limit on {held} allows." if binding else ", and is within the limits."
+    elif binding:
+        text = f"That is the most that the limits allow: more would break the one on {held}."
+    elif decision.flagged("edge_of_search"):
+        text = "That is the most that was tried, and it is within the limits."
+    elif found.score == "mean_harvest":
+        years = found.settings.years
+        text = f"It is within the limits, and taking more now would give less over {years} years."
+    return text
+
+
+def _against_a_search(found: Appraisal) -> str:
+    assert found.decision is not None
+    text = "The choice was among the policies listed."
+    if found.searched is None:
+        return f"{text} A search finds no other harvest within the limits."
+    if found.score == "abundance_lost":
+        return f"{text} A search would allow '{found.searched.label}'."
+    own = phrases.required(found)[0].values().loc[found.decision.scenario, "mean_harvest"]
+    if found.searched.mean_harvest <= own:
+        return f"{text} A search would have gained nothing."
+    return (
+        f"{text} A search would have gained harvest: '{found.searched.label}' is within the limits "
+        f"too, and gives {number(found.searched.mean_harvest)} a year against {number(own)}."
+    )
+
+
+def _risks(found: Appraisal, words: Vocabulary) -> str:
+    assert found.decision is not None
+    trials, policy = phrases.required(found), found.decision.scenario
+    baseline, last = trials[0].policies[0], years_of(trials[0].outcomes)[1]
+    names = {"p_decline": "of decline"} if not words.timeless else {}
+    if found.goal is not None:
+        names["p_below_goal"] = "of ending below both today's numbers and the goal"
+    names["p_crash"] = "of a crash"
+
+    def chances(label: str, named: bool) -> str:
+        each = {name: phrases.worst_chance(found, label, metric) for metric, name in names.items()}
+        return listed(f"{name} {value}" if named else value for name, value in each.items())
+
+    worst = ""
+    if len(trials) > 1:
+        kinds = (
+            "futures" if {RECENT} < {t.world for t in trials} and len(trials) == 2 else words.worlds
+        )
+        worst = f", in the worst of {len(trials)} {kinds},"
+    span = f"over {found.settings.years} years" if words.timeless else f"to {last}"
+    start = f"With {words.closed}" if policy == baseline else "If that policy is kept"
+    plural = "chances are" if len(names) > 1 else "chance is"
+    text = f"{start} {span}{worst or ','} the {plural}: {chances(policy, True)}."
+    if policy != baseline:
+        text += (
+            f" With {words.closed} {'they are' if len(names) > 1 else 'it is'} "
+            f"{chances(baseline, False)}."
+        )
+    if len(trials) == 1 and not words.timeless:
+        text += f" Numbers change by {phrases.change(trials[0], policy)}."
+    if found.goal is not None and found.p_under_goal > 0.5:
+        text += f" They are now below the goal, with a chance of {chance(found.p_under_goal)}."
+    return text
+
+
+def _recent(found: Appraisal, words: Vocabulary) -> Iterator[str]:
+    """Conditions that are lately worse. Better ones are only a caution."""
+    if worse := [shift for shift in found.shifts if shift.worse]:
+        what = listed(
+            f"{shift.subject} in {spans(range(shift.years[0], shift.years[1] + 1))}"
+            for shift in worse
+        )
+        both = len(phrases.required(found)) == len(found.trials)
+        then = "so the advice must hold if that goes on, and also if it does not"
+        if not both:
+            then = f'but the advice is for future = "{found.settings.future}" alone, as was asked'
+        yield f"Recent years were worse than chance explains ({what}), {then}."
+
+
+def _several(decided: Sequence[Appraisal], words: Vocabulary) -> Iterator[str]:
+    latest = max(each.decision.year or 0 for each in decided if each.decision)
+    items = []
+    for each in decided:
+        assert each.decision is not None
+        year = f" (for {each.decision.year})" if each.decision.year != latest else ""
+        what = phrases.action(each, words).removeprefix("a season of ")
+        items.append(f"{each.group}{year} {what}")
+    fallen = [
+        f"{each.group} by {rough_percent(each.fall.median)} since {each.fall.since}"
+        for each in decided
+        if each.fall
+    ]
+    fall = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
+    yield f"For {latest} the advice is: {listed(items)}{fall}{_priors(decided, words)}."
+    if any(each.only_own for each in decided):
+        yield from (phrases.prefix(each) + _against_a_search(each) for each in decided)
+    elif any(each.chosen == OPTIMAL for each in decided):
+        yield (
+            "Each season is chosen anew every year, for the best balance of harvest and numbers "
+            "that the risk limits allow."
+        )
+    for each in decided:
+        if each.decision and not each.decision.amount:
+            yield f"{each.group} is closed because {_why_closed(each, words)}."
+        yield from (phrases.prefix(each) + text for text in _recent(each, words))

@@ -1,0 +1,62 @@
+"""What every model's report says of the future. A model adds only what is its own."""
+
+from collections.abc import Sequence
+
+from offtake.advice.decision import Appraisal
+from offtake.projections.outcomes import years_of
+from offtake.reports import cautions, grids, headline, phrases, risk
+from offtake.reports.content import Findings, Topic
+from offtake.reports.vocabulary import Vocabulary
+from offtake.storage.files import slug
+
+_FORECAST_YEARS = 6
+
+
+def outlook(appraisals: Sequence[Appraisal], words: Vocabulary) -> Findings:
+    found = Findings(
+        headline.sentences(appraisals, words), cautions=cautions.cautions(appraisals, words)
+    )
+    several = len(appraisals) > 1
+    if several:
+        found.decision.append(grids.groups_grid(appraisals, words))
+    for each in appraisals:
+        topic = _topic(each, words)
+        # A user who names policies wants to see them beside the advice.
+        if each.own or not several:
+            found.decision.append(grids.policies_grid(each, words))
+        else:
+            topic.grids.insert(0, grids.policies_grid(each, words))
+        found.topics.append(topic)
+        found.notes += cautions.shortfalls(each)
+        found.forecasts += _forecasts(each)
+        if each.decision:
+            found.followed[each.group] = each.decision.scenario
+    return found
+
+
+def _topic(found: Appraisal, words: Vocabulary) -> Topic:
+    tables = []
+    if len(found.trials) > 1:
+        tables.append(grids.worlds_grid(found))
+    if parts := list(dict.fromkeys(limit.part for limit in found.limits if limit.part)):
+        tables.append(grids.parts_grid(found, parts))
+    charts = [
+        risk.fans(phrases.required(found)[0], words, slug(f"{found.group} projections"), found)
+    ]
+    if found.score != "abundance_lost":
+        charts.append(risk.trade_off(found, words))
+        if found.decision and found.decision.harvest and not words.timeless:
+            tables.append(grids.coming_years(found, words))
+    return Topic(f"{phrases.prefix(found)}What each policy risks", grids=tables, charts=charts)
+
+
+def _forecasts(found: Appraisal) -> list[tuple[str, str, int, float, float, float]]:
+    trial = phrases.required(found)[0]
+    first = years_of(trial.outcomes)[0]
+    return [
+        (found.group, policy, first + step, low, middle, high)
+        for policy, path in zip(
+            trial.policies, trial.outcomes["abundance"].values.tolist(), strict=True
+        )
+        for step, (low, _, middle, _, high) in enumerate(path[:_FORECAST_YEARS])
+    ]

@@ -1,0 +1,137 @@
+"""Pieces of sentences about a decision, which the headline, the tables and the cautions share."""
+
+import numpy as np
+
+from offtake.advice.decision import Appraisal, Breach, Limit, Trial
+from offtake.common.arrays import LOWER, UPPER, ratio
+from offtake.common.words import chance, exact, exact_percent, number, signed_percent, spans
+from offtake.projections.outcomes import years_of
+from offtake.projections.population import LONG_RUN, RECENT
+from offtake.reports.summaries import bracketed, interval
+from offtake.reports.vocabulary import Vocabulary
+
+_ROUNDING = 1e-9
+
+
+def prefix(found: Appraisal) -> str:
+    return f"{found.group}: " if found.group else ""
+
+
+def required(found: Appraisal) -> list[Trial]:
+    return [trial for trial in found.trials if trial.required]
+
+
+def action(found: Appraisal, words: Vocabulary) -> str:
+    """What to set this year: 'a quota of 5,300 individuals'."""
+    decision = found.decision
+    assert decision is not None
+    if not decision.amount:
+        return words.closed
+    amount, share = exact(decision.amount), exact_percent(decision.amount)
+    return {
+        "quota": f"a quota of {amount} {words.unit}",
+        "rate": f"a harvest rate of {share} of {words.rate}",
+        "season_days": f"a season of {amount} {'day' if decision.amount == 1 else 'days'}",
+        "f": f"fishing at f = {amount}",
+        "prey_cut": f"fishing that takes at most {share} of the prey",
+    }.get(decision.control, f"'{decision.scenario}'")
+
+
+def expected_harvest(found: Appraisal) -> str:
+    """This year's mean, with its interval."""
+    assert found.decision is not None and found.harvests is not None
+    if found.decision.control == "quota":
+        return exact(found.decision.amount)
+    low, high = np.quantile(found.harvests, [LOWER, UPPER])
+    return bracketed(found.decision.harvest, low, high)
+
+
+def crash(found: Appraisal, words: Vocabulary) -> str:
+    settings, start = found.settings, years_of(found.trials[0].outcomes)[0]
+    floor = f"{exact_percent(settings.crash_fraction)} of the {start} level"
+    if settings.crash_abundance is not None:
+        floor = f"{number(settings.crash_abundance)} {words.unit}"
+    spell = f" for {settings.crash_years} years running" if settings.crash_years > 1 else ""
+    return f"{words.abundance} falling below {floor}{spell}"
+
+
+def goal(found: Appraisal, words: Vocabulary) -> str:
+    assert found.goal is not None
+    name = words.goal if found.settings.goal is None else "the goal that was set"
+    return f"{name}, {interval(found.goal)}"
+
+
+def risk(limit: Limit, found: Appraisal) -> str:
+    """What a limit is on: 'the chance of a crash'."""
+    below = "decline" if found.goal is None else "ending below both today's numbers and the goal"
+    name = {
+        "p_decline": "the chance of decline",
+        "p_below_goal": f"the chance of {below}",
+        "p_crash": "the chance of a crash",
+        "p_shortfall": "the share of years in which the harvest cannot be taken",
+        "p_poor_year": "the share of years that are poor for the seabirds",
+    }[limit.metric]
+    return f"{name} for {limit.part}" if limit.part else name
+
+
+def where(world: str, found: Appraisal) -> str:
+    """The end of a sentence that names a future, unless it is the only one that counts."""
+    if world == RECENT:
+        return " if recent conditions go on"
+    if len(required(found)) == 1:
+        return ""
+    return " under long-run conditions" if world == LONG_RUN else f" with {world}"
+
+
+def breach(broken: Breach, found: Appraisal) -> str:
+    """'the chance of a crash is 18%, over its limit of 10%'."""
+    most = broken.limit.most
+    return (
+        f"{risk(broken.limit, found)} is {chance(broken.value, most)}"
+        f"{where(broken.world, found)}, over its limit of {exact_percent(most)}"
+    )
+
+
+def short(broken: Breach, found: Appraisal) -> str:
+    """For a cell of a table: 'crash (buck; recent)'."""
+    name = {
+        "p_decline": "decline",
+        "p_below_goal": "decline" if found.goal is None else "goal",
+        "p_crash": "crash",
+        "p_shortfall": "cannot be taken",
+        "p_poor_year": "seabirds",
+    }[broken.limit.metric]
+    places = [broken.limit.part, RECENT if broken.world == RECENT else ""]
+    return f"{name} ({'; '.join(filter(None, places))})" if any(places) else name
+
+
+def limit_on(metric: str, found: Appraisal, part: str = "") -> float | None:
+    alike = {"p_decline", "p_below_goal"} if found.goal is None else set()
+    wanted = alike if metric in alike else {metric}
+    return min(
+        (e.most for e in found.limits if e.metric in wanted and e.part == part), default=None
+    )
+
+
+def worst_chance(found: Appraisal, policy: str, metric: str, part: str = "") -> str:
+    """Over the futures that must be passed."""
+    worst = max(trial.values(part).loc[policy, metric] for trial in required(found))
+    return chance(worst, limit_on(metric, found, part))
+
+
+def change(trial: Trial, policy: str) -> str:
+    """From the first year to the last: the median, with its interval."""
+    own = trial.outcomes.sel(policy=policy)
+    growth = ratio(own["final_abundance"].values, own["start_abundance"].values, 0.0)
+    return interval(np.round(growth - 1 + _ROUNDING, 6), signed_percent)
+
+
+def against_recent(found: Appraisal) -> str:
+    """'1.3 times the mean harvest of 2022–2024'."""
+    assert found.decision is not None and found.recent_harvest is not None
+    recent = found.recent_harvest
+    kind = "mean harvest" if len(recent.years) > 1 else "harvest"
+    return (
+        f"{number(found.decision.harvest / recent.mean, 2)} times the {kind} of "
+        f"{spans(recent.years)}"
+    )

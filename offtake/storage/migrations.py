@@ -1,0 +1,33 @@
+"""Bringing a fit of an earlier format up to the present one, in memory. The file is not changed."""
+
+import json
+
+import xarray as xr
+
+FORMAT_VERSION = 2
+
+
+def migrate(tree: xr.DataTree) -> None:
+    if tree.attrs["offtake_format"] == 1:
+        _from_1(tree)
+
+
+def _from_1(tree: xr.DataTree) -> None:
+    """Format 1 wrote two defaults that have since changed as if the user had written them.
+
+    Nothing tells the two apart, so both are read as the defaults, and `reset_keys` says so.
+    """
+    stated, reset = json.loads(tree.attrs["assessment"]), []
+    projection = stated["projection"]
+    if projection.get("max_p_decline") == 0.5:
+        del projection["max_p_decline"]
+        reset.append("max_p_decline")
+    optimise = projection.get("optimise", {})
+    if optimise.get("objective") == "balanced" and "harvest_unit" not in optimise:
+        del optimise["objective"]
+        reset.append("objective")
+    tree.attrs |= {
+        "offtake_format": 2,
+        "assessment": json.dumps(stated, ensure_ascii=False),
+        "reset_keys": " ".join(reset),
+    }
