@@ -16,10 +16,10 @@ from offtake.common.arrays import Array
 from offtake.common.cores import spread
 from offtake.errors import InputError
 from offtake.models import model_of
-from offtake.models.base import Model, Request
+from offtake.models.base import Group, Model, Request
 from offtake.projections.engine import can_fork
 from offtake.projections.policies import Custom, Policy, Status
-from offtake.projections.population import Population, TakeCase
+from offtake.projections.population import TakeCase
 from offtake.storage.fit import Fit, record
 
 type AnyPolicy = Policy | Mapping[str, Any] | Callable[[Status], Array | float]
@@ -64,10 +64,10 @@ def advise(
     if withheld and len(withheld) == len(fitted.diagnostics):
         return Advice(fitted, request, None)
 
-    def one(each: Population | TakeCase) -> Appraisal:
+    def one(each: Group) -> Appraisal:
         if isinstance(each, TakeCase):
             return appraise_take(each)
-        return appraise(each, request.seed, wants_standard, brief)
+        return appraise(each() if callable(each) else each, request.seed, wants_standard, brief)
 
     fitted = with_carried(fitted)
     with progress.bar("Projecting"):

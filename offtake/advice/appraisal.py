@@ -128,6 +128,7 @@ def _decided(found: Appraisal, contest: Contest) -> Appraisal:
         decision=decision,
         recommended=recommended,
         chosen=chosen,
+        by_search=chosen in contest.searched(),
         binding=binding,
         harvests=harvests,
         unfounded=priors.unfounded(population.premises, harvest),

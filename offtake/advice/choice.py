@@ -16,6 +16,11 @@ _COLUMN_NAMES = {"season": "season_days"}
 _AS_THEY_ARE = ("rate", "season", "f", "prey_cut")
 
 
+def opens_now(outcomes: xr.Dataset) -> dict[str, bool]:
+    opens = np.median(outcomes["first_amount"].values, axis=1) > 0
+    return dict(zip(outcomes["policy"].values, opens.tolist(), strict=True))
+
+
 def choose(
     outcomes: xr.Dataset,
     scores: Mapping[str, float],
@@ -27,8 +32,7 @@ def choose(
 
     One that opens this year goes before one that opens later, and that before the baseline.
     """
-    policies = list(outcomes["policy"].values)
-    now = dict(zip(policies, np.median(outcomes["first_amount"].values, axis=1) > 0, strict=True))
+    policies, now = list(outcomes["policy"].values), opens_now(outcomes)
     ever = dict(zip(policies, (outcomes["p_closure"].values < 1).any(axis=1), strict=True))
 
     def standing(label: str) -> tuple[bool, float]:
@@ -51,13 +55,12 @@ def next_breach(
 def setting(policy: Policy, outcomes: xr.Dataset) -> tuple[str, float]:
     """The control and its amount this year, from the policy's own outcomes."""
     if own := getattr(policy, "setting", None):
-        return own
+        return own[0], round_down(own[1]) if own[0] == "f" else own[1]
     control, amounts = control_of(policy), outcomes["first_amount"].values
     amount = float(np.quantile(amounts, 0.5, method="lower"))
     if control in _AS_THEY_ARE:
-        return _COLUMN_NAMES.get(control, control), round_down(amount) if np.ptp(
-            amounts
-        ) else amount
+        amount = round_down(amount) if np.ptp(amounts) else amount
+        return _COLUMN_NAMES.get(control, control), amount
     if control != "quota":
         # A multiple of the usual harvest, or a cut in it, comes to the bag that it gives.
         return "quota", round_down(float(outcomes["first_harvest"].mean()))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from offtake.advice.bench import Bench, scores
 from offtake.advice.candidates import Candidates
-from offtake.advice.choice import choose, next_breach
+from offtake.advice.choice import choose, next_breach, opens_now
 from offtake.advice.decision import Breach, Trial
 from offtake.advice.limits import breaches, worse
 from offtake.common.cores import spread
@@ -86,6 +86,12 @@ class Contest:
         baseline = self.first.policies[0]
         if chosen is None:
             return self.broken[baseline]
+        now = opens_now(self.first.outcomes)
+        barred = [label for label in self.eligible if now[label] and label in self.broken]
+        if chosen != baseline and not now[chosen] and barred:
+            # It waits for more animals, so the question is what keeps this season closed.
+            harvests = scores(self.first.outcomes, "first_harvest")
+            return self.broken[min(barred, key=harvests.__getitem__)]
         for found in self.candidates.found if self.wants_standard else ():
             if chosen == (found.policy.label if found.policy else baseline) and found.binding:
                 return found.binding

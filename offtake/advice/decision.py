@@ -222,6 +222,8 @@ class Appraisal:
     """The policy that is advised. None where not even closure is within the limits."""
     eligible: tuple[str, ...] = ()
     """The policies that could have been."""
+    by_search: bool = False
+    """Whether it is what a search found, and not one of a list."""
     only_own: bool = False
     """Whether the user's list replaced the standard policies and the search."""
     limits: tuple[Limit, ...] = ()

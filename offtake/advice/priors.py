@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from offtake.common.arrays import LOWER, UPPER, Array
+from offtake.common.arrays import LOWER, Array
 from offtake.projections.population import Premise
 
 _UNMOVED = 0.7
@@ -12,8 +12,9 @@ _UNMOVED = 0.7
 _WIDEST_SCALE = np.log(5)
 
 
-def _spread(draws: Array) -> float:
-    low, high = np.nanquantile(draws, [LOWER, UPPER])
+def _spread(draws: Array, tail: float = 0.1) -> float:
+    """Of the middle, by default: data that only trim a prior's tails have not replaced it."""
+    low, high = np.nanquantile(draws, [tail, 1 - tail])
     return float(high - low)
 
 
@@ -22,7 +23,7 @@ def is_unfounded(premise: Premise) -> bool:
         return True
     before, after = _spread(premise.prior), _spread(premise.posterior)
     # Data can rule out a small population and leave the prior to rule out a large one.
-    if premise.subject == "scale" and after > _WIDEST_SCALE:
+    if premise.subject == "scale" and _spread(premise.posterior, LOWER) > _WIDEST_SCALE:
         return True
     return after > _UNMOVED * before > 0
 

@@ -15,6 +15,7 @@ from offtake.projections.population import POINTS_A_DRAW, Programme
 from offtake.projections.programming import Problem, Solution
 
 _GOALS_A_DOUBLING = 4
+_STEPS_FOR_A_DRAW = 50
 _NEAR = 0.01
 """An action that loses no more than this share of a year's reward is as good as the best."""
 
@@ -113,8 +114,8 @@ class Plan:
         Losses are shares of a year's reward. Each draw has its own rates and its own abundance.
         """
         optimum, programme = self.optimum, self.programme
-        # A widened grid is thinned to its first size, as there are many problems to solve.
-        grid = optimum.grid[:: max(len(optimum.grid) // (optimum.objective.grid_points - 1), 1)]
+        # There are many problems to solve, so their grid is coarser.
+        grid = optimum.grid[:: max(len(optimum.grid) // _STEPS_FOR_A_DRAW, 1)]
         dynamics = programme.single_draws.dynamics
         today = dynamics.start() * (1 if dynamics.scale is None else dynamics.scale)
         losses = []

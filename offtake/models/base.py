@@ -1,7 +1,7 @@
 """What a model must provide to be checked, fitted and projected."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -20,6 +20,9 @@ from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
+
+type Group = Population | TakeCase | Callable[[], Population]
+"""Where there are many, a function may build each, so that the cores share that work too."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Model[S: Section, P: ProjectionSettings](ABC):
         """Raise now, before any sampling, whatever would stop the projection."""
 
     @abstractmethod
-    def populations(self, fit: Fit, request: Request[P]) -> Sequence[Population | TakeCase]:
+    def populations(self, fit: Fit, request: Request[P]) -> Sequence[Group]:
         """Each group that gets advice: its dynamics, its controls and its standard policies."""
 
 

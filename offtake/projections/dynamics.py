@@ -115,8 +115,8 @@ def trajectories(draws: xr.Dataset, count: int) -> dict[str, Array]:
     total = draws.sizes["chain"] * draws.sizes["draw"]
     chosen = np.arange(count) * total // count
     spread = {}
-    for name, variable in draws.data_vars.items():
-        values = variable.transpose(..., "chain", "draw").values
+    for name in draws.data_vars:
+        values = draws.variables[name].transpose(..., "chain", "draw").values
         spread[str(name)] = values.reshape(*values.shape[:-2], total).take(chosen, axis=-1)
     return spread
 

@@ -4,7 +4,7 @@ Abundance is put on an even grid. Next year's is shared between the two points o
 it, which gives the transitions P[action, state, next state] that `programming.py` solves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,17 +32,21 @@ def shares(grid: Array, abundance: Array, weights: Array) -> Array:
     return (total + np.bincount(cells + 1, upper.ravel(), rows * size)).reshape(rows, size)
 
 
-def _year(world: Hypothesis, grid: Array, control: str, action: float) -> tuple[Array, Array]:
-    """Next year's abundance and this year's harvest, each shaped (states, points)."""
+def _years(
+    world: Hypothesis, grid: Array, control: str, actions: Array
+) -> Iterator[tuple[Array, Array]]:
+    """For each action, next year's abundance and this year's harvest, shaped (states, points)."""
     dynamics = world.dynamics
     scale = 1.0 if dynamics.scale is None else dynamics.scale
     state = grid[:, None] / scale
-    amount = np.asarray(action * scale if control == "rate" else action)
-    take = dynamics.take(state, control, amount, world.shock)
-    following = dynamics.advance(state, take.effort, world.shock) * scale
-    harvest = dynamics.take(state, control, amount, world.usual).harvest
-    # Either way the harvest is then in apparent animals, and so alike for all scales.
-    return following, harvest if control == "rate" else harvest * scale
+    stock, usual = (dynamics.harvestable(state, each) for each in (world.shock, world.usual))
+    for action in actions:
+        amount = np.asarray(action * scale if control == "rate" else action)
+        take = dynamics.take(state, control, amount, world.shock, stock)
+        following = dynamics.advance(state, take.effort, world.shock) * scale
+        harvest = dynamics.take(state, control, amount, world.usual, usual).harvest
+        # Either way the harvest is then in apparent animals, and so alike for all scales.
+        yield following, harvest if control == "rate" else harvest * scale
 
 
 def _discretise(
@@ -50,8 +54,7 @@ def _discretise(
 ) -> tuple[Problem, Array]:
     """The problem before abundance weights its rewards, and the chance of leaving the grid."""
     transitions, rewards, beyond = [], [], []
-    for action in actions:
-        following, harvest = _year(world, grid, control, action)
+    for following, harvest in _years(world, grid, control, actions):
         transitions.append(shares(grid, following, world.weights))
         beyond.append((following > grid[-1]) @ world.weights)
         rewards.append((objective.worth(harvest) * world.weights).sum(axis=-1))
@@ -61,8 +64,7 @@ def _discretise(
 def single_problems(programme: Programme, grid: Array, objective: Objective) -> list[Problem]:
     """One for each of some draws, as if that draw were known to be the truth."""
     world, transitions, rewards = programme.single_draws, [], []
-    for action in programme.actions:
-        following, harvest = _year(world, grid, programme.control, action)
+    for following, harvest in _years(world, grid, programme.control, programme.actions):
         by_draw = shares(grid, following.reshape(-1, POINTS_A_DRAW), np.array(1 / POINTS_A_DRAW))
         transitions.append(by_draw.reshape(len(grid), -1, len(grid)))  # (states, draws, next)
         worth = np.broadcast_to(objective.worth(harvest), following.shape)

@@ -66,10 +66,8 @@ def _is_plain(found: Appraisal) -> bool:
 def _why_closed(found: Appraisal, words: Vocabulary) -> str:
     if found.chosen is None and found.binding:
         return f"even then {phrases.breach(found.binding, found)}"
-    if found.chosen != found.trials[0].policies[0]:
-        return f"'{found.chosen}' opens only later, and nothing that opens now is within the limits"
     if not found.binding:
-        return "nothing else was tried"
+        return "nothing that was tried opens this year"
     least = "the least of the policies listed" if found.only_own else "the least that was tried"
     return f"with {least} {phrases.breach(found.binding, found)}"
 
@@ -98,17 +96,23 @@ def _reason(found: Appraisal) -> str:
         else ""
     )
     text = ""
+    if not decision.amount and found.chosen not in (None, found.trials[0].policies[0]):
+        text = f"The policy '{found.chosen}' opens again once numbers are high enough. "
     if found.only_own:
-        text = _against_a_search(found)
+        text += _against_a_search(found)
     elif not decision.amount:
-        text = ""
+        text = text.strip()
     elif decision.scenario == OPTIMAL and found.score == "objective":
         text = "The season is chosen anew each year, for the best balance of harvest and numbers"
         text += f" that the limit on {held} allows." if binding else ", and is within the limits."
+    elif binding and not found.by_search:
+        text = f"It is the best that the limits allow: one that gives more breaks that on {held}."
     elif binding:
         text = f"That is the most that the limits allow: more would break the one on {held}."
     elif decision.flagged("edge_of_search"):
         text = "That is the most that was tried, and it is within the limits."
+    elif not found.by_search:
+        text = "It gives the most of the policies that are within the limits."
     elif found.score == "mean_harvest":
         years = found.settings.years
         text = f"It is within the limits, and taking more now would give less over {years} years."

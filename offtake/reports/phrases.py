@@ -27,12 +27,13 @@ def action(found: Appraisal, words: Vocabulary) -> str:
     assert decision is not None
     if not decision.amount:
         return words.closed
+    is_constant = ", " not in decision.scenario
     amount, share = exact(decision.amount), exact_percent(decision.amount)
     return {
         "quota": f"a quota of {amount} {words.unit}",
         "rate": f"a harvest rate of {share} of {words.rate}",
         "season_days": f"a season of {amount} {'day' if decision.amount == 1 else 'days'}",
-        "f": f"fishing at f = {amount}",
+        "f": f"fishing at {'' if is_constant else 'up to '}f = {amount}",
         "prey_cut": f"fishing that takes at most {share} of the prey",
     }.get(decision.control, f"'{decision.scenario}'")
 

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.models.colony_network.biology import Year
 from offtake.models.colony_network.rates import PREY_RATES, year_rates
 
 _LAGS = (0, 1, 2)
@@ -36,23 +35,17 @@ def year_effects(draws: xr.Dataset) -> dict[str, xr.DataArray]:
     return {name: effects.isel(year=slice(-1)) for name, effects in found.items()}
 
 
-def cost_of_half_the_prey(draws: xr.Dataset, data: xr.Dataset, weights: xr.DataArray) -> Array:
-    """Draws of the yearly growth that halving the usual prey costs, to first order.
+def young_lost_with_half_the_prey(draws: xr.Dataset, data: xr.Dataset) -> Array:
+    """Draws of the share of the young that halving the usual prey costs.
 
-    `weights` are the colonies' shares. In a steady colony, recruits just replace the adults that
-    die, so a loss of breeding counts in proportion to adult mortality.
+    The curves allow only a loss, so a loss in the posterior is no sign that the data show one.
     """
 
-    def at(share: float) -> Year:
+    def young(share: float) -> xr.DataArray:
         prey = {rate: share * data[f"{rate}_prey"].attrs["median"] for rate in PREY_RATES}
         values = {str(name): each for name, each in draws.data_vars.items()}
-        if "prey_effect" in draws:
-            values["prey_effect"] = draws["prey_effect"] * data["varies"]
-        return year_rates(
-            values, prey, dict.fromkeys(("mortality", "juvenile", "fledging"), 0), data
-        )
+        calm = dict.fromkeys(("mortality", "juvenile", "fledging"), 0)
+        rates = year_rates(values, prey, calm, data)
+        return xr.DataArray(rates.fledging * rates.breeding)
 
-    usual, lean = at(1), at(0.5)
-    young = lean.fledging * lean.breeding / (usual.fledging * usual.breeding)
-    cost = usual.survival - lean.survival + (1 - usual.survival) * (1 - young)
-    return np.asarray((cost * weights).sum("colony"))
+    return np.asarray(1 - young(0.5) / young(1))

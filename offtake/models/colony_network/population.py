@@ -64,7 +64,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         seen = 0.0, float(1 - prey.min() / prey.median())
     if "prey" in data and not hunted:
         before, after = (
-            estimates.cost_of_half_the_prey(draws, data, shares)
+            estimates.young_lost_with_half_the_prey(draws, data)
             for draws in (fit.tree["prior"].to_dataset(), posterior)
         )
         premises.append(Premise("prey", before, after))

@@ -22,7 +22,8 @@ def regions(fit: Fit) -> Iterator[tuple[str, xr.Dataset, xr.Dataset]]:
     for name in fit.draws["region"].values:
         data = fit.data.sel(region=name)
         years = data["year"][data["has_spring"] > 0].values
-        yield str(name), fit.draws.sel(region=name, year=years), data.sel(year=years)
+        own = slice(years[0], years[-1])
+        yield str(name), fit.draws.sel(region=name, year=own), data.sel(year=own)
 
 
 def lowest_on_record(numbers: Array) -> float:

@@ -1,6 +1,7 @@
 """An integrated population model of a species counted in spring and hunted in autumn."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -15,13 +16,12 @@ from offtake.assessments.distributions import (
     lognormal,
     normal,
 )
-from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.base import FittedModel, Group, Quantity, Request
 from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
 from offtake.projections.policies import RULES, Rule
-from offtake.projections.population import Population
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
 
@@ -145,6 +145,6 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
             "Mean harvest rate": rates.mean(("region", "year")),
         }
 
-    def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
+    def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]
-        return [population(self.settings, *region, fit, request) for region in sound]
+        return [partial(population, self.settings, *region, fit, request) for region in sound]
