@@ -3,12 +3,14 @@
 import ctypes
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from scipy import stats
 
+import offtake
 from offtake.assessments import examples
 from offtake.assessments.definition import define, read_toml
 from offtake.fitting.builder import declare
@@ -38,6 +40,13 @@ def example(name, **sections):
 
 def example_table(name, file):
     return pd.read_csv(examples.FOLDER / name / file)
+
+
+def tiny_fit(name):
+    """A few saved draws of an example. They stand for any rates, so convergence is not judged."""
+    tree = offtake.load(Path(__file__).parent / "saved" / "format-1" / f"{name}.nc").tree
+    tree.attrs["diagnostics"] = "{}"
+    return offtake.Fit(tree)
 
 
 def metric(result, scenario, name, group=""):

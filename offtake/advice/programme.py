@@ -15,7 +15,7 @@ from offtake.projections.population import POINTS_A_DRAW, Programme
 from offtake.projections.programming import Problem, Solution
 
 _GOALS_A_DOUBLING = 4
-_STEPS_FOR_A_DRAW = 50
+_STEPS_FOR_A_DRAW = 30
 _NEAR = 0.01
 """An action that loses no more than this share of a year's reward is as good as the best."""
 

@@ -19,9 +19,9 @@ QUANTILES = (LOWER, 0.25, 0.5, 0.75, UPPER)
 def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
     """`top / bottom`, or `otherwise` where the bottom is 0."""
     top, bottom = np.broadcast_arrays(top, bottom)
-    return np.asarray(
-        np.divide(top, bottom, np.full(top.shape, otherwise, float), where=bottom > 0)
-    )
+    found = np.full(top.shape, otherwise, float)
+    with np.errstate(over="ignore"):  # a dying population passes through the tiniest numbers
+        return np.asarray(np.divide(top, bottom, found, where=bottom > 0))
 
 
 def round_down(value: float, digits: int = 3) -> float:

@@ -110,7 +110,7 @@ class Hypothesis:
     weights: Array
 
 
-POINTS = 2048
+POINTS = 1024
 """How many pairs of a draw and a year's shocks stand for chance in dynamic programming."""
 SINGLE_DRAWS, POINTS_A_DRAW = 80, 32
 """How many draws are solved one by one, and with how many shocks each."""

@@ -187,7 +187,8 @@ class Findings:
             for row in self.scenarios
             if not np.isnan(row[-1]) and not row[2].startswith("p_best")
         ]
-        return Findings([], {}, self.cautions, decision, topics, self.notes, scenarios)
+        # The cautions go too, since they speak of the advice.
+        return Findings([], {}, [], decision, topics, self.notes, scenarios)
 
 
 def _neutral(grids: list[Grid]) -> list[Grid]:

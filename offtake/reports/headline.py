@@ -69,7 +69,7 @@ def _why_closed(found: Appraisal, words: Vocabulary) -> str:
     if not found.binding:
         return "nothing that was tried opens this year"
     least = "the least of the policies listed" if found.only_own else "the least that was tried"
-    return f"with {least} {phrases.breach(found.binding, found)}"
+    return f"with {least}, kept up each year, {phrases.breach(found.binding, found)}"
 
 
 def _priors(appraisals: Sequence[Appraisal], words: Vocabulary) -> str:

@@ -99,6 +99,7 @@ def test_shetland_against_table_2(example_run):
     assert any("fewer poor years than no harvest" in text for text in result.notes)
     rows = result.scenarios
     crashes = rows[(rows["metric"] == "p_crash") & (rows["group"] != "rules")]
+    crashes = crashes[crashes["scenario"].isin(["F_low", "F_med", "F_high"])]
     assert (np.diff(crashes["value"].to_numpy().reshape(6, 3)) > 0).all()
     # Case 2 with autocorrelated mortality, at F_med, was not used in calibrating.
     found = rows.query(

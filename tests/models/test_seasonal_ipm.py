@@ -5,13 +5,13 @@ import pytest
 from scipy import special, stats
 
 import offtake
-from offtake.advice.programme import optimum_of
 from offtake.models import model_of
 from offtake.models.base import Request
 from offtake.models.seasonal_ipm import hypotheses
 from offtake.models.seasonal_ipm.dynamics import Seasons, logit_normal, season_rate
 from offtake.models.seasonal_ipm.settings import Projection
 from offtake.models.seasonal_ipm.simulate import monitor, simulate
+from offtake.projections.lookup import optimise
 
 from support import (
     against_truth,
@@ -56,13 +56,15 @@ def test_the_published_east_policy(example_run):
     result, _ = example_run("ptarmigan-east")
     assert result.policy["action"].tolist() == [float(days) for days in EAST.split()]
     assert result.recommended == {"": "Season of 45 days"}
-    # The spring of 2024 is far above the policy's long-run mean.
-    assert any("a decline is likelier than the limit" in text for text in result.notes)
+    # The spring of 2024 is far above the policy's long-run mean, which is above the goal.
+    [decision] = result.decisions.itertuples()
+    assert decision.p_decline > 0.9
+    assert "over_limit" not in decision.flags
     mean, _ = metric(result, "Optimal policy", "long_run_abundance")
     assert mean == pytest.approx(18_300, abs=50)
     request = Request(Projection(**east()["projection"]), [], 1)
     [population] = model_of(result.fit).populations(result.fit, request)
-    values = optimum_of(population.programme).solution.values[[10, 20, 30]]
+    values = optimise(population.programme).solution.values[[10, 20, 30]]
     np.testing.assert_allclose(values, [249.548, 251.099, 251.398], atol=6e-4)
 
 

@@ -9,15 +9,16 @@ import pytest
 
 import offtake
 
-from support import command
+from support import command, tiny_fit
 
 SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.mark.parametrize("name", offtake.examples())
-def test_a_fit_of_format_1_opens_whole_and_projects(name, tmp_path):
-    shutil.copy(SAVED / "format-1" / f"{name}.nc", tmp_path / "fit.nc")
-    expected = json.loads((SAVED / "format-1" / "contents.json").read_text("utf-8"))[name]
+@pytest.mark.parametrize("saved", ["format-1", pytest.param("format-2", marks=pytest.mark.slow)])
+def test_a_saved_fit_opens_whole_and_projects(saved, name, tmp_path):
+    shutil.copy(SAVED / saved / f"{name}.nc", tmp_path / "fit.nc")
+    expected = json.loads((SAVED / saved / "contents.json").read_text("utf-8"))[name]
     result = offtake.project(tmp_path)
     assert set(result.fit.tree.children) >= set(expected["groups"])
     assert result.fit.estimates["mean"].sum() == pytest.approx(expected["sum_of_means"])
@@ -50,3 +51,12 @@ def test_a_released_folder_is_projected_and_compared(released, tmp_path):
 def test_a_released_folder_is_diagnosed(released):
     checks = offtake.diagnose(released, peels=1, drop_streams=False)
     assert {"Accepted", "Retrospective"} <= set(checks["check"])
+
+
+def test_the_old_defaults_of_format_1_are_read_as_todays_with_a_note():
+    fit = tiny_fit("ptarmigan")
+    assert sum("which was then the default" in note for note in offtake.project(fit).notes) == 2
+    kept = {"max_p_decline": 0.5, "optimise": {"objective": "balanced"}}
+    result = offtake.project(fit, settings=kept)
+    assert not any("which was then the default" in note for note in result.notes)
+    assert (result.decisions["p_decline"] <= 0.5).all()

@@ -1,0 +1,165 @@
+"""Advice from simulated records, whose story is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import offtake
+from offtake.advice import priors, recent
+from offtake.models.seasonal_ipm.estimates import lowest_on_record
+from offtake.models.seasonal_ipm.simulate import monitor, simulate
+from offtake.projections.population import Premise, YearEffects
+
+from support import ALPHA, example_table, metric, tiny_fit
+
+YEARS = np.arange(2000, 2025)
+
+
+def herd(rate, start, spared=1.0, counted=1.0, luck=None, **sections):
+    """Logistic growth of 0.3 towards 10,000. `counted` under 1 makes the count an index."""
+    rng = np.random.default_rng(1)
+    luck = rng.normal(0, 0.04, len(YEARS)) if luck is None else luck
+    numbers = [start]
+    for chance in (np.exp(luck) * spared)[:-1]:
+        numbers.append(numbers[-1] * (1.3 - 0.3 * numbers[-1] / 1e4 - rate) * chance)
+    numbers = np.array(numbers)
+    table = {"year": YEARS, "harvest": (rate * numbers).round()}
+    table["count"] = counted * numbers * rng.lognormal(0, 0.05, len(YEARS))
+    given = {"model": "surplus_production", "simulated": True, **sections}
+    given["settings"] = {"absolute": ["count"] if counted == 1 else []}
+    given["projection"] = {"rules": {"search": False}, "trajectories": 1000}
+    return offtake.fit(given, data={"series": pd.DataFrame(table)})
+
+
+def decision(result):
+    [row] = result.decisions.itertuples()
+    return row
+
+
+def test_a_herd_near_its_ceiling_is_not_closed_for_it():
+    found = decision(offtake.project(herd(rate=0.05, start=3000)))
+    # Any harvest above the present one is a decline. The true MSY is 750.
+    assert found.p_decline > 0.5
+    assert 500 < found.harvest < 1500
+    assert not {"recent_change", "prior_driven"} & set(found.flags.split())
+
+
+def test_a_collapse_leads_the_advice_and_its_future_must_be_passed():
+    fit = herd(rate=0.08, start=7000, spared=np.where(YEARS >= 2018, 0.75, 1))
+    result = offtake.project(fit)
+    assert result.advice[0].startswith("The population has fallen by")
+    assert decision(result).amount == 0
+    assert "recent_change" in decision(result).flags
+    usual, lately = (metric(result, "No harvest", m)[0] for m in ("p_decline", "p_decline_recent"))
+    assert usual < 0.5 < lately == decision(result).p_decline
+    assert decision(offtake.project(fit, settings={"future": "long_run"})).amount > 0
+
+
+def test_an_index_under_a_light_harvest_gives_no_scale_and_says_so():
+    fit = herd(rate=0.005, start=9000, counted=0.01)
+    low, high = np.quantile(fit.draws["capacity"], [0.025, 0.975])
+    assert low < 10_000 < high
+    result = offtake.project(fit)
+    assert "prior_driven" in decision(result).flags
+    assert "the data do not show the size of the population" in result.advice[0]
+    assert "times the mean harvest of 2022–2024" in result.advice[0]
+    assert decision(result).control == "quota"
+    assert result.policy["index"].notna().all()
+
+
+def test_runs_of_bad_years_are_estimated_and_projected():
+    luck = 0.15 * np.cos(2 * np.pi * (YEARS - 2022) / 14 + np.pi)
+    prior = {"distribution": "uniform", "lower": 0, "upper": 0.95}
+    fit = herd(rate=0.1, start=6500, luck=luck, priors={"process_autocorrelation": prior})
+    assert np.quantile(fit.draws["process_autocorrelation"], 0.025) > 0.3
+    with_runs = offtake.project(fit, [offtake.FixedRate(rate=0.1)])
+    fit.tree["posterior"]["process_autocorrelation"].values[...] = 0
+    without = offtake.project(fit, [offtake.FixedRate(rate=0.1)])
+    (more, error), (less, _) = (metric(r, "Rate of 10%", "p_crash") for r in (with_runs, without))
+    assert more > less + 4 * error
+
+
+def grouse(effort, weather=0):
+    rng = np.random.default_rng(2)
+    truth = {"adult_seasonal_survival": 0.82, "juvenile_winter_survival": 0.4}
+    truth |= {"adult_survival_sd": 0.2, "juvenile_survival_sd": 0.2, "reproduction_sd": 0.1}
+    truth |= {"catchability": 0.25 / 3000, "abundance": 1e4, "slope": 0.7e-4}
+    effort = pd.Series(effort, range(2005, 2024)).round()
+    true = simulate(truth | {"intercept": np.log(2.2) + 0.7}, effort, rng, weather)
+    table = monitor(true, effort, rng).assign(
+        season_days=pd.Series(rng.integers(15, 30, 19), effort.index)
+    )
+    return table.reset_index()
+
+
+def advised(table):
+    given = {"model": "seasonal_ipm", "simulated": True, "projection": {"trajectories": 1000}}
+    return offtake.project(offtake.fit(given, data={"monitoring": table}))
+
+
+def test_expected_harvest_follows_recent_effort_and_this_summers_broods_are_used():
+    table = grouse(np.linspace(4000, 1200, 19))
+    before = advised(table)
+    last = table["harvest"].dropna()
+    assert decision(before).year == 2024
+    assert abs(decision(before).harvest - last.iloc[-1]) < abs(
+        decision(before).harvest - last.mean()
+    )
+
+    table.loc[table["year"] == 2024, ["fall_juveniles", "fall_adults"]] = 100, 500
+    after = advised(table)
+    assert decision(after).year == 2024
+    assert decision(after).harvest < 0.7 * decision(before).harvest
+
+
+def test_the_goal_does_not_sink_with_a_fall():
+    steady = [100, 80, 120, 90, 110, 105]
+    assert lowest_on_record(np.array([*steady, 70, 50, 30, 20])) == 80
+    assert lowest_on_record(np.array([*steady, 70, 100, 120])) == 70
+
+
+def test_goals_and_limits_by_region():
+    fit = tiny_fit("ptarmigan")
+    usual = offtake.project(fit, settings={"trajectories": 400}).decisions.set_index("group")
+    for own in (
+        {"goal_abundance": {"East": 1e6}},
+        {"limit": [{"group": "East", "max_p_decline": 0.01}]},
+    ):
+        found = offtake.project(fit, settings=own | {"trajectories": 400}).decisions
+        found = found.set_index("group")
+        assert found.loc["East", "amount"] < usual.loc["East", "amount"]
+        assert found.loc["West"].equals(usual.loc["West"])
+
+
+@pytest.mark.slow
+def test_an_effect_of_prey_that_is_the_priors_is_not_known():
+    counts = example_table("penguin", "simulated_counts.csv")
+    counts = counts[counts["colony"] == "Robben"][["colony", "year", "breeding_pairs"]]
+    prey = example_table("penguin", "simulated_prey.csv")
+    prey["biomass"] = np.random.default_rng(0).permutation(prey["biomass"])
+    given = {"model": "colony_network", "settings": {"prey": {"fledging": {"index": "biomass"}}}}
+    fit = offtake.fit(given, data={"counts": counts.dropna(), "prey": prey[["year", "biomass"]]})
+    result = offtake.project(fit)
+    assert "the data do not show the effect of prey" in result.advice[0]
+    assert all("is not known" in text for text in result.advice if text.startswith("Prey cut"))
+
+
+def test_chance_alone_is_seldom_taken_for_a_change():
+
+    rng, tries = np.random.default_rng(0), 400
+
+    def shifted(by):
+        values = rng.standard_normal(len(YEARS)) + by * (YEARS >= 2020)
+        return recent.shift_in(YearEffects("", xr.DataArray(values, {"year": YEARS})), 5)
+
+    alarms = sum(shifted(0) is not None for _ in range(tries))
+    assert stats.binomtest(alarms, tries, 0.05).pvalue > ALPHA
+    assert shifted(-4).worse
+
+
+def test_a_premise_is_unfounded_if_the_data_left_it_as_wide():
+    prior = np.random.default_rng(0).standard_normal(4000) / 4
+    assert priors.is_unfounded(Premise("growth", prior, 0.9 * prior))
+    assert not priors.is_unfounded(Premise("growth", prior, 0.4 * prior))
