@@ -120,6 +120,11 @@ def _decided(found: Appraisal, contest: Contest) -> Appraisal:
         found.group, year or None, label, control, amount, harvest, decline, crash, name
     )
 
+    if found.goal is not None:
+        finals = [t.outcomes["final_abundance"].sel(policy=label).values for t in contest.required]
+        ends_under = max(float(np.mean(final < found.goal)) for final in finals)
+        found = replace(found, p_ends_under_goal=ends_under)
+
     recommended = {found.group: chosen}
     if population.by_scenario:
         recommended |= {trial.world: contest.winner_in(trial) for trial in contest.trials}

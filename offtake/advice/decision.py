@@ -235,6 +235,8 @@ class Appraisal:
     """Draws of the goal, where there is one."""
     p_under_goal: float = 0.0
     """The chance that today's numbers are under it."""
+    p_ends_under_goal: float = 0.0
+    """The chance that the last year's are under the advice, in the worst future."""
     harvests: Array | None = None
     """This year's under the advice, for each trajectory."""
     recent_harvest: RecentHarvest | None = None

@@ -4,6 +4,7 @@ from offtake.advice.decision import Appraisal
 from offtake.projections.population import RECENT, Population
 
 _BEYOND_THE_RECORD = 1.25
+_PROBABLY = 0.75
 
 
 def flags_of(found: Appraisal, population: Population, at_top: bool, close_call: bool) -> list[str]:
@@ -14,6 +15,7 @@ def flags_of(found: Appraisal, population: Population, at_top: bool, close_call:
     raised = {
         "over_limit": found.chosen is None,
         "recent_fall": found.fall is not None,
+        "under_goal": found.p_under_goal > _PROBABLY,
         "recent_change": bool(found.shifts or (has_recent and found.fall and found.fall.unusual)),
         "prior_driven": bool(found.unfounded),
         "edge_of_search": at_top,

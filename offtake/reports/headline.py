@@ -27,13 +27,15 @@ def sentences(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
         return []
     [found] = decided
     first = f"{_fall(found)}{_decision(found, words)}{_priors([found], words)}."
-    rest = [_reason(found), _risks(found, words), *_recent(found, words)]
+    rest = [_reason(found), _risks(found, words), _recovery(found, words)]
+    rest += _recent(found, words)
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
 
 def _fall(found: Appraisal) -> str:
     if found.fall is None:
-        return ""
+        is_low = found.decision and found.decision.flagged("under_goal")
+        return "the population is probably below its goal, and " if is_low else ""
     lost = interval(found.fall.lost, rough_percent)
     return f"the population has fallen by {lost} since {found.fall.since}, and "
 
@@ -165,8 +167,19 @@ def _risks(found: Appraisal, words: Vocabulary) -> str:
         )
     if len(trials) == 1 and not words.timeless:
         text += f" Numbers change by {phrases.change(trials[0], policy)}."
-    if found.goal is not None and found.p_under_goal > 0.5:
-        text += f" They are now below the goal, with a chance of {chance(found.p_under_goal)}."
+    return text
+
+
+def _recovery(found: Appraisal, words: Vocabulary) -> str:
+    if found.goal is None or found.p_under_goal <= 0.5:
+        return ""
+    text = (
+        f"The goal is {phrases.goal(found, words)}. The chance of being below it is "
+        f"{chance(found.p_under_goal)} now, and {chance(found.p_ends_under_goal)} in "
+        f"{years_of(found.trials[0].outcomes)[1]}."
+    )
+    if found.p_ends_under_goal > 0.5 and found.decision and found.decision.amount:
+        text += " The limits guard against a further fall, and do not require a recovery."
     return text
 
 

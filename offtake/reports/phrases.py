@@ -44,7 +44,7 @@ def expected_harvest(found: Appraisal) -> str:
     if found.decision.control == "quota":
         return exact(found.decision.amount)
     low, high = np.quantile(found.harvests, [LOWER, UPPER])
-    return bracketed(found.decision.harvest, low, high)
+    return bracketed(found.decision.harvest, low, high, lambda n: number(n, 3 if n >= 100 else 2))
 
 
 def crash(found: Appraisal, words: Vocabulary) -> str:

@@ -96,7 +96,7 @@ def draw(model, seed, share=1.0):
     return MODELS[model](np.random.default_rng([list(MODELS).index(model), seed]), share)
 
 
-def project(model, fit, policies=None, seed=1, **more):
+def project(model, fit, policies=(), seed=1, **more):
     settings = {"trajectories": COUNT, "years": 10}
     if "posterior" in fit.tree.children:
         settings["future"] = "both"
@@ -197,7 +197,7 @@ def test_advice_is_for_the_first_open_year_and_a_harvest_bears_its_year(model, s
     [year] = set(first.decisions["year"])
     if "harvest" in fit.data or "harvest_estimate" in fit.data:
         recorded = fit.data.get("harvest", fit.data.get("harvest_estimate"))
-        assert year == int(recorded.dropna("year", how="all")["year"][-1]) + 1
+        assert year == int(recorded.where(recorded > 0).dropna("year", how="all")["year"][-1]) + 1
     elif model in ("matrix", "flyway"):
         assert year == 2030
     assert year == int(first.outcomes["year"][0])

@@ -99,6 +99,12 @@ def test_a_goal_allows_a_decline_and_a_written_limit_on_decline_does_not():
     assert (decision(strict).amount, decision(strict).binding[:13]) == (0, "max_p_decline")
 
 
+def test_a_population_under_its_goal_is_said_to_be():
+    result = offtake.project(herd(), settings={"goal_abundance": 1e6})
+    assert result.advice[0].startswith("The population is probably below its goal")
+    assert "do not require a recovery" in result.advice[-1]
+
+
 def test_a_cap_on_change_and_a_quota_that_is_held():
     capped = offtake.FixedRate(rate=0.1, max_change=0.05, name="Capped")
     held = offtake.FixedRate(rate=0.1, hold_years=3, name="Held")
