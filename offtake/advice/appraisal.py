@@ -26,6 +26,20 @@ _LOOKING = 2000
 
 def appraise(population: Population, seed: int, wants_standard: bool, brief: bool) -> Appraisal:
     """`brief` leaves out the slow studies of the past and of the long term."""
+    found = _appraised(population, seed, wants_standard, brief)
+    settings = population.settings
+    if not (wants_standard and settings.max_change and found.chosen == found.trials[0].policies[0]):
+        return found
+    # Closure would break the cap on change too, so the cap gives way before the season does.
+    free = replace(population, settings=settings.model_copy(update={"max_change": None}))
+    uncapped = _appraised(free, seed, wants_standard, brief)
+    if not (decision := uncapped.decision) or not decision.amount:
+        return found
+    flags = f"over_max_change {decision.flags}".strip()
+    return replace(uncapped, decision=replace(decision, flags=flags))
+
+
+def _appraised(population: Population, seed: int, wants_standard: bool, brief: bool) -> Appraisal:
     population = _for_its_group(population)
     settings, history = population.settings, population.history
     shifts = [s for e in population.effects if (s := recent.shift_in(e, settings.recent_years))]

@@ -1,5 +1,6 @@
 """The choice among policies that have been scored, and what it means to set this year."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -7,11 +8,12 @@ import xarray as xr
 
 from offtake.advice.decision import Breach
 from offtake.common.arrays import round_down
-from offtake.projections.policies import Policy, control_of
+from offtake.projections.policies import Policy, control_of, is_steadied
 
 MARGIN = 0.05
 """How much better a policy must do to displace one that is favoured. Less is not worth changing
 the way a population is managed for, and would make the advice flit between near ties."""
+_WHOLE_FROM = 10
 _COLUMN_NAMES = {"season": "season_days"}
 _AS_THEY_ARE = ("rate", "season", "f", "prey_cut")
 
@@ -63,5 +65,8 @@ def setting(policy: Policy, outcomes: xr.Dataset) -> tuple[str, float]:
         return _COLUMN_NAMES.get(control, control), amount
     if control != "quota":
         # A multiple of the usual harvest, or a cut in it, comes to the bag that it gives.
-        return "quota", round_down(float(outcomes["first_harvest"].mean()))
-    return "quota", round_down(amount, 3 if np.ptp(amounts) else 10)
+        amount = float(outcomes["first_harvest"].mean())
+    elif not (np.ptp(amounts) or is_steadied(policy)):
+        return "quota", round_down(amount, 10)
+    amount = round_down(amount)
+    return "quota", math.floor(amount) if amount >= _WHOLE_FROM else amount

@@ -36,8 +36,9 @@ def search(rung: Rung, count: int, looking: Bench, scoring: Bench) -> Found:
     def best_of(*places: int) -> int:
         if new := [at for at in dict.fromkeys(places) if 0 <= at < count and at not in marks]:
             marks.update(zip(new, looking.judge([rung(at) for at in new]), strict=True))
-        passing = sorted(at for at, mark in marks.items() if mark.breach is None)
-        return max(passing, key=lambda at: marks[at].score, default=0)
+        # A tie goes to the heavier: under a cap on change, all light amounts take the same.
+        passing = [at for at, mark in marks.items() if mark.breach is None]
+        return max(passing, key=lambda at: (marks[at].score, at), default=0)
 
     step = 2 ** max(0, (count // _COARSE).bit_length())
     best = best_of(*range(0, count, step), count - 1)

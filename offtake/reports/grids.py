@@ -41,18 +41,20 @@ def policies_grid(found: Appraisal, words: Vocabulary) -> Grid:
     trials, policies = phrases.required(found), shared_policies(found)
     values, columns = trials[0].values(), _risk_columns(found, words)
     first, last = years_of(trials[0].outcomes)
+    recent = [trial for trial in trials[1:] if trial.world == RECENT]
     rows = [
         [
             policy,
             number(values.loc[policy, "mean_harvest"]),
             *(phrases.worst_chance(found, policy, metric) for metric in columns),
-            phrases.change(trials[0], policy),
+            *(phrases.change(trial, policy) for trial in (trials[0], *recent)),
             f"{values.loc[policy, 'p_closure']:.0%}",
             verdict(found, policy),
         ]
         for policy in policies
     ]
     header = ["Policy", "Mean yearly harvest", *columns.values(), f"Change by {last}"]
+    header += ["Change if recent conditions go on"] * len(recent)
     header += ["Years closed", "Within the limits?"]
     caption = f"{phrases.prefix(found)}Outcomes for {words.abundance}, {first}–{last}."
     if len(trials) > 1:

@@ -54,6 +54,8 @@ def _decision(found: Appraisal, words: Vocabulary) -> str:
         text += f", which should take about {phrases.expected_harvest(found)} {words.unit}{each}"
     if found.recent_harvest:
         text += f", or {phrases.against_recent(found)}"
+    if decision.flagged("over_max_change"):
+        text += "; this sets max_change aside, as nothing that keeps to it is within the limits"
     return text
 
 
@@ -97,9 +99,12 @@ def _reason(found: Appraisal) -> str:
         if binding
         else ""
     )
+    if binding and binding.limit.part:
+        limit = binding.limit
+        held += f" (now {phrases.worst_chance(found, decision.scenario, limit.metric, limit.part)})"
     text = ""
     if not decision.amount and found.chosen not in (None, found.trials[0].policies[0]):
-        text = f"The policy '{found.chosen}' opens again once numbers are high enough. "
+        text = f"The policy '{found.chosen}' opens again in a later year. "
     if found.only_own:
         text += _against_a_search(found)
     elif not decision.amount:

@@ -58,7 +58,7 @@ def crash(found: Appraisal, words: Vocabulary) -> str:
 
 def goal(found: Appraisal, words: Vocabulary) -> str:
     assert found.goal is not None
-    name = words.goal if found.settings.goal is None else "the goal that was set"
+    name = words.goal if found.settings.goal is None else "the number that was set"
     return f"{name}, {interval(found.goal)}"
 
 

@@ -46,6 +46,21 @@ def test_a_herd_near_its_ceiling_is_not_closed_for_it():
     assert not {"recent_change", "prior_driven"} & set(found.flags.split())
 
 
+def test_a_cap_on_change_is_searched_under_and_gives_way_before_the_season_closes():
+    fit = herd(rate=0.2, start=9000)
+    by_hand = offtake.FixedRate(rate=0.1, max_change=0.2, name="By hand")
+    result = offtake.project(fit, extra=[by_hand], settings={"max_change": 0.2})
+    assert decision(result).scenario != "By hand"
+    assert decision(result).amount % 1 == 0
+    searched, listed = (
+        metric(result, name, "mean_harvest")[0] for name in (decision(result).scenario, "By hand")
+    )
+    assert searched > listed
+    stuck = offtake.project(fit, settings={"max_change": 0.001, "max_p_crash": 0.01})
+    assert decision(stuck).amount > 0
+    assert "sets max_change aside" in stuck.advice[0]
+
+
 def test_a_collapse_leads_the_advice_and_its_future_must_be_passed():
     fit = herd(rate=0.08, start=7000, spared=np.where(YEARS >= 2018, 0.75, 1))
     result = offtake.project(fit)

@@ -55,7 +55,7 @@ class Settings(Section):
     births: Annotated[tuple[Link, ...], Field(min_length=1)]
     abundance: tuple[Rate, ...]
     bag_shares: tuple[Fraction, ...] | None = None
-    vulnerability: tuple[Fraction, ...] | None = None
+    vulnerability: tuple[NonNegative, ...] | None = None
     rates: dict[str, Rate] = {}
     yearly: dict[str, Yearly] = {}
     demographic_noise: bool = False
