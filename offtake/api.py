@@ -13,7 +13,8 @@ import pandas as pd
 
 from offtake.advice.advising import AnyPolicy, advise
 from offtake.assessments import examples as bundled
-from offtake.assessments.definition import Definition, Source, checked_seed, define, read_toml
+from offtake.assessments.definition import Definition, Source, define, read_toml
+from offtake.assessments.requests import checked_seed
 from offtake.common.progress import showing
 from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.estimation import estimate
@@ -520,7 +521,8 @@ def _fit_into(
 ) -> Fit:
     if not force:
         folder.protect(definition.fingerprint(), quick)
-    fitted = estimate(definition, quick, folder.checkpoints, scheduler)
+    folder.check_free()
+    fitted = estimate(definition, quick, folder.checkpoints, scheduler, folder.save_fit)
     folder.save_fit(fitted)
     return fitted
 

@@ -1,7 +1,8 @@
 """The errors that a user can meet."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 _MOST_SHOWN = 40
 
@@ -18,6 +19,14 @@ class InputError(ValueError):
         if len(self.problems) > _MOST_SHOWN:
             lines.append(f"... and {len(self.problems) - _MOST_SHOWN} more problems.")
         return "\n".join(lines)
+
+
+class ImpossibleDrawsError(InputError):
+    """Rates that cannot hold together. `where` is true for each draw in which they do not."""
+
+    def __init__(self, problem: str, where: Any = None) -> None:
+        super().__init__(problem)
+        self.where = where
 
 
 class SamplingError(RuntimeError):
@@ -42,3 +51,18 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def percent_hint(value: float) -> str:
     """A sentence to add to a message, if `value` could be a percentage."""
     return f" If that is a percentage, write {value / 100:g}." if 1 < value <= 100 else ""
+
+
+class Problems:
+    """Gathers the problems of steps that do not depend on each other."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def attempt[T](self, step: Callable[..., T], *arguments: Any) -> T:
+        try:
+            return step(*arguments)
+        except InputError as error:
+            self.found += error.problems
+            # Never used: the caller refuses before it goes on.
+            return None  # type: ignore[return-value]

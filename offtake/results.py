@@ -12,6 +12,7 @@ import xarray as xr
 
 from offtake.advice.advising import Advice
 from offtake.advice.decision import Appraisal
+from offtake.assessments import idle
 from offtake.assessments.definition import Definition
 from offtake.models import model_of
 from offtake.projections.outcomes import join
@@ -168,6 +169,8 @@ def in_words(advice: Advice) -> Projected:
         findings.cautions += record(fit, "carried")
     if advice.appraisals:
         findings.notes += reset_notes(fit, request.settings)
+    unused = idle.projection_keys(model_of(fit), fit.data, request.settings, request.policies)
+    findings.notes += [note for note in unused if note not in fit.notes]
     if fit.draft:
         findings = findings.as_draft(fit.accepted)
     asked = {

@@ -13,6 +13,7 @@ from scipy import stats
 import offtake
 from offtake.assessments import examples
 from offtake.assessments.definition import define, read_toml
+from offtake.fitting import predictive
 from offtake.fitting.builder import declare
 from offtake.fitting.compiler.native import for_nutpie
 from offtake.fitting.compiler.tracing import Traced
@@ -114,3 +115,11 @@ def ring_log_likelihood(data, survival, fidelity, recapture, recovery):
     given = survival, fidelity, recapture, recovery, data["visited"].values, data["searched"].values
     chances = log_chances(data, *map(pt.as_tensor, given))
     return Traced({}, [MULTINOMIAL.logp(data["fates"].values, None, chances).sum()])(np.zeros(0))[0]
+
+
+def log_densities(defined):
+    """One seeded draw from the prior, and each observation's log-likelihood at it."""
+    builder = declare(defined.model.build, defined.data, defined.priors)
+    draw = predictive.prior_draws(builder, 1, np.random.default_rng(0))
+    found = predictive.log_likelihood(builder, draw)
+    return draw.isel(chain=0, draw=0), found.isel(chain=0, draw=0)

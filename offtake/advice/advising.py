@@ -9,7 +9,7 @@ from offtake.advice.appraisal import appraise
 from offtake.advice.decision import Appraisal
 from offtake.advice.take import appraise_take
 from offtake.assessments.carrying import with_carried
-from offtake.assessments.definition import check_request, checked_seed, read_policies
+from offtake.assessments.requests import check_request, checked_seed, read_policies
 from offtake.assessments.sections import parse
 from offtake.common import progress
 from offtake.common.arrays import Array
@@ -69,6 +69,8 @@ def advise(
             return appraise_take(each)
         return appraise(each() if callable(each) else each, request.seed, wants_standard, brief)
 
+    if "unfinished" in fitted.tree.attrs:
+        raise InputError("This fit holds only its sample. Run the same fit again to finish it.")
     fitted = with_carried(fitted)
     with progress.bar("Projecting"):
         populations = model.populations(fitted, request)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -14,17 +14,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.assessments import examples
+from offtake.assessments import examples, idle
 from offtake.assessments.carrying import Carried, earlier_draws
 from offtake.assessments.distributions import Distribution, Prior
-from offtake.assessments.rates import Borrowed, borrow, draw_rates
+from offtake.assessments.rates import Borrowed, borrow, draw_rates, possible
+from offtake.assessments.requests import check_request, read_policies
 from offtake.assessments.sections import Section, parse
-from offtake.errors import InputError, refuse, suggest
+from offtake.errors import InputError, Problems, refuse, suggest
 from offtake.fitting.settings import SamplerSettings
 from offtake.models import model_named
 from offtake.models.base import FittedModel, Model, RateModel
-from offtake.projections.engine import check_size
-from offtake.projections.policies import Policy, Rule
+from offtake.projections.policies import Rule
 from offtake.projections.settings import ProjectionSettings
 from offtake.tables import Table, TableSource, read_table
 from offtake.tables.cells import decode, read_bytes
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     import pymc as pm
 
 type Source = str | Path | Mapping[str, Any]
-_TRIAL_DRAWS = 100
 _PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
 
 
@@ -127,21 +126,6 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-class _Problems:
-    """Gathers the problems of steps that do not depend on each other."""
-
-    def __init__(self) -> None:
-        self.found: list[str] = []
-
-    def attempt[T](self, step: Callable[..., T], *arguments: Any) -> T:
-        try:
-            return step(*arguments)
-        except InputError as error:
-            self.found += error.problems
-            # Never used: the caller refuses before it goes on.
-            return None  # type: ignore[return-value]
-
-
 def locate(source: str | Path) -> Path:
     """The TOML file that a folder, a file or an example's name stands for."""
     path = Path(source)
@@ -184,7 +168,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     file = parse(_File, given, place)
     kind = model_named(file.model)
 
-    problems = _Problems()
+    problems = Problems()
     settings = problems.attempt(parse, kind.settings_type, file.settings, f"{place}, [settings]")
     sampler = {**kind.sampler_defaults, **file.sampler}
     sampler_settings = problems.attempt(parse, SamplerSettings, sampler, f"{place}, [sampler]")
@@ -195,21 +179,27 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     if settings is None:
         refuse(problems.found)
     model = kind(settings)
-    rates = model.rates() if isinstance(model, RateModel) else {}
-    borrowed = problems.attempt(borrow, rates, folder, place)
     sources, tables = _read_tables(model, file.data, frames or {}, folder, place, problems)
+    if all(tables.values()) and tables.keys() >= {
+        n for n, t in model.tables().items() if t.required
+    }:
+        model = problems.attempt(model.settled, tables)
+        rates = model.rates() if isinstance(model, RateModel) else {}
+        borrowed = problems.attempt(borrow, rates, folder, place)
     refuse(problems.found)
 
     data, notes = model.prepare(tables)
-    if isinstance(model, RateModel):
-        # Some rates are impossible only together, which a few draws will show.
-        rng = np.random.default_rng(0)
-        problems.attempt(model.arrange, draw_rates(rates, borrowed, _TRIAL_DRAWS, rng), rng)
     defaults = model.priors(data) if isinstance(model, FittedModel) else {}
     priors = problems.attempt(_read_priors, defaults, file.priors, place)
     problems.attempt(check_request, model, data, projection, policies)
     carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
     refuse(problems.found)
+    if isinstance(model, RateModel):
+        # The very draws of the run, since some rates are impossible only together.
+        notes += arranged(model, borrowed, projection.trajectories, sampler_settings.seed)[1]
+    notes += [*idle.rows(tables, data), *idle.sampler_keys(model, file.sampler)]
+    notes += idle.keys("settings", model.settings, model.idle(data, priors))
+    notes += idle.projection_keys(model, data, projection, policies)
     notes += [
         f"{place}, [priors] {name}: {doubt}"
         for name in file.priors
@@ -235,13 +225,23 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     )
 
 
+def arranged(
+    model: RateModel[Any, Any], borrowed: Borrowed, count: int, seed: int
+) -> tuple[xr.Dataset, list[str]]:
+    """The draws of an analysis of given rates, and its notes."""
+    rng = np.random.default_rng(seed)
+    rates = draw_rates(model.rates(), borrowed, count, rng)
+    (draws, notes), replaced = possible(rates, lambda each: model.arrange(each, rng))
+    return draws, notes + replaced
+
+
 def _read_tables(
     model: Model[Any, Any],
     sections: Mapping[str, Any],
     frames: Mapping[str, pd.DataFrame],
     folder: Path,
     place: str,
-    problems: _Problems,
+    problems: Problems,
 ) -> tuple[dict[str, TableSource], dict[str, Table]]:
     specs = model.tables()
     problems.found += [
@@ -274,7 +274,7 @@ def _read_tables(
 def _read_priors(
     defaults: Mapping[str, Prior], given: Mapping[str, Any], place: str
 ) -> dict[str, Prior]:
-    priors, problems = dict(defaults), _Problems()
+    priors, problems = dict(defaults), Problems()
     for name, value in given.items():
         where = f"{place}, [priors] {name}"
         if name not in defaults:
@@ -291,70 +291,3 @@ def _read_priors(
                 problems.found.append(f"{where}: {problem}")
     refuse(problems.found)
     return priors
-
-
-def read_policies(
-    model: type[Model[Any, Any]], sections: Any, place: str, folder: Path
-) -> list[Rule]:
-    if not isinstance(sections, list) or not all(isinstance(s, Mapping) for s in sections):
-        raise InputError(f"{place}: start each policy with [[policy]], in double brackets.")
-    kinds = {rule.model_fields["kind"].default: rule for rule in model.rules}
-    policies, problems = [], _Problems()
-    for number, section in enumerate(sections, start=1):
-        where, kind = f"{place}, [[policy]] {number}", str(section.get("kind", ""))
-        if kind in kinds:
-            policies.append(problems.attempt(parse, kinds[kind], section, where))
-        else:
-            problems.found.append(
-                f"{where}: kind is '{kind}', which is unknown. {suggest(kind, kinds)}"
-            )
-    refuse(problems.found)
-    return [policy.loaded(folder) for policy in policies]
-
-
-def check_request(
-    model: Model[Any, Any],
-    data: xr.Dataset,
-    settings: ProjectionSettings,
-    policies: Sequence[Policy],
-) -> None:
-    groups = model.groups(data)
-    problems = [
-        f"Policy '{policy.label}': there is no group '{policy.group}'. "
-        f"{suggest(policy.group, groups)}"
-        for policy in policies
-        if policy.group is not None and policy.group not in groups
-    ]
-    named = (
-        [("goal_abundance", name) for name in settings.goal]
-        if isinstance(settings.goal, dict)
-        else []
-    )
-    named += [("limit", own.group) for own in settings.limit if own.group is not None]
-    advised = groups if model.advises_each_group else []
-    problems += [
-        f"[projection] {key}: there is no group '{name}' with advice of its own. "
-        f"{suggest(name, advised)}"
-        for key, name in named
-        if name not in advised
-    ]
-    parts = model.parts(data)
-    problems += [
-        f"[[projection.limit]]: there is no part '{own.part}'. {suggest(own.part, parts)}"
-        for own in settings.limit
-        if own.part is not None and own.part not in parts
-    ]
-    for group in groups or [""]:
-        labels = [policy.label for policy in policies if policy.group in (None, group)]
-        problems += [
-            f"Two policies are called '{label}'. Remove one, or give it its own name."
-            for label in labels
-            if labels.count(label) > 1
-        ]
-    refuse(dict.fromkeys(problems))
-    check_size(settings, len(policies) + 1)
-    model.check_projection(data, settings)
-
-
-def checked_seed(seed: int) -> int:
-    return parse(SamplerSettings, {"seed": seed}, "The").seed

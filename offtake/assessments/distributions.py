@@ -21,6 +21,8 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "uniform": [()],
 }
 _UNHEARD_OF = 1e-6
+_NEXT_TO_NOTHING = 1e-12
+_FAR = 0.999
 
 
 class Distribution(Section):
@@ -58,6 +60,8 @@ class Distribution(Section):
         low, high = self.support
         if low >= high:
             raise ValueError("lower and upper leave no values. Check their order and size.")
+        if self.truncated and np.ptp(self.scipy().cdf([low, high])) < _NEXT_TO_NOTHING:
+            raise ValueError("lower and upper leave next to none of it. Check their unit.")
         return self
 
     def _given(self) -> dict[str, float]:
@@ -114,12 +118,21 @@ class Distribution(Section):
             "uniform": lambda: stats.uniform(first, second - first),
         }[self.distribution]()
 
+    def quantile(self, share: Array | float) -> Array:
+        family, (low, high) = self.scipy(), self.support
+        with np.errstate(all="ignore"):
+            # Far in the upper tail, only the survival function keeps its digits.
+            if family.cdf(low) > _FAR:
+                values = family.isf(family.sf(low) + share * (family.sf(high) - family.sf(low)))
+            else:
+                values = family.ppf(family.cdf(low) + share * (family.cdf(high) - family.cdf(low)))
+        return np.asarray(np.clip(values, low, high))
+
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
-        family = self.scipy()
         if self.truncated:
-            low, high = family.cdf(self.support)
-            return np.asarray(family.ppf(rng.uniform(low, high, size)))
-        return np.asarray(family.rvs(size, random_state=rng))
+            return self.quantile(rng.uniform(size=size))
+        with np.errstate(all="ignore"):
+            return np.asarray(self.scipy().rvs(size, random_state=rng))
 
     def __str__(self) -> str:
         values = ", ".join(f"{key} {value:,.7g}" for key, value in self._given().items())

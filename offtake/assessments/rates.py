@@ -1,6 +1,6 @@
 """Rates that an analysis is given: numbers, distributions, or draws from a saved fit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,9 +12,11 @@ from pydantic import Discriminator, Tag
 from offtake.assessments.distributions import Distribution, Prior
 from offtake.assessments.sections import Section
 from offtake.common.arrays import Array
-from offtake.common.words import spans
-from offtake.errors import InputError, percent_hint, refuse, suggest
+from offtake.common.words import percent, spans
+from offtake.errors import ImpossibleDrawsError, InputError, percent_hint, refuse, suggest
 from offtake.storage.fit import Fit, load, record
+
+_FEW = 0.05
 
 
 class Saved(Section):
@@ -33,14 +35,14 @@ class Saved(Section):
         return f"draws of {self.quantity}{chosen} from {self.fit}"
 
 
-def _stated_form(given: Any) -> str:
+def stated_form(given: Any) -> str:
     return "<distribution>" if isinstance(given, Mapping | Distribution) else "<number>"
 
 
 def _form(given: Any) -> str:
     if isinstance(given, Saved) or (isinstance(given, Mapping) and "fit" in given):
         return "<saved>"
-    return _stated_form(given)
+    return stated_form(given)
 
 
 Rate = Annotated[
@@ -51,7 +53,7 @@ Rate = Annotated[
 ]
 Stated = Annotated[
     Annotated[float, Tag("<number>")] | Annotated[Distribution, Tag("<distribution>")],
-    Discriminator(_stated_form),
+    Discriminator(stated_form),
 ]
 """A rate that cannot come from a saved fit."""
 
@@ -157,3 +159,26 @@ def draw_rates(
         else:
             draws[name] = np.full(count, float(rate.value))
     return draws
+
+
+def possible[T](
+    draws: Mapping[str, Array], use: Callable[[Mapping[str, Array]], T]
+) -> tuple[T, list[str]]:
+    """`use` the draws, which are on the last axis. A few that are impossible give way to others."""
+    count, notes = next(iter(draws.values())).shape[-1], list[str]()
+    replaced = np.zeros(count, bool)
+    while True:
+        try:
+            return use(draws), notes
+        except ImpossibleDrawsError as error:
+            bad = np.broadcast_to(error.where, count)
+            if (replaced | bad).mean() > _FEW or not (bad & ~replaced).any():
+                raise InputError(f"In {percent(float(bad.mean()))} of draws: {error}") from None
+            replaced |= bad
+            chosen, sound = np.arange(count), np.flatnonzero(~replaced)
+            chosen[bad] = sound[np.arange(bad.sum()) * len(sound) // bad.sum()]
+            draws = {name: values[..., chosen] for name, values in draws.items()}
+            notes.append(
+                f"{bad.sum():,} of {count:,} draws were impossible, and others stand in for them. "
+                f"In those: {error}"
+            )

@@ -38,6 +38,10 @@ class Section(BaseModel):
                 raise ValueError(" ".join(problems))
         return given
 
+    def idle(self) -> dict[str, str]:
+        """The keys that its other keys leave with no effect, each with the reason."""
+        return {}
+
 
 def parse[S: Section](kind: type[S], given: Any, place: str) -> S:
     """Validate one section, naming `place` in every problem."""

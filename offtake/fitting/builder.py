@@ -58,6 +58,8 @@ class Builder:
         coords = {str(name): data[name].values for name in data.dims}
         self.model = pm.Model(coords=coords, check_bounds=False)
         self.observations: dict[str, Observation] = {}
+        self.stated: dict[Tensor, tuple[Distribution, tuple[int, ...]]] = {}
+        """The variables that have a prior of the assessment's, with it and their shape."""
         self._values = shared_values(data, priors)
 
     def _shared(self, name: str, dims: tuple[Any, ...] = ()) -> Tensor:
@@ -72,6 +74,14 @@ class Builder:
         """1 where `name` has a value, and 0 where it is missing."""
         return self._shared(f"{name}_seen", self.inputs[name].dims)
 
+    def with_errors(
+        self, spread: Tensor, name: str, as_spread: Callable[[Tensor], Tensor] = pt.as_tensor
+    ) -> Tensor:
+        """An estimated `spread`, and on top of it the errors that the data give, if any."""
+        if name not in self.inputs:
+            return spread
+        return pt.sqrt(spread**2 + as_spread(self.data(name)) ** 2)
+
     def is_estimated(self, name: str) -> bool:
         return isinstance(self.priors[name].value, Distribution)
 
@@ -83,17 +93,24 @@ class Builder:
     ) -> Tensor:
         """A parameter under its prior, or its fixed value."""
         given, label = self.priors[name].value, stored_as or name
+        names = (dims,) if isinstance(dims, str) else dims or ()
+        shape = tuple(len(self.model.coords[dim]) for dim in names)
         if not isinstance(given, Distribution):
-            names = (dims,) if isinstance(dims, str) else dims or ()
-            shape = [self.model.dim_lengths[dim] for dim in names]
             value = self._shared(f"{name}_prior_fixed")
             return pm.Deterministic(label, pt.full(shape, value) if shape else value, dims=dims)
         numbers = {key: self._shared(f"{name}_prior_{key}") for key in given.parameters()}
         family = _FAMILIES[given.distribution]
         if given.truncated:
             lower, upper = (bound if np.isfinite(bound) else None for bound in given.support)
-            return pm.Truncated(label, family.dist(**numbers), lower=lower, upper=upper, dims=dims)
-        return family(label, **numbers, dims=dims)
+            # PyMC's own start can lie outside the bounds.
+            start = np.full(shape, given.quantile(0.5))
+            made = pm.Truncated(
+                label, family.dist(**numbers), lower=lower, upper=upper, dims=dims, initval=start
+            )
+        else:
+            made = family(label, **numbers, dims=dims)
+        self.stated[made] = given, shape
+        return made
 
     def observe(self, name: str, family: Family, *parameters: Tensor) -> None:
         """A likelihood for the data variable `name`. Missing cells add nothing, but are drawn."""

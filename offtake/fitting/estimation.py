@@ -1,6 +1,6 @@
 """From a defined assessment to a fit: sample each group, then gather the record."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.definition import Definition, versions
+from offtake.assessments.definition import Definition, arranged, versions
 from offtake.assessments.distributions import Distribution, Prior
-from offtake.assessments.rates import Given, draw_rates
+from offtake.assessments.rates import Given
 from offtake.common import progress
 from offtake.errors import SamplingError
 from offtake.fitting.acceptance import NOT_RUN, Diagnostics
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run, RunStore, join
 from offtake.models.base import FittedModel, RateModel
-from offtake.storage.fit import Fit, assemble
+from offtake.storage.fit import Fit, as_group, assemble
 
 type _Runs = dict[str, Run | SamplingError]
 
@@ -26,15 +26,20 @@ _PRIOR_DRAWS, _PRIOR_DRAWS_OF_A_REFIT = 500, 100
 
 
 def estimate(
-    definition: Definition, draft: bool, checkpoints: Path | None, scheduler: str | None
+    definition: Definition,
+    draft: bool,
+    checkpoints: Path | None,
+    scheduler: str | None,
+    rescue: Callable[[Fit], None] | None = None,
 ) -> Fit:
-    """Fit an assessment. Finished groups are kept in `checkpoints`, and reused from there."""
+    """Fit an assessment. Finished groups are kept in `checkpoints`, and reused from there.
+
+    If anything fails after the sampling, `rescue` is given the bare sample to save.
+    """
     model = definition.model
     if isinstance(model, RateModel):
-        rng = np.random.default_rng(definition.sampler.seed)
         count = definition.projection.trajectories
-        rates = draw_rates(model.rates(), definition.borrowed, count, rng)
-        draws, notes = model.arrange(rates, rng)
+        draws, notes = arranged(model, definition.borrowed, count, definition.sampler.seed)
         draws = draws.expand_dims(chain=[0]).assign_coords(draw=np.arange(count))
         return _record(definition, draft, {"prior": _labelled(draws, definition)}, notes, {}, None)
 
@@ -45,7 +50,26 @@ def estimate(
         runs[waiting[at]] = done
         if isinstance(done, Run):
             store.put(waiting[at], done)
-    return _gather(definition, draft, {name: runs[name] for name in jobs}, in_full=True)
+    runs = {name: runs[name] for name in jobs}
+    try:
+        return _gather(definition, draft, runs, in_full=True)
+    except Exception:
+        if rescue and all(isinstance(run, Run) for run in runs.values()):
+            rescue(_bare(definition, draft, runs))
+        raise
+
+
+def _bare(definition: Definition, draft: bool, tried: _Runs) -> Fit:
+    assert isinstance(definition.model, FittedModel)
+    runs = {name: run for name, run in tried.items() if isinstance(run, Run)}
+    dim = definition.model.split_dim()
+    posterior, stats = join(list(runs.values()), dim)
+    groups = {"posterior": _labelled(posterior, definition), "sample_stats": stats}
+    notes = ["The run stopped after sampling, so this fit holds only its sample."]
+    diagnostics = {name: run.diagnostics for name, run in runs.items()}
+    fit = _record(definition, draft, groups, notes, diagnostics, dim)
+    fit.tree.attrs["unfinished"] = 1
+    return fit
 
 
 def refit(variants: Mapping[str, Definition], scheduler: str | None) -> list[Fit | None]:
@@ -92,6 +116,11 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
 
     notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
     notes += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
+    if wild := _not_finite(groups["prior"]):
+        notes.append(
+            f"{wild} of the prior's draws are too extreme to compute with. The fit does not use "
+            "them, but so vague a prior says more than is meant: narrow it."
+        )
     notes += model.review(groups["posterior"], data)
     diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}
     wanted = in_full and definition.sampler.sensitivity
@@ -100,9 +129,12 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
 
         if variants := model.variants(data, definition.priors):
             sampler = next(iter(jobs_of(definition).values())).sampler()
-            groups["sensitivity"] = refit_variants(
-                sampler, variants, model.headline, definition.sampler, posterior, data
-            )
+            try:
+                groups["sensitivity"] = refit_variants(
+                    sampler, variants, model.headline, definition.sampler, posterior, data
+                )
+            except SamplingError as error:
+                notes.append(f"The refits under changed assumptions could not run: {error}.")
     return _record(definition, draft, groups, notes, diagnostics, dim)
 
 
@@ -134,6 +166,15 @@ def _groups(
     return {name: group for name, group in groups.items() if group}
 
 
+def _not_finite(draws: xr.Dataset) -> int:
+    """Of the draws that have no value where others do."""
+    bad = np.zeros(draws.sizes["draw"], bool)
+    for variable in draws.data_vars.values():
+        finite = np.isfinite(variable.transpose("draw", ...).values).reshape(len(bad), -1)
+        bad |= (~finite & finite.any(axis=0)).any(axis=1)
+    return int(bad.sum())
+
+
 def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
     """Name what is reported, and blank it where it does not exist."""
     draws = draws.copy()
@@ -161,11 +202,7 @@ def _record(
     diagnostics: Mapping[str, Diagnostics],
     split_dim: str | None,
 ) -> Fit:
-    tables = {}
-    for name, frame in definition.tables.items():
-        text = dict.fromkeys(frame.select_dtypes(exclude="number"), "")
-        columns = frame.fillna(text).astype(dict.fromkeys(text, object)).items()
-        tables[f"table_{name}"] = xr.Dataset({c: ("row", cells.to_numpy()) for c, cells in columns})
+    tables = {f"table_{name}": as_group(frame) for name, frame in definition.tables.items()}
     priors = definition.priors
     plain = {
         "model": definition.name,
@@ -185,5 +222,5 @@ def _record(
         versions=versions(),
         carried=definition.carried[1],
         diagnostics={name: asdict(found) for name, found in diagnostics.items()},
-        notes=[*definition.notes, *notes],
+        notes=list(dict.fromkeys([*definition.notes, *notes])),
     )

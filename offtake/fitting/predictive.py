@@ -15,8 +15,10 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.compiler.tracing import Traced
+from offtake.fitting.families import Family
 
 _MOST_REPLICATED = 6_000_000
+_VAST = 1e100
 
 
 def labelled(model: pm.Model, values: Mapping[str, Array], data: xr.Dataset) -> xr.Dataset:
@@ -40,13 +42,18 @@ def _given_draws(model: pm.Model, draws: xr.Dataset, outputs: Sequence[Any]) -> 
 
 def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Dataset:
     model = builder.model
-    # One call that draws them all, since nothing here is worth compiling.
-    with np.errstate(all="ignore"):
-        drawn = pm.draw(model.free_RVs, count, random_seed=rng, mode="FAST_COMPILE")
-    values = {
-        rv.name: each[None] if count > 1 else each[None, None]
-        for rv, each in zip(model.free_RVs, drawn, strict=True)
-    }
+    # PyMC cannot draw from a very vague prior, nor from a narrow slice of one.
+    own = {rv: given.draw(rng, (count, *shape)) for rv, (given, shape) in builder.stated.items()}
+    own = {rv: np.clip(each, -_VAST, _VAST) for rv, each in own.items()}
+    values = {rv.name: each[None] for rv, each in own.items()}
+    if rest := [rv for rv in model.free_RVs if rv not in own]:
+        # Nothing here is worth compiling.
+        draw = pm.compile([*own], rest, rng, mode="FAST_COMPILE", on_unused_input="ignore")
+        with np.errstate(all="ignore"):
+            drawn = [draw(*(each[at] for each in own.values())) for at in range(count)]
+        values |= {
+            rv.name: np.array([one[at] for one in drawn])[None] for at, rv in enumerate(rest)
+        }
     derived = _given_draws(model, labelled(model, values, builder.inputs), model.deterministics)
     values |= {v.name: each for v, each in zip(model.deterministics, derived, strict=True)}
     return labelled(model, values, builder.inputs)
@@ -70,8 +77,9 @@ def predict(
     results, replicates, gaps = iter(_given_draws(builder.model, draws, wanted)), {}, {}
     for name, observation in builder.observations.items():
         family, parameters = observation.family, [next(results) for _ in observation.parameters]
-        with np.errstate(all="ignore"):
-            values = family.draw(rng, *parameters, (*_samples(draws), *_cells(builder, name).shape))
+        values = _replicated(
+            family, parameters, (*_samples(draws), *_cells(builder, name).shape), rng
+        )
         replicates[name] = _label(values, draws, builder.inputs[name])
         if family.expected:
             # Freeman and Tukey's statistic, which sparse counts do not upset.
@@ -82,6 +90,22 @@ def predict(
             gaps[name] = ("chain", "draw", "data"), np.stack(list(both), axis=-1)
     labels = {"chain": draws["chain"], "draw": draws["draw"], "data": ["observed", "replicated"]}
     return xr.Dataset(replicates), xr.Dataset(gaps, labels)
+
+
+def _replicated(
+    family: Family, parameters: list[Array], size: tuple[int, ...], rng: np.random.Generator
+) -> Array:
+    """NaN where a draw is too extreme to have any."""
+    undefined = [np.isnan(each) | np.isposinf(each) for each in parameters]
+    stand_ins = [np.where(gap, 1, each) for gap, each in zip(undefined, parameters, strict=True)]
+    with np.errstate(all="ignore"):
+        values = family.draw(rng, *stand_ins, size).astype(float)
+    for gap in undefined:
+        # A vector's own parameters have one more axis than its total does.
+        values[
+            np.broadcast_to(gap.reshape(gap.shape + (1,) * (values.ndim - gap.ndim)), values.shape)
+        ] = np.nan
+    return values
 
 
 def log_likelihood(builder: Builder, draws: xr.Dataset) -> xr.Dataset:

@@ -15,7 +15,7 @@ from offtake.common.arrays import Array
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.compiler.native import for_nutpie
+from offtake.fitting.compiler.native import for_nutpie, is_finite_at
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.predictive import labelled
 from offtake.fitting.runs import Run, thin
@@ -23,6 +23,9 @@ from offtake.fitting.settings import SamplerSettings
 
 MAX_STORED = 250_000_000
 _JITTER = 0.5
+_STARTS = 50
+_failed: list[Any] = []
+"""Runs whose threads may still be calling the compiled code, which must stay in memory."""
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
@@ -84,6 +87,9 @@ class Sampler:
     ) -> tuple[xr.Dataset, xr.Dataset]:
         """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
         compiled, shapes = self.bind(data, priors)
+        # When nutpie fails to start, its other threads run on, and crash as Python exits.
+        if not any(is_finite_at(compiled, compiled.initial_point_func(n)) for n in range(_STARTS)):
+            raise SamplingError("the model has no finite density near its starting values")
         stored = Traced(shapes, self._stored)
         kept = kept or settings.draws
         sizes = settings.draws * stored.program.inputs, kept * len(stored.program.wanted)
@@ -111,7 +117,7 @@ class Sampler:
                 progress_callback=lambda chains: update(sum(c.finished_draws for c in chains)),
                 blocking=False,
             )
-            trace = _wait(running)
+            trace = _wait(running, compiled)
 
         points = thin(trace.posterior.to_dataset(), kept)["point"].values
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
@@ -136,7 +142,7 @@ class Sampler:
         return for_nutpie(Traced(shapes, [self._logp]).program, start), shapes
 
 
-def _wait(running: Any) -> xr.DataTree:
+def _wait(running: Any, compiled: Any) -> xr.DataTree:
     # Left to itself, nutpie answers Ctrl-C by returning the draws so far as if they were all.
     try:
         trace: xr.DataTree = running.wait()
@@ -144,5 +150,6 @@ def _wait(running: Any) -> xr.DataTree:
         running.cancel()
         raise
     except RuntimeError as error:
+        _failed.append(compiled)
         raise SamplingError(str(error).partition("\n")[0]) from error
     return trace

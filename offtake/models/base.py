@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -61,6 +61,8 @@ class Model[S: Section, P: ProjectionSettings](ABC):
     sampler_defaults: ClassVar[Mapping[str, Any]] = {}
     advises_each_group: ClassVar[bool] = False
     """Whether its groups are populations, each with its own advice, goal and limits."""
+    watches: ClassVar[bool] = True
+    """Whether its own policies respond to the numbers that are counted."""
     quantities: ClassVar[Mapping[str, Quantity]] = {}
     """The variables, besides named parameters, that `estimates.csv` reports."""
 
@@ -70,9 +72,23 @@ class Model[S: Section, P: ProjectionSettings](ABC):
     def tables(self) -> dict[str, TableSpec]:
         return {}
 
+    def settled(self, tables: Mapping[str, Table]) -> Self:
+        """With the settings that the tables decide filled in, so that a saved fit states them."""
+        return self
+
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         """Join the tables on their labels, with a note of anything filled in or left out."""
         return xr.Dataset(), []
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        """The keys of `[settings]` that have no effect with these data, each with the reason."""
+        return {}
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: P, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        """The same for `[projection]`. The key "" stands for all of them."""
+        return {}
 
     def groups(self, data: xr.Dataset) -> list[str]:
         """The names that a policy's `group` may take."""

@@ -12,11 +12,13 @@ from offtake.common.words import number, spans
 from offtake.errors import InputError
 
 _MIN_AR_PAIRS = 8
+_RECENT_YEARS = 10
 
 
 class Driver(Section):
     scenario: Literal["recent_mean", "resample", "ar", "series"] = "recent_mean"
-    recent_years: Annotated[int, Field(ge=1)] = 10
+    recent_years: Annotated[int, Field(ge=1)] | None = None
+    """By default 10, or for an AR(1) the whole record."""
     values: dict[int, float] = {}
     """By year."""
 
@@ -27,6 +29,9 @@ class Driver(Section):
                 'scenario = "series" and values = { 2025 = 7.9, ... } go together. Give both.'
             )
         return self
+
+    def idle(self) -> dict[str, str]:
+        return {"recent_years": "a series is given"} if self.scenario == "series" else {}
 
     def future(self, past: pd.Series, years: range, count: int, rng: np.random.Generator) -> Array:
         """Values shaped (years, trajectories), from `past`, which is indexed by year.
@@ -46,7 +51,7 @@ class Driver(Section):
         if self.scenario == "resample":
             path = rng.choice(self._recent(past).to_numpy(), path.shape)
         if self.scenario == "ar":
-            mean, slope, sd = _autoregression(past)
+            mean, slope, sd = _autoregression(self._recent(past))
             now = np.full(count, past.iloc[-1])
             for year in range(past.index[-1] + 1, years.stop):
                 now = mean + slope * (now - mean) + rng.normal(0, sd, count)
@@ -64,7 +69,8 @@ class Driver(Section):
         return self.model_copy(update={"scenario": scenario, "recent_years": years})
 
     def _recent(self, past: pd.Series) -> pd.Series:
-        return past[past.index > past.index[-1] - self.recent_years]
+        years = self.recent_years or (None if self.scenario == "ar" else _RECENT_YEARS)
+        return past[past.index > past.index[-1] - years] if years else past
 
     def describe(self, past: pd.Series, unit: str = "") -> str:
         """The end of a sentence such as 'Future sea temperature ...'."""
@@ -76,9 +82,10 @@ class Driver(Section):
         if self.scenario == "recent_mean":
             recent = self._recent(past)
             return f"stays at its mean for {spans(recent.index)}, {number(recent.mean())}{unit}"
-        mean, slope, _ = _autoregression(past)
+        mean, slope, _ = _autoregression(self._recent(past))
         return (
-            f"varies as it did in the past, drifting back to {number(mean)}{unit} "
+            f"varies as it did in {spans(self._recent(past).index)}, drifting back to "
+            f"{number(mean)}{unit} "
             f"(year-to-year correlation {slope:.2f})"
         )
 

@@ -11,7 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, ratio
+
+_OUTLIVED_YEARS = 20
 
 type Factor = float | str
 """A number, the name of a rate, or '1 - name'."""
@@ -47,6 +49,8 @@ class LifeCycle:
     survivals: tuple[Flow, ...]
     births: tuple[Flow, ...]
     before_breeding: bool = True
+    hunt_at_census: bool = False
+    """For a printed matrix, which does not say what happens when."""
 
     @cached_property
     def counted(self) -> list[int]:
@@ -61,6 +65,8 @@ class LifeCycle:
 
     def steps_before_hunt(self, after_breeding: bool) -> int:
         """How many of the year's two steps, breeding and survival, lie between census and hunt."""
+        if self.hunt_at_census:
+            return 0
         if self.before_breeding:
             return 1 if after_breeding else 2
         return 0 if after_breeding else 1
@@ -128,6 +134,11 @@ class Asymptotics:
     """Scaled so that the stable population's mean is 1."""
     elasticity: Array
     generation_time: Array
+    net_reproductive_rate: Array
+    damping_ratio: Array
+    outlived: Array
+    """Whether animals that leave no young fade more slowly than the rest, so that no structure is
+    stable. The one given is then that of `_OUTLIVED_YEARS` on."""
 
 
 def _dominant(matrix: Array) -> tuple[Array, Array]:
@@ -141,14 +152,56 @@ def growth_rate(matrix: Array) -> Array:
     return np.asarray(np.linalg.eigvals(matrix).real.max(axis=-1))
 
 
+def reach(matrix: Array) -> Array:
+    """Whether each stage leads to each, in any draw. It is indexed [to, from], as the matrix is."""
+    leads = (matrix > 0).any(axis=tuple(range(matrix.ndim - 2))) | np.eye(
+        matrix.shape[-1], dtype=bool
+    )
+    for via in range(len(leads)):
+        leads |= leads[:, [via]] & leads[via]
+    return np.asarray(leads)
+
+
+def renewing(matrix: Array, fertility: Array) -> Array:
+    """The stages that have young or lead to one that does, on which the population depends."""
+    mothers = (fertility > 0).any(axis=tuple(range(fertility.ndim - 1)))
+    return np.asarray(reach(matrix)[mothers].any(axis=0) | ~mothers.any())
+
+
+def renewal_rate(matrix: Array, fertility: Array) -> Array:
+    """λ of the renewing stages. The long-lived old of a reducible matrix would hide it."""
+    core = renewing(matrix, fertility)
+    return growth_rate(matrix * core * core[:, None])
+
+
 def analyse(matrix: Array, fertility: Array) -> Asymptotics:
     """Generation time is the mean age of mothers (Bienvenu and Legendre 2015)."""
-    (growth, stable), (_, value) = _dominant(matrix), _dominant(matrix.swapaxes(-1, -2))
+    kept = renewing(matrix, fertility)
+    core = matrix * kept * kept[:, None]
+    (growth, start), (_, value) = _dominant(core), _dominant(core.swapaxes(-1, -2))
+    stable = start if kept.all() else _dominant(matrix)[1]
+    if (outlived := growth_rate(matrix * ~kept * ~kept[:, None]) >= growth).any():
+        later = (np.linalg.matrix_power(matrix, _OUTLIVED_YEARS) @ start[..., None])[..., 0]
+        stable = np.where(
+            outlived[..., None], ratio(later, later.sum(-1, keepdims=True), 0), stable
+        )
+    second = np.sort(np.abs(np.linalg.eigvals(core)))[..., :-1].max(axis=-1, initial=0)
+    lives = np.linalg.pinv(np.eye(len(kept)) - (matrix - fertility) * kept * kept[:, None])
     with np.errstate(divide="ignore", invalid="ignore"):
         value = value / (value * stable).sum(axis=-1, keepdims=True)
-        weights = value[..., :, None] * stable[..., None, :] / growth[..., None, None]
+        mean = (value * start).sum(axis=-1)
+        weights = value[..., :, None] * start[..., None, :] / (mean * growth)[..., None, None]
         generation = 1 / (weights * fertility).sum(axis=(-1, -2))
-    return Asymptotics(growth, stable, value, weights * matrix, generation)
+    return Asymptotics(
+        growth,
+        stable,
+        value,
+        weights * matrix,
+        np.where(np.isfinite(generation), generation, np.nan),
+        growth_rate(fertility * kept[:, None] @ lives),
+        ratio(growth, np.where(second > 1e-9, second, 0), np.nan),
+        outlived,
+    )
 
 
 def vulnerability(bag_shares: Array, structure: Array) -> Array:

@@ -20,8 +20,12 @@ def _present(table: pd.DataFrame) -> pd.DataFrame:
 
 def redefine(fit: Fit) -> Definition:
     """The assessment that a fit holds, with no need of its files."""
-    stated = record(fit, "assessment") | {"data": {}, "carry_forward": []}
-    definition = define(stated, {name: _present(table) for name, table in tables_of(fit).items()})
+    tables = {name: _present(table) for name, table in tables_of(fit).items()}
+    # Every column is asked for by name, so that none is left out for how it looks.
+    sources = {name: {"columns": {c: c for c in table}} for name, table in tables.items()}
+    definition = define(record(fit, "assessment") | {"data": sources, "carry_forward": []}, tables)
+    if "series" in fit.data.dims and definition.data.sizes["series"] != fit.data.sizes["series"]:
+        raise InputError("This fit took a column of errors for an index. Fit it again.")
     if "carried" not in fit.tree.children:
         return definition
     carried: xr.Dataset = fit.tree["carried"].to_dataset()

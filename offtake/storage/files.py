@@ -2,9 +2,10 @@
 
 import os
 import re
+import shutil
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -31,3 +32,30 @@ def slug(text: str) -> str:
     """A file name from users' text: letters and digits, never a path."""
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", text).lower())
     return "-".join(words)[:60] or "unnamed"
+
+
+@contextmanager
+def set_aside(paths: Iterable[Path], store: Path) -> Iterator[None]:
+    """Take files out of the way together. If one is locked, or the block fails, all come back."""
+    moved: dict[Path, Path] = {}
+    wanted = list(paths)
+    store.mkdir(parents=True, exist_ok=True)
+    entered = False
+    try:
+        for at, path in enumerate(filter(Path.exists, wanted)):
+            try:
+                moved[path] = path.replace(store / f"{at}-{path.name}")
+            except PermissionError:
+                raise OSError(f"{path} is open in another program, such as Excel") from None
+        entered = True
+        yield
+    except BaseException:
+        for path in wanted if entered else ():
+            with suppress(OSError):
+                path.unlink(missing_ok=True)
+        for path, kept in moved.items():
+            with suppress(OSError):
+                kept.replace(path)
+        raise
+    finally:
+        shutil.rmtree(store, ignore_errors=True)

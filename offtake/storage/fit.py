@@ -1,6 +1,7 @@
 """A fit, and its file `fit.nc`."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -107,15 +108,28 @@ def record(fit: Fit, name: str) -> Any:
     return fit._record(name)
 
 
+def as_group(table: pd.DataFrame) -> xr.Dataset:
+    """A column whose name netCDF would not take is numbered, and keeps its name as `header`."""
+    text = dict.fromkeys(table.select_dtypes(exclude="number"), "")
+    columns = table.fillna(text).astype(dict.fromkeys(text, object)).items()
+    group = xr.Dataset()
+    for at, (name, cells) in enumerate(columns):
+        if name != "row" and re.fullmatch(r"\w[\w .()%-]{0,60}", name):
+            group[name] = "row", cells.to_numpy()
+        else:
+            group[f"column#{at + 1}"] = "row", cells.to_numpy(), {"header": name}
+    return group
+
+
 def tables_of(fit: Fit) -> dict[str, pd.DataFrame]:
     """The tables as they were read."""
-    frames = {
-        name: fit.tree[f"table_{name}"].to_dataset().to_dataframe()
-        for name in record(fit, "data_hashes")
-    }
-    return {
-        name: frame.replace("", np.nan).reset_index(drop=True) for name, frame in frames.items()
-    }
+    tables = {}
+    for name in record(fit, "data_hashes"):
+        group = fit.tree[f"table_{name}"].to_dataset()
+        headers = {key: each.attrs.get("header", key) for key, each in group.items()}
+        frame = group.to_dataframe().rename(columns=headers)
+        tables[name] = frame.replace("", np.nan).reset_index(drop=True)
+    return tables
 
 
 def assemble(groups: Mapping[str, xr.Dataset], plain: Mapping[str, Any], **records: Any) -> Fit:

@@ -15,11 +15,11 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from offtake.errors import InputError
 from offtake.reports.content import Check, Findings
 from offtake.storage import outputs
-from offtake.storage.files import write_text
+from offtake.storage.files import set_aside, write_text
 from offtake.storage.fit import FILE_NAME, Fit
 
-_RESULTS = ["report.html", "comparison.html", "results.json"]
-_RESULTS += [f"tables/{name}.csv" for name in ("advice", "scenarios", "policy", "checks")]
+_ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
+_RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -95,20 +95,29 @@ class Folder:
             "Choose another folder, or add --force."
         )
 
+    def check_free(self) -> None:
+        """Fail now, and not after the sampling, if a result could not be replaced."""
+        for path in filter(Path.exists, (self.path / name for name in (FILE_NAME, *_RESULTS))):
+            try:
+                path.open("rb+").close()
+            except PermissionError:
+                raise OSError(f"{path} is read-only, or open in a program such as Excel") from None
+
     def save_fit(self, fit: Fit) -> None:
-        fit.save(self.path / FILE_NAME)
-        for name in _RESULTS:
-            (self.path / name).unlink(missing_ok=True)
+        earlier = [*(self.path / name for name in _RESULTS), *self._figures()]
+        with set_aside(earlier, self._own / "earlier"):
+            fit.save(self.path / FILE_NAME)
         self.keep_figures(set())
-        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        if "unfinished" not in fit.tree.attrs:
+            shutil.rmtree(self.checkpoints, ignore_errors=True)
         outputs.write_estimates(fit, self.path)
         outputs.write_results(fit, Findings(), self.path)
 
     def save_projection(self, fit: Fit, projected: Projected) -> None:
-        outputs.write_findings(fit, projected.findings, self.path)
-        write_text(
-            self._own / "projection.json", TypeAdapter(Projected).dump_json(projected).decode()
-        )
+        with set_aside((self.path / name for name in _ADVICE), self._own / "earlier"):
+            outputs.write_findings(fit, projected.findings, self.path)
+            saved = TypeAdapter(Projected).dump_json(projected).decode()
+            write_text(self._own / "projection.json", saved)
 
     def projection(self, fit: Fit) -> Projected | None:
         """The latest projection of this very fit, if there is one."""
@@ -143,14 +152,18 @@ class Folder:
             ) from None
         return saved if saved.fit_created == fit.tree.attrs["created"] else None
 
-    def keep_figures(self, names: set[str]) -> None:
-        """Remove the figures that an earlier report drew and this one did not. No others."""
-        listing = self._own / "figures.json"
+    def _figures(self) -> list[Path]:
+        """Those that a report drew, and no others."""
         try:
-            earlier = set(json.loads(listing.read_bytes()))
+            drawn = set(json.loads((self._own / "figures.json").read_bytes()))
         except (OSError, ValueError):
-            earlier = set()
-        for path in (self.path / "figures").glob("*"):
-            if path.stem in earlier - names and path.suffix in (".png", ".svg"):
+            return []
+        paths = (self.path / "figures").glob("*")
+        return [path for path in paths if path.stem in drawn and path.suffix in (".png", ".svg")]
+
+    def keep_figures(self, names: set[str]) -> None:
+        """Remove the figures that an earlier report drew and this one did not."""
+        for path in self._figures():
+            if path.stem not in names:
                 path.unlink()
-        write_text(listing, json.dumps(sorted(names)))
+        write_text(self._own / "figures.json", json.dumps(sorted(names)))

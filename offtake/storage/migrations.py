@@ -26,6 +26,15 @@ def _from_1(tree: xr.DataTree) -> None:
     if optimise.get("objective") == "balanced" and "harvest_unit" not in optimise:
         del optimise["objective"]
         reset.append("objective")
+    for driver in (projection.get(name, {}) for name in ("sst", "prey")):
+        # An AR(1) was fitted to the whole record, whatever this said.
+        if driver.get("recent_years") == 10:
+            del driver["recent_years"]
+    if stated["model"] == "ring_recovery" and "recovery" not in stated["settings"]:
+        # Its default had no groups or ages in it.
+        stated["settings"]["recovery"] = (
+            "trend" if tree["constant_data"].attrs["has_causes"] else "1"
+        )
     tree.attrs |= {
         "offtake_format": 2,
         "assessment": json.dumps(stated, ensure_ascii=False),

@@ -67,8 +67,6 @@ def write_findings(fit: Fit, findings: Findings, folder: Path) -> None:
     write_table(fit, advice_table(findings), tables / "advice.csv")
     if findings.policy:
         write_table(fit, policy_table(findings), tables / "policy.csv")
-    else:
-        (tables / "policy.csv").unlink(missing_ok=True)
     write_results(fit, findings, folder)
 
 

@@ -4,8 +4,6 @@ import codecs
 import csv
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,10 +11,9 @@ from pathlib import Path
 import pandas as pd
 
 from offtake.errors import InputError, suggest
+from offtake.tables.workbooks import read_sheets
 
 MAX_FILE_BYTES = 50_000_000
-MAX_UNPACKED_BYTES = 200_000_000
-MAX_SHEET_CELLS = 20_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]")
 """Another script's code page, or damaged UTF-8. Windows-1252 would turn either to nonsense."""
@@ -90,11 +87,14 @@ def read_grid(
     """Read a file. `score` says how much a row looks like the header, to pick the delimiter."""
     raw = read_bytes(path)
     if raw.startswith(_WORKBOOK_MARKS):
-        return _read_workbook(raw, path.name, sheet, score)
+        return _best_sheet(raw, path.name, sheet, score)
     if sheet is not None:
         raise InputError(f"{path.name}: only a workbook has sheets. Remove sheet = '{sheet}'.")
     text = decode(raw, path.name, encoding)
     grids = [_split(text, path.name, delimiter) for delimiter in ",;\t| "]
+    if not max(_best(grid, score) for grid in grids):
+        # A table of bare numbers has no header to go by. A comma may be its decimal mark.
+        return max(reversed(grids[:-1]), key=lambda grid: _best(grid, lambda row: len(row) > 1))
     return max(grids, key=lambda grid: _best(grid, score))
 
 
@@ -121,49 +121,11 @@ def _split(text: str, place: str, delimiter: str) -> Grid:
     return Grid(rows, place, delimiter)
 
 
-def _check_size(archive: zipfile.ZipFile, name: str) -> None:
-    if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{name}: the workbook unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB. "
-            "Save the one sheet as CSV."
-        )
-    # A sheet is read as a full rectangle, so one stray cell far away would fill the memory.
-    for sheet in (path for path in archive.namelist() if "worksheets/" in path):
-        cells = re.findall(rb'<(?:\w+:)?c r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>', archive.read(sheet))
-        letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
-        width = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
-        if width * (height := max((int(row) for _, row in cells), default=0)) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{name}: a sheet reaches to cell {letters.decode()}{height}. Clear the stray "
-                "cells, or save the one sheet as CSV."
-            )
-
-
-def _read_workbook(raw: bytes, name: str, sheet: str | None, score: Callable[[Row], int]) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if raw.startswith(b"PK"):
-            _check_size(zipfile.ZipFile(io.BytesIO(raw)), name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"{name}: no sheet is '{sheet}'. {suggest(sheet, book.sheet_names)}")
-        grids = {}
-        for title in [sheet] if sheet is not None else book.sheet_names:
-            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            rows: dict[int, Row] = {i: list(row) for i, row in enumerate(cells, start=1)}
-            grids[title] = Grid(rows, f"{name}, sheet '{title}'")
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        RuntimeError,
-        EOFError,
-    ) as error:
-        raise InputError(
-            f"{name}: the workbook cannot be opened ({error}). Save it again, with no password."
-        ) from None
+def _best_sheet(raw: bytes, name: str, sheet: str | None, score: Callable[[Row], int]) -> Grid:
+    grids = {
+        title: Grid(rows, f"{name}, sheet '{title}'")
+        for title, rows in read_sheets(raw, name, sheet).items()
+    }
     scores = {title: _best(grid, score) for title, grid in grids.items()}
     likely = [title for title in grids if scores[title] == max(scores.values())]
     if len(likely) != 1:

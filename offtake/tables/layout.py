@@ -1,13 +1,15 @@
 """Find the table in a grid: its header, its columns, and the rows that hold data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from offtake.common.words import listed
 from offtake.errors import InputError, refuse, suggest
-from offtake.tables import values
+from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, Row
+from offtake.tables.meanings import other_meaning, spread_of
 from offtake.tables.spec import TableSource, TableSpec
+from offtake.tables.spreads import ErrorColumn
 
 TOTALS = {"total", "totals", "sum", "mean", "average", "alls", "samtals", "ialt", "totaal"}
 
@@ -25,26 +27,73 @@ def header_score(spec: TableSpec, source: TableSource) -> Callable[[Row], int]:
         width = len(source.header)
         return lambda row: int(len(_trimmed(row)) == width)
     wanted = {values.key(source.columns.get(c.name, c.name)) for c in spec.columns}
+    wanted |= {values.key(name) for name in spec.other_headers}
     return lambda row: len(wanted & {values.key(cell) for cell in row})
 
 
-def with_others(grid: Grid, spec: TableSpec, source: TableSource) -> TableSpec:
-    """The spec, with a column for each that the user has named."""
-    if spec.others is None:
-        return spec
+def with_others(
+    grid: Grid, spec: TableSpec, source: TableSource
+) -> tuple[TableSpec, list[ErrorColumn], list[str]]:
+    """The spec with a column for each of the user's series and of their errors; and notes."""
+    header, body = _header(grid, spec, source)
     known = {column.name for column in spec.columns}
     taken = {values.key(name) for name in (*known, *source.columns.values(), *source.where)}
-    # Where some are mapped, the rest of the file is not wanted.
-    names = [name for name in source.columns if name not in known]
-    if not names:
-        header, body = _header(grid, spec, source)
-        names = [
-            name
-            for at, name in enumerate(header)
-            if values.key(name) not in {"", *taken}
-            and any(_has_number(cell) for row in body.values() for cell in row[at : at + 1])
-        ]
-    return replace(spec, columns=(*spec.columns, *(replace(spec.others, name=n) for n in names)))
+    mapped = [name for name in source.columns if name not in known]
+    spare = [
+        name
+        for at, name in enumerate(header)
+        if values.key(name) not in {"", *taken}
+        and any(_has_number(cell) for row in body.values() for cell in row[at : at + 1])
+    ]
+    if source.wide:
+        refuse(
+            f"{grid.place}: '{name}' looks like another column's errors, and would be read as a "
+            f"{spec.group}. Remove it, or give the table a row for each {spec.group} and year."
+            for name in spare
+            if spread_of(name, {values.key(other) for other in spare})
+        )
+        return spec, [], []
+
+    notes: list[str] = []
+    if spec.others:
+        stems = {values.key(name) for name in (*known, *mapped, *spare)}
+        # Where some series are mapped, the rest of the file is not wanted.
+        names = [name for name in mapped if not spread_of(name, stems)]
+        names = names or list(_series(grid.place, spare, stems, spec, notes))
+        spec = replace(
+            spec, columns=(*spec.columns, *(replace(spec.others, name=n) for n in names))
+        )
+    used = {column.name for column in spec.columns}
+    present = {values.key(name) for name in (*header, *source.columns)}
+    # A column of errors that the model names itself goes before any other spelling.
+    lacking = tuple(
+        column
+        for column in spec.columns
+        if values.key(column.name) in present
+        and not (column.error_column in used and values.key(column.error_column) in present)
+    )
+    left = [name for name in (*mapped, *spare) if name not in used]
+    errors = spreads.find(left, replace(spec, columns=lacking), source)
+    return replace(spec, columns=(*spec.columns, *(e.column for e in errors))), errors, notes
+
+
+def _series(
+    place: str, names: list[str], stems: set[str], spec: TableSpec, notes: list[str]
+) -> Iterator[str]:
+    """The columns that may be taken for series of their own, unasked."""
+    asked = {values.key(name) for name in spec.indices or ()}
+    for name in names:
+        if values.key(name) in asked:
+            yield name
+        elif spread_of(name, stems | {""}):
+            continue
+        elif meaning := other_meaning(name, as_index=spec.indices is not None):
+            notes.append(
+                f"{place}: '{name}' looks like {meaning}, so it is not taken for an index. If it "
+                'is one, list every index in columns = { NAME = "NAME", ... }.'
+            )
+        else:
+            yield name
 
 
 def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
@@ -57,6 +106,17 @@ def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
         layout.notes.append(f"{grid.place}: not used: {listed(repr(names[i]) for i in spare)}.")
 
     rows, problems = {}, []
+    unnamed = {
+        at + 1
+        for row in body.values()
+        for at, cell in enumerate(row)
+        if at and not "".join(names[at : at + 1]) and _has_number(cell)
+    }
+    if unnamed:
+        layout.notes.append(
+            f"{grid.place}: not used, for lack of a header: column "
+            f"{listed(map(str, sorted(unnamed)))}."
+        )
     for number, row in body.items():
         cells = [*row, *[""] * (len(names) - len(row))]
         if not any(values.text(cell) for cell in row):
@@ -160,7 +220,7 @@ def _positions(
 def _is_remark(cells: Row, positions: dict[str, int], spec: TableSpec) -> bool:
     """A comment, footnote, row of units or total: never a row that could hold a year's data."""
     first = next(values.text(cell) for cell in cells if values.text(cell))
-    if first.startswith("#") and not values.is_missing(first):
+    if first.startswith("#") and not (values.is_missing(first) or any(map(values.fault, cells))):
         return True
     read = [
         (c.kind, values.text(cells[positions[c.name]])) for c in spec.columns if c.name in positions
@@ -171,11 +231,16 @@ def _is_remark(cells: Row, positions: dict[str, int], spec: TableSpec) -> bool:
         return True
     if codes:
         return any(" " in code and not any(map(str.isdigit, code[:4])) for code in codes)
-    numeric = [cell for kind, cell in read if kind != "name"]
+    numeric = [
+        cells[positions[c.name]] for c in spec.columns if c.name in positions and c.kind != "name"
+    ]
     return bool(numeric) and not any(map(_has_number, numeric))
 
 
 def _has_number(cell: object) -> bool:
+    """Or was meant to have one."""
+    if values.fault(cell):
+        return True
     written = values.text(cell).rstrip("% ")
     return written[:4].isdigit() or any(values.number(written, mark) is not None for mark in ".,")
 
@@ -189,7 +254,13 @@ def _filtered(
         refuse(
             f"{place}, column '{names[at]}': no row has '{name}'. {suggest(name, present)}"
             for name in wanted
-            if name not in present
+            if values.folded(name) not in map(values.folded, present)
         )
-        rows = {number: row for number, row in rows.items() if values.text(row[at]) in wanted}
+        refuse(
+            f"{place}, row {number}, column '{names[at]}': {fault}"
+            for number, row in rows.items()
+            if (fault := values.fault(row[at]))
+        )
+        kept = set(map(values.folded, wanted))
+        rows = {number: row for number, row in rows.items() if values.folded(row[at]) in kept}
     return rows

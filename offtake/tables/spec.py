@@ -1,13 +1,14 @@
 """What a model asks of a table, where the user keeps it, and the table once read."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import pandas as pd
 from pydantic import model_validator
 
 from offtake.assessments.sections import Positive, Section
+from offtake.tables.cells import Grid
 
 type Kind = Literal["year", "name", "code", "count", "sample", "amount", "fraction", "number"]
 
@@ -28,6 +29,23 @@ class Column:
     complete: bool = False
     """Whether every cell needs a value."""
     positive: bool = False
+    errors: str | None = None
+    """Where the likelihood uses a series' errors, the column that holds them, however they were
+    given. One that ends in `cv` holds CVs, and any other standard errors. `{}` is the series."""
+
+    @property
+    def error_column(self) -> str | None:
+        return self.errors and self.errors.replace("{}", self.name)
+
+
+@dataclass(frozen=True)
+class Reshaped:
+    """A table that was published in another form, put into the model's."""
+
+    grid: Grid
+    notes: tuple[str, ...] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """What the other form says of the model's settings, such as the first year."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +57,12 @@ class TableSpec:
     min_rows: int = 1
     others: Column | None = None
     """How to read columns that the user names, such as indices. Without it they are skipped."""
+    indices: tuple[str, ...] | None = None
+    """If the others are indices of abundance, those that the settings name as such."""
+    reshape: Callable[[Grid, "TableSource"], Reshaped | None] | None = None
+    """Recognises the table in another form."""
+    other_headers: tuple[str, ...] = ()
+    """By which to find the header of that form."""
 
     @property
     def group(self) -> str | None:
@@ -78,9 +102,10 @@ class Table:
     headers: dict[str, str] = field(default_factory=dict)
     """The file's own name for each column that it has."""
     notes: tuple[str, ...] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)
 
     def has(self, column: str) -> bool:
-        return bool(self.frame[column].notna().any())
+        return column in self.frame and bool(self.frame[column].notna().any())
 
     def problems(self, where: pd.Series, column: str, message: str) -> list[str]:
         """One problem for each row at which `where` is true."""

@@ -1,13 +1,11 @@
 """Values that are allowed, but look like slips."""
 
-import unicodedata
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from offtake.common.words import listed, number
+from offtake.common.words import number
 from offtake.tables import values
 from offtake.tables.layout import TOTALS
 from offtake.tables.spec import Column, Table, TableSpec
@@ -16,7 +14,7 @@ SLIP = 300
 """A ratio to the neighbours that is nearer a slip of units (1,000) than any real change."""
 _LEAST_JUMP, _USUAL_STEPS, _FEWEST_ANIMALS = 7, 6, 10
 _STRAY, _FEWEST_YEARS = 9, 5
-_PLAIN_LETTERS = str.maketrans({"ð": "d", "þ": "th", "æ": "ae", "ø": "o"})
+_LEAST_SHARE = 0.001
 
 
 def suspects(table: Table, spec: TableSpec) -> Iterator[str]:
@@ -29,20 +27,11 @@ def suspects(table: Table, spec: TableSpec) -> Iterator[str]:
                 for _, series in frame[column.name].groupby(groups):
                     yield from _jumps(table, column, series[series > 0])
 
-    twins = defaultdict(list)
     for name in groups.unique():
         if values.key(name) in TOTALS and groups.nunique() > 1:
             yield (
                 f"{table.place}: '{name}' is read as one more {spec.group}. If it sums the others, "
                 "remove it, or they are counted twice."
-            )
-        plain = unicodedata.normalize("NFKD", name.casefold().translate(_PLAIN_LETTERS))
-        twins[values.key("".join(c for c in plain if not unicodedata.combining(c)))].append(name)
-    for names in twins.values():
-        if len(names) > 1:
-            yield (
-                f"{table.place}: {listed(map(repr, names))} are read as different names. "
-                "If they are one, spell them alike."
             )
 
 
@@ -74,3 +63,14 @@ def _stray_years(table: Table) -> Iterator[str]:
                 "year",
                 f"{years[end]:g} is {gaps[end]:g} years from any other. Check that it is right.",
             )
+
+
+def harvest_doubts(place: str, harvest: pd.Series, abundance: pd.Series, most: float) -> list[str]:
+    """A warning, if the two seem to be in different units. `most` is the highest likely ratio."""
+    share = harvest[harvest > 0].median() / abundance[abundance > 0].median()
+    if not (share < _LEAST_SHARE or share > most):
+        return []
+    return [
+        f"{place}: the usual harvest is {number(share, 1)} times the numbers counted. Check that "
+        "both are in the same unit, and that neither is in thousands."
+    ]

@@ -1,43 +1,49 @@
 """From a file or DataFrame to a validated table."""
 
 import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from offtake.common.words import listed
 from offtake.errors import InputError, refuse
-from offtake.tables import values
+from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, frame_grid, read_grid
 from offtake.tables.layout import Layout, find_layout, header_score, with_others
 from offtake.tables.mark import read_inp
-from offtake.tables.spec import Column, Table, TableSource, TableSpec
+from offtake.tables.spec import Column, Reshaped, Table, TableSource, TableSpec
 from offtake.tables.suspects import suspects
 
 MAX_YEARS = 1000
 MAX_GROUPS = 500
 MAX_ROWS = 200_000
+_SPREADS = {"se": "standard error", "cv": "CV", "log_sd": "sd, on the log scale,"}
+
+type Origin = Path | pd.DataFrame | Grid
 
 
 class _CellError(Exception):
     pass
 
 
-def read_table(
-    spec: TableSpec, source: TableSource, origin: Path | pd.DataFrame, name: str = "table"
-) -> Table:
+def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str = "table") -> Table:
     """Read one table, raising every problem in it at once."""
+    grid, other = _grid(spec, source, origin, name)
     remarks: list[str] = []
     if isinstance(origin, pd.DataFrame):
-        grid = frame_grid(origin, f"the DataFrame '{name}'")
         source = source.model_copy(update={"header": None})
-    elif origin.suffix.lower() == ".inp":
-        grid, remarks = read_inp(origin, source)
-        source = TableSource()
-    else:
-        grid = read_grid(origin, source.sheet, source.encoding, header_score(spec, source))
     if len(grid.rows) > MAX_ROWS:
         raise InputError(f"{grid.place}: it has over {MAX_ROWS:,} rows. Keep only those needed.")
-    spec = with_others(grid, spec, source)
+    if other := other or (spec.reshape and spec.reshape(grid, source)):
+        remarks += other.notes
+    if not other or _is_inp(origin):
+        remarks += _idle_keys(grid.place, spec, source, origin)
+    if other:
+        grid, source = other.grid, TableSource(where=source.where if _is_inp(origin) else {})
+    spec, errors, doubts = with_others(grid, spec, source)
     layout = find_layout(grid, spec, source)
     if source.years:
         first, last = source.years
@@ -62,13 +68,69 @@ def read_table(
 
     frame = pd.DataFrame(parsed, columns=[column.name for column in spec.columns])
     rows = [grid.lines.get(row, row) for row, _ in layout.records]
+    for names in {spec.group, "group"} & {c.name for c in spec.columns if c.kind == "name"}:
+        frame[names], merged = _one_spelling(frame[names])
+        remarks += [f"{grid.place}: {note}" for note in merged]
     refuse(dict.fromkeys([*problems, *_shape_problems(frame, rows, spec, source, grid.place)]))
     order = [name for name in spec.key if frame[name].notna().all()]
     frame = frame.sort_values(order, kind="stable") if order else frame
     places = {new: rows[old] for new, old in enumerate(frame.index)}
     table = Table(frame.reset_index(drop=True), grid.place, dict(places.items()), layout.headers)
-    notes = (*remarks, *layout.notes, *suspects(table, spec))
-    return Table(table.frame, table.place, table.rows, table.headers, notes)
+    refuse(spreads.problems(table, errors))
+    remarks += [
+        f"{grid.place}: '{layout.headers[each.name]}' is read as the {_SPREADS[each.spread]} of "
+        f"'{layout.headers.get(each.series.name, each.series.name)}'."
+        for each in errors
+    ]
+    notes = (*remarks, *doubts, *layout.notes, *suspects(table, spec))
+    frame = spreads.converted(table.frame, errors)
+    return replace(table, frame=frame, notes=notes, facts=other.facts if other else {})
+
+
+def _is_inp(origin: Origin) -> bool:
+    return isinstance(origin, Path) and origin.suffix.lower() == ".inp"
+
+
+def _grid(
+    spec: TableSpec, source: TableSource, origin: Origin, name: str
+) -> tuple[Grid, Reshaped | None]:
+    if isinstance(origin, pd.DataFrame):
+        return frame_grid(origin, f"the DataFrame '{name}'"), None
+    if isinstance(origin, Grid):
+        return origin, None
+    if _is_inp(origin):
+        found = read_inp(origin, source)
+        return found.grid, found
+    return read_grid(origin, source.sheet, source.encoding, header_score(spec, source)), None
+
+
+def _idle_keys(place: str, spec: TableSpec, source: TableSource, origin: Origin) -> Iterator[str]:
+    kinds = {column.kind for column in (*spec.columns, *filter(None, [spec.others]))}
+    idle = {"groups": "it is not an .inp file"}
+    if _is_inp(origin):
+        keys = set(TableSource.model_fields) - {"file", "groups", "encoding", "where"}
+        idle = dict.fromkeys(keys, "it is an .inp file")
+    if not any(column.name == "year" for column in spec.columns):
+        idle.setdefault("years", "the table has no column of years")
+    if "count" not in kinds:
+        idle.setdefault("unit", "the table has no counts of animals")
+    for key in source.model_dump(exclude_defaults=True):
+        if key in idle:
+            yield f"{place}: {key} has no effect, because {idle[key]}."
+
+
+def _one_spelling(names: pd.Series) -> tuple[pd.Series, list[str]]:
+    """Names that differ only in case, accents or spaces take their commonest spelling."""
+    twins = defaultdict(list)
+    for name, _ in Counter(names.dropna()).most_common():
+        twins[values.folded(name)].append(name)
+    notes = [
+        f"{listed(map(repr, each))} are read as one name, '{each[0]}'."
+        for each in twins.values()
+        if len(each) > 1
+    ]
+    spelt = {name: each[0] for each in twins.values() for name in each[1:]}
+    return names.replace(spelt) if spelt else names, notes
 
 
 def _decimal_marks(grid: Grid, layout: Layout, spec: TableSpec, unit: float) -> dict[str, str]:
@@ -105,6 +167,8 @@ def _value(
     if column.name not in cells:
         return None if column.kind == "name" else math.nan
     cell = cells[column.name]
+    if fault := values.fault(cell):
+        raise _CellError(fault)
     if column.kind in ("name", "code") and values.text(cell):
         return values.text(cell)
     if values.is_missing(cell):
@@ -116,7 +180,8 @@ def _value(
             raise _CellError(f"'{values.text(cell)}' is not a year. Write 2023, or 2023/24.")
         return year
 
-    if column.kind == "fraction" and isinstance(cell, str) and cell.rstrip().endswith("%"):
+    is_share = column.kind == "fraction" or values.key(column.name).endswith("cv")
+    if is_share and isinstance(cell, str) and cell.rstrip().endswith("%"):
         value = _number(cell.rstrip("% "), column, decimal, grid) / 100
     else:
         value = _number(cell, column, decimal, grid)

@@ -5,9 +5,37 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "–", "—", "."}
+_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!)")
+_PLAIN_LETTERS = str.maketrans({"ð": "d", "þ": "th", "æ": "ae", "ø": "o"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+
+
+@dataclass(frozen=True)
+class Broken:
+    """A workbook's cell that has no value, though it is not empty."""
+
+    address: str
+    error: str | None = None
+    """None for a formula that was never calculated."""
+
+    def __str__(self) -> str:
+        return self.error or "=formula"
+
+
+def fault(cell: object) -> str | None:
+    """What is wrong with a cell in which a spreadsheet's formula has failed."""
+    if isinstance(cell, Broken) and cell.error is None:
+        return (
+            f"cell {cell.address} is a formula with no saved value. Open the workbook in a "
+            "spreadsheet program, and save it again."
+        )
+    if isinstance(cell, Broken) or _ERROR.fullmatch(text(cell)):
+        place = f"cell {cell.address}" if isinstance(cell, Broken) else "it"
+        return f"{place} holds the error {cell}. Mend its formula, or write NA if it is unknown."
+    return None
 
 
 def text(cell: object) -> str:
@@ -22,8 +50,15 @@ def key(cell: object) -> str:
     return re.sub(r"[\W_]+", "", text(cell).casefold())
 
 
+def folded(name: object) -> str:
+    """A name, whatever its case, accents or spaces."""
+    plain = unicodedata.normalize("NFKD", text(name).casefold().translate(_PLAIN_LETTERS))
+    # Only the Latin, Greek and Cyrillic accents. In other scripts a mark makes another letter.
+    return re.sub(r"[\s\u0300-\u036f]", "", plain)
+
+
 def is_missing(cell: object) -> bool:
-    return cell is None or text(cell).lower() in _MISSING
+    return cell is None or (text(cell).lower() in _MISSING and not isinstance(cell, Broken))
 
 
 def year(cell: object) -> int | None:

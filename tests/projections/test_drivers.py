@@ -32,3 +32,11 @@ def test_autoregression_carries_on_from_the_last_year():
     paths = future(Driver(scenario="ar"), pd.Series([*values, 3.0]) + 7, 20_000)
     np.testing.assert_allclose(paths.mean(axis=1), [7 + 1.8, 7 + 1.08], atol=0.08)
     np.testing.assert_allclose(paths.std(axis=1), [1, np.sqrt(1.36)], atol=0.04)
+
+
+def test_an_ar_is_fitted_to_the_recent_years_that_are_asked_for():
+    noise = np.random.default_rng(0).normal(0, 0.1, 60)
+    past = pd.Series(noise + np.repeat([5.0, 9.0], 30), range(1960, 2020))
+    driver = Driver(scenario="ar", recent_years=30)
+    future = driver.future(past, range(2020, 2100), 500, np.random.default_rng(1))
+    assert future[-1].mean() == pytest.approx(past[30:].mean(), abs=4 * 0.1 / np.sqrt(500))

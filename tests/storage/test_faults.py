@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -112,3 +113,26 @@ def test_a_regions_name_stays_text(tmp_path):
     assert "<b>" not in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert f",'{name}," in (tmp_path / "out" / "tables" / "estimates.csv").read_text("utf-8")
     assert (tmp_path / "out" / "figures" / "b-norðausturland-history.png").exists()
+
+
+@pytest.mark.parametrize("locked", ["estimates.csv", "scenarios.csv", "advice.csv"])
+def test_a_locked_table_leaves_the_folder_of_one_fit(tmp_path, monkeypatch, locked):
+    def contents():
+        return {p: p.read_bytes() for p in tmp_path.rglob("*") if p.is_file() and p.name != "lock"}
+
+    def refusing(call):
+        def guarded(*paths, **options):
+            if any(str(path).endswith(f"tables/{locked}") for path in paths):
+                raise PermissionError(13, "It is being used by another process")
+            return call(*paths, **options)
+
+        return guarded
+
+    offtake.run("puffin-take", tmp_path)
+    before = contents()
+    # Windows lets nothing replace, move or remove a file that Excel has open.
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(f"os.{name}", refusing(getattr(os, name)))
+    with pytest.raises(OSError, match=f"{locked} is open in another program"):
+        offtake.run("puffin-take", tmp_path, seed=2)
+    assert contents() == before

@@ -1,5 +1,6 @@
 """A tape and its reverse-mode gradient as machine code, in the form that nutpie calls."""
 
+import ctypes
 import itertools
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -187,3 +188,11 @@ def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCM
         _shapes={"point": (size,)},
         _coords={"parameter": [str(place) for place in range(size)]},
     )
+
+
+def is_finite_at(compiled: CompiledPyMCModel, point: Array) -> bool:
+    """Whether nutpie would take the density and its gradient there."""
+    density = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
+    arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
+    addresses = (array.ctypes.data for array in arrays)
+    return not density(compiled.compiled_logp_func.address)(len(point), *addresses, 0)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from offtake.common.arrays import Array, ratio
 from offtake.models.colony_network import biology, rates
+from offtake.models.colony_network.inputs import prey_record
 from offtake.models.colony_network.policies import PreySeries
 from offtake.models.colony_network.settings import MAX_LAG, Projection, Settings
 from offtake.projections.drivers import autocorrelated
@@ -103,7 +104,7 @@ class Network(Dynamics):
         ]
 
     def _prey(self, index: str, years: range, count: int, seed: int) -> Array:
-        past, driver = self.data["prey"].sel(prey_index=index).to_series(), self.options.prey
+        past, driver = prey_record(self.data, index), self.options.prey
         # Indices share their random numbers, so that they keep their good and bad years in step.
         rng = np.random.default_rng(seed)
         if driver.scenario == "ar":

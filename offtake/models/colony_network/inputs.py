@@ -1,6 +1,7 @@
 """The colony network's tables, as arrays by colony and year."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.colony_network.settings import MAX_LAG, Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.values import key
+from offtake.tables.values import folded, key
 
 _FEWEST_COUNTS = 3
 _MOST_CHICKS = 10
@@ -19,10 +20,10 @@ TABLES = {
         (
             Column("colony", "name", complete=True),
             Column("year", "year"),
-            Column("breeding_pairs", "count"),
-            Column("moulters", "count", required=False),
-            Column("juvenile_proportion", "fraction", required=False),
-            Column("fledging_success", "amount", required=False),
+            Column("breeding_pairs", "count", errors="{}_cv"),
+            Column("moulters", "count", required=False, errors="{}_cv"),
+            Column("juvenile_proportion", "fraction", required=False, errors="{}_se"),
+            Column("fledging_success", "amount", required=False, errors="{}_se"),
         ),
         ("colony", "year"),
         min_rows=5,
@@ -54,6 +55,10 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     frame = counts.frame
     colonies = list(frame["colony"].unique())
     years = np.arange(frame["year"].min(), frame["year"].max() + 1)
+    if happened := tables.get("events"):
+        spelt = {folded(name): name for name in colonies}
+        names = happened.frame["colony"].map(lambda name: spelt.get(folded(name), name))
+        tables = {**tables, "events": replace(happened, frame=happened.frame.assign(colony=names))}
     refuse(_problems(tables, settings, colonies))
 
     def wide(table: pd.DataFrame, column: str) -> tuple[tuple[str, str], np.ndarray]:
@@ -66,6 +71,9 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
             data[name] = wide(frame, column)
             data[name] = data[name].round() if name.endswith("count") else data[name]
             data[name].attrs = {"long_name": label, "units": unit}
+            for errors in filter(counts.has, [f"{column}_cv", f"{column}_se"]):
+                dims, values = wide(frame, errors)
+                data[f"{name}_error"] = dims, np.nan_to_num(values)
     none = pd.DataFrame(columns=["colony", "year", "adults_killed", "chick_loss"])
     events = tables["events"].frame if "events" in tables else none
     for column in ("adults_killed", "chick_loss"):
@@ -142,10 +150,10 @@ def _prey(table: Table, settings: Settings, years: np.ndarray, notes: list[str])
         {"prey_index": np.array(prey.columns, dtype=object), "prey_year": prey.index.to_numpy()},
     )
     usual = next((link.index for _, link in settings.prey if link.index), prey.columns[0])
-    if later := set(given.index) - set(range(years[-1] + 1)):
-        notes.append(
-            f"Prey in {spans(later)} comes after the counts. To use it, give a prey_series."
-        )
+    if len(later := given.loc[years[-1] + 1 :, prey.columns].dropna(how="all")):
+        data = data.assign_coords(later_year=later.index.to_numpy())
+        data["later_prey"] = ("prey_index", "later_year"), later.to_numpy(float).T
+        notes.append(f"Prey is known for {spans(later.index)}, and is projected as it was.")
     gaps: dict[str, set[int]] = {}
     for rate, link in settings.prey:
         if key(link.index or usual) not in names:
@@ -179,3 +187,13 @@ def _prey(table: Table, settings: Settings, years: np.ndarray, notes: list[str])
     if len(names) > 1 and not any(link.index for _, link in settings.prey):
         notes.append(f"[settings.prey] names no index, so the rates follow '{usual}'.")
     return data
+
+
+def prey_record(data: xr.Dataset, index: str) -> pd.Series:
+    """By year, with any that is known for the years after the counts."""
+    parts = [
+        data[name].sel(prey_index=index).to_series()
+        for name in ("prey", "later_prey")
+        if name in data
+    ]
+    return pd.concat(parts).rename("prey")

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from offtake.fitting.builder import Builder, autocorrelate, recur
-from offtake.fitting.families import CENSORED_NORMAL, NEGATIVE_BINOMIAL, Tensor
+from offtake.fitting.families import CENSORED_NORMAL, NEGATIVE_BINOMIAL, Family, Tensor
 from offtake.models.colony_network import biology, rates
 from offtake.models.colony_network.biology import FEMALE_SHARE, Movement, Year
 from offtake.models.colony_network.settings import Settings
@@ -72,19 +72,19 @@ def build(builder: Builder, settings: Settings) -> None:
         arrivals = movers[sources] * builder.model["destination_share"][:, None]
         pm.Deterministic("movers", arrivals, dims=("link", "year"))
 
-    def error(name: str) -> Tensor:
-        return builder.parameter(name, "colony")[:, None]
+    def observe(name: str, family: Family, expected: Tensor, error: str) -> None:
+        spread = builder.parameter(error, "colony")[:, None]
+        builder.observe(name, family, expected, builder.with_errors(spread, f"{name}_error"))
 
-    builder.observe("pairs_count", NEGATIVE_BINOMIAL, detection * pairs, error("pairs_cv"))
+    observe("pairs_count", NEGATIVE_BINOMIAL, detection * pairs, "pairs_cv")
     young, adults = biology.moulters(numbers, year.survival, juvenile)
     if "moult_count" in data:
-        counted = error("moult_detection") * adults / FEMALE_SHARE
-        builder.observe("moult_count", NEGATIVE_BINOMIAL, counted, error("moult_cv"))
+        counted = builder.parameter("moult_detection", "colony")[:, None] * adults / FEMALE_SHARE
+        observe("moult_count", NEGATIVE_BINOMIAL, counted, "moult_cv")
     if "juvenile_share" in data:
-        share = young / (young + adults)
-        builder.observe("juvenile_share", CENSORED_NORMAL, share, error("juvenile_share_sd"))
+        observe("juvenile_share", CENSORED_NORMAL, young / (young + adults), "juvenile_share_sd")
     if "fledging_estimate" in data:
-        builder.observe("fledging_estimate", CENSORED_NORMAL, curve, error("fledging_error_sd"))
+        observe("fledging_estimate", CENSORED_NORMAL, curve, "fledging_error_sd")
 
 
 def _anomalies(builder: Builder, settings: Settings) -> dict[str, Tensor]:

@@ -1,6 +1,6 @@
 """Age-structured colonies that share a prey and exchange young birds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ from offtake.models.colony_network import biology, dynamics, inputs
 from offtake.models.colony_network.policies import PreyCut, PreySeries
 from offtake.models.colony_network.population import population
 from offtake.models.colony_network.settings import Projection, Settings
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
@@ -37,6 +37,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
     title = "Colony network"
     settings_type = Settings
     projection_type = Projection
+    watches = False
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "adaptation": "low_rank",
@@ -177,9 +178,33 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         if min(settings.prey.values.values(), default=1) <= 0:
             raise InputError("[projection] prey: each value must be above 0. Correct it.")
         for index in indices:
-            past = data["prey"].sel(prey_index=index).to_series()
+            past = inputs.prey_record(data, index)
             years = range(first, first + settings.years)
             settings.prey.future(past, years, 1, np.random.default_rng(0))
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        settings, idle = self.settings, {}
+        if not settings.links:
+            idle["moving_age"] = "there are no links"
+        if settings.stage == 1:
+            why = "stage 1 has no yearly effects"
+            idle |= dict.fromkeys(["shared_year_effects", "varying_colonies"], why)
+        if settings.stage < 3:
+            idle["prey.mortality"] = "prey drives mortality only at stage 3"
+        for rate in ("breeding", "maturity") if "prey" in data else ():
+            if priors[f"{rate}_response"].value == 0:
+                idle[f"prey.{rate}"] = f"{rate}_response is fixed at 0"
+        return idle
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        idle = {} if "prey" in data else {"prey": "there are no prey data"}
+        if not settings.spill_chance:
+            idle |= dict.fromkeys(["spill_adult_loss", "spill_chick_loss"], "spill_chance is 0")
+        if not any(policy.control in ("rate", "quota") for policy in policies):
+            idle |= dict.fromkeys(["max_change", "max_p_shortfall"], "no policy takes birds")
+        return idle
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

@@ -70,7 +70,7 @@ def growth_rate(rates: Mapping[str, Array], changed: list[Array] | None = None) 
 def stable(rates: Mapping[str, Array]) -> Array:
     """Shaped (trajectories, classes). NaN where males outlive the females' decline."""
     found = matrices.analyse(*CYCLE.matrices(midwinter(rates)))
-    return np.where(found.stable_structure[..., 2:3] > 1e-9, found.stable_structure, np.nan)
+    return np.where(found.outlived[..., None], np.nan, found.stable_structure)
 
 
 def root(excess: Callable[[Array], Array], low: Array, high: Array) -> Array:

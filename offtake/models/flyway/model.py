@@ -6,13 +6,14 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from offtake.assessments.distributions import Prior
 from offtake.assessments.rates import Given
 from offtake.common.arrays import Array
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.flyway import inputs, timeline
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.population import population
-from offtake.models.flyway.settings import RATES, Flyway, Projection, Regulation
+from offtake.models.flyway.settings import CLASSES, RATES, Flyway, Projection, Regulation
 from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
@@ -23,6 +24,7 @@ class FlywayModel(RateModel[Flyway, Projection]):
     title = "Two-sex flyway projection"
     settings_type = Flyway
     projection_type = Projection
+    watches = False
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "growth_rate": Quantity("Growth rate at the first year's rates", "lambda"),
@@ -48,6 +50,11 @@ class FlywayModel(RateModel[Flyway, Projection]):
         self, draws: Mapping[str, Array], rng: np.random.Generator
     ) -> tuple[xr.Dataset, list[str]]:
         return timeline.reconstruct(self.settings, draws)
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        if "bagged" in data and len(self.settings.hunting_share) < len(CLASSES):
+            return {}
+        return {"recent_years": "no hunting share is taken from a bag"}
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit.draws, fit.data, request)]

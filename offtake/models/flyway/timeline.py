@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from offtake.common.arrays import Array
 from offtake.common.words import number, spans
-from offtake.errors import InputError
+from offtake.errors import ImpossibleDrawsError, InputError
 from offtake.models.flyway import biology
 from offtake.models.flyway.settings import CLASSES, RATES, USUAL, Calibration, Flyway, Period
 
@@ -99,8 +99,10 @@ def reconstruct(
             notes.append(f"From {period.from_year}: {note}")
             if wanted.apply:
                 values[wanted.rate][start:] = solved
-    if (values["first_year_survival"] ** 2 > values["second_year_survival"]).any():
-        raise InputError("first_year_survival is too high for second_year_survival. Check both.")
+    if (over := values["first_year_survival"] ** 2 > values["second_year_survival"]).any():
+        raise ImpossibleDrawsError(
+            "first_year_survival is too high for second_year_survival. Check both.", over.any(0)
+        )
 
     numbers = _numbers(values, slice(max(ends[0] - first, 1)))
     numbers *= (draws["abundance"] / numbers[flyway.abundance_year - first].sum(axis=-1))[:, None]
@@ -132,9 +134,10 @@ def _numbers(values: Mapping[str, Array], opening: slice) -> Array:
     """Shaped (years, trajectories, classes), from the stable structure of the first period."""
     numbers = [biology.stable({name: each[opening].mean(axis=0) for name, each in values.items()})]
     if np.isnan(numbers[0]).any():
-        raise InputError(
-            "At the first period's rates the females die out before the males, so there is no "
-            "stable sex ratio to start from. Start earlier, with first_year and a [[period]]."
+        raise ImpossibleDrawsError(
+            "at the first period's rates the females die out before the males, so there is no "
+            "stable sex ratio to start from. Start earlier, with first_year and a [[period]].",
+            np.isnan(numbers[0]).any(axis=-1),
         )
     for year in range(len(values[_FEMALES]) - 1):
         step = biology.matrix({name: each[year] for name, each in values.items()})

@@ -1,6 +1,6 @@
 """A short-lived fish stock, its fishery, and the seabirds that feed on it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,10 +10,10 @@ from offtake.assessments.distributions import Prior, gamma, lognormal
 from offtake.common.words import percent
 from offtake.errors import InputError
 from offtake.models.base import FittedModel, Quantity, Request
-from offtake.models.forage_fish import inputs
+from offtake.models.forage_fish import idle, inputs
 from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING, Projection, Settings
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
@@ -113,6 +113,14 @@ class ForageFish(FittedModel[Settings, Projection]):
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
         check_start(settings, "ssb" not in data or bool(data["numbers"].any()))
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        return idle.in_settings(data)
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        return idle.in_projection(data, settings)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if "ssb" in fit.data:

@@ -1,22 +1,23 @@
 """The same trials from a given recruitment curve, with nothing to fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from offtake.assessments.distributions import Distribution, Prior
 from offtake.assessments.rates import Given
 from offtake.common.arrays import Array
 from offtake.common.words import percent
 from offtake.errors import InputError
 from offtake.models.base import RateModel, Request
-from offtake.models.forage_fish import inputs
+from offtake.models.forage_fish import idle, inputs
 from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING
 from offtake.models.forage_rates.settings import Projection, Settings
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
@@ -40,7 +41,12 @@ class ForageRates(RateModel[Settings, Projection]):
         return {"ages": replace(inputs.AGES, required=True)}
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
-        return inputs.ages(tables["ages"], self.settings), []
+        data = inputs.ages(tables["ages"], self.settings)
+        if isinstance(slope := self.settings.recruits_per_tonne, Distribution):
+            slope = float(slope.scipy().median())
+        if isinstance(slope, float):
+            inputs.check_units(data, slope, "[settings] recruits_per_tonne")
+        return data, []
 
     def rates(self) -> dict[str, Given]:
         return {
@@ -72,6 +78,14 @@ class ForageRates(RateModel[Settings, Projection]):
         check_start(settings, bool(data["numbers"].any()))
         if not settings.f_levels:
             raise InputError("[projection]: add f_levels = { low = ..., med = ..., high = ... }.")
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        return idle.in_settings(data)
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        return idle.in_projection(data, settings)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         slope = float(fit.draws["recruits_per_tonne"].median())

@@ -12,6 +12,8 @@ from offtake.projections import matrices
 from offtake.projections.dynamics import trajectories
 from offtake.projections.stages import Bag, Stages, vary
 
+_RARE = 0.01
+
 
 def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int) -> Stages:
     needed = ["rate_mean", "rate_sd", "stable_structure", "initial_numbers"]
@@ -20,21 +22,21 @@ def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int
 
     def yearly(rng: np.random.Generator, years: int) -> dict[str, Array]:
         rates = {}
-        given = zip(settings.rates, own["rate_mean"], own["rate_sd"], strict=True)
+        given = zip(settings.all_rates, own["rate_mean"], own["rate_sd"], strict=True)
         # A stream for each rate, so that scenarios share those that they do not change.
-        for (name, mean, sd), stream in zip(given, rng.spawn(len(settings.rates)), strict=True):
+        for (name, mean, sd), stream in zip(given, rng.spawn(len(settings.all_rates)), strict=True):
             family = variation[name].distribution if name in variation else ""
             rates[name] = vary(stream, family, mean, sd, (years, count))
         for stage in {flow.source for flow in cycle.survivals}:
             flows = [flow for flow in cycle.survivals if flow.source == stage]
-            if len(flows) > 1 and np.max(sum(flow.value(rates) for flow in flows)) > 1 + 1e-9:
+            if len(flows) > 1 and np.mean(sum(f.value(rates) for f in flows) > 1 + 1e-9) > _RARE:
                 raise InputError(
                     f"[settings] yearly: in some years over 100% of stage '{cycle.stages[stage]}' "
                     "would survive. Write its links as survival x share, with '1 - name'."
                 )
         return rates
 
-    means = dict(zip(settings.rates, own["rate_mean"], strict=True))
+    means = dict(zip(settings.all_rates, own["rate_mean"], strict=True))
     vulnerability = exposure(settings, means, own["stable_structure"].T)
     shares = None
     if settings.bag_shares:

@@ -1,25 +1,28 @@
 """A matrix model of any age or stage structure, from given rates."""
 
-from collections.abc import Iterator, Mapping
-from typing import ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
 
 from offtake.assessments.rates import Given
+from offtake.assessments.sections import parse
 from offtake.common.arrays import Array
-from offtake.common.words import percent
-from offtake.errors import InputError, refuse
+from offtake.common.words import listed, number, percent
+from offtake.errors import ImpossibleDrawsError, InputError
 from offtake.models.base import Quantity, RateModel, Request
-from offtake.models.matrix import dynamics
+from offtake.models.matrix import dynamics, printed
+from offtake.models.matrix.description import describe
 from offtake.models.matrix.population import population
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario, Settings
 from offtake.projections import matrices
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
-from offtake.tables import Table
+from offtake.tables import Table, TableSpec
 
+_TRIED = 1000
 _WIDEST = 0.95
 """A beta's sd is kept under this share of the largest that its mean allows."""
 
@@ -32,11 +35,40 @@ class Matrix(RateModel[Settings, Projection]):
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "unharvested_growth_rate": Quantity("Growth rate with no harvest", "lambda"),
         "generation_time": Quantity("Generation time", "years"),
+        "net_reproductive_rate": Quantity("Young in a lifetime (R0)", "for each newborn"),
+        "replacement_time": Quantity("Years to grow by R0", "years"),
+        "damping_ratio": Quantity("Damping ratio", "lambda over the next eigenvalue"),
         "stable_structure": Quantity("Stable structure", "share"),
         "reproductive_value": Quantity("Reproductive value", "relative to the mean"),
         "vulnerability": Quantity("Vulnerability", "relative to the most vulnerable"),
         "elasticity": Quantity("Elasticity of lambda", "to each rate"),
     }
+
+    def tables(self) -> dict[str, TableSpec]:
+        return {"matrix": printed.TABLE}
+
+    def settled(self, tables: Mapping[str, Table]) -> Self:
+        settings = self.settings
+        if (settings.matrix is not None or bool(settings.survival)) == ("matrix" in tables):
+            raise InputError(
+                "Give the life cycle once: as survival and births, or as matrix, in [settings]; "
+                "or in a file, under [data.matrix]."
+            )
+        if "matrix" not in tables:
+            return self
+        given = settings.model_dump(exclude_unset=True)
+        found = printed.as_settings(tables["matrix"], settings.stages)
+        return type(self)(
+            parse(Settings, given | found, f"[settings] with {tables['matrix'].place}")
+        )
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        if "harvest" not in self.settings.rates or any(p.control == "rate" for p in policies):
+            return {}
+        why = "a multiple of the usual harvest does not respond to the numbers counted"
+        return dict.fromkeys(["observation_cv", "observation_lag", "hold_years"], why)
 
     def groups(self, data: xr.Dataset) -> list[str]:
         return [scenario.name for scenario in self.settings.scenario]
@@ -46,7 +78,13 @@ class Matrix(RateModel[Settings, Projection]):
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         settings, notes = self.settings, []
-        if settings.hunt is None:
+        if settings.matrix is not None:
+            cells = listed(f"{link.stage} to {link.to}" for link in settings.links()[1])
+            notes.append(
+                f"These cells are taken to be births: {cells}. To name others, give reproduction. "
+                "The hunt is taken from the numbers counted, before the matrix acts."
+            )
+        elif settings.hunt is None:
             notes.append(
                 "The hunt is taken to come just after breeding, before the year's deaths. For one "
                 'that comes after them, set hunt = "before_breeding".'
@@ -59,11 +97,11 @@ class Matrix(RateModel[Settings, Projection]):
             )
         return xr.Dataset(), notes
 
-    def _places(self, number: int, scenario: Scenario) -> Iterator[tuple[str, str, str, Given]]:
+    def _places(self, nth: int, scenario: Scenario) -> Iterator[tuple[str, str, str, Given]]:
         """The kind, name, place in the file and value of each of a scenario's rates."""
-        settings, own = self.settings, f"scenario.{number}."
+        settings, own = self.settings, f"scenario.{nth}."
         yearly = settings.yearly | scenario.yearly
-        for name, value in (settings.rates | scenario.rates).items():
+        for name, value in (settings.all_rates | scenario.rates).items():
             bounded = name in yearly and yearly[name].distribution == "beta"
             upper = 1 if bounded or name in settings.shares() else np.inf
             place = f"{own}rates.{name}" if name in scenario.rates else f"rates.{name}"
@@ -74,38 +112,76 @@ class Matrix(RateModel[Settings, Projection]):
 
     def rates(self) -> dict[str, Given]:
         settings = self.settings
-        counts = zip(settings.life_cycle().names, settings.abundance, strict=True)
+        start = {"abundance": settings.abundance, "pairs": settings.pairs}
+        if isinstance(settings.abundance, tuple):
+            places = (f"abundance.{name}" for name in settings.life_cycle().names)
+            start = dict(zip(places, settings.abundance, strict=True))
         return {
             place: given
-            for number, scenario in enumerate(settings.scenarios(), start=1)
-            for _, _, place, given in self._places(number, scenario)
-        } | {f"abundance.{name}": Given(n, f"Numbers in {settings.year}") for name, n in counts}
+            for nth, scenario in enumerate(settings.scenarios(), start=1)
+            for _, _, place, given in self._places(nth, scenario)
+        } | {
+            place: Given(n, f"Numbers in {settings.year}")  # type: ignore[arg-type]
+            for place, n in start.items()
+            if n is not None
+        }
 
     def arrange(
         self, draws: Mapping[str, Array], rng: np.random.Generator
     ) -> tuple[xr.Dataset, list[str]]:
         settings, each, notes = self.settings, [], list[str]()
         stages = settings.life_cycle().names
-        numbers = np.stack([draws[f"abundance.{name}"] for name in stages], axis=1)
-        if not numbers.any():
-            raise InputError("[settings] abundance: it is 0 at every stage. Give the numbers.")
-        for number, scenario in enumerate(settings.scenarios(), start=1):
+        count = len(next(iter(draws.values())))
+        for nth, scenario in enumerate(settings.scenarios(), start=1):
             values = {
-                kind: {name: np.zeros(len(numbers)) for name in settings.rates}
+                kind: {name: np.zeros(count) for name in settings.all_rates}
                 for kind in ("mean", "sd")
             }
-            for kind, name, place, _ in self._places(number, scenario):
+            for kind, name, place, _ in self._places(nth, scenario):
                 values[kind][name] = draws[place]
             notes += self._narrow(scenario, values["mean"], values["sd"])
-            found = self._analyse(values["mean"], len(numbers))
+            found = self._analyse(values["mean"], count)
             for kind, rates in values.items():
-                table = np.array([*rates.values()]).reshape(-1, len(numbers)).T
+                table = np.array([*rates.values()]).reshape(-1, count).T
                 found[f"rate_{kind}"] = ("draw", "rate"), table
             each.append(found)
+            if nth == 1:
+                notes += describe(settings, values["mean"])
+        numbers = self._start(draws, each[0]["stable_structure"].values, notes)
         names = xr.Variable("scenario", [scenario.name for scenario in settings.scenarios()])
         joined = xr.concat(each, names).assign(initial_numbers=(("draw", "stage"), numbers))
-        labels = {"stage": stages, "rate": np.array(list(settings.rates), dtype=str)}
-        return joined.assign_coords(labels).transpose("draw", ...), notes
+        labels = {"stage": stages, "rate": np.array(list(settings.all_rates), dtype=str)}
+        joined = joined.assign_coords(labels).transpose("draw", ...)
+        for scenario in settings.scenarios() if settings.yearly or settings.scenario else ():
+            # Some rates are impossible only in some years.
+            future = dynamics.future(settings, scenario, joined.expand_dims("chain"), _TRIED)
+            future.shocks(np.random.default_rng(0), years=10)
+        return joined, notes
+
+    def _start(self, draws: Mapping[str, Array], stable: Array, notes: list[str]) -> Array:
+        """Shaped (draws, stages at the census)."""
+        settings, cycle = self.settings, self.settings.life_cycle()
+        if isinstance(settings.abundance, tuple):
+            numbers = np.stack([draws[f"abundance.{name}"] for name in cycle.names], axis=1)
+        elif settings.pairs is None:
+            numbers = draws["abundance"][:, None] * stable
+        else:
+            breeding = np.isin(cycle.counted, [flow.source for flow in cycle.births])
+            each = 1 if settings.sexes == "females" else 2
+            numbers = (each * draws["pairs"] / stable[:, breeding].sum(axis=1))[:, None] * stable
+            notes.append(
+                f"Each pair is taken as {each} of the animals in "
+                f"{listed(np.array(cycle.names)[breeding])}, all of which breed. For a life cycle "
+                'of females alone, or one that has males as stages, set sexes = "females".'
+            )
+        if not numbers.any():
+            raise InputError("[settings] abundance: it is 0 at every stage. Give the numbers.")
+        if not isinstance(settings.abundance, tuple):
+            start = listed(
+                f"{number(n)} {s}" for s, n in zip(cycle.names, np.median(numbers, 0), strict=True)
+            )
+            notes.append(f"The start is at the stable structure: {start}.")
+        return numbers
 
     def _narrow(
         self, scenario: Scenario, means: Mapping[str, Array], sds: dict[str, Array]
@@ -128,23 +204,31 @@ class Matrix(RateModel[Settings, Projection]):
         # Where no rate is uncertain, one matrix serves every draw.
         size = count if any(np.ptp(v) for name, v in means.items() if name != "harvest") else 1
         rates = {name: values[:size] for name, values in means.items()} | {"": np.ones(size)}
-        refuse(
-            f"[settings] survival: the links from stage '{stage}' add up to {total:.3g}, which is "
-            "over 1. Write shares as fractions, and split a stage with '1 - name'."
-            for stage, total in zip(cycle.stages, cycle.survival(rates).max(axis=0), strict=True)
-            if total > 1 + 1e-9
-        )
+        over = cycle.survival(rates) > 1 + 1e-9
+        for stage in np.flatnonzero(over.any(axis=0)):
+            total = cycle.survival(rates)[:, stage].max()
+            mend = "Write shares as fractions, and split a stage with '1 - name'."
+            if settings.matrix is not None:
+                mend = "A column is the stage left. If some cells are births, give reproduction."
+            raise ImpossibleDrawsError(
+                f"[settings]: survival from stage '{cycle.stages[stage]}' adds up to {total:.3g}, "
+                f"which is over 1. {mend}",
+                over[:, stage],
+            )
         found = matrices.analyse(*cycle.matrices(rates))
         exposure = dynamics.exposure(settings, rates, found.stable_structure)[..., cycle.counted]
         # A rate may sit in several cells, so its elasticity is taken from the matrix as a whole.
         elasticities = [
-            matrices.growth_rate(cycle.matrices(rates | {name: rates[name] * (1 + 1e-6)})[0])
-            for name in settings.rates
+            matrices.renewal_rate(*cycle.matrices(rates | {name: rates[name] * (1 + 1e-6)}))
+            for name in settings.all_rates
         ]
         changes = np.reshape(elasticities, (-1, size)) / np.maximum(found.growth_rate, 1e-300)
         values = {
             "unharvested_growth_rate": ((), found.growth_rate),
             "generation_time": ((), found.generation_time),
+            "net_reproductive_rate": ((), found.net_reproductive_rate),
+            "replacement_time": ((), _replacement_time(found)),
+            "damping_ratio": ((), found.damping_ratio),
             "stable_structure": (("stage",), found.stable_structure),
             "reproductive_value": (("stage",), found.reproductive_value),
             "vulnerability": (("stage",), exposure),
@@ -159,3 +243,11 @@ class Matrix(RateModel[Settings, Projection]):
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]
+
+
+def _replacement_time(found: matrices.Asymptotics) -> Array:
+    """ln R0 / ln λ, which at λ = 1 is the mean age of mothers."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        years = np.log(found.net_reproductive_rate) / np.log(found.growth_rate)
+    steady = np.abs(found.growth_rate - 1) < 1e-9
+    return np.where(steady, found.generation_time, np.where(np.isfinite(years), years, np.nan))

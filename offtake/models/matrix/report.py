@@ -17,9 +17,12 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
     draws = fit.draws
 
     def cell(values: xr.DataArray, places: int = 3) -> str:
+        if values.isnull().any():
+            return "–"
         return interval(values, f"{{:.{places}f}}".format)
 
     rates = [str(name) for name in draws["rate"].values if name != "harvest"]
+    further = [name for name in ("net_reproductive_rate", "damping_ratio") if name in draws]
     overall, grids = [], list[Grid]()
     columns = ["stable_structure", "reproductive_value", "vulnerability"]
     for name in map(str, draws["scenario"].values):
@@ -29,6 +32,7 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
                 name or "All",
                 cell(own["unharvested_growth_rate"], 4),
                 cell(own["generation_time"], 1),
+                *(cell(own[name], 2) for name in further),
             ]
             + [cell(own["elasticity"].sel(rate=rate)) for rate in rates]
         )
@@ -38,7 +42,9 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         ]
         header = ["Stage", *(draws[column].attrs["long_name"] for column in columns)]
         grids.append(Grid(f"{name or 'The matrix'}, by stage", header, rows, folded=bool(grids)))
-    header = ["Scenario", "λ", "Generation time (years)", *(f"Elasticity: {r}" for r in rates)]
+    header = ["Scenario", "λ", "Generation time (years)"]
+    header += [draws[name].attrs["long_name"] for name in further]
+    header += [f"Elasticity: {rate}" for rate in rates]
     caption = (
         "Long-run growth (λ) at the usual rates, with no harvest. An elasticity is the percentage "
         "change in λ for a 1% change in a rate."

@@ -1,12 +1,15 @@
 """A life cycle as an assessment file declares it."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from offtake.assessments.rates import Rate
+from offtake.assessments.distributions import Distribution
+from offtake.assessments.rates import Rate, stated_form
 from offtake.assessments.sections import Fraction, NonNegative, Section
 from offtake.common.arrays import Array
 from offtake.common.words import exact_percent
@@ -14,12 +17,20 @@ from offtake.errors import suggest
 from offtake.projections.matrices import Flow, LifeCycle, rate_name
 from offtake.projections.policies import Status, Steady
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
+from offtake.tables import values
 
 Stage = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) is int else given)]
+_SURELY_BIRTHS = 1.5
+"""Survival that sums to a little over 1 is a slip, and is refused as one."""
 
 
 def _listed(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
+
+
+def _factor(written: str) -> float | str:
+    number = values.number(written, ".")
+    return written.strip() if number is None else number
 
 
 class Link(Section):
@@ -45,15 +56,35 @@ class Scenario(Section):
     yearly: dict[str, Yearly] = {}
 
 
+type _Cell = float | str | Distribution
+Cell = Annotated[
+    Annotated[NonNegative, Tag("<number>")]
+    | Annotated[str, Tag("<name>")]
+    | Annotated[Distribution, Tag("<distribution>")],
+    Discriminator(lambda given: "<name>" if isinstance(given, str) else stated_form(given)),
+]
+Abundance = Annotated[
+    Annotated[tuple[Rate, ...], Tag("<by stage>")] | Annotated[Rate, Tag("<total>")],
+    Discriminator(lambda given: "<by stage>" if isinstance(given, list | tuple) else "<total>"),
+]
+
+
 class Settings(Section):
     year: int
-    stages: Annotated[tuple[Stage, ...], Field(min_length=1, max_length=100)]
+    stages: Annotated[tuple[Stage, ...], Field(max_length=100)] = ()
     census: Literal["pre_breeding", "post_breeding"] = "pre_breeding"
     hunt: Literal["after_breeding", "before_breeding"] | None = None
     """By default it is after breeding."""
-    survival: Annotated[tuple[Link, ...], Field(min_length=1)]
-    births: Annotated[tuple[Link, ...], Field(min_length=1)]
-    abundance: tuple[Rate, ...]
+    survival: tuple[Link, ...] = ()
+    births: tuple[Link, ...] = ()
+    matrix: Annotated[tuple[tuple[Cell, ...], ...], Field(max_length=100)] | None = None
+    """In place of the links. A column is the stage that an animal comes from."""
+    reproduction: tuple[tuple[Stage, Stage], ...] | None = None
+    """The cells of the matrix that are births, each as its stage and where it leads."""
+    abundance: Abundance | None = None
+    pairs: Rate | None = None
+    sexes: Literal["both", "females"] | None = None
+    """Whom the life cycle counts, which says how many animals a pair is. By default, both."""
     bag_shares: tuple[Fraction, ...] | None = None
     vulnerability: tuple[NonNegative, ...] | None = None
     rates: dict[str, Rate] = {}
@@ -66,38 +97,113 @@ class Settings(Section):
 
     @property
     def hunts_after_breeding(self) -> bool:
-        return self.hunt != "before_breeding"
+        return self.hunt != "before_breeding" or self.matrix is not None
 
     def for_every_stage(self, given: tuple[float, ...]) -> Array:
         """A list that is given only for the stages at the census has 0 for the newborn."""
-        values = np.zeros(len(self.stages))
-        values[slice(None) if len(given) == len(values) else self.life_cycle().counted] = given
-        return values
+        found = np.zeros(len(self.life_cycle().stages))
+        found[slice(None) if len(given) == len(found) else self.life_cycle().counted] = given
+        return found
+
+    @property
+    def all_rates(self) -> dict[str, Any]:
+        """Those that are named, and each cell of the matrix that is a distribution."""
+        cells = self._cells()
+        return self.rates | {f"{a} to {b}": c for a, b, c in cells if isinstance(c, Distribution)}
+
+    def _cells(self) -> Iterator[tuple[str, str, _Cell]]:
+        for to, row in zip(self.stages, self.matrix or (), strict=False):
+            yield from ((s, to, cell) for s, cell in zip(self.stages, row, strict=True) if cell)
+
+    def links(self) -> tuple[Sequence[Link], Sequence[Link]]:
+        """Survival, and births."""
+        if self.matrix is None:
+            return self.survival, self.births
+        born = set(self._likely_births() if self.reproduction is None else self.reproduction)
+        both: tuple[list[Link], list[Link]] = [], []
+        for stage, to, cell in self._cells():
+            rate = f"{stage} to {to}" if isinstance(cell, Distribution) else cell
+            factors = tuple(map(_factor, rate.split("*"))) if isinstance(rate, str) else (rate,)
+            both[(stage, to) in born].append(Link(stage=stage, to=to, rate=factors))
+        return both
+
+    def _likely_births(self) -> Iterator[tuple[str, str]]:
+        """The first row; and all of a column whose other cells are too large to be survival."""
+        lower = Counter[str]()
+        for stage, to, cell in self._cells():
+            if isinstance(cell, float) and to != self.stages[0]:
+                lower[stage] += cell  # type: ignore[assignment]
+        for stage, to, _ in self._cells():
+            if to == self.stages[0] or lower[stage] > _SURELY_BIRTHS:
+                yield stage, to
 
     def life_cycle(self) -> LifeCycle:
-        def flows(links: tuple[Link, ...]) -> tuple[Flow, ...]:
-            place = self.stages.index
-            return tuple(Flow(place(link.stage), place(link.to), link.rate) for link in links)
+        place = self.stages.index
+        survivals, births = (
+            tuple(Flow(place(link.stage), place(link.to), link.rate) for link in links)
+            for links in self.links()
+        )
+        if self.matrix is None:
+            return LifeCycle(self.stages, survivals, births, self.census == "pre_breeding")
+        # A printed cell is births and their survival in one. So they pass through a stage of
+        # their own, which no census meets.
+        targets = list(dict.fromkeys(flow.target for flow in births))
+        unseen = {target: len(self.stages) + at for at, target in enumerate(targets)}
+        return LifeCycle(
+            (*self.stages, *(f"newborn {self.stages[target]}" for target in targets)),
+            (*survivals, *(Flow(own, target, (1.0,)) for target, own in unseen.items())),
+            tuple(replace(flow, target=unseen[flow.target]) for flow in births),
+            hunt_at_census=True,
+        )
 
-        before = self.census == "pre_breeding"
-        return LifeCycle(self.stages, flows(self.survival), flows(self.births), before)
+    @model_validator(mode="before")
+    @classmethod
+    def _numbered_stages(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "matrix" not in given:
+            return given
+        if isinstance(given["matrix"], str):
+            raise ValueError(
+                f'for a matrix in a file, add [data.matrix] with file = "{given["matrix"]}".'
+            )
+        size = len(given["matrix"]) if isinstance(given["matrix"], list | tuple) else 0
+        return {"stages": list(range(1, size + 1))} | given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if (self.abundance is None) == (self.pairs is None):
+            raise ValueError("give either abundance or pairs.")
+        if self.matrix is not None and (self.survival or self.births):
+            raise ValueError("give matrix, or survival and births, and not both.")
+        if self.matrix is not None and {len(self.matrix), *map(len, self.matrix)} != {
+            len(self.stages)
+        }:
+            raise ValueError("matrix: give a row for each stage, each with a cell for each stage.")
+        # With neither, the matrix is still to come from its file.
+        if self.matrix is None and not (self.survival or self.births):
+            return self
+        if self.matrix is None and not (self.stages and self.survival and self.births):
+            raise ValueError("give stages, survival and births; or else matrix.")
         if problems := list(self._unknown()) or list(self._mismatched()):
             raise ValueError(" ".join(dict.fromkeys(problems)))
         return self
 
+    def idle(self) -> dict[str, str]:
+        idle = {} if self.pairs is not None else {"sexes": "no pairs are given"}
+        if self.matrix is None:
+            return idle | {"reproduction": "there is no matrix"}
+        return idle | dict.fromkeys(["census", "hunt"], "a printed matrix is hunted at its census")
+
     def _unknown(self) -> Iterator[str]:
-        links = (*self.survival, *self.births)
-        for stage in (stage for link in links for stage in (link.stage, link.to)):
+        links = [link for each in self.links() for link in each]
+        pairs = [*((link.stage, link.to) for link in links), *(self.reproduction or ())]
+        for stage in (stage for pair in pairs for stage in pair):
             if stage not in self.stages:
                 yield f"There is no stage '{stage}'. {suggest(stage, self.stages)}"
         used = {name for link in links for name in link.names()}
-        for name in sorted(used - set(self.rates)):
+        for name in sorted(used - set(self.all_rates)):
             yield f"[settings.rates] has no '{name}'. {suggest(name, self.rates)}"
         for name in sorted(set(self.rates) - used - {"harvest"}):
-            yield f"The rate '{name}' is in no link. Use it in survival or births, or remove it."
+            yield f"The rate '{name}' is in no link or cell. Use it, or remove it."
         for name in (*self.yearly, *(n for s in self.scenario for n in (*s.rates, *s.yearly))):
             if name not in self.rates:
                 yield f"[settings.rates] has no '{name}'. {suggest(name, self.rates)}"
@@ -107,9 +213,11 @@ class Settings(Section):
 
     def _mismatched(self) -> Iterator[str]:
         counted = self.life_cycle().names
-        if len(self.abundance) != len(counted):
+        if isinstance(self.abundance, tuple) and len(self.abundance) != len(counted):
             yield f"Give abundance for the stages at the census: {', '.join(counted)}."
         survivors = {link.to for link in self.survival}
+        if self.matrix and not self.links()[1]:
+            yield "No cell of the matrix is births. Check that each row is the stage arrived at."
         for key in ("bag_shares", "vulnerability"):
             if (given := getattr(self, key)) is None:
                 continue
@@ -134,11 +242,11 @@ class Settings(Section):
         """The rates that must lie between 0 and 1."""
         complements = {
             rate_name(factor)
-            for link in self.births
+            for link in self.links()[1]
             for factor in link.rate
             if isinstance(factor, str) and rate_name(factor) != factor.strip()
         }
-        return complements | {name for link in self.survival for name in link.names()}
+        return complements | {name for link in self.links()[0] for name in link.names()}
 
 
 class Projection(ProjectionSettings):

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from offtake.errors import InputError, refuse
+from offtake.models.ring_recovery.published import MAX_OCCASIONS, RELEASED
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.values import is_missing, key
 
-MAX_OCCASIONS = 150
 CAUSES = ("hunting", "other", "unknown")
 TABLE = TableSpec(
     (
@@ -23,6 +23,8 @@ TABLE = TableSpec(
         Column("cause", "name", required=False),
     ),
     key=(),
+    required=False,
+    other_headers=("year", *RELEASED),
 )
 _LIVE = re.compile("[.01A-CE-Z]+")
 """Letters are sites. A 2 or a D is some other coding's death, and must not pass for alive."""
@@ -99,6 +101,10 @@ def _parts(history: str, length: int, form: str) -> tuple[str, str]:
             "ch", f"'{history}' cannot be read as {form} codes. Correct it, or set format."
         )
     return live, dead
+
+
+def is_young(age: str) -> bool:
+    return key(age) in _YOUNG or age.removesuffix(".0") == "0"
 
 
 def _age(written: str | None, group: str, settings: Settings) -> int:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,20 +12,38 @@ import xarray as xr
 from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.flyway import inputs as bag
-from offtake.models.ring_recovery import histories
+from offtake.models.ring_recovery import histories, published
 from offtake.models.ring_recovery.histories import CAUSES, Release, Tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, Table, TableSpec
 
-TABLES = {
-    "histories": histories.TABLE,
-    "covariates": TableSpec((Column("year", "year"),), required=False, others=Column("", "number")),
-    "bag": bag.TABLE,
-}
+
+def specs(settings: Settings) -> dict[str, TableSpec]:
+    covariates = TableSpec((Column("year", "year"),), required=False, others=Column("", "number"))
+    return {
+        "histories": replace(histories.TABLE, reshape=partial(published.m_array, settings.format)),
+        "ringed": published.RINGED,
+        "recoveries": published.RECOVERIES,
+        "covariates": covariates,
+        "bag": bag.TABLE,
+    }
+
+
+def birds(tables: Mapping[str, Table]) -> Table:
+    """Their histories, however they were given."""
+    given = tables.keys() & {"histories", "ringed", "recoveries"}
+    if given == {"ringed", "recoveries"}:
+        return published.from_totals(tables["ringed"], tables["recoveries"])
+    if given != {"histories"}:
+        raise InputError(
+            'Give [data.histories], with file = "histories.csv"; or else both [data.ringed] and '
+            "[data.recoveries]."
+        )
+    return tables["histories"]
 
 
 def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
-    table = tables["histories"]
+    table = birds(tables)
     named = table.frame["group"].notna()
     groups = list(table.frame["group"].fillna("").unique())
     refuse(

@@ -1,8 +1,8 @@
 """Survival and cause of death from ringed birds, and the flyway projection that they feed."""
 
 import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -13,12 +13,12 @@ from offtake.errors import InputError, refuse, suggest
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
-from offtake.models.ring_recovery import inputs
+from offtake.models.ring_recovery import inputs, structure
 from offtake.models.ring_recovery.estimates import mean_rates
-from offtake.models.ring_recovery.formulas import designs
+from offtake.models.ring_recovery.formulas import designs, formulas
 from offtake.models.ring_recovery.population import population
 from offtake.models.ring_recovery.settings import RATES, Projection, Settings
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
@@ -38,6 +38,7 @@ class RingRecovery(FittedModel[Settings, Projection]):
     # the hunting share trades against the recovery rates.
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"tune": 500, "min_depth": 6}
     tracked = "survival"
+    watches = False
     projects_tracked = False
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "survival": Quantity("Survival", "annual", "survival_informed"),
@@ -50,7 +51,10 @@ class RingRecovery(FittedModel[Settings, Projection]):
     }
 
     def tables(self) -> dict[str, TableSpec]:
-        return inputs.TABLES
+        return inputs.specs(self.settings)
+
+    def settled(self, tables: Mapping[str, Table]) -> Self:
+        return type(self)(structure.settled(self.settings, inputs.birds(tables)))
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         data, notes = inputs.prepare(tables, self.settings)
@@ -59,6 +63,19 @@ class RingRecovery(FittedModel[Settings, Projection]):
             if rate in self.settings.age_classes and not names:
                 notes.append(f"The formula for {rate} has no age, so all ages are treated alike.")
             data[f"{rate}_informed"] = 1.0 * plan.informed.rename(names)
+        named = structure.names_in(self.settings, data)
+        covariates = data["covariate_name"].values if "covariate" in data else ()
+        notes += [
+            f"'{c}' is in no formula, so it is not used." for c in covariates if c not in named
+        ]
+        chosen = {
+            rate: text
+            for rate, text in formulas(self.settings, data).items()
+            if rate not in self.settings.model_fields_set and re.search("group|age", str(text))
+        }
+        if chosen:
+            each = "; ".join(f'{rate} = "{text}"' for rate, text in chosen.items())
+            notes.append(f"The birds differ in group or age, so the default formulas are: {each}.")
         if data.attrs["has_causes"]:
             known = data["survival_informed"] if "survival_informed" in data else xr.DataArray(1.0)
             known = known.isel(survival_age=-1, drop=True, missing_dims="ignore")
@@ -106,6 +123,12 @@ class RingRecovery(FittedModel[Settings, Projection]):
             g for g in settings.female_groups or groups if re.search(r"\b(males?|m)\b", g, re.I)
         ]:
             raise InputError(f"[projection] female_groups: list them, without '{males[0]}'.")
+        differs = "group" in data.get("survival_informed", xr.DataArray()).dims
+        if 0 < len(set(settings.female_groups)) < len(groups) and not differs:
+            raise InputError(
+                "[projection] female_groups: survival is the same for all groups, so the others' "
+                "would count too. Add group to survival in [settings]."
+            )
         if "survival_informed" not in data or self.settings.first_year == 1:
             raise InputError("[projection.flyway]: it needs first_year, and survival estimated.")
         for name, rate in flyway.given().items():
@@ -118,6 +141,14 @@ class RingRecovery(FittedModel[Settings, Projection]):
         if data.attrs["has_causes"]:
             fitted.add("adult_female_share")
         flyway.require(fitted, "bag_year" in data.dims, "[projection.flyway]")
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        return structure.idle(self.settings, data)
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        return {} if settings.flyway else {"": "there is no [projection.flyway] to project"}
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if request.settings.flyway:

@@ -1,12 +1,13 @@
 """The flyway that the ringed birds stand for, as advice takes it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.rates import Borrowed, draw_rates
+from offtake.assessments.rates import Borrowed, draw_rates, possible
+from offtake.common.arrays import Array
 from offtake.models.base import Request
 from offtake.models.flyway import population as flyway_population
 from offtake.models.flyway import timeline
@@ -21,8 +22,17 @@ from offtake.storage.fit import Fit
 def population(flyway: Flyway, fit: Fit, request: Request[Projection]) -> Population:
     options, rng = request.settings, np.random.default_rng(request.seed)
     rates = draw_rates(flyway.given(), Borrowed({}), options.trajectories, rng)
-    past, notes = timeline.reconstruct(flyway, rates, _females(fit, options))
-    found = flyway_population.population(flyway, past, fit.data, request, notes)
+    females = _females(fit, options)
+    rates["survival"] = females.survival
+    if females.kill_rate is not None:
+        rates["kill_rate"] = females.kill_rate
+
+    def reconstructed(draws: Mapping[str, Array]) -> tuple[xr.Dataset, list[str]]:
+        fitted = timeline.Fitted(females.years, draws["survival"], draws.get("kill_rate"))
+        return timeline.reconstruct(flyway, draws, fitted)
+
+    (past, notes), replaced = possible(rates, reconstructed)
+    found = flyway_population.population(flyway, past, fit.data, request, notes + replaced)
     return replace(found, premises=list(_premises(flyway, fit)))
 
 

@@ -10,6 +10,7 @@ from offtake.common.words import spans
 from offtake.errors import InputError, refuse
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.tables import Column, Table, TableSpec
+from offtake.tables.suspects import harvest_doubts
 from offtake.tables.values import key
 
 _FEWEST = {"spring_estimate": 5, "fall_young": 3, "harvest_estimate": 3}
@@ -18,13 +19,13 @@ _TYPICAL_HARVEST_PER_SPRING_ANIMAL = 0.3
 _COLUMNS = (
     Column("region", "name", required=False, complete=True),
     Column("year", "year"),
-    Column("spring_abundance", "count", positive=True),
+    Column("spring_abundance", "count", positive=True, errors="spring_se"),
     Column("spring_se", "count", required=False, positive=True),
     Column("fall_juveniles", "sample"),
     Column("fall_adults", "sample"),
     Column("spring_juveniles", "sample", required=False),
     Column("spring_adults", "sample", required=False),
-    Column("harvest", "count"),
+    Column("harvest", "count", errors="harvest_se"),
     Column("harvest_se", "count", required=False),
     Column("hunter_days", "amount", required=False),
     Column("hunters", "amount", required=False),
@@ -44,7 +45,7 @@ def table(settings: Settings) -> TableSpec:
     refuse(
         f"[settings] covariates: '{name}' is named twice, or is one of the model's own columns."
         for name in settings.covariates
-        if names.count(key(name)) > 1 or "/" in name
+        if names.count(key(name)) > 1
     )
     covariates = tuple(Column(name, "number") for name in settings.covariates)
     return TableSpec(_COLUMNS + covariates, ("region", "year"), min_rows=5)
@@ -60,11 +61,16 @@ def prepare(monitoring: Table, settings: Settings) -> tuple[xr.Dataset, list[str
         "hunter_days",
         "it is not hunters x days_per_hunter. It is used as given; remove it to use the product.",
     )
+    if monitoring.has("hunters") != monitoring.has("days_per_hunter"):
+        notes.append(f"{monitoring.place}: hunters and days_per_hunter are used only together.")
 
     regions = {}
     for name, rows in frame.groupby("region", sort=False):
         regions[name], found = _region(rows.set_index("year"), settings)
         notes += [f"{name}: {note}" if name else note for note in found]
+        if not settings.spring_index:
+            place = name or monitoring.place
+            notes += harvest_doubts(place, rows["harvest"], rows["spring_abundance"], most=10)
     refuse(
         f"{monitoring.place}: {name or 'the series'} has {count} usable years of "
         f"{_STREAMS[stream][0].lower()}, and needs {fewest}. Add years, check its "

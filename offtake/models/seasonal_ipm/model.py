@@ -1,6 +1,6 @@
 """An integrated population model of a species counted in spring and hunted in autumn."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -21,7 +21,7 @@ from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, Policy, Rule
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
 
@@ -144,6 +144,16 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
             .sum("region"),
             "Mean harvest rate": rates.mean(("region", "year")),
         }
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        from offtake.models.seasonal_ipm.hypotheses import FEWEST_SEASONS
+
+        if (open_seasons(data).sum("year") >= FEWEST_SEASONS).any():
+            return {}
+        why = "too few season lengths are known to choose a season"
+        return dict.fromkeys(["seasons", "h0_weight", "optimise"], why)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]

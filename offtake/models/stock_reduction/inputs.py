@@ -9,6 +9,7 @@ import xarray as xr
 from offtake.common.words import spans
 from offtake.errors import InputError, refuse
 from offtake.tables import Column, Table, TableSpec
+from offtake.tables.suspects import harvest_doubts
 
 _MIN_INDEX_YEARS = 5
 
@@ -19,7 +20,7 @@ TABLES = {
             Column("harvest", "count"),
             Column("season_days", "amount"),
             Column("sst", "number", required=False),
-            Column("index", "amount", required=False, positive=True),
+            Column("index", "amount", required=False, positive=True, errors="{}_cv"),
         ),
         min_rows=10,
     ),
@@ -27,8 +28,8 @@ TABLES = {
     "abundance": TableSpec(
         (
             Column("year", "year"),
-            Column("breeders", "count", complete=True, positive=True),
-            Column("cv", "fraction", complete=True, positive=True),
+            Column("breeders", "count", complete=True, positive=True, errors="cv"),
+            Column("cv", "fraction", required=False, complete=True, positive=True),
         )
     ),
 }
@@ -88,6 +89,8 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         "breeder_estimate": counts["breeders"],
         "breeder_cv": counts["cv"],
     }
+    if series.has("index_cv"):
+        variables["index_cv"] = frame["index_cv"].fillna(0)
     if frame["sst"].notna().any():
         gaps[
             "Sea temperature is missing in {}, and is filled in from the years on either side."
@@ -103,6 +106,7 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     data["index"].attrs = {"long_name": "Abundance index", "units": unit}
     data["breeder_estimate"].attrs = {"long_name": "Breeders", "units": "individuals"}
     notes = [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
+    notes += harvest_doubts(series.place, harvest, counts["breeders"], most=3)
     if given.index.max() >= (year := advice_year(data)):
         notes.append(f"No harvest is recorded from {year}, so the advice is for that season.")
     if len(later):
@@ -143,6 +147,11 @@ def _validate(series: Table, abundance: Table) -> None:
             "harvest",
             "there is a harvest in a closed season. Correct it or the season's length, "
             "or write NA for a length that is unknown.",
+        )
+        + abundance.problems(
+            abundance.frame["cv"].isna(),
+            "cv",
+            "the estimate needs its error. Add cv or breeders_se.",
         )
         + series.problems(
             frame["season_days"] > 366, "season_days", "that is over a year. Use days."

@@ -40,7 +40,7 @@ def build(builder: Builder, settings: Settings) -> None:
         LOG_STUDENT,
         float(settings.index_degrees_of_freedom),
         log_catchability + pt.log(vulnerable),
-        builder.parameter("index_sd"),
+        builder.with_errors(builder.parameter("index_sd"), "index_cv", log_sd),
     )
     builder.observe(
         "breeder_estimate", LOGNORMAL, pt.log(breeders), log_sd(builder.data("breeder_cv"))

@@ -1,6 +1,6 @@
 """Stock reduction analysis: how large a population must have been to yield its harvests."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -16,6 +16,7 @@ from offtake.models.stock_reduction.dynamics import stationary_numbers
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
 from offtake.models.stock_reduction.population import population
 from offtake.models.stock_reduction.settings import Projection, Settings
+from offtake.projections.policies import Policy
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
@@ -143,6 +144,11 @@ class StockReduction(FittedModel[Settings, Projection]):
             settings.sst.future(inputs.sst_record(data), years, 1, np.random.default_rng(0))
         elif settings.sst.scenario != "recent_mean":
             raise InputError("[projection] sst: the series has no sst. Add it, or remove this.")
+
+    def idle_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        return {} if "sst" in data else {"sst": "the data have no sea temperature"}
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

@@ -10,24 +10,29 @@ from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.surplus_production.settings import Settings
 from offtake.tables import Column, Table, TableSpec
+from offtake.tables.suspects import harvest_doubts
 from offtake.tables.values import key
 
 _FEWEST = 5
-TABLES = {
-    "series": TableSpec(
+
+
+def table(settings: Settings) -> TableSpec:
+    return TableSpec(
         (Column("year", "year"), Column("harvest", "count")),
         min_rows=_FEWEST,
-        others=Column("", "count", positive=True),
+        others=Column("", "count", positive=True, errors="{}_cv"),
+        indices=settings.absolute,
     )
-}
 
 
 def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
     table, absolute = tables["series"], settings.absolute
     given = table.frame.set_index("year")
-    indices = given.drop(columns="harvest").dropna(axis=1, how="all")
+    errors = [name for name in given if name.endswith("_cv") and name[:-3] in given]
+    indices = given.drop(columns=["harvest", *errors]).dropna(axis=1, how="all")
     if indices.count().sum() < _FEWEST or not (given["harvest"] > 0).any():
-        raise InputError(f"{table.place}: give a harvest, and {_FEWEST} values of an index.")
+        message = f"{table.place}: give a harvest, and {_FEWEST} values of an index."
+        raise InputError(message, *(note for note in table.notes if "an index" in note))
     refuse(
         f"[settings] absolute: there is no index '{name}'. {suggest(name, indices)}"
         for name in absolute
@@ -52,7 +57,16 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         {"year": years.to_numpy(), "series": np.array(indices.columns, dtype=object)},
     )
     data["index"].attrs = {"long_name": "Index", "units": "as given"}
-    notes = [f"These columns are read as indices of abundance: {', '.join(indices)}."]
+    if errors:
+        cvs = given.reindex(years, columns=[f"{name}_cv" for name in indices])
+        data["index_cv"] = ("series", "year"), cvs.fillna(0).to_numpy(float).T
+    kinds = {"indices of unknown scale": relative, "counts of the whole population": ~relative}
+    notes = [
+        f"These columns are read as {kind}: {', '.join(indices.columns[own])}."
+        for kind, own in kinds.items()
+        if own.any()
+    ]
+    notes += harvest_doubts(table.place, harvest, indices.loc[:, ~relative].max(axis=1), most=1)
     if harvest.isna().any():
         unknown = spans(years[harvest.isna()])
         notes.append(f"Harvest is unknown in {unknown}, and is put near its neighbours'.")

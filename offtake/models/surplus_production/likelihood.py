@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
-from offtake.fitting.families import LOGNORMAL, Tensor, normal_logp
+from offtake.fitting.families import LOGNORMAL, Tensor, log_sd, normal_logp
 from offtake.models.surplus_production.dynamics import growth
 from offtake.projections.drivers import autocorrelated
 from offtake.projections.take_limits import msy_rate
@@ -56,7 +56,8 @@ def build(builder: Builder) -> None:
         own = builder.parameter("catchability", "relative_index")
         scale = scale[relative].set(pt.log(own * builder.data("index_scale")[relative]))
     spread = pt.sqrt(builder.parameter("observation_variance", "series"))
-    builder.observe("index", LOGNORMAL, scale[:, None] + pt.log(abundance), spread[:, None])
+    spread = builder.with_errors(spread[:, None], "index_cv", log_sd)
+    builder.observe("index", LOGNORMAL, scale[:, None] + pt.log(abundance), spread)
 
 
 def _expected(levels: Tensor, taken: Tensor, r: Tensor, theta: Tensor, start: Tensor) -> Tensor:

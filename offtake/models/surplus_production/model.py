@@ -54,7 +54,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
     }
 
     def tables(self) -> dict[str, TableSpec]:
-        return inputs.TABLES
+        return {"series": inputs.table(self.settings)}
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         return inputs.prepare(tables, self.settings)

@@ -1,8 +1,9 @@
 """The settings of the surplus-production model."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from offtake.assessments.rates import Stated
 from offtake.assessments.sections import NonNegative, Section
@@ -27,9 +28,13 @@ class Settings(Section):
     growth_from: LifeHistory | None = None
 
 
+class Rules(RuleSearch):
+    years: Annotated[int, Field(ge=10, le=2000)] = 100
+
+
 class Projection(ProjectionSettings):
     optimise: Objective = Objective()
-    rules: RuleSearch = RuleSearch(years=100)
+    rules: Rules = Rules()
 
 
 class IndexRule(Steady):

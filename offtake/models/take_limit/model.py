@@ -15,6 +15,7 @@ from offtake.models.take_limit.settings import Projection, Settings
 from offtake.projections.policies import Rule
 from offtake.projections.population import TakeCase
 from offtake.storage.fit import Fit
+from offtake.tables import Table
 
 _RATES: dict[str, tuple[Any, ...]] = {
     "abundance": ("Population exposed to the harvest", 0, np.inf, False),
@@ -27,6 +28,7 @@ _RATES: dict[str, tuple[Any, ...]] = {
     "survival_to_breeding": ("Share of a cohort that lives to breed (j)", 0, 1),
     "theta": ("Shape of density dependence", 0, np.inf, False),
 }
+_FOR_MASS = ("survival_to_breeding", "random_lifespan", "random_survivors")
 
 
 class TakeLimit(RateModel[Settings, Projection]):
@@ -70,6 +72,21 @@ class TakeLimit(RateModel[Settings, Projection]):
         }
         methods = ("case", [row["method"] for row in rows.values()])
         return xr.Dataset(variables, {"case": list(rows), "method": methods}), notes
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        used, given = set[str](), dict[str, str]()
+        for inputs in self.settings.cases().values():
+            spare = set() if "body_mass_kg" in inputs else set(_FOR_MASS)
+            if not inputs.keys() & {"survival", "body_mass_kg"}:
+                spare |= {"age_at_first_breeding", "life_history"}
+            if inputs.get("method", ("", "ptl"))[1] == "peg":
+                spare |= {"theta", "theta_regression"}
+            given |= {place: key for key, (place, _) in inputs.items()}
+            used |= {place for key, (place, _) in inputs.items() if key not in spare}
+        if not (idle := [key for key in {**self.settings.given(), **given} if key not in used]):
+            return xr.Dataset(), []
+        why = "no case's method or source of growth takes it"
+        return xr.Dataset(), [f"[settings] {', '.join(idle)}: this has no effect, because {why}."]
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[TakeCase]:
         if request.policies:

@@ -9,6 +9,7 @@ from offtake.advice.decision import Appraisal
 from offtake.common.arrays import LOWER, UPPER, ratio
 from offtake.common.words import listed, percent, signed_percent
 from offtake.models.colony_network.dynamics import indices
+from offtake.models.colony_network.inputs import prey_record
 from offtake.models.colony_network.policies import PreySeries
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.outcomes import parts_of, years_of
@@ -116,7 +117,7 @@ def _cautions(
     if "prey" not in fit.data:
         yield "There are no prey data, so the future is taken to be like the average past."
     elif not any(each.no_fishing for each in series):
-        past = fit.data["prey"].sel(prey_index=indices(fit.data)[0]).to_series()
+        past = prey_record(fit.data, indices(fit.data)[0])
         future = options.prey.describe(past)
         if options.prey.scenario == "ar":
             future = "varies as it did in the past"

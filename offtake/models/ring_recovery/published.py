@@ -1,0 +1,156 @@
+"""Ring data as they are published, turned into histories: m-arrays, and totals with recoveries."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import pandas as pd
+
+from offtake.common.words import listed
+from offtake.errors import InputError, refuse
+from offtake.tables import Column, Reshaped, Table, TableSource, TableSpec, read_table, values
+from offtake.tables.cells import Grid, Row
+from offtake.tables.ringing import from_recaptures, from_recoveries
+
+MAX_OCCASIONS = 150
+RELEASED = ("released", "releases", "ringed", "banded", "marked")
+_NEVER = ("never", "neverseen", "neverrecovered", "neverrecaptured", "notrecovered")
+_SYNONYMS = dict.fromkeys(_NEVER, "never") | {"age": "age_at_ringing"}
+_WHO = (
+    Column("group", "name", required=False, complete=True),
+    Column("age_at_ringing", "name", required=False, complete=True),
+)
+_LABELS = [column.name for column in _WHO]
+RINGED = TableSpec(
+    (Column("year", "year"), Column("ringed", "sample", complete=True), *_WHO),
+    (*_LABELS, "year"),
+    required=False,
+)
+RECOVERIES = TableSpec(
+    (
+        Column("ringing_year", "year"),
+        Column("recovery_year", "year"),
+        Column("birds", "sample", required=False, complete=True),
+        *_WHO,
+        Column("cause", "name", required=False),
+    ),
+    key=(),
+    required=False,
+)
+
+
+def m_array(form: str | None, grid: Grid, source: TableSource) -> Reshaped | None:
+    """A row for each year's releases, and a column for each year in which they were next met."""
+    released = {values.key(source.columns.get("released", name)) for name in RELEASED}
+    top = ((at, [*map(values.text, row)]) for at, row in grid.top())
+    header = next((row for _, row in top if released & {*map(values.key, row)}), [])
+    years = {year: name for name in header if (year := values.year(name.lstrip("Xx")))}
+    if not years or values.key(source.columns.get("ch", "ch")) in map(values.key, header):
+        return None
+    given = {"released": next(name for name in header if values.key(name) in released)}
+    given |= {_SYNONYMS[values.key(name)]: name for name in header if values.key(name) in _SYNONYMS}
+    columns = (
+        *(Column("year", "year"), Column("released", "sample", complete=True), *_WHO),
+        *(Column(name, "sample") for name in years.values()),
+        Column("never", "sample", required=False),
+    )
+    source = source.model_copy(update={"columns": given | source.columns})
+    table = read_table(TableSpec(columns, (*_LABELS, "year")), source, grid)
+    frame = table.frame
+    met = frame[list(years.values())].set_axis(list(years), axis=1)
+    if source.years:
+        met = met.loc[:, met.columns <= source.years[1]]
+    after = met.columns.to_numpy() - frame["year"].to_numpy()[:, None]
+    if form is None and not met.where(after == 0).sum(axis=None):
+        raise InputError(
+            f"{table.place}: no bird is met in the year of its release. If these are recaptures, "
+            'set format = "live" in [settings]. If they are deaths since the year before, set '
+            'format = "yearly".'
+        )
+    form = form or "live_dead"
+    soonest = 0 if form == "live_dead" else 1
+    left = frame["released"] - frame[list(years.values())].sum(axis=1)
+    faults = {
+        "birds are met before they could be. Check the row, and format in [settings].": (
+            met.where(after < soonest).sum(axis=1) > 0
+        ),
+        "a count is missing. Write 0 for none.": (met.isna() & (after >= soonest)).any(axis=1),
+        "more birds are met again than were released. Correct it.": left < 0,
+        "it is not the sum of the row. Correct it.": (frame["never"] - left).abs() > 0,
+    }
+    refuse(p for fault, at in faults.items() for p in table.problems(at, "released", fault))
+
+    first = int(frame["year"].min())
+    count = _occasions(table.place, first, max(met.columns.max(), frame["year"].max()))
+    if absent := set(range(first + soonest, first + count)) - set(met.columns):
+        raise InputError(
+            f"{table.place}: it has no column for {listed(map(str, sorted(absent)))}. Add it."
+        )
+    rows: list[Row] = [["ch", "freq", *(name for name in _LABELS if table.has(name))]]
+    lines = {}
+    for at, row in frame.iterrows():
+        later = {year - first: int(n) for year, n in met.loc[at].items() if n > 0}
+        for history in _histories(form, row["year"] - first, int(row["released"]), later, count):
+            lines[len(rows)] = table.rows[at]
+            rows.append([*history, *row[rows[0][2:]]])
+    kind = "recaptures" if form == "live" else "dead recoveries"
+    notes = f"{table.place} is read as an m-array of {kind}.", *table.notes
+    reshaped = Grid(dict(enumerate(rows)), table.place, lines=lines)
+    return Reshaped(reshaped, notes, {"first_year": first, "format": form})
+
+
+def _occasions(place: str, first: int, last: int) -> int:
+    if last - first >= MAX_OCCASIONS:
+        raise InputError(f"{place}: it spans over {MAX_OCCASIONS} years. Look for a mistyped one.")
+    return int(last - first + 1)
+
+
+def _histories(
+    form: str, occasion: int, released: int, later: dict[int, int], count: int
+) -> Iterator[tuple[str, int]]:
+    if form != "yearly":
+        expand = from_recaptures if form == "live" else from_recoveries
+        yield from expand(occasion, released, later, count)
+        return
+    for history, birds in from_recaptures(occasion, released, later, count):
+        yield history.replace("1", "L", 1).replace("1", "D"), abs(birds)
+
+
+def from_totals(ringed: Table, recoveries: Table) -> Table:
+    """The histories of the birds that were ringed, of which some were recovered."""
+    if differ := [name for name in _LABELS if ringed.has(name) != recoveries.has(name)]:
+        raise InputError(f"{recoveries.place}: give {differ[0]} in both tables, or in neither.")
+    totals, dead = ringed.frame, recoveries.frame.fillna({"birds": 1})
+    early = dead["recovery_year"] < dead["ringing_year"]
+    refuse(recoveries.problems(early, "recovery_year", "it is before the ringing. Correct it."))
+    first = int(totals["year"].min())
+    count = _occasions(ringed.place, first, max(totals["year"].max(), dead["recovery_year"].max()))
+
+    def cohort(year: int, labels: pd.Series) -> tuple[object, ...]:
+        return year, *map(values.folded, labels.fillna(""))
+
+    cohorts = {cohort(row["year"], row[_LABELS]): at for at, row in totals.iterrows()}
+    own = pd.Series(
+        [cohorts.get(cohort(r["ringing_year"], r[_LABELS])) for _, r in dead.iterrows()]
+    )
+    message = f"{ringed.place} has no such birds ringed in that year. Add them."
+    refuse(recoveries.problems(own.isna(), "ringing_year", message))
+    left = totals["ringed"] - dead["birds"].groupby(own).sum().reindex(totals.index, fill_value=0)
+    refuse(ringed.problems(left < 0, "ringed", "more were recovered than that. Correct it."))
+
+    fates = Counter[tuple[int, int | None, str]]()
+    for at, year, cause, birds in zip(
+        own, dead["recovery_year"], dead["cause"].fillna(""), dead["birds"], strict=True
+    ):
+        fates[at, year - first, cause] += int(birds)
+    fates.update({(at, None, ""): int(birds) for at, birds in left.items()})
+    rows, lines = [], []
+    for (at, year, cause), birds in fates.items():
+        deaths = {} if year is None else {year: birds}
+        for history, _ in from_recoveries(totals["year"][at] - first, birds, deaths, count):
+            rows.append([history, float(birds), *totals.loc[at, _LABELS], cause or None])
+            lines.append(ringed.rows[at])
+    frame = pd.DataFrame(rows, columns=["ch", "freq", *_LABELS, "cause"], dtype=object)
+    place = f"{ringed.place} with {recoveries.place}"
+    return Table(
+        frame, place, dict(enumerate(lines)), facts={"first_year": first, "format": "live_dead"}
+    )

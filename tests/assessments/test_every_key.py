@@ -1,0 +1,262 @@
+"""Each key of each model is changed in turn. The result moves, or `check` says why not.
+
+A key that is added without a value to try here fails too.
+"""
+
+import copy
+import json
+import typing
+
+import pytest
+
+import offtake
+from offtake.assessments.definition import define
+from offtake.assessments.sections import Section
+from offtake.fitting.builder import declare
+from offtake.models.base import FittedModel
+
+from support import example, log_densities, tiny_fit
+
+pytestmark = pytest.mark.slow
+
+FLYWAY = {
+    "rates": {"fecundity": 3.5},
+    "calibration": [{"rate": "fecundity", "growth_rate": 1.1}],
+    "period": [{"from_year": 1995, "rates": {"fecundity": 3.0}}],
+    "hunting_share": {"young": 0.3, "adult_female": 0.1, "adult_male": 0.2},
+    "year": 2010,
+    "first_year": 1980,
+    "survival_sd": 0.05,
+}
+VALUES = {
+    "crash_abundance": 1e12,
+    "crash_fraction": 0.999,
+    "goal_abundance": 1000.0,
+    "max_p_decline": 0.2,
+    "max_p_below_goal": 0.2,
+    "max_p_poor_year": 0.2,
+    "max_change": 0.01,
+    "limit": [{"group": "East", "max_p_crash": 0.001}],
+    "future": "recent",
+    "h0_weight": 0.9,
+    "seasons": [0, 7, 70],
+    "optimise.objective": "harvest",
+    "optimise.harvest_unit": 10.0,
+    "optimise.max_abundance": 1e6,
+    "optimise.flat_within": 0.3,
+    "optimise.discount": 0.2,
+    "optimise.tolerance": 1e3,
+    "optimise.max_iterations": 1,
+    "rules.max_p_crash": 0.0,
+    "rules.recruitment_cap": 0.3,
+    "rules.utility_power": 0.05,
+    "replay_years": [1990, 2000],
+    "sst.recent_years": 3,
+    "prey.recent_years": 3,
+    "values": {2025: 7.0},
+    "recruitment": ["independent"],
+    "mortality": ["constant"],
+    "f_levels": {"low": 0.05},
+    "prey_threshold": 1e5,
+    "burn_in_years": 2,
+    "female_groups": ["Vlieland"],
+}
+SETTINGS = {
+    "greylag": {
+        "absolute": [],
+        "unit": "tonnes",
+        "growth_from": {"age_at_first_breeding": 5},
+    },
+    "puffin": {
+        "survival": 0.9,
+        "vulnerability": [1] * 9,
+        "maturity": [0] + [1] * 8,
+        "recruitment_age": 4,
+        "max_harvest_rate": 0.01,
+    },
+    "ptarmigan": {"covariates": ["precipitation"]},
+    "penguin": {
+        "maturity": [0, 1, 1],
+        "links": {"Dyer": ["Robben"]},
+        "varying_colonies": ["Dyer"],
+        "capacity_factors": {"Dyer": 2},
+        **{
+            f"prey.{rate}.index": "other"
+            for rate in ("fledging", "breeding", "maturity", "mortality")
+        },
+    },
+    "eider": {
+        "format": "live",
+        **dict.fromkeys(["survival", "recapture", "fidelity", "hunting_share"], "1"),
+        **dict.fromkeys(["recovery", "hunting_recovery"], "trend"),
+        "age_classes": {"survival": [0, 1]},
+        "ringed_as_young": ["Vlieland"],
+        "group_sets": {"VL": ["Stavns Fjord"]},
+        "unhunted": [],
+        "unvisited": {"Vlieland": [1980]},
+        "hunting_causes": ["oil"],
+        "other_causes": ["oil"],
+    },
+    "sandeel": {"prey_ages": [1, 2]},
+    "sandeel-shetland": {"prey_ages": [1, 2], "density_dependence": 1e-5},
+    "ptarmigan-east": {"season_rate_sd": 0.2},
+    "eider-flyway": FLYWAY,
+    "puffin-take": {
+        **dict.fromkeys(["abundance", "harvest", "max_lambda", "body_mass_kg"], 1.1),
+        **dict.fromkeys(["max_growth", "survival_to_breeding"], 0.1),
+        **dict.fromkeys(["random_lifespan", "random_survivors"], False),
+        "theta_regression": "median",
+        "method": "peg",
+        "factors": [0.3],
+        "case": [{"name": "One", "abundance": 1e5, "harvest": 10}],
+    },
+    "puffin-matrix": {
+        "stages": ["a"],
+        "survival": [],
+        "births": [],
+        "matrix": [[1.0]],
+        "reproduction": [["1", "1"]],
+        "abundance": 1e6,
+        "pairs": 1e5,
+        "bag_shares": [1, 0, 0, 0, 0, 0],
+        "vulnerability": [1, 0, 0, 0, 0, 0],
+        "rates": {"harvest": 1000},
+        "yearly": {"harvest": {"distribution": "gamma", "sd": 10}},
+        "scenario": [{"name": "One"}],
+    },
+}
+ONLY_WORDS = ("max_p_", "unit", "future")
+"""A limit that does not bind is still stated, and so is a choice among futures that agree."""
+
+
+def leaves(section, path=""):
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if name in getattr(section, "unused", ()):
+            continue
+        if (
+            isinstance(value, Section)
+            and not hasattr(value, "distribution")
+            and name != "growth_from"
+        ):
+            yield from leaves(value, f"{path}{name}.")
+        else:
+            yield f"{path}{name}", value, field.annotation
+
+
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(typing.get_args(annotation))
+    return [each for part in typing.get_args(annotation) for each in choices(part)]
+
+
+def another(key, value, annotation, known):
+    for name in (key, key.removeprefix("flyway."), key.rpartition(".")[2]):
+        if name in known:
+            return known[name]
+    if others := [each for each in choices(annotation) if each != value]:
+        return others[-1]
+    if isinstance(value, bool):
+        return not value
+    if isinstance(value, int) and "float" not in str(annotation):
+        return value + 1
+    if isinstance(value, int | float):
+        return 0.8 * value or 0.3
+    if hasattr(value, "distribution"):
+        return 0.9 * float(value.scipy().median())
+    pytest.fail(f"Give a value to try for {key}.")
+
+
+def changed(section, key, value):
+    section, (*outer, last) = copy.deepcopy(section), key.split(".")
+    inner = section
+    for name in outer:
+        inner = inner.setdefault(name, {})
+    merges = isinstance(value, dict) and last in ("rates", "yearly", "growth_from")
+    inner[last] = inner.get(last, {}) | value if merges else value
+    return section
+
+
+def small(name):
+    given = example(name)
+    given.pop("policy", None)
+    projection = given.setdefault("projection", {})
+    projection["trajectories"] = 60
+    if name != "puffin-take":
+        projection["years"] = 4
+    if name in ("greylag", "puffin"):
+        projection["rules"] = {"years": 25, "trajectories": 40}
+    if name.startswith("sandeel"):
+        projection |= {"burn_in_years": 10, "crash_fraction": 0.7}
+    return given
+
+
+def outcome(given, name, with_words):
+    """Of the projection. A fitted model's is from a few saved draws."""
+    defined = define(given)
+    if isinstance(defined.model, FittedModel):
+        fit, stated = tiny_fit(name), defined.stated()
+        stated["settings"] = json.loads(fit.tree.attrs["assessment"])["settings"] | {
+            key: value for key, value in stated["settings"].items() if key in PROJECTED
+        }
+        fit.tree.attrs["assessment"] = json.dumps(stated)
+    else:
+        fit = offtake.fit(given)
+    result = offtake.project(fit)
+    tables = result.scenarios, result.policy, result.decisions, fit.estimates
+    return [table.to_csv() for table in tables] + [*result.advice, *result.notes] * with_words
+
+
+PROJECTED = (
+    "unit",
+    "prey_ages",
+    "selectivity_correlation",
+    "selectivity_sd_scale",
+    "failure_below",
+)
+"""Settings of fitted models that only the projection takes."""
+
+
+def posterior(given):
+    """What the fit depends on."""
+    defined = define(given)
+    draw, densities = log_densities(defined)
+    return [str(defined.priors), *(repr(v.values.tolist()) for v in (draw | densities).values())]
+
+
+@pytest.mark.parametrize("name", offtake.examples())
+def test_each_key_moves_the_result_or_check_says_why_not(name):
+    given = small(name)
+    defined, unmoved = define(given), []
+    is_fitted, before = isinstance(defined.model, FittedModel), {}
+    parts = {"settings": defined.model.settings, "projection": defined.projection}
+    for part, section in parts.items():
+        known = SETTINGS[name] if part == "settings" else VALUES | FLYWAY
+        for key, value, annotation in leaves(section):
+            new = another(key, value, annotation, known)
+            tried = given | {part: changed(given.get(part, {}), key, new)}
+            try:
+                notes = offtake.check(tried).notes
+            except offtake.InputError:
+                continue
+            if any(f"[{part}]" in n and key in n and "no effect" in n for n in notes):
+                continue
+            words = key.rpartition(".")[2].startswith(ONLY_WORDS)
+            way = "fit" if is_fitted and part == "settings" and key not in PROJECTED else words
+
+            def result(each, way=way):
+                return posterior(each) if way == "fit" else outcome(each, name, way)
+
+            if way not in before:
+                before[way] = result(given)
+            try:
+                if result(tried) == before[way]:
+                    unmoved.append(key)
+            except offtake.InputError:
+                # The saved draws are of fewer groups than the example, which a key may name.
+                assert is_fitted
+    assert unmoved == []
+    if is_fitted:
+        model = declare(defined.model.build, defined.data, defined.priors).model
+        used = {v.name.partition("_prior_")[0] for v in model.data_vars}
+        assert set(defined.priors) <= used

@@ -1,0 +1,155 @@
+"""Random valid assessments: each that passes `check` fits a few draws, saves and projects."""
+
+import numpy as np
+import pytest
+
+import offtake
+from offtake.assessments.definition import define
+from offtake.assessments.distributions import Distribution
+from offtake.fitting import predictive
+
+from support import command, example
+
+NAMES = ["a/b", "=SUM(1)", "NA", "Ísafjörður 2", "<b>", "東部", "x.y", "{0}", "50%", "'q\""]
+SHORT = {"chains": 2, "draws": 10, "tune": 25, "min_depth": 0, "sensitivity": False}
+VAGUE = [
+    {"distribution": "inverse_gamma", "alpha": 0.001, "beta": 0.001},
+    {"distribution": "gamma", "alpha": 0.001, "beta": 0.001},
+    {"distribution": "uniform", "lower": 0, "upper": 1000},
+]
+SETTINGS = {
+    "greylag": [{}, {"absolute": []}, {"unit": "tonnes"}],
+    "puffin": [{"structure": "balance"}, {"survival": 0.85}],
+    "ptarmigan": [{"spring_index": True}, {"covariates": ["precipitation"]}],
+    "penguin": [{"stage": 1}, {"stage": 3, "shared_year_effects": True}],
+    "eider": [{}, {"survival": "trend"}],
+    "sandeel": [{"curve": "beverton_holt"}, {"errors": "lognormal"}],
+}
+KEPT_WHOLE = {
+    "year",
+    "age",
+    "freq",
+    "cv",
+    "breeders",
+    "bag",
+    "adults_killed",
+    "chick_loss",
+    "nests",
+}
+
+
+def random_tables(name, rng):
+    tables, names = {}, iter(rng.permutation(NAMES).tolist())
+    spelt = {}
+    for key, frame in offtake.check(name).tables.items():
+        frame = frame.dropna(axis=1, how="all")
+        for column in {"region", "colony", "group"} & set(frame):
+            spelt = spelt or {old: next(names) for old in frame[column].unique()[-2:]}
+            frame = frame[frame[column].isin(spelt)].replace({column: spelt})
+        if name == "puffin" and key == "series":
+            frame = frame.tail(30)
+        if "year" in frame and key != "bag":
+            for column in sorted(set(frame.select_dtypes("number")) - KEPT_WHOLE):
+                if not column.endswith(("_juveniles", "_adults")):
+                    frame[column] = frame[column].mask(rng.random(len(frame)) < 0.08)
+        if name == "greylag":
+            frame = frame.rename(columns={"index": next(names)})
+        if len(frame):
+            tables[key] = frame
+    return tables
+
+
+def random_prior(prior, rng):
+    if isinstance(usual := prior.value, Distribution):
+        if prior.lower == 0 and prior.upper == np.inf and rng.random() < 0.5:
+            return VAGUE[rng.integers(len(VAGUE))]
+        low = rng.uniform(0.01, 0.95)
+        bounds = {"lower": float(usual.quantile(low)), "upper": float(usual.quantile(low + 0.04))}
+        return usual.model_dump(exclude_none=True) | bounds
+    return {"distribution": "uniform", "lower": 0.9 * usual, "upper": 0.95 * usual + 0.01}
+
+
+def random_fitted(name, rng):
+    given, tables = example(name), random_tables(name, rng)
+    own = {
+        key: given["settings"][key]
+        for key in ("first_year", "absolute")
+        if key in given.get("settings", {})
+    }
+    given |= {"data": {}, "sampler": SHORT, "policy": [], "priors": {}}
+    given["settings"] = own | SETTINGS[name][rng.integers(len(SETTINGS[name]))]
+    given["projection"] = given.get("projection", {}) | {"trajectories": 40, "years": 4}
+    if name in ("greylag", "puffin"):
+        given["projection"]["rules"] = {"years": 10, "trajectories": 40}
+    priors = define(given, tables).priors
+    chosen = rng.choice(list(priors), 3, replace=False).tolist()
+    return given | {"priors": {key: random_prior(priors[key], rng) for key in chosen}}, tables
+
+
+def random_rates(name, rng):
+    def uncertain(value):
+        if isinstance(value, dict) and "distribution" not in value:
+            return {key: uncertain(each) for key, each in value.items()}
+        if isinstance(value, float) and 0.05 < value < 1 and rng.random() < 0.4:
+            return {"distribution": "beta", "mean": value, "sd": rng.uniform(0.001, 0.03)}
+        return value
+
+    given = example(name)
+    given["settings"] = uncertain(given["settings"])
+    for key in ("case", "scenario"):
+        for each, new in zip(given["settings"].get(key, ()), rng.permutation(NAMES), strict=False):
+            each["name"] = str(new)
+    return given | {"projection": given.get("projection", {}) | {"trajectories": 200}}, {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", offtake.examples())
+def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
+    rng = np.random.default_rng([seed, list(offtake.examples()).index(name)])
+    for _ in range(10):
+        try:
+            given, tables = (random_fitted if name in SETTINGS else random_rates)(name, rng)
+            offtake.check(given, data=tables)
+            break
+        except offtake.InputError:
+            continue
+    else:
+        pytest.fail("No assessment passed check.")
+    offtake.fit(given, tmp_path, data=tables, quick=True)
+    assert len(offtake.project(tmp_path).scenarios)
+
+
+def greylag(**priors):
+    return example("greylag", priors=priors, sampler=SHORT)
+
+
+def test_a_truncated_prior_starts_inside_its_bounds_and_a_vague_one_is_drawn(tmp_path):
+    capacity = {"distribution": "lognormal", "median": 1.3e5, "log_sd": 1}
+    given = greylag(capacity=capacity | {"lower": 1.2e5, "upper": 2e5}, process_variance=VAGUE[0])
+    offtake.run(given, tmp_path, quick=True)
+    fit = offtake.load(tmp_path)
+    for group in ("prior", "posterior"):
+        assert 1.2e5 < fit.tree[group]["capacity"].min() < fit.tree[group]["capacity"].max() < 2e5
+    assert any("too extreme to compute with" in note for note in fit.notes)
+
+
+def test_a_failed_start_exits_3(tmp_path):
+    path = offtake.init(tmp_path / "a", "greylag")
+    text = path.read_text("utf-8").partition("[priors]")[0].partition("[[policy]]")[0]
+    path.write_text(f"{text}\n[priors]\nprocess_variance = 1e-320\n", "utf-8")
+    done = command("fit", path, "--out", tmp_path / "out")
+    assert done.returncode == 3
+    assert "The sampler could not run" in done.stderr
+
+
+def test_a_sample_is_saved_before_anything_else_can_fail(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(predictive, "predict", None)
+        with pytest.raises(TypeError):
+            offtake.fit(greylag(), tmp_path, quick=True)
+    saved = offtake.load(tmp_path).draws["capacity"]
+    with pytest.raises(offtake.InputError, match="Run the same fit again"):
+        offtake.project(tmp_path)
+    monkeypatch.setattr("nutpie.sample", None)
+    assert offtake.fit(greylag(), tmp_path, quick=True).draws["capacity"].equals(saved)
