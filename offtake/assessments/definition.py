@@ -5,7 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -286,7 +286,7 @@ def _read_priors(
             continue
         chosen = float(value) if fixed else problems.attempt(parse, Distribution, value, where)
         if chosen is not None:
-            priors[name] = replace(defaults[name], value=chosen)
+            priors[name] = defaults[name].replaced(chosen)
             if problem := priors[name].problem():
                 problems.found.append(f"{where}: {problem}")
     refuse(problems.found)

@@ -1,7 +1,7 @@
 """A distribution as an assessment file states it, for priors and for published rates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -23,6 +23,7 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
 _UNHEARD_OF = 1e-6
 _NEXT_TO_NOTHING = 1e-12
 _FAR = 0.999
+_VAGUER = 10
 
 
 class Distribution(Section):
@@ -172,6 +173,18 @@ class Prior:
     """Whether a fixed value may equal `lower` or `upper`."""
     is_extra: bool = False
     """Whether a value of 0 gives the model as it was before this parameter was added."""
+    start: float | None = None
+    """Where the sampler starts, if not in the middle of the prior."""
+
+    def replaced(self, value: float | Distribution) -> "Prior":
+        """With the user's value. A vague one starts where the default would have."""
+        start, usual = None, self.value
+        if isinstance(value, Distribution) and isinstance(usual, Distribution):
+            ends, (low, high) = np.array([0.025, 0.975]), value.support
+            is_vague = np.ptp(value.quantile(ends)) > _VAGUER * np.ptp(usual.quantile(ends))
+            if is_vague and low < (middle := float(usual.quantile(0.5))) < high:
+                start = middle
+        return replace(self, value=value, start=start)
 
     @property
     def is_off(self) -> bool:

@@ -100,15 +100,16 @@ class Builder:
             return pm.Deterministic(label, pt.full(shape, value) if shape else value, dims=dims)
         numbers = {key: self._shared(f"{name}_prior_{key}") for key in given.parameters()}
         family = _FAMILIES[given.distribution]
+        start = self.priors[name].start
+        if given.truncated and start is None:
+            # PyMC's own start can lie outside the bounds.
+            start = float(given.quantile(0.5))
+        options = {"dims": dims, "initval": None if start is None else np.full(shape, start)}
         if given.truncated:
             lower, upper = (bound if np.isfinite(bound) else None for bound in given.support)
-            # PyMC's own start can lie outside the bounds.
-            start = np.full(shape, given.quantile(0.5))
-            made = pm.Truncated(
-                label, family.dist(**numbers), lower=lower, upper=upper, dims=dims, initval=start
-            )
+            made = pm.Truncated(label, family.dist(**numbers), lower, upper, **options)
         else:
-            made = family(label, **numbers, dims=dims)
+            made = family(label, **numbers, **options)
         self.stated[made] = given, shape
         return made
 

@@ -48,7 +48,8 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
     values = {rv.name: each[None] for rv, each in own.items()}
     if rest := [rv for rv in model.free_RVs if rv not in own]:
         # Nothing here is worth compiling.
-        draw = pm.compile([*own], rest, rng, mode="FAST_COMPILE", on_unused_input="ignore")
+        seed = int(rng.integers(2**32))
+        draw = pm.compile([*own], rest, seed, mode="FAST_COMPILE", on_unused_input="ignore")
         with np.errstate(all="ignore"):
             drawn = [draw(*(each[at] for each in own.values())) for at in range(count)]
         values |= {

@@ -94,7 +94,8 @@ def read_grid(
     grids = [_split(text, path.name, delimiter) for delimiter in ",;\t| "]
     if not max(_best(grid, score) for grid in grids):
         # A table of bare numbers has no header to go by. A comma may be its decimal mark.
-        return max(reversed(grids[:-1]), key=lambda grid: _best(grid, lambda row: len(row) > 1))
+        commas_late = [*grids[1:-1], grids[0], grids[-1]]
+        return max(commas_late, key=lambda grid: _best(grid, lambda row: len(row) > 1))
     return max(grids, key=lambda grid: _best(grid, score))
 
 

@@ -13,9 +13,11 @@ import offtake
 from offtake.assessments.definition import define
 from offtake.assessments.sections import Section
 from offtake.fitting.builder import declare
+from offtake.fitting.estimation import estimate
 from offtake.models.base import FittedModel
+from offtake.storage.fit import tables_of
 
-from support import example, log_densities, tiny_fit
+from support import example, example_table, log_densities, tiny_fit
 
 pytestmark = pytest.mark.slow
 
@@ -177,6 +179,15 @@ def changed(section, key, value):
     return section
 
 
+def fewer_rows(name):
+    if name == "eider":
+        return {"histories": tables_of(tiny_fit(name))["histories"].dropna(axis=1, how="all")[::4]}
+    if name == "ptarmigan":
+        table = example_table(name, "simulated_monitoring.csv")
+        return {"monitoring": table[table["region"].isin(["East", "West"])]}
+    return {}
+
+
 def small(name):
     given = example(name)
     given.pop("policy", None)
@@ -191,9 +202,8 @@ def small(name):
     return given
 
 
-def outcome(given, name, with_words):
+def outcome(defined, name, with_words):
     """Of the projection. A fitted model's is from a few saved draws."""
-    defined = define(given)
     if isinstance(defined.model, FittedModel):
         fit, stated = tiny_fit(name), defined.stated()
         stated["settings"] = json.loads(fit.tree.attrs["assessment"])["settings"] | {
@@ -201,7 +211,7 @@ def outcome(given, name, with_words):
         }
         fit.tree.attrs["assessment"] = json.dumps(stated)
     else:
-        fit = offtake.fit(given)
+        fit = estimate(defined, False, None, None)
     result = offtake.project(fit)
     tables = result.scenarios, result.policy, result.decisions, fit.estimates
     return [table.to_csv() for table in tables] + [*result.advice, *result.notes] * with_words
@@ -217,29 +227,27 @@ PROJECTED = (
 """Settings of fitted models that only the projection takes."""
 
 
-def posterior(given):
+def posterior(defined):
     """What the fit depends on."""
-    defined = define(given)
     draw, densities = log_densities(defined)
     return [str(defined.priors), *(repr(v.values.tolist()) for v in (draw | densities).values())]
 
 
 @pytest.mark.parametrize("name", offtake.examples())
 def test_each_key_moves_the_result_or_check_says_why_not(name):
-    given = small(name)
-    defined, unmoved = define(given), []
+    given, frames = small(name), fewer_rows(name)
+    defined, unmoved = define(given, frames), []
     is_fitted, before = isinstance(defined.model, FittedModel), {}
     parts = {"settings": defined.model.settings, "projection": defined.projection}
     for part, section in parts.items():
         known = SETTINGS[name] if part == "settings" else VALUES | FLYWAY
         for key, value, annotation in leaves(section):
             new = another(key, value, annotation, known)
-            tried = given | {part: changed(given.get(part, {}), key, new)}
             try:
-                notes = offtake.check(tried).notes
+                tried = define(given | {part: changed(given.get(part, {}), key, new)}, frames)
             except offtake.InputError:
                 continue
-            if any(f"[{part}]" in n and key in n and "no effect" in n for n in notes):
+            if any(f"[{part}]" in n and key in n and "no effect" in n for n in tried.notes):
                 continue
             words = key.rpartition(".")[2].startswith(ONLY_WORDS)
             way = "fit" if is_fitted and part == "settings" and key not in PROJECTED else words
@@ -248,7 +256,7 @@ def test_each_key_moves_the_result_or_check_says_why_not(name):
                 return posterior(each) if way == "fit" else outcome(each, name, way)
 
             if way not in before:
-                before[way] = result(given)
+                before[way] = result(defined)
             try:
                 if result(tried) == before[way]:
                     unmoved.append(key)

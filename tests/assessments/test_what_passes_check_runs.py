@@ -11,7 +11,7 @@ from offtake.fitting import predictive
 from support import command, example
 
 NAMES = ["a/b", "=SUM(1)", "NA", "Ísafjörður 2", "<b>", "東部", "x.y", "{0}", "50%", "'q\""]
-SHORT = {"chains": 2, "draws": 10, "tune": 25, "min_depth": 0, "sensitivity": False}
+SHORT = {"chains": 2, "draws": 20, "tune": 20, "min_depth": 0, "sensitivity": False}
 VAGUE = [
     {"distribution": "inverse_gamma", "alpha": 0.001, "beta": 0.001},
     {"distribution": "gamma", "alpha": 0.001, "beta": 0.001},

@@ -121,7 +121,7 @@ def test_spellings_of_a_region_are_one_region():
 def test_any_text_may_name_a_column(tmp_path):
     names = ["birds/km", "row", "./x", "a" * 300]
     data = {"series": SERIES.assign(**dict.fromkeys(names, INDEX))}
-    given = SURPLUS | {"sampler": {"chains": 2, "draws": 10, "tune": 20}}
+    given = SURPLUS | {"sampler": {"chains": 2, "draws": 20, "tune": 20}}
     given["data"] = {"series": {"columns": {name: name for name in names}}}
     offtake.fit(given, tmp_path, data=data, quick=True)
     assert list(tables_of(offtake.load(tmp_path))["series"])[2:] == names

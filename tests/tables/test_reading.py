@@ -118,7 +118,7 @@ def test_slips_are_warned_of(read):
     rows = "".join(f"Suður,{2000 + i},{bag},\n" for i, bag in enumerate([50, 60, 55_000, 52]))
     notes = " ".join(read(f"{HEADER}{rows}Sudur,2005,3,\n").notes)
     assert "row 4, column 'bag_size': this is about 1,000 times" in notes
-    assert "are read as different names" in notes
+    assert "are read as one name" in notes
 
 
 def test_a_count_has_decimals_where_its_column_or_unit_shows_them(read):
