@@ -127,7 +127,7 @@ SETTINGS = {
         "scenario": [{"name": "One"}],
     },
 }
-ONLY_WORDS = ("max_p_", "unit", "future")
+ONLY_WORDS = ("max_p_", "limit", "unit", "future")
 """A limit that does not bind is still stated, and so is a choice among futures that agree."""
 
 
@@ -194,7 +194,11 @@ def small(name):
     projection = given.setdefault("projection", {})
     projection["trajectories"] = 60
     if name != "puffin-take":
-        projection["years"] = 4
+        projection |= {"years": 4, "crash_fraction": 0.97}
+    if name.startswith("eider"):
+        # A growing flyway, so that there is a harvest to move.
+        flyway = projection.get("flyway", given["settings"])
+        flyway["period"], flyway["rates"]["first_year_survival"] = [], 0.3
     if name in ("greylag", "puffin"):
         projection["rules"] = {"years": 25, "trajectories": 40}
     if name.startswith("sandeel"):
@@ -230,7 +234,8 @@ PROJECTED = (
 def posterior(defined):
     """What the fit depends on."""
     draw, densities = log_densities(defined)
-    return [str(defined.priors), *(repr(v.values.tolist()) for v in (draw | densities).values())]
+    found = [*draw.variables.values(), *densities.variables.values()]
+    return [str(defined.priors), *(repr(each.values.tolist()) for each in found)]
 
 
 @pytest.mark.parametrize("name", offtake.examples())
@@ -263,7 +268,7 @@ def test_each_key_moves_the_result_or_check_says_why_not(name):
             except offtake.InputError:
                 # The saved draws are of fewer groups than the example, which a key may name.
                 assert is_fitted
-    assert unmoved == []
+    assert not unmoved, " ".join(unmoved)
     if is_fitted:
         model = declare(defined.model.build, defined.data, defined.priors).model
         used = {v.name.partition("_prior_")[0] for v in model.data_vars}

@@ -120,7 +120,7 @@ class Hunted(Dynamics):
 
     def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:
         count = self._numbers.shape[-1]
-        chosen = np.arange(_SOLVED) * count // _SOLVED
+        chosen = np.arange(min(_SOLVED, count)) * count // min(_SOLVED, count)
         draws = {name: values[..., chosen] for name, values in self._draws.items()}
         rules = list(self._regulations.values())
         few, rows = Hunted(self.flyway, draws, self.first_year, rules, self._compensation), []
