@@ -99,7 +99,7 @@ SETTINGS = {
         "hunting_causes": ["oil"],
         "other_causes": ["oil"],
     },
-    "sandeel": {"prey_ages": [1, 2]},
+    "sandeel": {"prey_ages": [1, 2], "failure_below": 5.0},
     "sandeel-shetland": {"prey_ages": [1, 2], "density_dependence": 1e-5},
     "ptarmigan-east": {"season_rate_sd": 0.2},
     "eider-flyway": FLYWAY,
@@ -127,7 +127,7 @@ SETTINGS = {
         "scenario": [{"name": "One"}],
     },
 }
-ONLY_WORDS = ("max_p_", "limit", "unit", "future")
+ONLY_WORDS = ("max_p_", "limit", "goal", "unit", "future")
 """A limit that does not bind is still stated, and so is a choice among futures that agree."""
 
 
