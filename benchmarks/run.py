@@ -45,6 +45,8 @@ def commands() -> None:
         seconds("fit", "puffin", "--out", folder)
         for line in (["--help"], ["check", "ptarmigan"], ["project", folder, "--rate", "0.03"]):
             print(f"offtake {line[0]}: {min(seconds(*line) for _ in range(3)):.2f} s")
+        seconds("fit", "ptarmigan", "--out", folder, "--force")
+        print(f"  of six regions: {min(seconds('project', folder) for _ in range(3)):.2f} s")
 
 
 PARTS = {

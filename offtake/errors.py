@@ -41,7 +41,7 @@ def refuse(problems: Iterable[str]) -> None:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
-    choices = list(known)
+    choices = list(filter(None, known))
     lowered = {choice.lower(): choice for choice in choices}
     if near := difflib.get_close_matches(word.lower(), lowered, n=1):
         return f"Did you mean '{lowered[near[0]]}'?"

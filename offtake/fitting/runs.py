@@ -61,7 +61,7 @@ class RunStore:
                 {name: v.dims for name, v in cells.items()},
             ]
             arrays: dict[str, Any] = {
-                name: v.values.astype(str if v.dtype == object else v.dtype)
+                name: np.array(v.values.tolist()) if v.dtype.kind in "OT" else v.values
                 for name, v in cells.items()
             }
             # netCDF would take as long to write as a small run takes to sample.

@@ -216,6 +216,10 @@ def _several(decided: Sequence[Appraisal], words: Vocabulary) -> Iterator[str]:
         if each.fall
     ]
     fall = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
+    low = [
+        e.group for e in decided if e.decision and e.decision.flagged("under_goal") and not e.fall
+    ]
+    fall += f"; numbers are probably below the goal in {listed(low)}" if low else ""
     yield f"For {latest} the advice is: {listed(items)}{fall}{_priors(decided, words)}."
     if any(each.only_own for each in decided):
         yield from (phrases.prefix(each) + _against_a_search(each) for each in decided)

@@ -52,10 +52,10 @@ def panels(
     solved: Solved,
     abundance: str,
     action: str,
-    written: Callable[[float], str],
+    written: Callable[[float], str] | None = None,
     as_quota: bool = False,
 ) -> list[Panel]:
-    """The policy, and how sure this year's choice is. `abundance` and `action` label the axes."""
+    """The policy and, if its actions can be `written`, how sure this year's choice is."""
     low, middle, high = np.quantile(solved.abundance, [0.025, 0.5, 0.975]) * solved.outlook
     shown = solved.grid <= max(2 * high, solved.objective.max_abundance or 0)
     unit, table, now = solved.index_per_animal or 1, solved.table, solved.action
@@ -73,7 +73,7 @@ def panels(
             content.moment(high * unit),
         ]
     found = [Panel(action, layers, abundance, "The optimal policy")]
-    if as_quota:
+    if written is None:
         return found
     step = math.ceil(len(solved.chances) / 10)
     texts = [written(value) if at % step == 0 else "" for at, value in enumerate(solved.chances)]
@@ -87,7 +87,7 @@ def optimal_rates(solved: Solved) -> Findings:
         return Findings(notes=[f"No optimal policy is given, because {solved.objection}."])
     by_index = solved.index_per_animal is not None
     action = "Quota" if by_index else "Harvest rate"
-    drawn = panels(solved, "Population", action, "{:.2g}".format, as_quota=by_index)
+    drawn = panels(solved, "Population", action, as_quota=by_index)
     caption = (
         f"The {action.lower()} that is best at each "
         f"{'value of the index' if by_index else 'size of the population'}."

@@ -1,15 +1,13 @@
 """Find the table in a grid: its header, its columns, and the rows that hold data."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from offtake.common.words import listed
 from offtake.errors import InputError, refuse, suggest
-from offtake.tables import spreads, values
+from offtake.tables import values
 from offtake.tables.cells import Grid, Row
-from offtake.tables.meanings import other_meaning, spread_of
 from offtake.tables.spec import TableSource, TableSpec
-from offtake.tables.spreads import ErrorColumn
 
 TOTALS = {"total", "totals", "sum", "mean", "average", "alls", "samtals", "ialt", "totaal"}
 
@@ -31,73 +29,8 @@ def header_score(spec: TableSpec, source: TableSource) -> Callable[[Row], int]:
     return lambda row: len(wanted & {values.key(cell) for cell in row})
 
 
-def with_others(
-    grid: Grid, spec: TableSpec, source: TableSource
-) -> tuple[TableSpec, list[ErrorColumn], list[str]]:
-    """The spec with a column for each of the user's series and of their errors; and notes."""
-    header, body = _header(grid, spec, source)
-    known = {column.name for column in spec.columns}
-    taken = {values.key(name) for name in (*known, *source.columns.values(), *source.where)}
-    mapped = [name for name in source.columns if name not in known]
-    spare = [
-        name
-        for at, name in enumerate(header)
-        if values.key(name) not in {"", *taken}
-        and any(_has_number(cell) for row in body.values() for cell in row[at : at + 1])
-    ]
-    if source.wide:
-        refuse(
-            f"{grid.place}: '{name}' looks like another column's errors, and would be read as a "
-            f"{spec.group}. Remove it, or give the table a row for each {spec.group} and year."
-            for name in spare
-            if spread_of(name, {values.key(other) for other in spare})
-        )
-        return spec, [], []
-
-    notes: list[str] = []
-    if spec.others:
-        stems = {values.key(name) for name in (*known, *mapped, *spare)}
-        # Where some series are mapped, the rest of the file is not wanted.
-        names = [name for name in mapped if not spread_of(name, stems)]
-        names = names or list(_series(grid.place, spare, stems, spec, notes))
-        spec = replace(
-            spec, columns=(*spec.columns, *(replace(spec.others, name=n) for n in names))
-        )
-    used = {column.name for column in spec.columns}
-    present = {values.key(name) for name in (*header, *source.columns)}
-    # A column of errors that the model names itself goes before any other spelling.
-    lacking = tuple(
-        column
-        for column in spec.columns
-        if values.key(column.name) in present
-        and not (column.error_column in used and values.key(column.error_column) in present)
-    )
-    left = [name for name in (*mapped, *spare) if name not in used]
-    errors = spreads.find(left, replace(spec, columns=lacking), source)
-    return replace(spec, columns=(*spec.columns, *(e.column for e in errors))), errors, notes
-
-
-def _series(
-    place: str, names: list[str], stems: set[str], spec: TableSpec, notes: list[str]
-) -> Iterator[str]:
-    """The columns that may be taken for series of their own, unasked."""
-    asked = {values.key(name) for name in spec.indices or ()}
-    for name in names:
-        if values.key(name) in asked:
-            yield name
-        elif spread_of(name, stems | {""}):
-            continue
-        elif meaning := other_meaning(name, as_index=spec.indices is not None):
-            notes.append(
-                f"{place}: '{name}' looks like {meaning}, so it is not taken for an index. If it "
-                'is one, list every index in columns = { NAME = "NAME", ... }.'
-            )
-        else:
-            yield name
-
-
 def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
-    names, body = _header(grid, spec, source)
+    names, body = find_header(grid, spec, source)
     positions = _positions(grid.place, names, spec, source)
     filters = {_only(grid.place, names, name): wanted for name, wanted in source.where.items()}
     spare = [i for i, name in enumerate(names) if name and i not in {*positions.values(), *filters}]
@@ -110,7 +43,7 @@ def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
         at + 1
         for row in body.values()
         for at, cell in enumerate(row)
-        if at and not "".join(names[at : at + 1]) and _has_number(cell)
+        if at and not "".join(names[at : at + 1]) and has_number(cell)
     }
     if unnamed:
         layout.notes.append(
@@ -154,7 +87,9 @@ def _trimmed(row: Row) -> Row:
     return row[: filled[-1] + 1] if filled else []
 
 
-def _header(grid: Grid, spec: TableSpec, source: TableSource) -> tuple[list[str], dict[int, Row]]:
+def find_header(
+    grid: Grid, spec: TableSpec, source: TableSource
+) -> tuple[list[str], dict[int, Row]]:
     if source.header is not None:
         return [values.text(name) for name in source.header], grid.rows
     if not any(_trimmed(row) for row in grid.rows.values()):
@@ -234,10 +169,10 @@ def _is_remark(cells: Row, positions: dict[str, int], spec: TableSpec) -> bool:
     numeric = [
         cells[positions[c.name]] for c in spec.columns if c.name in positions and c.kind != "name"
     ]
-    return bool(numeric) and not any(map(_has_number, numeric))
+    return bool(numeric) and not any(map(has_number, numeric))
 
 
-def _has_number(cell: object) -> bool:
+def has_number(cell: object) -> bool:
     """Or was meant to have one."""
     if values.fault(cell):
         return True

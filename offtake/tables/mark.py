@@ -119,6 +119,9 @@ def _histories(
         for line, words in records
         if len(words) - 1 != width
     )
+    labels = preamble.names(len(preamble.labels))
+    if named and named != labels and sorted(named) == sorted(labels):
+        raise InputError(f"{place}: its glabels have the groups in another order. Remove groups.")
     stated = preamble.groups or max(preamble.labels, default=0)
     groups = named or preamble.names(stated or width)
     if len(set(groups)) < len(groups) or len(groups) > width:

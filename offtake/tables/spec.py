@@ -59,6 +59,10 @@ class TableSpec:
     """How to read columns that the user names, such as indices. Without it they are skipped."""
     indices: tuple[str, ...] | None = None
     """If the others are indices of abundance, those that the settings name as such."""
+    total: str | None = None
+    """The column whose parts, such as a harvest's by sex, must not pass for indices."""
+    weight: str | None = None
+    """The optional column that says how many animals a row stands for."""
     reshape: Callable[[Grid, "TableSource"], Reshaped | None] | None = None
     """Recognises the table in another form."""
     other_headers: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -34,13 +35,20 @@ def stems(column: Column, source: TableSource) -> set[str]:
     return {key(column.name), key(source.columns.get(column.name, column.name)), short} - {""}
 
 
-def find(names: Sequence[str], spec: TableSpec, source: TableSource) -> list[ErrorColumn]:
+def find(
+    names: Sequence[str], header: Sequence[str], spec: TableSpec, source: TableSource
+) -> list[ErrorColumn]:
     """Among `names`, which no column of `spec` has taken."""
+    before = {name: key(earlier) for earlier, name in pairwise(header)}
     series, found = [column for column in spec.columns if column.errors], []
     for column in series:
-        # A bare 'se' is clear where there is only one series.
-        known = stems(column, source) | ({""} if len(series) == 1 else set())
-        own = [ErrorColumn(n, column, kind) for n in names if (kind := spread_of(n, known))]
+        known = stems(column, source)
+        own = [
+            ErrorColumn(name, column, kind)
+            for name in names
+            # A bare 'se' belongs to the column before it.
+            if (kind := spread_of(name, known | ({""} if before.get(name) in known else set())))
+        ]
         # The file may hold the same error in two ways. The other is named as unused.
         found += own[:1]
     if len({each.name for each in found}) < len(found):
@@ -53,6 +61,11 @@ def problems(table: Table, errors: Sequence[ErrorColumn]) -> Iterator[str]:
         cv, series = _cv(table.frame, each), table.headers.get(each.series.name, each.series.name)
         message = "that is over 300%. Write a CV of 15% as 0.15."
         slip = cv > _MOST
+        if each.spread == "percent":
+            slip |= cv < _LEAST
+            message = (
+                "its header says percent, so that is under 0.2% or over 300%. Write 15% as 15."
+            )
         if each.spread == "se":
             slip |= cv < _LEAST
             message = (
@@ -68,6 +81,8 @@ def _cv(frame: pd.DataFrame, errors: ErrorColumn) -> pd.Series:
     given, series = frame[errors.name].astype(float), frame[errors.series.name].astype(float)
     if errors.spread == "se":
         return given / series.where(series > 0)
+    if errors.spread == "percent":
+        return given / 100
     return given if errors.spread == "cv" else np.sqrt(np.expm1(np.minimum(given, 5) ** 2))
 
 

@@ -12,15 +12,21 @@ from offtake.common.words import listed
 from offtake.errors import InputError, refuse
 from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, frame_grid, read_grid
-from offtake.tables.layout import Layout, find_layout, header_score, with_others
+from offtake.tables.layout import Layout, find_layout, header_score
 from offtake.tables.mark import read_inp
+from offtake.tables.others import with_others
 from offtake.tables.spec import Column, Reshaped, Table, TableSource, TableSpec
 from offtake.tables.suspects import suspects
 
 MAX_YEARS = 1000
 MAX_GROUPS = 500
 MAX_ROWS = 200_000
-_SPREADS = {"se": "standard error", "cv": "CV", "log_sd": "sd, on the log scale,"}
+_SPREADS = {
+    "se": "standard error",
+    "cv": "CV",
+    "percent": "CV, in percent,",
+    "log_sd": "sd, on the log scale,",
+}
 
 type Origin = Path | pd.DataFrame | Grid
 
@@ -71,7 +77,10 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
     for names in {spec.group, "group"} & {c.name for c in spec.columns if c.kind == "name"}:
         frame[names], merged = _one_spelling(frame[names])
         remarks += [f"{grid.place}: {note}" for note in merged]
-    refuse(dict.fromkeys([*problems, *_shape_problems(frame, rows, spec, source, grid.place)]))
+    if misshapen := _shape_problems(frame, rows, spec, source, grid.place):
+        # What tells repeated rows apart may be in a column that was left out.
+        misshapen += [f"{n} Map any that is needed." for n in layout.notes if ": not used: " in n]
+    refuse(dict.fromkeys([*problems, *misshapen]))
     order = [name for name in spec.key if frame[name].notna().all()]
     frame = frame.sort_values(order, kind="stable") if order else frame
     places = {new: rows[old] for new, old in enumerate(frame.index)}
@@ -111,7 +120,7 @@ def _idle_keys(place: str, spec: TableSpec, source: TableSource, origin: Origin)
         keys = set(TableSource.model_fields) - {"file", "groups", "encoding", "where"}
         idle = dict.fromkeys(keys, "it is an .inp file")
     if not any(column.name == "year" for column in spec.columns):
-        idle.setdefault("years", "the table has no column of years")
+        idle.setdefault("years", "the table has no column named year")
     if "count" not in kinds:
         idle.setdefault("unit", "the table has no counts of animals")
     for key in source.model_dump(exclude_defaults=True):
@@ -180,7 +189,7 @@ def _value(
             raise _CellError(f"'{values.text(cell)}' is not a year. Write 2023, or 2023/24.")
         return year
 
-    is_share = column.kind == "fraction" or values.key(column.name).endswith("cv")
+    is_share = column.kind == "fraction" or column.name.lower().endswith("cv")
     if is_share and isinstance(cell, str) and cell.rstrip().endswith("%"):
         value = _number(cell.rstrip("% "), column, decimal, grid) / 100
     else:

@@ -44,12 +44,14 @@ def test_cells_may_be_names_products_and_distributions():
     [
         "0.5,1.2\n0.3,0.7\n",
         "0,5;1,2\n0,3;0,7\n",
+        "0.5,1.2,\n0.3,0.7,\n",
+        "from,0,1\n0,0.5,1.2\n1,0.3,0.7\n",
         "0.5 1.2\n0.3 0.7\n",
         "young,adult\n0.5,1.2\n0.3,0.7\n",
         "young,0.5,1.2\nadult,0.3,0.7\n",
         ",young,adult\nyoung,0.5,1.2\nadult,0.3,0.7\n",
         "young\tadult\nyoung\t0.5\t1.2\nadult\t0.3\t0.7\n",
-        "stage,to,value\nyoung,young,0.5\nyoung,adult,0.3\nadult,young,1.2\nadult,adult,0.7\n",
+        "stage,to,value\nyoung,young,0.5\nyoung,adult,0.3\nAdult,young,1.2\nadult,adult,0.7\n",
     ],
 )
 def test_a_file_in_any_layout(tmp_path, text):

@@ -41,6 +41,11 @@ def test_recoveries_as_a_matrix_or_as_totals(read):
     listed = pd.DataFrame(each, columns=["ringing_year", "recovery_year"])
     found = define({"model": "ring_recovery"}, {"ringed": ringed, "recoveries": listed})
     assert found.data.equals(expected)
+    with pytest.raises(InputError, match="each row would be taken for one animal"):
+        define({"model": "ring_recovery"}, {"ringed": ringed, "recoveries": listed.assign(count=2)})
+    both = pd.concat([ringed.assign(group=name) for name in "FM"])
+    with pytest.raises(InputError, match="Filter both tables alike"):
+        define({"model": "ring_recovery"}, {"ringed": both, "recoveries": listed.assign(group="F")})
 
 
 def test_an_m_array_of_recaptures(read):

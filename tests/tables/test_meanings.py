@@ -187,3 +187,14 @@ def test_failed_cells_in_xls_ods_and_csv(tmp_path):
     for name, place in {"a.xls": "cell C7", "a.ods": "cell C7", "a.csv": "'year': it"}.items():
         with pytest.raises(InputError, match=f"{place} holds the error #DIV/0!"):
             offtake.check(SURPLUS | {"data": {"series": {"file": str(tmp_path / name)}}})
+
+
+def test_a_bare_error_belongs_to_the_column_before_it_and_a_header_may_say_percent():
+    frame = SERIES.assign(SE=30.0)[["year", "harvest", "SE", "Track count"]]
+    assert "index_cv" not in define(SURPLUS, {"series": frame}).data
+    np.testing.assert_allclose(series(**{"CV (%)": 0.9}).data["index_cv"][0, :-1], 0.009)
+
+
+def test_columns_that_add_up_to_the_harvest_are_no_indices():
+    found = series(Bucks=500 + INDEX, Does=400 - INDEX).data["series"]
+    assert list(found.values) == ["Track count"]

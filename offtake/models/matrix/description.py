@@ -10,6 +10,8 @@ from offtake.errors import InputError
 from offtake.models.matrix.settings import Settings
 from offtake.projections import matrices
 
+_FASTEST = 3
+
 
 def describe(settings: Settings, draws: Mapping[str, Array]) -> Iterator[str]:
     rates = {name: np.median(values) for name, values in draws.items()}
@@ -23,6 +25,8 @@ def describe(settings: Settings, draws: Mapping[str, Array]) -> Iterator[str]:
         f"At the median rates{which}, λ is {growth:.4f}. The matrix, with a row and a column for "
         f"{listed(cycle.names)}, is {_written(matrix)}."
     )
+    if growth > _FASTEST:
+        yield f"Few animals grow {growth:.3g}-fold in a year. Check that no rate is a percentage."
     if matrices.reach(matrix).all():
         return
     text = "The matrix is reducible: not every stage leads to every other."

@@ -57,7 +57,7 @@ class Matrix(RateModel[Settings, Projection]):
         if "matrix" not in tables:
             return self
         given = settings.model_dump(exclude_unset=True)
-        found = printed.as_settings(tables["matrix"], settings.stages)
+        found = printed.as_settings(tables["matrix"], settings.stages, settings.rates)
         return type(self)(
             parse(Settings, given | found, f"[settings] with {tables['matrix'].place}")
         )

@@ -128,13 +128,13 @@ class Settings(Section):
         return both
 
     def _likely_births(self) -> Iterator[tuple[str, str]]:
-        """The first row; and all of a column whose other cells are too large to be survival."""
+        """The first row; and all but the diagonal of a column that is too large to be survival."""
         lower = Counter[str]()
         for stage, to, cell in self._cells():
             if isinstance(cell, float) and to != self.stages[0]:
                 lower[stage] += cell  # type: ignore[assignment]
         for stage, to, _ in self._cells():
-            if to == self.stages[0] or lower[stage] > _SURELY_BIRTHS:
+            if to == self.stages[0] or (lower[stage] > _SURELY_BIRTHS and to != stage):
                 yield stage, to
 
     def life_cycle(self) -> LifeCycle:

@@ -24,6 +24,7 @@ TABLE = TableSpec(
     ),
     key=(),
     required=False,
+    weight="freq",
     other_headers=("year", *RELEASED),
 )
 _LIVE = re.compile("[.01A-CE-Z]+")

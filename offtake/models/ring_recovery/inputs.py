@@ -83,6 +83,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         if present
     ]
     notes.insert(0, f"The histories are read as {found.format}, for {spans(years)}.")
+    notes += () if "histories" in tables else table.notes
     visited = _visits(found, settings, groups, years) & flags["has_live"]
     data["visited"] = ("group", "year"), 1.0 * visited
     for group, own in zip(groups, visited, strict=True):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from offtake.common.words import listed
@@ -12,6 +13,7 @@ from offtake.tables.cells import Grid, Row
 from offtake.tables.ringing import from_recaptures, from_recoveries
 
 MAX_OCCASIONS = 150
+_STRAY, _SURELY_SOME = 5, 20
 RELEASED = ("released", "releases", "ringed", "banded", "marked")
 _NEVER = ("never", "neverseen", "neverrecovered", "neverrecaptured", "notrecovered")
 _SYNONYMS = dict.fromkeys(_NEVER, "never") | {"age": "age_at_ringing"}
@@ -35,6 +37,7 @@ RECOVERIES = TableSpec(
     ),
     key=(),
     required=False,
+    weight="birds",
 )
 
 
@@ -73,10 +76,13 @@ def m_array(form: str | None, grid: Grid, source: TableSource) -> Reshaped | Non
         "birds are met before they could be. Check the row, and format in [settings].": (
             met.where(after < soonest).sum(axis=1) > 0
         ),
-        "a count is missing. Write 0 for none.": (met.isna() & (after >= soonest)).any(axis=1),
         "more birds are met again than were released. Correct it.": left < 0,
         "it is not the sum of the row. Correct it.": (frame["never"] - left).abs() > 0,
     }
+    gaps = met.isna() & (after >= soonest)
+    refuse(
+        p for y in met for p in table.problems(gaps[y], years[y], "it is empty. Write 0 for none.")
+    )
     refuse(p for fault, at in faults.items() for p in table.problems(at, "released", fault))
 
     first = int(frame["year"].min())
@@ -132,10 +138,19 @@ def from_totals(ringed: Table, recoveries: Table) -> Table:
     own = pd.Series(
         [cohorts.get(cohort(r["ringing_year"], r[_LABELS])) for _, r in dead.iterrows()]
     )
-    message = f"{ringed.place} has no such birds ringed in that year. Add them."
+    message = (
+        f"{ringed.place} has no such birds ringed in that year. Add them, or filter both tables "
+        "alike."
+    )
     refuse(recoveries.problems(own.isna(), "ringing_year", message))
     left = totals["ringed"] - dead["birds"].groupby(own).sum().reindex(totals.index, fill_value=0)
     refuse(ringed.problems(left < 0, "ringed", "more were recovered than that. Correct it."))
+
+    _refuse_unrecovered(ringed, totals["ringed"] - left)
+    years = np.unique([*totals["year"], *dead["recovery_year"]])
+    stray = dead["recovery_year"].eq(years[-1]) & (np.diff(years)[-1:] >= _STRAY).any()
+    message = "that is long after any other. Check it: every year up to it is taken as searched."
+    notes = tuple(recoveries.problems(stray, "recovery_year", message))
 
     fates = Counter[tuple[int, int | None, str]]()
     for at, year, cause, birds in zip(
@@ -152,5 +167,19 @@ def from_totals(ringed: Table, recoveries: Table) -> Table:
     frame = pd.DataFrame(rows, columns=["ch", "freq", *_LABELS, "cause"], dtype=object)
     place = f"{ringed.place} with {recoveries.place}"
     return Table(
-        frame, place, dict(enumerate(lines)), facts={"first_year": first, "format": "live_dead"}
+        frame,
+        place,
+        dict(enumerate(lines)),
+        notes=notes,
+        facts={"first_year": first, "format": "live_dead"},
     )
+
+
+def _refuse_unrecovered(ringed: Table, recovered: pd.Series) -> None:
+    """A filter on one table alone would leave a class that seems never to be found."""
+    totals = ringed.frame.assign(recovered=recovered).fillna(dict.fromkeys(_LABELS, ""))
+    sums = totals.groupby(_LABELS)[["ringed", "recovered"]].transform("sum")
+    expected = sums["ringed"] * recovered.sum() / totals["ringed"].sum()
+    message = "none of this group and age was ever recovered. Filter both tables alike."
+    lost = (sums["recovered"] == 0) & (expected > _SURELY_SOME)
+    refuse(ringed.problems(lost, "ringed", message)[:1])

@@ -32,6 +32,9 @@ def settled(settings: Settings, birds: Table) -> Settings:
         classes = found["age_classes"] = dict.fromkeys(rates, (0, 1))
 
     groups = set(frame["group"].dropna())
+    if len(groups) == 2 and len(groups & set(settings.ringed_as_young)) == 1 and classes:
+        # The two groups are the ages, and the young grow up to share the adults' rates.
+        groups = set()
     has_causes = frame["cause"].notna().any()
     for rate in RATES.keys() - written:
         own = groups - set(settings.unhunted) if rate == "hunting_share" else groups

@@ -21,6 +21,7 @@ def table(settings: Settings) -> TableSpec:
         (Column("year", "year"), Column("harvest", "count")),
         min_rows=_FEWEST,
         others=Column("", "count", positive=True, errors="{}_cv"),
+        total="harvest",
         indices=settings.absolute,
     )
 
