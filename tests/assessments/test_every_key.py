@@ -194,7 +194,10 @@ def small(name):
     projection = given.setdefault("projection", {})
     projection["trajectories"] = 60
     if name != "puffin-take":
-        projection |= {"years": 4, "crash_fraction": 0.97}
+        projection["years"] = 4
+    # So that some runs crash. A season would close, and then nothing would move it.
+    if not name.startswith(("puffin-take", "ptarmigan")):
+        projection["crash_fraction"] = 0.97
     if name.startswith("eider"):
         # A growing flyway, so that there is a harvest to move.
         flyway = projection.get("flyway", given["settings"])

@@ -104,5 +104,5 @@ def test_slips_are_caught(change, mend):
 def test_more_than_all_cannot_survive():
     given = example("puffin-matrix")
     given["settings"]["survival"].append({"stage": "5", "to": "5", "rate": 0.2})
-    with pytest.raises(offtake.InputError, match=r"stage '5' add up to 1\.12"):
+    with pytest.raises(offtake.InputError, match=r"stage '5' adds up to 1\.12"):
         offtake.check(given)
