@@ -6,11 +6,14 @@ import pandas as pd
 import pytest
 
 import offtake
+from offtake.advice.advising import advise
 from offtake.models.surplus_production.dynamics import growth
+from offtake.review.checklist import redefine
 from offtake.review.refits import mase, mohns_rho
 from offtake.review.residuals import runs_chance
+from offtake.review.streams import without_each
 
-from support import command
+from support import command, tiny_fit
 
 YEARS = np.arange(1985, 2025)
 
@@ -117,3 +120,13 @@ def test_the_command_prints_the_checklist_and_reports_it(example_run, tmp_path):
     assert "PASS  Predictive fit: Recruits" in done.stdout
     assert "Hindcast" in set(pd.read_csv(tmp_path / "tables" / "checks.csv")["check"])
     assert "The checklist" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["greylag", "puffin", "ptarmigan", "penguin", "eider", "sandeel"])
+def test_advice_can_be_given_without_any_one_stream(name):
+    for dropped in without_each(redefine(tiny_fit(name)), tiny_fit(name)).values():
+        fit = tiny_fit(name)
+        fit.tree["constant_data"] = dropped.data
+        [found, *_] = advise(fit, brief=True).appraisals
+        assert np.isfinite(found.decision.harvest)

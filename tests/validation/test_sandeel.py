@@ -26,9 +26,11 @@ def test_north_sea_area_4(real_data, tmp_path):
     )
     result = offtake.run({"model": "forage_fish"}, tmp_path, data={"stock": stock, "ages": ages})
     print(result.fit.diagnostics, *result.advice, result.fit.estimates.head(3), sep="\n")
-    crashes = result.scenarios.query("metric == 'p_crash' and group != 'rules'")["value"].to_numpy()
+    rows = result.scenarios.query("metric == 'p_crash' and group != 'rules'")
+    low, high = (rows[rows["scenario"] == name]["value"].to_numpy() for name in ("F_low", "F_high"))
     assert result.fit.accepted
-    assert (crashes[::3] < crashes[2::3]).all()
+    assert len(low) == 6
+    assert (low < high).all()
 
 
 @pytest.mark.parametrize("site", ["shetland", "foula"])

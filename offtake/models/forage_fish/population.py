@@ -40,6 +40,11 @@ _MOST_SEARCHED = 5
 """Fishing mortality on the most selected age, which leaves under 1% of it."""
 
 
+def _has_record(data: xr.Dataset) -> bool:
+    """Given rates have none, and a check may have dropped the recruits."""
+    return "recruits" in data and bool(data["recruits"].count())
+
+
 class Trials:
     """The stock's worlds, its levels of fishing, and what counts as its crash."""
 
@@ -54,7 +59,7 @@ class Trials:
         self.settings, self.options, self.data, self.seed = settings, options, data, seed
         self.worlds = [World(r, m) for r in options.recruitment for m in options.mortality]
         self._draws = draws.drop_dims("year", errors="ignore")
-        found = biology.reference_levels(data) if "ssb" in data else {}
+        found = biology.reference_levels(data) if _has_record(data) else {}
         given = found | options.f_levels
         self.levels = {name: given[name] for name in biology.LEVELS if name in given}
         if sorted(self.levels.values()) != list(self.levels.values()):
@@ -117,7 +122,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     futures += [Future(partial(stock, world), world.label, (world.label,)) for world in others]
 
     effects, premises, history, year = [], [], None, 0
-    if "ssb" in data:
+    if _has_record(data):
         residuals = xr.ufuncs.log(data["recruits"] / fit.draws["expected_recruits"]).dropna("year")
         drift = np.exp(
             residuals.isel(year=slice(-options.recent_years, None)).mean("year")

@@ -94,7 +94,8 @@ def future(settings: Settings, sst: Driver, data: xr.Dataset, draws: Mapping[str
 def _informed(settings: Settings, posterior: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
     """The anomalies of the cohorts that were old enough to be seen in the index."""
     age = 1 + int(np.argmax(settings.life_table().vulnerability >= _SEEN_FROM))
-    last = max(int(data["index"].dropna("year")["year"][-1]) - age, int(data["year"][0]))
+    seen = int(data["year"].where(data["index"].notnull(), 0).max())
+    last = max(seen - age, int(data["year"][0]))
     return posterior["recruitment_anomaly"].sel(year=slice(last))
 
 

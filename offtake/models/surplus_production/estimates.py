@@ -6,7 +6,8 @@ import xarray as xr
 def leading_index(data: xr.Dataset) -> str:
     """The index of unknown scale that was observed last, in whose units policies are given."""
     relative = data["index"].where(data["relative"] > 0, drop=True)
-    return str(relative["year"].where(relative.notnull()).max("year").idxmax("series").item())
+    # A check may have dropped all of an index's values.
+    return str(relative["year"].where(relative.notnull(), 0).max("year").idxmax("series").item())
 
 
 def index_per_animal(draws: xr.Dataset, data: xr.Dataset, name: str) -> xr.DataArray:
