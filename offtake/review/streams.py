@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.advice.advising import advise
+from offtake.advice.decision import Decision
 from offtake.assessments.definition import Definition
 from offtake.common.words import listed
 from offtake.fitting.series import group_of
@@ -36,13 +37,20 @@ def without_each(definition: Definition, fit: Fit) -> dict[str, Definition]:
     return variants if len(variants) > 1 else {}
 
 
-def _advised(fit: Fit) -> dict[str, tuple[str, float]]:
-    """By group, what is advised and this year's harvest under it."""
+def _advised(fit: Fit) -> dict[str, tuple[str, Decision]]:
+    """By group, what is advised and what it sets this year."""
     return {
-        each.group: (each.recommended.get(each.group) or "No harvest", each.decision.harvest)
+        each.group: (each.recommended.get(each.group) or "No harvest", each.decision)
         for each in advise(fit, brief=True).appraisals or ()
         if each.decision
     }
+
+
+def _stands(then: Decision, now: Decision) -> bool:
+    """A search follows the estimates, so its amount always moves a little."""
+    if now.control == then.control and np.isclose(now.amount, then.amount, _SAME_HARVEST):
+        return True
+    return bool(then.harvest and np.isclose(now.harvest, then.harvest, _SAME_HARVEST))
 
 
 def dropped(
@@ -59,13 +67,12 @@ def dropped(
                     group_of(refit, group)["observed_data"]
                 ):
                     continue
-                # A model's standard policies follow its estimates, so their names always move.
                 moves = [
                     f"{'' if name == group else name} from '{then[0]}' to '{now[0]}'".lstrip()
                     for name, then in advised.items()
                     if group in ("", name)
                     and (now := again.get(name, then))[0] != then[0]
-                    and not np.isclose(now[1], then[1], _SAME_HARVEST)
+                    and not _stands(then[1], now[1])
                 ]
                 verdict, reason = _judge(
                     moves, *(headline(each, group, model) for each in (fit, refit))

@@ -54,7 +54,9 @@ def test_the_other_published_files_read_as_they_are(real_data):
     # The workbook's own column of temperatures is set aside for the file with no header.
     series = together.tables["series"][["year", "harvest", "season_days"]]
     given["data"]["sst"] = {"file": str(folder / "Sep-Aug SST.csv"), "header": ["year", "sst"]}
-    xr.testing.assert_allclose(define(given, {"series": series}).data, together.data)
+    apart = define(given, {"series": series}).data
+    xr.testing.assert_allclose(apart.drop_dims("later_year"), together.data)
+    assert apart["later_year"].values.tolist() == list(range(2016, 2024))
 
     columns = Column("colony", "name"), Column("year", "year"), Column("success", "amount")
     source = TableSource(columns={"colony": "Location", "success": "P"})
