@@ -138,6 +138,14 @@ def _one_spelling(names: pd.Series) -> tuple[pd.Series, list[str]]:
         for each in twins.values()
         if len(each) > 1
     ]
+    alike = defaultdict(list)
+    for folded, each in twins.items():
+        alike[values.key(folded)].append(each[0])
+    notes += [
+        f"{listed(map(repr, each))} are read as different names. If they are one, spell them alike."
+        for each in alike.values()
+        if len(each) > 1
+    ]
     spelt = {name: each[0] for each in twins.values() for name in each[1:]}
     return names.replace(spelt) if spelt else names, notes
 

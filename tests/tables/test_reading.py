@@ -121,6 +121,11 @@ def test_slips_are_warned_of(read):
     assert "are read as one name" in notes
 
 
+def test_names_that_differ_in_punctuation_are_warned_of(read):
+    table = read(HEADER + "East,2000,5,0.1\nEast.,2001,6,0.1\n")
+    assert any("'East' and 'East.' are read as different names" in note for note in table.notes)
+
+
 def test_a_count_has_decimals_where_its_column_or_unit_shows_them(read):
     rows = f"{HEADER}A,2000,1.234,0.25\nA,2001,"
     assert read(f"{rows}2.5,\n").frame["bag_size"][0] == 1.234
