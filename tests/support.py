@@ -1,6 +1,5 @@
 """What several tests need."""
 
-import ctypes
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +14,7 @@ from offtake.assessments import examples
 from offtake.assessments.definition import define, read_toml
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
-from offtake.fitting.compiler.native import for_nutpie
+from offtake.fitting.compiler.native import evaluate, for_nutpie
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import MULTINOMIAL
 from offtake.fitting.sampler import Sampler
@@ -102,12 +101,7 @@ def assert_nominal(coverage):
 
 def native(program, point):
     """The status, value and gradient that nutpie gets from a program."""
-    compiled = for_nutpie(program, None)
-    function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
-    arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
-    addresses = (array.ctypes.data for array in arrays)
-    status = function(compiled.compiled_logp_func.address)(len(point), *addresses, 0)
-    return status, arrays[2][0], arrays[1]
+    return evaluate(for_nutpie(program, None), point)
 
 
 def ring_log_likelihood(data, survival, fidelity, recapture, recovery):

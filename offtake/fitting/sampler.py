@@ -15,7 +15,7 @@ from offtake.common.arrays import Array
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.compiler.native import for_nutpie, is_finite_at
+from offtake.fitting.compiler.native import evaluate, for_nutpie
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.predictive import labelled
 from offtake.fitting.runs import Run, thin
@@ -88,7 +88,7 @@ class Sampler:
         """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
         compiled, shapes = self.bind(data, priors)
         # When nutpie fails to start, its other threads run on, and crash as Python exits.
-        if not any(is_finite_at(compiled, compiled.initial_point_func(n)) for n in range(_STARTS)):
+        if all(evaluate(compiled, compiled.initial_point_func(n))[0] for n in range(_STARTS)):
             raise SamplingError("the model has no finite density near its starting values")
         stored = Traced(shapes, self._stored)
         kept = kept or settings.draws

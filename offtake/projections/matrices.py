@@ -87,17 +87,16 @@ class LifeCycle:
 
         Each has its places among the stages that are counted.
         """
-        reach = np.eye(len(self.stages), dtype=bool)  # [from, to], by surviving
+        links = np.zeros((len(self.stages),) * 2)
         for flow in self.survivals:
-            reach[flow.source, flow.target] = True
-        for via in range(len(self.stages)):
-            reach |= reach[:, [via]] & reach[via]
+            links[flow.target, flow.source] = 1
+        leads = reach(links).T  # [from, to], by surviving
         # An end is a stage that leads only to stages that lead back to it.
-        ends = (reach <= reach.T).all(axis=1)
+        ends = (leads <= leads.T).all(axis=1)
         lines: dict[bytes, list[int]] = {}
         for stage in self.counted:
-            reached = np.flatnonzero(reach[stage] & ends)
-            if reach[np.ix_(reached, reached)].all():
+            reached = np.flatnonzero(leads[stage] & ends)
+            if leads[np.ix_(reached, reached)].all():
                 lines.setdefault(reached.tobytes(), []).append(stage)
         found = {" + ".join(self.stages[s] for s in line): line for line in lines.values()}
         if len(lines) == 1:

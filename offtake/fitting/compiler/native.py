@@ -190,9 +190,10 @@ def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCM
     )
 
 
-def is_finite_at(compiled: CompiledPyMCModel, point: Array) -> bool:
-    """Whether nutpie would take the density and its gradient there."""
+def evaluate(compiled: CompiledPyMCModel, point: Array) -> tuple[int, float, Array]:
+    """The status, value and gradient that nutpie gets. A status of 0 means that all are finite."""
     density = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
     arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
     addresses = (array.ctypes.data for array in arrays)
-    return not density(compiled.compiled_logp_func.address)(len(point), *addresses, 0)
+    status = density(compiled.compiled_logp_func.address)(len(point), *addresses, 0)
+    return status, arrays[2][0], arrays[1]

@@ -204,9 +204,10 @@ class Matrix(RateModel[Settings, Projection]):
         # Where no rate is uncertain, one matrix serves every draw.
         size = count if any(np.ptp(v) for name, v in means.items() if name != "harvest") else 1
         rates = {name: values[:size] for name, values in means.items()} | {"": np.ones(size)}
-        over = cycle.survival(rates) > 1 + 1e-9
+        survival = cycle.survival(rates)
+        over = survival > 1 + 1e-9
         for stage in np.flatnonzero(over.any(axis=0)):
-            total = cycle.survival(rates)[:, stage].max()
+            total = survival[:, stage].max()
             mend = "Write shares as fractions, and split a stage with '1 - name'."
             if settings.matrix is not None:
                 mend = "A column is the stage left. If some cells are births, give reproduction."
