@@ -73,7 +73,7 @@ def _cautions(found: Appraisal) -> Iterator[str]:
         )
     if costs.strictly_best == longest:
         texts.append(
-            f"{longest:g} days is the end of the list of seasons, and no longer one was tried."
+            f"{longest:g} days is the end of the list of seasons, and nothing longer was tried."
         )
     if costs.nearly < advised:
         share = costs.harvests[costs.nearly] / costs.harvests[advised]
