@@ -35,7 +35,9 @@ def choose(
     One that opens this year goes before one that opens later, and that before the baseline.
     """
     policies, now = list(outcomes["policy"].values), opens_now(outcomes)
-    ever = dict(zip(policies, (outcomes["p_closure"].values < 1).any(axis=1), strict=True))
+    # A negative amount, such as more prey, is a scenario and no harvest.
+    takes = (outcomes["p_closure"].values < 1) & (outcomes["first_amount"].values >= 0)
+    ever = dict(zip(policies, takes.any(axis=1), strict=True))
 
     def standing(label: str) -> tuple[bool, float]:
         handicap = 0 if label in favoured else MARGIN * abs(scores[label])

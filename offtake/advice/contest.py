@@ -72,7 +72,7 @@ class Contest:
         """With every risk moved by `slack` Monte Carlo errors."""
         broken = self._broken(self.required, slack) if slack else self.broken
         eligible = self.eligible
-        if self.metric == "abundance_lost" and self.first.policies[0] in broken:
+        if self.population.takes_prey and self.first.policies[0] in broken:
             # A fishery is never advised as the cure for a predator that is failing without one.
             eligible = []
         return choose(self.first.outcomes, self.scores, eligible, self.favoured, broken)

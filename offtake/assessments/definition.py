@@ -16,7 +16,8 @@ import xarray as xr
 
 from offtake.assessments import examples, idle
 from offtake.assessments.carrying import Carried, earlier_draws
-from offtake.assessments.distributions import Distribution, Prior
+from offtake.assessments.distributions import Prior
+from offtake.assessments.priors import doubts, read_priors
 from offtake.assessments.rates import Borrowed, borrow, draw_rates, possible
 from offtake.assessments.requests import check_request, read_policies
 from offtake.assessments.sections import Section, parse
@@ -72,14 +73,13 @@ class Definition:
 
     def stated(self) -> dict[str, Any]:
         """The assessment file that says all of this outright."""
-        priors = {name: prior.value for name, prior in self.priors.items()}
         return {
             "model": self.name,
             "title": self.title,
             "simulated": self.simulated,
             "data": {name: _dump(s, exclude_defaults=True) for name, s in self.sources.items()},
             "settings": _dump(self.model.settings),
-            "priors": {k: _dump(v) if isinstance(v, Section) else v for k, v in priors.items()},
+            "priors": {name: prior.stated() for name, prior in self.priors.items()},
             "sampler": _dump(self.sampler),
             "projection": _dump(self.projection),
             "policy": [_dump(policy) for policy in self.policies],
@@ -190,7 +190,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
 
     data, notes = model.prepare(tables)
     defaults = model.priors(data) if isinstance(model, FittedModel) else {}
-    priors = problems.attempt(_read_priors, defaults, file.priors, place)
+    priors = problems.attempt(read_priors, defaults, file.priors, place)
     problems.attempt(check_request, model, data, projection, policies)
     carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
     refuse(problems.found)
@@ -200,11 +200,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     notes += [*idle.rows(tables, data), *idle.sampler_keys(model, file.sampler)]
     notes += idle.keys("settings", model.settings, model.idle(data, priors))
     notes += idle.projection_keys(model, data, projection, policies)
-    notes += [
-        f"{place}, [priors] {name}: {doubt}"
-        for name in file.priors
-        if (doubt := priors[name].doubt(defaults[name]))
-    ]
+    notes += doubts({name: priors[name] for name in file.priors}, defaults, place)
     return Definition(
         carry_forward=file.carry_forward,
         carried=carried,
@@ -269,25 +265,3 @@ def _read_tables(
             )
         sources[name] = source
     return sources, tables
-
-
-def _read_priors(
-    defaults: Mapping[str, Prior], given: Mapping[str, Any], place: str
-) -> dict[str, Prior]:
-    priors, problems = dict(defaults), Problems()
-    for name, value in given.items():
-        where = f"{place}, [priors] {name}"
-        if name not in defaults:
-            problems.found.append(f"{where}: there is no such parameter. {suggest(name, defaults)}")
-            continue
-        fixed = isinstance(value, int | float) and not isinstance(value, bool)
-        if isinstance(value, str):
-            problems.found.append(f"{where}: write a number without quotes, or a distribution.")
-            continue
-        chosen = float(value) if fixed else problems.attempt(parse, Distribution, value, where)
-        if chosen is not None:
-            priors[name] = defaults[name].replaced(chosen)
-            if problem := priors[name].problem():
-                problems.found.append(f"{where}: {problem}")
-    refuse(problems.found)
-    return priors

@@ -1,7 +1,8 @@
 """A distribution as an assessment file states it, for priors and for published rates."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -175,6 +176,33 @@ class Prior:
     """Whether a value of 0 gives the model as it was before this parameter was added."""
     start: float | None = None
     """Where the sampler starts, if not in the middle of the prior."""
+    groups: tuple[str, ...] = ()
+    """The regions or colonies that may each be given their own."""
+    own: Mapping[str, "Prior"] = field(default_factory=dict)
+    """For every one of them, once any has been."""
+
+    def of(self, group: str) -> "Prior":
+        return self.own.get(group, self)
+
+    @property
+    def values(self) -> list[float | Distribution]:
+        """Each group's, or the one for all."""
+        return [each.value for each in self.own.values()] or [self.value]
+
+    @property
+    def is_estimated(self) -> bool:
+        return any(isinstance(value, Distribution) for value in self.values)
+
+    def is_fixed_at(self, number: float) -> bool:
+        return all(value == number for value in self.values)
+
+    def stated(self) -> Any:
+        """As an assessment file would give it."""
+        if self.own:
+            return {group: each.stated() for group, each in self.own.items()}
+        if isinstance(self.value, Distribution):
+            return self.value.model_dump(mode="json", exclude_none=True)
+        return self.value
 
     def replaced(self, value: float | Distribution) -> "Prior":
         """With the user's value. A vague one starts where the default would have."""
@@ -189,7 +217,7 @@ class Prior:
     @property
     def is_off(self) -> bool:
         """If so it is left out of a fit's fingerprint, which an earlier release's must match."""
-        return self.is_extra and self.value == 0
+        return self.is_extra and self.is_fixed_at(0)
 
     def problem(self) -> str | None:
         limits = f"between {self.lower:g} and {self.upper:g}"
@@ -218,6 +246,8 @@ class Prior:
         return f"{centre:,.7g} lies far above the default prior, {usual}. Check its unit.{hint}"
 
     def __str__(self) -> str:
+        if self.own:
+            return "; ".join(f"{group}: {each}" for group, each in self.own.items())
         if isinstance(self.value, Distribution):
             return str(self.value)
         return f"fixed at {self.value:,.7g}"
@@ -226,3 +256,9 @@ class Prior:
 def autocorrelation(of: str) -> Prior:
     """Of yearly effects. It is fixed at 0 unless the user gives it a value or a prior."""
     return Prior(0.0, f"Correlation of one year's {of} with the next", -1, 1, is_extra=True)
+
+
+def by_group(priors: Mapping[str, Prior], groups: Iterable[object]) -> dict[str, Prior]:
+    """The same, each of which may be given by group."""
+    names = tuple(map(str, groups))
+    return {name: replace(prior, groups=names) for name, prior in priors.items()}

@@ -42,10 +42,15 @@ def shared_values(data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, Ar
             values[f"{name}_data"] = variable.fillna(variable.attrs.get("filler", 1)).values
             values[f"{name}_seen"] = variable.notnull().values
     for name, prior in priors.items():
-        given = prior.value
-        numbers = given.parameters() if isinstance(given, Distribution) else {"fixed": given}
-        values |= {f"{name}_prior_{key}": np.array(value) for key, value in numbers.items()}
+        for at, given in enumerate(prior.values):
+            numbers = given.parameters() if isinstance(given, Distribution) else {"fixed": given}
+            stem = _stem(name, at if prior.own else None)
+            values |= {f"{stem}_{key}": np.array(value) for key, value in numbers.items()}
     return {name: np.array(value, dtype=float, order="C") for name, value in values.items()}
+
+
+def _stem(name: str, group: int | None) -> str:
+    return f"{name}_prior" if group is None else f"{name}_prior_{group}"
 
 
 class Builder:
@@ -58,8 +63,10 @@ class Builder:
         coords = {str(name): data[name].values for name in data.dims}
         self.model = pm.Model(coords=coords, check_bounds=False)
         self.observations: dict[str, Observation] = {}
-        self.stated: dict[Tensor, tuple[Distribution, tuple[int, ...]]] = {}
-        """The variables that have a prior of the assessment's, with it and their shape."""
+        self.stated: dict[Tensor, tuple[list[Prior], tuple[int, ...]]] = {}
+        """The variables that have a prior of the assessment's, with each group's, and a shape."""
+        self.pieces: set[Tensor] = set()
+        """Single groups' unknowns. They are saved only as the variable that they make up."""
         self._values = shared_values(data, priors)
 
     def _shared(self, name: str, dims: tuple[Any, ...] = ()) -> Tensor:
@@ -83,35 +90,59 @@ class Builder:
         return pt.sqrt(spread**2 + as_spread(self.data(name)) ** 2)
 
     def is_estimated(self, name: str) -> bool:
-        return isinstance(self.priors[name].value, Distribution)
+        return self.priors[name].is_estimated
 
     def is_fixed_at(self, name: str, value: float) -> bool:
-        return self.priors[name].value == value
+        return self.priors[name].is_fixed_at(value)
 
     def parameter(
         self, name: str, dims: str | tuple[str, ...] | None = None, stored_as: str | None = None
     ) -> Tensor:
         """A parameter under its prior, or its fixed value."""
-        given, label = self.priors[name].value, stored_as or name
+        prior, label = self.priors[name], stored_as or name
         names = (dims,) if isinstance(dims, str) else dims or ()
         shape = tuple(len(self.model.coords[dim]) for dim in names)
+        if prior.own:
+            groups = list(map(str, self.model.coords[names[0]]))
+            places = [prior.groups.index(group) for group in groups]
+            each = [prior.of(group) for group in groups]
+            pieces = [
+                self._value(f"{label}_of_{at}", _stem(name, at), own, shape[1:], shape=shape[1:])
+                for at, own in zip(places, each, strict=True)
+            ]
+            self.pieces.update(pieces)
+            made = pm.Deterministic(label, pt.stack(pieces), dims=dims)
+        else:
+            each, made = [prior], self._value(label, _stem(name, None), prior, shape, dims=dims)
+            if not prior.is_estimated:
+                made = pm.Deterministic(label, made, dims=dims)
+        if prior.is_estimated:
+            self.stated[made] = each, shape
+        return made
+
+    def _value(
+        self, label: str, stem: str, prior: Prior, size: tuple[int, ...], **options: Any
+    ) -> Tensor:
+        given, start = prior.value, prior.start
         if not isinstance(given, Distribution):
-            value = self._shared(f"{name}_prior_fixed")
-            return pm.Deterministic(label, pt.full(shape, value) if shape else value, dims=dims)
-        numbers = {key: self._shared(f"{name}_prior_{key}") for key in given.parameters()}
+            value = self._shared(f"{stem}_fixed")
+            return pt.full(size, value) if size else value
+        numbers = {key: self._shared(f"{stem}_{key}") for key in given.parameters()}
         family = _FAMILIES[given.distribution]
-        start = self.priors[name].start
         if given.truncated and start is None:
             # PyMC's own start can lie outside the bounds.
             start = float(given.quantile(0.5))
-        options = {"dims": dims, "initval": None if start is None else np.full(shape, start)}
+        options["initval"] = None if start is None else np.full(size, start)
         if given.truncated:
             lower, upper = (bound if np.isfinite(bound) else None for bound in given.support)
-            made = pm.Truncated(label, family.dist(**numbers), lower, upper, **options)
-        else:
-            made = family(label, **numbers, **options)
-        self.stated[made] = given, shape
-        return made
+            return pm.Truncated(label, family.dist(**numbers), lower, upper, **options)
+        return family(label, **numbers, **options)
+
+    @property
+    def unknowns(self) -> list[Tensor]:
+        """The saved variables from which all others follow."""
+        free = [rv for rv in self.model.free_RVs if rv not in self.pieces]
+        return [*free, *(each for each in self.stated if each not in free)]
 
     def observe(self, name: str, family: Family, *parameters: Tensor) -> None:
         """A likelihood for the data variable `name`. Missing cells add nothing, but are drawn."""

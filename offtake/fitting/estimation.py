@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.assessments.definition import Definition, arranged, versions
-from offtake.assessments.distributions import Distribution, Prior
+from offtake.assessments.distributions import Prior
 from offtake.assessments.rates import Given
 from offtake.common import progress
 from offtake.errors import SamplingError
@@ -95,9 +95,13 @@ def jobs_of(definition: Definition) -> dict[str, Job]:
     units = {"": data}
     if dim := model.split_dim():
         units = {str(name): data.sel({dim: [name]}) for name in data[dim].values}
-    shared = definition.fingerprint(), model.build
+    shared, priors = definition.fingerprint(), definition.priors
+    # A group with priors of its own has a model of its own.
+    differ = any(prior.own for prior in priors.values())
     return {
-        name: Job(*shared, own, definition.priors, definition.sampler, name)
+        name: Job(
+            shared + (name if differ else ""), model.build, own, priors, definition.sampler, name
+        )
         for name, own in units.items()
     }
 
@@ -217,7 +221,7 @@ def _record(
         plain,
         assessment=definition.stated(),
         priors={name: [str(p), p.meaning] for name, p in _parameters(definition).items()},
-        estimated=[name for name, p in priors.items() if isinstance(p.value, Distribution)],
+        estimated=[name for name, p in priors.items() if p.is_estimated],
         data_hashes=definition.data_hashes(),
         versions=versions(),
         carried=definition.carried[1],

@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.compiler.tracing import Traced
@@ -31,22 +32,30 @@ def labelled(model: pm.Model, values: Mapping[str, Array], data: xr.Dataset) -> 
     return draws.assign_coords({name: labels[name] for name in draws.dims})
 
 
-def _given_draws(model: pm.Model, draws: xr.Dataset, outputs: Sequence[Any]) -> list[Array]:
+def _given_draws(builder: Builder, draws: xr.Dataset, outputs: Sequence[Any]) -> list[Array]:
     """`outputs` for each draw of the free parameters."""
     if not outputs:
         return []
-    free = {rv: draws[rv.name].values for rv in model.free_RVs}
+    free = {rv: draws[rv.name].values for rv in builder.unknowns}
     traced = Traced({rv: values.shape[2:] for rv, values in free.items()}, outputs)
     return traced(np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], axis=-1))
+
+
+def _drawn(priors: Sequence[Prior], size: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """From one prior for all, or from each group's along the second axis."""
+    if len(priors) > 1:
+        return np.stack([_drawn([each], (size[0], *size[2:]), rng) for each in priors], axis=1)
+    given = priors[0].value
+    return given.draw(rng, size) if isinstance(given, Distribution) else np.full(size, given)
 
 
 def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Dataset:
     model = builder.model
     # PyMC cannot draw from a very vague prior, nor from a narrow slice of one.
-    own = {rv: given.draw(rng, (count, *shape)) for rv, (given, shape) in builder.stated.items()}
+    own = {rv: _drawn(each, (count, *shape), rng) for rv, (each, shape) in builder.stated.items()}
     own = {rv: np.clip(each, -_VAST, _VAST) for rv, each in own.items()}
     values = {rv.name: each[None] for rv, each in own.items()}
-    if rest := [rv for rv in model.free_RVs if rv not in own]:
+    if rest := [rv for rv in builder.unknowns if rv not in own]:
         # Nothing here is worth compiling.
         seed = int(rng.integers(2**32))
         draw = pm.compile([*own], rest, seed, mode="FAST_COMPILE", on_unused_input="ignore")
@@ -55,7 +64,7 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
         values |= {
             rv.name: np.array([one[at] for one in drawn])[None] for at, rv in enumerate(rest)
         }
-    derived = _given_draws(model, labelled(model, values, builder.inputs), model.deterministics)
+    derived = _given_draws(builder, labelled(model, values, builder.inputs), model.deterministics)
     values |= {v.name: each for v, each in zip(model.deterministics, derived, strict=True)}
     return labelled(model, values, builder.inputs)
 
@@ -75,7 +84,7 @@ def predict(
         for name, observation in builder.observations.items()
         for parameter in observation.parameters
     ]
-    results, replicates, gaps = iter(_given_draws(builder.model, draws, wanted)), {}, {}
+    results, replicates, gaps = iter(_given_draws(builder, draws, wanted)), {}, {}
     for name, observation in builder.observations.items():
         family, parameters = observation.family, [next(results) for _ in observation.parameters]
         values = _replicated(
@@ -116,9 +125,7 @@ def log_likelihood(builder: Builder, draws: xr.Dataset) -> xr.Dataset:
         for name, observation in builder.observations.items()
     }
     found = {}
-    for name, values in zip(
-        terms, _given_draws(builder.model, draws, [*terms.values()]), strict=True
-    ):
+    for name, values in zip(terms, _given_draws(builder, draws, [*terms.values()]), strict=True):
         cells = _cells(builder, name)
         found[name] = _label(values, draws, cells).where(cells.notnull())
     return xr.Dataset(found)

@@ -32,7 +32,9 @@ _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_
 class Sampler:
     def __init__(self, builder: Builder) -> None:
         self._model = builder.model
-        self._free = [variable.name for variable in self._model.free_RVs]
+        self._free = [
+            variable.name for variable in self._model.free_RVs if variable not in builder.pieces
+        ]
         model = self._model
         with progress.bar("Compiling"):
             self._logp = model.logp()

@@ -198,6 +198,8 @@ class Population:
     """Whether each future is a scenario of the user's, whose own best policy is wanted too."""
     score: str = "mean_harvest"
     """The metric that advice makes as large as the limits allow."""
+    takes_prey: bool = False
+    """Whether what is harvested is the population's prey."""
     year: int | None = None
     """The season that advice is for, if the dynamics do not count calendar years; 0 for none."""
     history: xr.DataArray | None = None

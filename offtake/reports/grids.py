@@ -151,7 +151,9 @@ def coming_years(found: Appraisal, words: Vocabulary) -> Grid:
         f"{phrases.where(phrases.required(found)[0].world, found)}: medians and 95% intervals. A "
         "later year's harvest is a forecast, to be set again from that year's data."
     )
-    return Grid(caption, ["Year", words.axis, f"Harvest ({words.unit})"], rows, is_advice=True)
+    return Grid(
+        caption, ["Year", words.axis, f"Harvest ({words.harvest_unit})"], rows, is_advice=True
+    )
 
 
 def groups_grid(appraisals: Sequence[Appraisal], words: Vocabulary) -> Grid:

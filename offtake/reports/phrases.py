@@ -30,7 +30,7 @@ def action(found: Appraisal, words: Vocabulary) -> str:
     is_constant = ", " not in decision.scenario
     amount, share = exact(decision.amount), exact_percent(decision.amount)
     return {
-        "quota": f"a quota of {amount} {words.unit}",
+        "quota": f"a quota of {amount} {words.harvest_unit}",
         "rate": f"a harvest rate of {share} of {words.rate}",
         "season_days": f"a season of {amount} {'day' if decision.amount == 1 else 'days'}",
         "f": f"fishing at {'' if is_constant else 'up to '}f = {amount}",

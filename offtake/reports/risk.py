@@ -54,7 +54,7 @@ def trade_off(found: Appraisal, words: Vocabulary) -> Chart:
             layers.append(content.marked(harvests.iloc[at], risks[at], "Advised"))
         if (limit := phrases.limit_on(metric, found)) is not None:
             layers.append(content.level(limit, "Risk limit"))
-        x_label = f"Mean yearly harvest ({words.unit})"
+        x_label = f"Mean yearly harvest ({words.harvest_unit})"
         panels.append(Panel(f"Chance of {label}", layers, x_label, y_scale="percent"))
     legend = "; ".join(f"{key}, {name}" for key, name in zip(keys, policies, strict=True))
     worst = " in the worst future" if len(trials) > 1 else ""

@@ -12,7 +12,6 @@ import xarray as xr
 from scipy import stats
 
 from offtake.assessments.definition import Definition
-from offtake.assessments.distributions import Distribution
 from offtake.common import progress
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.estimation import jobs_of
@@ -148,7 +147,7 @@ def calibrate(
         raise InputError(f"'{definition.name}' works from given rates. There is no fit to check.")
     sampler = definition.sampler
     short = sampler.model_copy(update={"chains": 2, "draws": min(sampler.draws, 400), "retries": 0})
-    names = [n for n, p in definition.priors.items() if isinstance(p.value, Distribution)]
+    names = [n for n, p in definition.priors.items() if p.is_estimated]
     units = [*jobs_of(replace(definition, sampler=short)).values()]
     judged = tuple(dict.fromkeys([*names, *filter(None, [model.tracked])]))
     sources = [_worlds(unit, [sampler.seed, at]) for at, unit in enumerate(units)]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.assessments.distributions import Distribution
+from offtake.assessments.priors import distributions
 from offtake.common.words import listed
 from offtake.fitting.series import group_of
 from offtake.reports.content import Check, Verdict
@@ -18,22 +19,31 @@ _SENSITIVE, _DOMINATED = 0.1, 0.25
 _UNMOVED = 0.9
 
 
-def _priors(fit: Fit, posterior: xr.Dataset) -> Iterator[tuple[str, Distribution, xr.DataArray]]:
-    stated = record(fit, "assessment")["priors"]
+def _priors(
+    fit: Fit, parts: Mapping[str, xr.Dataset], group: str
+) -> Iterator[tuple[str, Distribution, xr.DataArray, xr.DataArray]]:
+    """Each estimated parameter's label and prior, and its draws after and before the data."""
+    stated, posterior = record(fit, "assessment")["priors"], parts["posterior"]
     for name in record(fit, "estimated"):
         # Where regions are pooled, the prior is on their centre.
-        draws = posterior[f"{name}_centre" if f"{name}_centre" in posterior else name]
-        yield name, Distribution(**stated[name]), draws
+        saved = f"{name}_centre" if f"{name}_centre" in posterior else name
+        after, before = posterior[saved], parts["prior"][saved]
+        for own, prior in distributions(stated[name]).items():
+            if own in ("", group):
+                yield name, prior, after, before
+            elif not group:
+                at = {after.dims[2]: own}
+                yield f"{name} ({own})", prior, after.sel(at, drop=True), before.sel(at, drop=True)
 
 
 def prior_check(fit: Fit, group: str) -> Check:
     parts, tails, unmoved = group_of(fit, group), {}, []
-    for name, prior, draws in _priors(fit, parts["posterior"]):
+    for name, prior, draws, unfitted in _priors(fit, parts, group):
         low, high = prior.scipy().cdf(prior.support)
         share = (prior.scipy().cdf(draws.median(("chain", "draw"))) - low) / (high - low)
         # The most extreme of many elements is expected to lie further out.
         tails[name] = float(2 * np.minimum(share, 1 - share).min() * np.size(share))
-        before = parts["prior"][draws.name].std(("chain", "draw"))
+        before = unfitted.std(("chain", "draw"))
         if (draws.std(("chain", "draw")) > _UNMOVED * before).all():
             unmoved.append(name)
     least = min(tails.values(), default=1)
@@ -63,9 +73,9 @@ def power_check(fit: Fit, group: str, headline: Mapping[str, xr.DataArray]) -> C
     from arviz_stats import psense
 
     parts = group_of(fit, group)
-    priors = list(_priors(fit, parts["posterior"]))
+    priors = list(_priors(fit, parts, group))
     densities = {
-        name: draws.copy(data=prior.scipy().logpdf(draws)) for name, prior, draws in priors
+        name: draws.copy(data=prior.scipy().logpdf(draws)) for name, prior, draws, _ in priors
     }
     tree = xr.DataTree.from_dict(
         {

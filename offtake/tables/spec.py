@@ -32,6 +32,9 @@ class Column:
     errors: str | None = None
     """Where the likelihood uses a series' errors, the column that holds them, however they were
     given. One that ends in `cv` holds CVs, and any other standard errors. `{}` is the series."""
+    is_extra: bool = False
+    """Whether the frame lacks it when it is empty, as in a release that did not know of it. The
+    table's hash then stays the same."""
 
     @property
     def error_column(self) -> str | None:

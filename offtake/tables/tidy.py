@@ -92,7 +92,8 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
         for each in errors
     ]
     notes = (*remarks, *doubts, *layout.notes, *suspects(table, spec))
-    frame = spreads.converted(table.frame, errors)
+    absent = [c.name for c in spec.columns if c.is_extra and not table.has(c.name)]
+    frame = spreads.converted(table.frame, errors).drop(columns=absent)
     return replace(table, frame=frame, notes=notes, facts=other.facts if other else {})
 
 
