@@ -1,7 +1,7 @@
 """Write the simulated tables of the `penguin` example, and its true values.
 
 Survival, movement, steepness, fledging, starting numbers and the spills are from Table 1 of
-Robinson and Plagányi (2008). The prey, Boulders' start and all of the noise are invented.
+Robinson and Plagányi (2008). The prey, its catch, Boulders' start and the noise are invented.
 """
 
 from pathlib import Path
@@ -30,9 +30,9 @@ def main(folder: Path = FOLDER) -> None:
     boom = 1 + 2.5 * np.exp(-(((span - 2001.5) / 2.5) ** 2))
     prey = pd.Series(1500 * boom * rng.lognormal(0, 0.3, len(span)), span).round()
     recruits = (prey * rng.lognormal(-2, 0.5, len(span))).round()
-    pd.DataFrame({"biomass": prey, "recruits": recruits}).astype(int).to_csv(
-        folder / "simulated_prey.csv", index_label="year"
-    )
+    catch = (prey * rng.spawn(1)[0].lognormal(np.log(0.12), 0.25, len(span))).round()
+    fish = pd.DataFrame({"biomass": prey, "recruits": recruits, "biomass_catch": catch})
+    fish.astype(int).to_csv(folder / "simulated_prey.csv", index_label="year")
     spills = [(y, c, n, 0.5) for y, n in {1994: 2500, 2000: 1000}.items() for c in COLONIES[:2]]
     events = pd.DataFrame(spills, columns=["year", "colony", "adults_killed", "chick_loss"])
     events.to_csv(folder / "simulated_events.csv", index=False)

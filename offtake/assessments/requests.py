@@ -76,6 +76,7 @@ def check_request(
     refuse(dict.fromkeys(problems))
     check_size(settings, len(policies) + 1)
     model.check_projection(data, settings)
+    model.check_policies(data, policies)
 
 
 def checked_seed(seed: int) -> int:

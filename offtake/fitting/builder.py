@@ -95,6 +95,12 @@ class Builder:
     def is_fixed_at(self, name: str, value: float) -> bool:
         return self.priors[name].is_fixed_at(value)
 
+    def numbers(self, name: str) -> list[Tensor]:
+        """The parameters of a prior's family, for a model that declares the variable itself."""
+        given = self.priors[name].value
+        assert isinstance(given, Distribution)
+        return [self._shared(f"{_stem(name, None)}_{key}") for key in given.parameters()]
+
     def parameter(
         self, name: str, dims: str | tuple[str, ...] | None = None, stored_as: str | None = None
     ) -> Tensor:

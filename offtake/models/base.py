@@ -101,6 +101,9 @@ class Model[S: Section, P: ProjectionSettings](ABC):
     def check_projection(self, data: xr.Dataset, settings: P) -> None:  # noqa: B027
         """Raise now, before any sampling, whatever would stop the projection."""
 
+    def check_policies(self, data: xr.Dataset, policies: Sequence[Policy]) -> None:  # noqa: B027
+        """The same for the user's policies."""
+
     @abstractmethod
     def populations(self, fit: Fit, request: Request[P]) -> Sequence[Group]:
         """Each group that gets advice: its dynamics, its controls and its standard policies."""

@@ -51,7 +51,8 @@ def _decision(found: Appraisal, words: Vocabulary) -> str:
         text += f", under '{decision.scenario}'"
     if decision.control != "quota" and decision.harvest:
         each = " a year" if words.timeless else ""
-        text += f", which should take about {phrases.expected_harvest(found)} {words.harvest_unit}{each}"
+        expected = f"{phrases.expected_harvest(found)} {words.harvest_unit}"
+        text += f", which should take about {expected}{each}"
     if found.recent_harvest:
         text += f", or {phrases.against_recent(found)}"
     if decision.flagged("over_max_change"):

@@ -21,12 +21,12 @@ class Vocabulary:
     worlds: str = "scenarios"
     timeless: bool = False
     """Whether projections start from a long-run level, and not from today's numbers."""
-    prey_unit: str | None = None
-    """Where the harvest is of the population's prey, and so has a unit of its own."""
+    taken_unit: str | None = None
+    """The harvest's, where it differs, as it does for a catch of prey."""
 
     @property
     def harvest_unit(self) -> str:
-        return self.prey_unit or self.unit
+        return self.taken_unit or self.unit
 
     @property
     def axis(self) -> str:

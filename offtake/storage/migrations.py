@@ -1,6 +1,7 @@
 """Bringing a fit of an earlier format up to the present one, in memory. The file is not changed."""
 
 import json
+from typing import Any
 
 import xarray as xr
 
@@ -35,8 +36,17 @@ def _from_1(tree: xr.DataTree) -> None:
         stated["settings"]["recovery"] = (
             "trend" if tree["constant_data"].attrs["has_causes"] else "1"
         )
+    if stated["model"] == "colony_network" and _has_unlinked_mortality(stated, tree):
+        stated["priors"]["mortality_synchrony"] = 0.0
     tree.attrs |= {
         "offtake_format": 2,
         "assessment": json.dumps(stated, ensure_ascii=False),
         "reset_keys": " ".join(reset),
     }
+
+
+def _has_unlinked_mortality(stated: dict[str, Any], tree: xr.DataTree) -> bool:
+    """Format 1's colonies had good and bad years that were independent, unless they were shared."""
+    settings = stated["settings"]
+    several = tree["constant_data"].sizes["colony"] > 1
+    return bool(settings["stage"] > 1 and not settings["shared_year_effects"] and several)

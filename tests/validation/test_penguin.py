@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -41,25 +42,76 @@ def tables(real_data, last_year, pairs_alone):
     return {"counts": counts, "events": events, "prey": prey}
 
 
-MARGINAL = pytest.mark.xfail(
-    run=False, reason="Movers mix so slowly that acceptance turns on the processor. Use --runxfail."
-)
+GROUPS = {
+    "Algoa Bay": [
+        *("Jahleel Island", "Brenton Island", "St Croix Island"),
+        *("Seal Island Algoa Bay", "Stag Island", "Bird Island"),
+    ],
+    "Namibia": ["Mercury", "Ichaboe", "Halifax", "Possession"],
+}
+FIRST_YEARS = {"Algoa Bay": 1993, "Namibia": 1985}
 
 
-@pytest.mark.parametrize(
-    ("last_year", "pairs_alone"), [(2008, False), pytest.param(2023, True, marks=MARGINAL)]
-)
-def test_the_real_counts_are_accepted(real_data, tmp_path, last_year, pairs_alone):
-    result = offtake.run(ASSESSMENT, tmp_path, data=tables(real_data, last_year, pairs_alone))
-    wanted = [
-        "base_survival",
-        "max_juvenile_survival",
-        "emigration",
-        "destination_share",
-        "steepness",
-    ]
-    print(
-        result.fit.diagnostics,
-        result.fit.estimates.query(f"quantity in {wanted}").round(3).to_string(),
-    )
-    assert result.fit.accepted
+def group(real_data, name, last_year):
+    """Its assessment, and its pairs alone."""
+    if name == "Western Cape":
+        return ASSESSMENT, tables(real_data, last_year, pairs_alone=True)
+    pairs = pd.read_csv(real_data / "african_penguin" / "breeding_pairs.csv")
+    kept = pairs["colony"].isin(GROUPS[name]) & pairs["year"].between(FIRST_YEARS[name], last_year)
+    counts = pairs[kept].rename(columns={"pairs": "breeding_pairs"})
+    return {"model": "colony_network"}, {"counts": counts}
+
+
+def first_attempt(assessment, data):
+    fit = offtake.fit(assessment | {"sampler": {"retries": 0}}, data=data)
+    print(fit.diagnostics)
+    assert fit.accepted
+    return fit
+
+
+def test_the_papers_years_are_accepted(real_data):
+    fit = first_attempt(ASSESSMENT, tables(real_data, 2008, pairs_alone=False))
+    wanted = ["base_survival", "max_juvenile_survival", "emigration", "destination_share"]
+    print(fit.estimates.query(f"quantity in {[*wanted, 'steepness']}").round(3).to_string())
+
+
+@pytest.mark.parametrize("name", ["Western Cape", "Namibia"])
+def test_pairs_alone_are_accepted(real_data, name):
+    first_attempt(*group(real_data, name, 2023))
+
+
+@pytest.mark.parametrize("name", ["Algoa Bay", "Western Cape"])
+def test_a_forecast_from_2015_covers_the_pairs_of_2023(real_data, name):
+    fit = first_attempt(*group(real_data, name, 2015))
+    counts = group(real_data, name, 2023)[1]["counts"]
+    totals = counts.groupby("year")["breeding_pairs"].sum()
+    result = offtake.project(fit, settings={"years": 7, "measure": "pairs"})
+    finals = result.outcomes["final_abundance"].isel(group=0, policy=0) / totals[2015]
+    seen = totals[2023] / totals[2015]
+    for world in finals["world"].values:
+        own = finals.sel(world=world)
+        print(name, world, seen, np.quantile(own, [0.5, 0.025, 0.975]), float((own < seen).mean()))
+    low, high = np.quantile(finals.sel(world="long run"), [0.025, 0.975])
+    assert low < seen < high
+
+
+def test_the_closure_experiment_agrees_with_least_squares(real_data):
+    folder = real_data / "african_penguin"
+    chicks = pd.read_csv(folder / "chick_survival.csv").rename(columns={"island": "colony"})
+    chicks["closed"] = 1 * (chicks["closure"] == "C")
+    counts = tables(real_data, 2018, pairs_alone=True)["counts"]
+    data = {
+        "counts": counts.query("year >= 2008 and colony in ['Robben', 'Dassen']"),
+        "chicks": chicks[["colony", "year", "chick_survival"]],
+        "covariates": chicks[["colony", "year", "closed"]],
+    }
+    effect = first_attempt({"model": "colony_network"}, data).draws["fledging_effect"]
+    # With an effect for each island and each year.
+    design = pd.get_dummies(chicks[["closed", "colony", "year"]], columns=["colony", "year"])
+    design, logs = design.to_numpy(float), np.log(chicks["chick_survival"])
+    estimates, _, rank, _ = np.linalg.lstsq(design, logs)
+    variance = np.sum((logs - design @ estimates) ** 2) / (len(logs) - rank)
+    error = np.sqrt(variance * np.linalg.pinv(design.T @ design)[0, 0])
+    print(np.expm1(np.quantile(effect, [0.5, 0.025, 0.975])), estimates[0], error)
+    assert abs(effect.mean() - estimates[0]) < error
+    assert 0.5 * error < effect.std() < 2 * error

@@ -16,7 +16,7 @@ from offtake.fitting.compiler.tape import Program
 
 _STEPS_A_FUNCTION = 500
 """Longer functions take LLVM disproportionately long, and could overflow a thread's stack."""
-_CACHED_STEPS, _WIDE_BLOCK = 12_000, 8
+_CACHED_STEPS, _WIDE_BLOCK = 12_000, 5
 """Longer straight-line code leaves the processor's cache, and loops over wide blocks beat it."""
 # Chains share the code, so each call has its own values (v) and slopes (d). A positive result
 # tells nutpie that the point is impossible.

@@ -53,6 +53,12 @@ def crowded(juvenile: Any, adults: Any, capacity: Any, xp: Any = np) -> Any:
     return juvenile * (np.logaddexp(0, room) if xp is np else xp.softplus(room)) / _SHARPNESS
 
 
+def _quarters(survival: Any, count: int, xp: Any) -> Any:
+    """Over one quarter of a year, or three. Square roots are far quicker than powers."""
+    quarter = xp.sqrt(xp.sqrt(survival))
+    return quarter if count == 1 else quarter * quarter * quarter
+
+
 def equilibrium(adults: Any, survival: Any, juvenile: Any, ages: int, xp: Any = np) -> Any:
     """The age structure that would keep this many adults, aged 2 and over, steady."""
     entering = adults * (1 - survival)
@@ -77,7 +83,9 @@ def survivors(numbers: Any, year: Year, capacity: Any, xp: Any = np) -> tuple[li
     adults = numbers[1:].sum(axis=0)
     juvenile = crowded(year.juvenile, adults, capacity, xp)
     lost = xp.minimum(year.killed / (adults + 1e-300), MOST_KILLED * year.survival)
-    yearlings = numbers[0] * juvenile**0.25 * year.survival**0.75
+    # On the tape, a year with no event then costs nothing.
+    lost = xp.where(year.killed > 0, lost, 0.0)
+    yearlings = numbers[0] * _quarters(juvenile, 1, xp) * _quarters(year.survival, 3, xp)
     return [yearlings, numbers[1:] * (year.survival - lost)], juvenile
 
 
@@ -95,5 +103,7 @@ def advance(
         movers = alive[movement.age - 1] * movement.leaving
         arrivals = (movers[movement.sources][:, None] * movement.destinations).sum(axis=0)
         alive[movement.age - 1] = alive[movement.age - 1] - movers + arrivals
-    born = pairs(numbers, year, maturity) * FEMALE_SHARE * year.fledging * juvenile**0.75
+    born = (
+        pairs(numbers, year, maturity) * FEMALE_SHARE * year.fledging * _quarters(juvenile, 3, xp)
+    )
     return xp.stack([born, *alive[:-2], alive[-2] + alive[-1]])

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.models.colony_network.rates import PREY_RATES, year_rates
+from offtake.models.colony_network.biology import FEMALE_SHARE, MOST_KILLED
+from offtake.models.colony_network.rates import PREY_RATES, shares, year_rates
 
 _LAGS = (0, 1, 2)
 _FEWEST_YEARS = 8
@@ -24,6 +25,26 @@ def correlations(draws: xr.Dataset, data: xr.Dataset) -> Iterator[tuple[str, str
                 if (known := np.isfinite(prey)).sum() >= _FEWEST_YEARS and np.ptp(prey[known]):
                     along = xr.DataArray(prey[known], dims="year")
                     yield colony, index, lag, xr.corr(anomaly[..., known], along, "year").values
+
+
+def usual_survival(draws: xr.Dataset) -> xr.DataArray:
+    """The mean over colonies, where they differ."""
+    survival = draws["base_survival"]
+    return survival.mean("colony") if "colony" in survival.dims else survival
+
+
+def yearly(draws: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """Deaths, with those in events; and the shares that prey moves."""
+    females, survival = draws["adult_females"], draws["adult_survival"]
+    killed = xr.ufuncs.minimum(
+        MOST_KILLED * females * survival, FEMALE_SHARE * data["adults_killed"]
+    )
+    found = xr.Dataset({"adult_deaths": females * (1 - survival) + killed})
+    if "prey" in data:
+        prey = {rate: data[f"{rate}_prey"] for rate in PREY_RATES}
+        values = {str(name): each for name, each in draws.data_vars.items()}
+        found.update({f"{k}_share": v for k, v in shares(values, prey, data).items()})
+    return found.transpose("chain", "draw", ...)
 
 
 def year_effects(draws: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -9,12 +9,22 @@ import xarray as xr
 
 from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
-from offtake.models.colony_network.settings import MAX_LAG, Settings
+from offtake.models.colony_network import covariates, prey
+from offtake.models.colony_network.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.values import folded, key
+from offtake.tables.values import folded
 
 _FEWEST_COUNTS = 3
 _MOST_CHICKS = 10
+_BY_YEAR = TableSpec(
+    (
+        Column("colony", "name", required=False, complete=True, is_extra=True),
+        Column("year", "year"),
+    ),
+    ("colony", "year"),
+    required=False,
+    others=Column("", "number"),
+)
 TABLES = {
     "counts": TableSpec(
         (
@@ -28,8 +38,16 @@ TABLES = {
         ("colony", "year"),
         min_rows=5,
     ),
-    "prey": TableSpec(
-        (Column("year", "year"),), required=False, others=Column("", "amount", positive=True)
+    "prey": _BY_YEAR,
+    "covariates": _BY_YEAR,
+    "chicks": TableSpec(
+        (
+            Column("colony", "name", complete=True),
+            Column("year", "year"),
+            Column("chick_survival", "fraction", errors="{}_se"),
+        ),
+        ("colony", "year"),
+        required=False,
     ),
     "events": TableSpec(
         (
@@ -47,6 +65,7 @@ STREAMS = {
     "moult_count": ("moulters", "Adult moulters", "individuals"),
     "juvenile_share": ("juvenile_proportion", "Juveniles among moulters", "share"),
     "fledging_estimate": ("fledging_success", "Fledging success", "chicks a pair"),
+    "chick_survival": ("chick_survival", "Chick survival", "share"),
 }
 
 
@@ -55,10 +74,10 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     frame = counts.frame
     colonies = list(frame["colony"].unique())
     years = np.arange(frame["year"].min(), frame["year"].max() + 1)
-    if happened := tables.get("events"):
-        spelt = {folded(name): name for name in colonies}
-        names = happened.frame["colony"].map(lambda name: spelt.get(folded(name), name))
-        tables = {**tables, "events": replace(happened, frame=happened.frame.assign(colony=names))}
+    notes: list[str] = []
+    tables = {
+        name: _spelt_alike(table, colonies) for name, table in _sorted_out(tables, notes).items()
+    }
     refuse(_problems(tables, settings, colonies))
 
     def wide(table: pd.DataFrame, column: str) -> tuple[tuple[str, str], np.ndarray]:
@@ -67,12 +86,12 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
 
     data = xr.Dataset(coords={"colony": np.array(colonies, dtype=object), "year": years})
     for name, (column, label, unit) in STREAMS.items():
-        if counts.has(column):
-            data[name] = wide(frame, column)
+        if table := next((t for t in (counts, tables.get("chicks")) if t and t.has(column)), None):
+            data[name] = wide(table.frame, column)
             data[name] = data[name].round() if name.endswith("count") else data[name]
             data[name].attrs = {"long_name": label, "units": unit}
-            for errors in filter(counts.has, [f"{column}_cv", f"{column}_se"]):
-                dims, values = wide(frame, errors)
+            for errors in filter(table.has, [f"{column}_cv", f"{column}_se"]):
+                dims, values = wide(table.frame, errors)
                 data[f"{name}_error"] = dims, np.nan_to_num(values)
     none = pd.DataFrame(columns=["colony", "year", "adults_killed", "chick_loss"])
     events = tables["events"].frame if "events" in tables else none
@@ -89,7 +108,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     )
     varying = colonies if settings.varying_colonies is None else settings.varying_colonies
     data["varies"] = "colony", 1.0 * np.isin(colonies, varying)
-    notes = [
+    notes += [
         f"{colony}: there is no count of pairs for {spans(years[absent])}."
         for colony, absent in zip(colonies, data["pairs_count"].isnull().values, strict=True)
         if absent.any()
@@ -97,8 +116,37 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     if outside := set(events["year"]) - set(years):
         notes.append(f"The events of {spans(outside)} lie outside the counts, and are not used.")
     if "prey" in tables:
-        data = data.merge(_prey(tables["prey"], settings, years, notes))
+        data = data.merge(prey.prepare(tables["prey"], settings, years, notes))
+    if "covariates" in tables:
+        data = data.merge(
+            covariates.prepare(tables["covariates"], settings, colonies, years, notes)
+        )
     return data, notes
+
+
+def _sorted_out(tables: Mapping[str, Table], notes: list[str]) -> dict[str, Table]:
+    """All colonies share their prey, so a table of prey by colony is one of covariates."""
+    found = dict(tables)
+    if (table := found.get("prey")) is None or not table.has("colony"):
+        return found
+    if table.frame["colony"].nunique() == 1:
+        return found | {"prey": replace(table, frame=table.frame.drop(columns="colony"))}
+    if "covariates" in found:
+        raise InputError(
+            f"{table.place}: all colonies share their prey. Move what differs by colony to "
+            "[data.covariates]."
+        )
+    notes.append(f"{table.place}: it is by colony, so its columns are read as covariates.")
+    found["covariates"] = found.pop("prey")
+    return found
+
+
+def _spelt_alike(table: Table, colonies: list[str]) -> Table:
+    if not table.has("colony"):
+        return table
+    spelt = {folded(name): name for name in colonies}
+    names = table.frame["colony"].map(lambda name: spelt.get(folded(name), name))
+    return replace(table, frame=table.frame.assign(colony=names))
 
 
 def _problems(
@@ -113,10 +161,10 @@ def _problems(
     for setting, names in named.items():
         for name in (name for name in names if name not in colonies):
             yield f"[settings] {setting}: there is no colony '{name}'. {suggest(name, colonies)}"
-    if events := tables.get("events"):
-        for name in sorted(set(events.frame["colony"]) - set(colonies)):
+    for table in (table for table in tables.values() if table.has("colony")):
+        for name in sorted(set(table.frame["colony"]) - set(colonies)):
             message = f"the counts have no colony '{name}'. {suggest(name, colonies)}"
-            yield from events.problems(events.frame["colony"] == name, "colony", message)
+            yield from table.problems(table.frame["colony"] == name, "colony", message)
     for name, number in counts.frame.groupby("colony")["breeding_pairs"].count().items():
         if number < _FEWEST_COUNTS:
             yield (
@@ -132,68 +180,3 @@ def _problems(
         yield "[settings]: stage 3 and [settings.prey] need prey. Add [data.prey]."
     if settings.observed_fledging and not counts.has("fledging_success"):
         yield "[settings] observed_fledging: the counts have no fledging_success. Remove it."
-
-
-def _prey(table: Table, settings: Settings, years: np.ndarray, notes: list[str]) -> xr.Dataset:
-    """Each index relative to its highest value, and as each rate meets it."""
-    given = table.frame.set_index("year").dropna(axis=1, how="all")
-    prey = given.reindex(range(years[0] - MAX_LAG, years[-1] + 1)).dropna(axis=1, how="all")
-    if prey.empty:
-        raise InputError(f"{table.place}: it has no index for {spans(years)}. Add a column.")
-    names = {key(name): name for name in prey}
-    filled = prey.interpolate(limit_area="inside").fillna(prey.median())
-    data = xr.Dataset(
-        {
-            "prey": (("prey_index", "prey_year"), prey.to_numpy(float).T),
-            "prey_filled": (("prey_index", "prey_year"), filled.to_numpy(float).T),
-        },
-        {"prey_index": np.array(prey.columns, dtype=object), "prey_year": prey.index.to_numpy()},
-    )
-    usual = next((link.index for _, link in settings.prey if link.index), prey.columns[0])
-    if len(later := given.loc[years[-1] + 1 :, prey.columns].dropna(how="all")):
-        data = data.assign_coords(later_year=later.index.to_numpy())
-        data["later_prey"] = ("prey_index", "later_year"), later.to_numpy(float).T
-        notes.append(f"Prey is known for {spans(later.index)}, and is projected as it was.")
-    gaps: dict[str, set[int]] = {}
-    for rate, link in settings.prey:
-        if key(link.index or usual) not in names:
-            raise InputError(
-                f"[settings.prey] {rate}: there is no index '{link.index}'. "
-                f"{suggest(link.index, prey.columns)}"
-            )
-        name = names[key(link.index or usual)]
-        record, met = prey[name].dropna(), years - link.lag
-        gaps.setdefault(name, set()).update(set(met) - set(record.index))
-        if prey[name][met].count() < len(years) / 2 or record.nunique() < 2:
-            raise InputError(
-                f"{table.place}: '{name}' is constant, or is missing in over half of "
-                f"{spans(met)}. Add years, or fit fewer."
-            )
-        data[f"{rate}_prey"] = "year", (filled[name][met] / record.max()).to_numpy()
-        logs = np.log(record / record.max())
-        data[f"{rate}_prey"].attrs = {
-            "index": name,
-            "highest": record.max(),
-            "median": record.median() / record.max(),
-            "log_mean": logs.mean(),
-            "log_sd": logs.std(),
-        }
-    notes += [
-        f"Prey '{name}' is missing in {spans(absent)}. It is interpolated within its record, and "
-        "at its median beyond it."
-        for name, absent in gaps.items()
-        if absent
-    ]
-    if len(names) > 1 and not any(link.index for _, link in settings.prey):
-        notes.append(f"[settings.prey] names no index, so the rates follow '{usual}'.")
-    return data
-
-
-def prey_record(data: xr.Dataset, index: str) -> pd.Series:
-    """By year, with any that is known for the years after the counts."""
-    parts = [
-        data[name].sel(prey_index=index).to_series()
-        for name in ("prey", "later_prey")
-        if name in data
-    ]
-    return pd.concat(parts).rename("prey")

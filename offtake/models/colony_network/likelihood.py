@@ -4,23 +4,28 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder, autocorrelate, recur
+from offtake.fitting.builder import Builder, recur
 from offtake.fitting.families import CENSORED_NORMAL, NEGATIVE_BINOMIAL, Family, Tensor
-from offtake.models.colony_network import biology, rates
+from offtake.models.colony_network import biology, emigration, mortality, rates
 from offtake.models.colony_network.biology import FEMALE_SHARE, Movement, Year
+from offtake.models.colony_network.covariates import RATES, acting_on
 from offtake.models.colony_network.settings import Settings
 
 _YEARLY = ("colony", "year")
 _BY_COLONY = {"max_fledging", "steepness", "prey_effect"}
 _SHARED = {"base_survival", "max_juvenile_survival", "breeding_response", "maturity_response"}
+_SHARED |= {"pairs_detection"}
 
 
 def build(builder: Builder, settings: Settings) -> None:
     data, ages = builder.inputs, len(settings.maturity)
     builder.model.add_coord("age", np.arange(1, ages + 1))
-    values = {name: builder.parameter(name) for name in builder.priors if name in _SHARED}
-    values |= {
-        n: builder.parameter(n, "colony")[:, None] for n in builder.priors if n in _BY_COLONY
+    values = {
+        name: builder.parameter(name, "colony")[:, None]
+        if name in _BY_COLONY or prior.own
+        else builder.parameter(name)
+        for name, prior in builder.priors.items()
+        if name in _BY_COLONY | _SHARED
     }
     if "prey_effect" in values:
         values["prey_effect"] *= builder.data("varies")[:, None]
@@ -37,18 +42,30 @@ def build(builder: Builder, settings: Settings) -> None:
         killed=FEMALE_SHARE * builder.data("adults_killed"),
     )
 
-    detection, own = builder.parameter("pairs_detection"), builder.data("own_capacity_factor")
-    factor = pt.where(own > 0, own, builder.parameter("capacity_factor"))
+    own = builder.data("own_capacity_factor")
+    factor = pt.where(
+        own > 0, own, builder.parameter("capacity_factor", _dims(builder, "capacity_factor"))
+    )
     capacity = pm.Deterministic("capacity", factor * builder.data("most_pairs"), dims="colony")
     first = builder.parameter("initial_abundance", "colony") * builder.data("first_pairs")
-    juvenile = biology.crowded(values["max_juvenile_survival"], first, capacity, pt)
-    start = biology.equilibrium(first, values["base_survival"], juvenile, ages, pt)
-    movement = _movement(builder, settings)
+    survival, uncrowded, detection = (
+        (values[name] * everywhere)[:, 0]
+        for name in ("base_survival", "max_juvenile_survival", "pairs_detection")
+    )
+    juvenile = biology.crowded(uncrowded, first, capacity, pt)
+    start = biology.equilibrium(first, survival, juvenile, ages, pt)
+    movement = emigration.movement(builder, settings)
+    anomaly = _mortality(builder, settings, year, detection, start, capacity, movement) * everywhere
+    if settings.stage > 1:
+        pm.Deterministic("mortality_anomaly", anomaly, dims=_YEARLY)
 
-    def step(numbers: Tensor, *now: Tensor) -> Tensor:
-        return biology.advance(numbers, Year(*now), settings.maturity, capacity, movement, pt)
+    def step(numbers: Tensor, anomaly: Tensor, usual: Tensor, *others: Tensor) -> Tensor:
+        # As the sampler's pull has it, so that the tape runs these steps only once.
+        now = Year(rates.worsened(usual, anomaly, pt), *others)
+        return biology.advance(numbers, now, settings.maturity, capacity, movement, pt)
 
-    states = recur(step, start, *(rate.T for rate in year))
+    states = recur(step, start, anomaly.T, *(rate.T for rate in year))
+    year = year._replace(survival=rates.worsened(year.survival, anomaly, pt))
     pm.Deterministic("final_numbers", states[-1], dims=("age", "colony"))
     numbers = states[:-1].transpose(1, 2, 0)
     (yearlings, older), juvenile = biology.survivors(numbers, year, capacity[:, None], pt)
@@ -64,11 +81,7 @@ def build(builder: Builder, settings: Settings) -> None:
         pm.Deterministic(name, value, dims=_YEARLY)
     if movement.sources:
         movers = (yearlings if movement.age == 1 else older[0]) * movement.leaving[:, None]
-        sources = [
-            at
-            for at, each in zip(movement.sources, settings.links.values(), strict=True)
-            for _ in each
-        ]
+        sources = np.repeat(movement.sources, [len(each) for each in settings.links.values()])
         arrivals = movers[sources] * builder.model["destination_share"][:, None]
         pm.Deterministic("movers", arrivals, dims=("link", "year"))
 
@@ -76,7 +89,7 @@ def build(builder: Builder, settings: Settings) -> None:
         spread = builder.parameter(error, "colony")[:, None]
         builder.observe(name, family, expected, builder.with_errors(spread, f"{name}_error"))
 
-    observe("pairs_count", NEGATIVE_BINOMIAL, detection * pairs, "pairs_cv")
+    observe("pairs_count", NEGATIVE_BINOMIAL, detection[:, None] * pairs, "pairs_cv")
     young, adults = biology.moulters(numbers, year.survival, juvenile)
     if "moult_count" in data:
         counted = builder.parameter("moult_detection", "colony")[:, None] * adults / FEMALE_SHARE
@@ -85,37 +98,70 @@ def build(builder: Builder, settings: Settings) -> None:
         observe("juvenile_share", CENSORED_NORMAL, young / (young + adults), "juvenile_share_sd")
     if "fledging_estimate" in data:
         observe("fledging_estimate", CENSORED_NORMAL, curve, "fledging_error_sd")
+    if "chick_survival" in data:
+        usual = builder.parameter("base_chick_survival", "colony")[:, None]
+        expected = usual * curve / values["max_fledging"]
+        observe("chick_survival", CENSORED_NORMAL, expected, "chick_survival_sd")
+
+
+def _dims(builder: Builder, name: str) -> str | None:
+    return "colony" if builder.priors[name].own else None
 
 
 def _anomalies(builder: Builder, settings: Settings) -> dict[str, Tensor]:
+    """All that moves a rate from year to year, but for prey and for adults' luck."""
     found = dict.fromkeys(["mortality", "juvenile", "fledging"], pt.zeros(()))
     dims = ("year",) if settings.shared_year_effects else _YEARLY
-    correlation = builder.parameter("mortality_autocorrelation") if settings.stage > 1 else 0
-    for name in (name for name in found if f"{name}_sd" in builder.priors):
+    for name in (name for name in ("juvenile", "fledging") if f"{name}_sd" in builder.priors):
         sd = builder.parameter(f"{name}_sd")
         if not builder.is_fixed_at(f"{name}_sd", 0):
-            scores = pm.Normal(f"{name}_score", dims=dims)
-            if name == "mortality" and not builder.is_fixed_at("mortality_autocorrelation", 0):
-                scores = autocorrelate(scores.T, correlation).T
-            found[name] = sd * scores
+            found[name] = sd * pm.Normal(f"{name}_score", dims=dims)
             if name == "fledging":
                 found[name] -= sd**2 / 2
-    if settings.stage > 1:
-        found["mortality"] *= builder.data("varies")[:, None] + 0 * builder.data("chick_loss")
-        pm.Deterministic("mortality_anomaly", found["mortality"], dims=_YEARLY)
+    if "chick_year_sd" in builder.priors:
+        sd = builder.parameter("chick_year_sd")
+        found["fledging"] += sd * pm.Normal("chick_year_score", dims="year") - sd**2 / 2
+    for rate in RATES:
+        if names := acting_on(rate, settings, builder.inputs):
+            builder.model.add_coord(f"{rate}_covariate", names)
+            effects = builder.parameter(f"{rate}_effect", f"{rate}_covariate")
+            places = builder.inputs.indexes["covariate"].get_indexer(names)
+            found[rate] += (effects[:, None, None] * builder.data("covariates")[places]).sum(axis=0)
     return found
 
 
-def _movement(builder: Builder, settings: Settings) -> Movement:
-    colonies, emigration, shares = list(builder.inputs["colony"].values), None, None
-    if settings.links:
-        builder.model.add_coords(
-            {"source": list(settings.links), "link": rates.link_names(settings)}
-        )
-        emigration = builder.parameter("emigration", "source")
-        # Gamma weights, scaled to add up to 1, are a Dirichlet.
-        weights = builder.parameter("destination_weight", "link")
-        owner = np.repeat(range(len(settings.links)), [len(to) for to in settings.links.values()])
-        totals = (weights * (owner[:, None] == owner)).sum(axis=1)
-        shares = pm.Deterministic("destination_share", weights / totals, dims="link")
-    return rates.movement(settings, colonies, emigration, shares, pt)
+def _mortality(
+    builder: Builder,
+    settings: Settings,
+    year: Year,
+    detection: Tensor,
+    start: Tensor,
+    capacity: Tensor,
+    movement: Movement,
+) -> Tensor:
+    """The anomalies in log adult mortality, by colony and year."""
+    if settings.stage == 1:
+        return pt.zeros(())
+    names = ["mortality_sd", "mortality_autocorrelation", "mortality_synchrony"]
+    sd, correlation, synchrony = (
+        builder.parameter(name) if name in builder.priors else pt.zeros(()) for name in names
+    )
+    if builder.is_fixed_at("mortality_sd", 0):
+        return pt.zeros(())
+    dim, varies, nobody = "colony", builder.data("varies"), pt.zeros_like(capacity)
+    if settings.shared_year_effects:
+        builder.model.add_coord(dim := "all_colonies", [""])
+    history = mortality.History(
+        *year,
+        counted=builder.data("pairs_count"),
+        seen=builder.seen("pairs_count"),
+        detection=detection,
+        varies=varies,
+        start=start,
+        capacity=capacity,
+        leaving=movement.leaving + nobody,
+        destinations=movement.destinations if movement.sources else nobody[None],
+    )
+    spread = sd, correlation, synchrony
+    luck = mortality.anomalies("mortality_luck", spread, history, settings.maturity, movement, dim)
+    return luck * varies[:, None]

@@ -1,6 +1,7 @@
 """Age-structured colonies that share a prey and exchange young birds."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from offtake.assessments.distributions import (
     Prior,
     autocorrelation,
     beta,
+    by_group,
     gamma,
     lognormal,
     normal,
@@ -18,8 +20,9 @@ from offtake.assessments.distributions import (
 from offtake.common.words import percent
 from offtake.errors import InputError
 from offtake.models.base import FittedModel, Quantity, Request
-from offtake.models.colony_network import biology, dynamics, inputs
-from offtake.models.colony_network.policies import PreyCut, PreySeries
+from offtake.models.colony_network import biology, covariates, estimates, inputs, prey
+from offtake.models.colony_network.dynamics import PAIRS, catches_prey
+from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
 from offtake.models.colony_network.population import population
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.policies import RULES, Policy, Rule
@@ -31,6 +34,10 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 _GUARDED = 0.9
+_BY_COLONY = {"base_survival", "max_juvenile_survival", "max_fledging", "steepness", "prey_effect"}
+_BY_COLONY |= {"initial_abundance", "capacity_factor", "pairs_detection", "moult_detection"}
+_BY_COLONY |= {"pairs_cv", "moult_cv", "juvenile_share_sd", "fledging_error_sd"}
+_BY_COLONY |= {"base_chick_survival", "chick_survival_sd"}
 
 
 class ColonyNetwork(FittedModel[Settings, Projection]):
@@ -38,11 +45,11 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     watches = False
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries)
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries, CovariateLevels)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
-        "adaptation": "low_rank",
         "target_accept": 0.95,
-        "tune": 500,
+        "tune": 350,
+        "draws": 1300,
     }
     tracked = "adult_females"
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
@@ -58,6 +65,9 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         "mortality_anomaly": Quantity("Adult mortality, against usual", "log scale"),
         "destination_share": Quantity("Share of a colony's emigrants", "share"),
         "movers": Quantity("Females moving", "individuals"),
+        "adult_deaths": Quantity("Adult females that die", "individuals"),
+        "breeding_share": Quantity("Share of the mature that breeds", "share"),
+        "maturity_share": Quantity("Share of the young that matures on time", "share"),
     }
 
     def tables(self) -> dict[str, TableSpec]:
@@ -91,7 +101,18 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
                 settings.stage > 1,
                 spread(gamma(0.5, 0.2), "Yearly variation in log adult mortality"),
             ),
-            "mortality_autocorrelation": (settings.stage > 1, autocorrelation("adult mortality")),
+            "mortality_autocorrelation": (
+                settings.stage > 1,
+                replace(autocorrelation("adult mortality"), value=beta(0.6, 0.2)),
+            ),
+            "mortality_synchrony": (
+                settings.stage > 1
+                and not settings.shared_year_effects
+                and data.sizes["colony"] > 1,
+                Prior(
+                    beta(0.5, 0.2), "Correlation of two colonies' adult mortality", 0, 1, True, True
+                ),
+            ),
             "juvenile_sd": (
                 settings.stage > 1,
                 spread(0.0, "Yearly variation in log juvenile mortality"),
@@ -133,13 +154,43 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
                 "fledging_estimate" in data,
                 Prior(gamma(0.2, 0.1), "Scatter of observed fledging success"),
             ),
+            "base_chick_survival": (
+                "chick_survival" in data,
+                Prior(beta(0.65, 0.2), "Chick survival, with covariates at 0 or their means", 0, 1),
+            ),
+            "chick_year_sd": (
+                "chick_survival" in data,
+                spread(
+                    gamma(0.15, 0.08), "Yearly variation in log chick survival, in all colonies"
+                ),
+            ),
+            "chick_survival_sd": (
+                "chick_survival" in data,
+                Prior(gamma(0.06, 0.03), "Scatter of observed chick survival"),
+            ),
         }
-        return always | {name: prior for name, (used, prior) in optional.items() if used}
+        priors = always | {name: prior for name, (used, prior) in optional.items() if used}
+        own = {name: prior for name, prior in priors.items() if name in _BY_COLONY}
+        priors |= by_group(own, data["colony"].values)
+        if settings.links:
+            priors |= by_group({"emigration": priors["emigration"]}, settings.links)
+        for rate in covariates.RATES:
+            meaning = f"Change in log {rate} for a covariate's 1, or for one sd of it"
+            if names := covariates.acting_on(rate, settings, data):
+                priors |= by_group(
+                    {f"{rate}_effect": Prior(normal(0, 0.3), meaning, -np.inf)}, names
+                )
+        return priors
 
     def build(self, builder: "Builder") -> None:
         from offtake.models.colony_network.likelihood import build
 
         build(builder, self.settings)
+
+    def derive(
+        self, posterior: xr.Dataset, data: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        return estimates.yearly(posterior, data)
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
         females, notes = posterior["adult_females"], []
@@ -161,29 +212,39 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         last = int(data["year"][-1])
         return {
             f"Breeders in {last}": posterior["breeders"].sel(year=last).sum("colony"),
-            "Usual adult survival": posterior["base_survival"],
+            "Usual adult survival": estimates.usual_survival(posterior),
         }
 
     def parts(self, data: xr.Dataset) -> list[str]:
-        return [str(name) for name in data["colony"].values]
+        return [*map(str, data["colony"].values), PAIRS]
 
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
         most = data["pairs_count"].max("year").clip(min=1)
         return data.assign(most_pairs=most.fillna(data["most_pairs"]))
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
-        indices, first = dynamics.indices(data), int(data["year"][-1]) + 1
+        indices, first = prey.indices(data), int(data["year"][-1]) + 1
+        if settings.harvest_of == "prey" and "catch" not in data:
+            raise InputError(
+                "[projection] harvest_of: the prey's catch is not on record. Add it to the table "
+                "of prey as INDEX_catch, in the index's unit, and fit again."
+            )
+        if settings.measure == "pairs" and any(own.part == PAIRS for own in settings.limit):
+            raise InputError(f"[[projection.limit]]: '{PAIRS}' are the whole here. Remove part.")
+        covariates.check(settings.covariates, data, "[projection] covariates")
         if settings.prey.scenario == "series" and len(indices) != 1:
             raise InputError("[projection] prey: a series is for one index. Use a prey_series.")
         if min(settings.prey.values.values(), default=1) <= 0:
             raise InputError("[projection] prey: each value must be above 0. Correct it.")
         for index in indices:
-            past = inputs.prey_record(data, index)
+            past = prey.prey_record(data, index)
             years = range(first, first + settings.years)
             settings.prey.future(past, years, 1, np.random.default_rng(0))
 
     def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
         settings, idle = self.settings, {}
+        if "mortality_synchrony" in priors and priors["mortality_synchrony"].is_fixed_at(1):
+            raise InputError("[priors] mortality_synchrony: for 1, set shared_year_effects = true.")
         if not settings.links:
             idle["moving_age"] = "there are no links"
         if settings.stage == 1:
@@ -192,7 +253,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         if settings.stage < 3:
             idle["prey.mortality"] = "prey drives mortality only at stage 3"
         for rate in ("breeding", "maturity") if "prey" in data else ():
-            if priors[f"{rate}_response"].value == 0:
+            if priors[f"{rate}_response"].is_fixed_at(0):
                 idle[f"prey.{rate}"] = f"{rate}_response is fixed at 0"
         return idle
 
@@ -202,9 +263,18 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         idle = {} if "prey" in data else {"prey": "there are no prey data"}
         if not settings.spill_chance:
             idle |= dict.fromkeys(["spill_adult_loss", "spill_chick_loss"], "spill_chance is 0")
-        if not any(policy.control in ("rate", "quota") for policy in policies):
+        if not catches_prey(data, settings):
+            idle |= dict.fromkeys(["carry_over", "prey_unit"], "no catch of the prey is projected")
+        if not (
+            catches_prey(data, settings) or any(p.control in ("rate", "quota") for p in policies)
+        ):
             idle |= dict.fromkeys(["max_change", "max_p_shortfall"], "no policy takes birds")
         return idle
+
+    def check_policies(self, data: xr.Dataset, policies: Sequence[Policy]) -> None:
+        for policy in policies:
+            if isinstance(policy, CovariateLevels):
+                covariates.check(policy.values, data, f"Policy '{policy.label}'")
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

@@ -1,15 +1,16 @@
 """What a fishery may do to the prey, as policies."""
 
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from offtake.assessments.sections import Fraction, Positive
+from offtake.assessments.sections import Positive
 from offtake.common.arrays import Array
-from offtake.common.words import exact_percent, spans
+from offtake.common.words import exact, exact_percent, listed, spans
 from offtake.errors import InputError, suggest
+from offtake.models.colony_network.settings import Levels
 from offtake.projections.policies import Rule, Status
 from offtake.tables import Column, TableSource, TableSpec, read_table
 from offtake.tables.values import key
@@ -22,17 +23,43 @@ _FILE = TableSpec(
 
 
 class PreyCut(Rule):
-    """A fishery leaves this much less of every prey."""
+    """A fishery leaves this much less of every prey. A negative cut is a rise."""
 
     kind: Literal["prey_cut"] = "prey_cut"
-    cut: Fraction
+    cut: Annotated[float, Field(ge=-3, le=1)]
     control: ClassVar[str] = "prey_cut"
 
     def describe(self) -> str:
-        return f"Prey cut by {exact_percent(self.cut)}"
+        return f"Prey {'raised' if self.cut < 0 else 'cut'} by {exact_percent(abs(self.cut))}"
 
     def decide(self, status: Status) -> float:
         return self.cut
+
+
+class CovariateLevels(Rule):
+    """Covariates are held at these values, such as a closure at 1."""
+
+    kind: Literal["covariates"] = "covariates"
+    values: Annotated[Levels, Field(min_length=1)]
+
+    @property
+    def control(self) -> str:  # type: ignore[override]
+        return f"covariates: {self.label}"
+
+    @property
+    def setting(self) -> tuple[str, float]:
+        return "covariates", 1.0
+
+    def describe(self) -> str:
+        def level(given: float | dict[str, float]) -> str:
+            if isinstance(given, dict):
+                return listed(f"{exact(value)} at {colony}" for colony, value in given.items())
+            return f"{exact(given)} everywhere"
+
+        return "With " + "; ".join(f"{name} = {level(each)}" for name, each in self.values.items())
+
+    def decide(self, status: Status) -> float:
+        return 1.0
 
 
 class PreySeries(Rule):

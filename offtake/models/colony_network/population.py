@@ -4,20 +4,23 @@ from functools import partial
 
 import xarray as xr
 
+from offtake.common.arrays import round_down
 from offtake.errors import InputError
 from offtake.models.base import Request
-from offtake.models.colony_network import estimates
-from offtake.models.colony_network.dynamics import Network, indices
-from offtake.models.colony_network.policies import PreyCut, PreySeries
+from offtake.models.colony_network import covariates, estimates, fishery
+from offtake.models.colony_network.dynamics import USUAL_YEARS, Network, catches_prey
+from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
+from offtake.models.colony_network.prey import indices
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.dynamics import trajectories
-from offtake.projections.policies import NoHarvest, Policy
+from offtake.projections.policies import FixedQuota, NoHarvest, Policy
 from offtake.projections.population import (
     Control,
     Future,
     Population,
     Premise,
     YearEffects,
+    quota_control,
     rate_control,
     recent_future,
 )
@@ -25,21 +28,36 @@ from offtake.storage.fit import Fit
 
 _CUTS = [percent / 100 for percent in range(1, 51)]
 """Deeper cuts would go far beyond any record of how the birds respond."""
+_RECENT_CATCHES = 5
 
 
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
     data, options, given = fit.data, request.settings, request.policies
-    series = [policy for policy in given if isinstance(policy, PreySeries)]
-    if sum(each.no_fishing for each in series) > 1:
+    if sum(getattr(policy, "no_fishing", False) for policy in given) > 1:
         raise InputError("Two policies have no_fishing = true. Keep it on one.")
-    hunted = any(p.control in ("rate", "quota") and not isinstance(p, NoHarvest) for p in given)
+    harvests = any(p.control in ("rate", "quota") and not isinstance(p, NoHarvest) for p in given)
+    only_prey = (
+        any(isinstance(p, PreyCut | PreySeries | CovariateLevels) for p in given) and not harvests
+    )
+    fished = catches_prey(data, options) and not only_prey
+    hunted = harvests and not fished
     own = [policy for policy in given if not getattr(policy, "no_fishing", False)]
     if not (hunted or any(isinstance(policy, NoHarvest) for policy in own)):
-        own.append(NoHarvest(name="No fishing"))
-    standard: list[Policy] = [PreyCut(cut=cut) for cut in (0.1, 0.25, 0.5) if "prey" in data]
+        own.append(NoHarvest(name=baseline_name(data)))
+    cuts: list[Policy] = [PreyCut(cut=cut) for cut in (0.1, 0.25, 0.5) if "prey" in data]
+    standard, shown = cuts, _switches(data, settings)
     controls = [Control(lambda cut: PreyCut(cut=cut), _CUTS)] if "prey" in data else []
     if hunted:
         controls = [rate_control(Network.max_rate)]
+    elif fished:
+        # The birds' limits cannot vouch for a catch that the fish stock has never borne.
+        catches = fishery.catches(data)
+        controls = [quota_control(float(catches.max()), whole=False)]
+        usual = catches[catches > 0].tail(_RECENT_CATCHES).mean()
+        standard = [FixedQuota(quota=round_down(share * usual)) for share in (0.5, 1)]
+        shown += [] if given else cuts
+    elif cuts and not given:
+        shown.append(PreyCut(cut=-0.25))
 
     posterior, effects = fit.draws, estimates.year_effects(fit.draws)
     lately = slice(-options.recent_years, None)
@@ -48,8 +66,10 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     }
     recent_prey = options.model_copy(update={"prey": options.prey.lately(options.recent_years)})
 
-    def future(draws: xr.Dataset, options: Projection, count: int) -> Network:
-        return Network(settings, options, data, trajectories(draws, count), series)
+    scenarios = [*given, *(p for p in shown if p.label not in {each.label for each in given})]
+
+    def future(draws: xr.Dataset, options: Projection, years: int, count: int) -> Network:
+        return Network(settings, options, data, trajectories(draws, count), scenarios, years)
 
     females = posterior["adult_females"].isel(year=-1, drop=True).median(("chain", "draw"))
     shares = females / females.sum()
@@ -68,19 +88,43 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             for draws in (fit.tree["prior"].to_dataset(), posterior)
         )
         premises.append(Premise("prey", before, after))
+    history = posterior["adult_females"]
+    if options.measure == "pairs":
+        history = posterior["breeders"] / 2 * posterior["pairs_detection"]
     return Population(
         "",
         options,
         [
-            Future(partial(future, posterior, options)),
-            recent_future(partial(future, posterior.assign(drifts), recent_prey)),
+            Future(partial(future, posterior, options, USUAL_YEARS)),
+            recent_future(
+                partial(future, posterior.assign(drifts), recent_prey, options.recent_years)
+            ),
         ],
         controls,
         standard,
         own,
-        score="mean_harvest" if hunted else "abundance_lost",
-        history=posterior["adult_females"].sum("colony"),
+        shown=shown,
+        score="mean_harvest" if hunted or fished else "abundance_lost",
+        takes_prey=not hunted,
+        history=history.sum("colony"),
+        harvests=fishery.catches(data).loc[: int(data["year"][-1])] if fished else None,
         amounts_seen=seen,
         effects=changes,
         premises=premises,
     )
+
+
+def baseline_name(data: xr.Dataset) -> str:
+    """A covariate may itself be a closure, which the baseline leaves as it has been."""
+    return "No change" if "covariates" in data and "prey" not in data else "No fishing"
+
+
+def _switches(data: xr.Dataset, settings: Settings) -> list[Policy]:
+    """Each covariate of 0s and 1s that acts on a rate, off everywhere and on everywhere."""
+    acting = {n for rate in covariates.RATES for n in covariates.acting_on(rate, settings, data)}
+    return [
+        CovariateLevels(values={name: level})
+        for name in sorted(acting)
+        if data["covariate_is_switch"].sel(covariate=name)
+        for level in (0, 1)
+    ]

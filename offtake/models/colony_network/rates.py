@@ -17,6 +17,17 @@ def expected_fledging(values: Mapping[str, Any], prey: Mapping[str, Any]) -> Any
     return values["max_fledging"] * curve
 
 
+def shares(
+    values: Mapping[str, Any], prey: Mapping[str, Any], data: xr.Dataset, xp: Any = np
+) -> dict[str, Any]:
+    """Of the mature that breed, and of the young that mature on time."""
+    found = {"breeding": 1.0, "maturity": 1.0}
+    for rate in found if prey else ():
+        median = data[f"{rate}_prey"].attrs["median"]
+        found[rate] = response(prey[rate], median, values[f"{rate}_response"], xp)
+    return found
+
+
 def year_rates(
     values: Mapping[str, Any],
     prey: Mapping[str, Any],
@@ -25,10 +36,7 @@ def year_rates(
     xp: Any = np,
 ) -> Year:
     """With no event. `prey` is relative to its highest, and is empty where there is no table."""
-    mortality, shares = anomaly["mortality"], {"breeding": 1.0, "maturity": 1.0}
-    for rate in shares if prey else ():
-        median = data[f"{rate}_prey"].attrs["median"]
-        shares[rate] = response(prey[rate], median, values[f"{rate}_response"], xp)
+    mortality, taking_part = anomaly["mortality"], shares(values, prey, data, xp)
     if "prey_effect" in values:
         scale = data["mortality_prey"].attrs
         score = (xp.log(prey["mortality"]) - scale["log_mean"]) / scale["log_sd"]
@@ -37,10 +45,21 @@ def year_rates(
         survival=xp.exp(xp.log(values["base_survival"]) * xp.exp(mortality)),
         juvenile=xp.exp(xp.log(values["max_juvenile_survival"]) * xp.exp(anomaly["juvenile"])),
         fledging=expected_fledging(values, prey) * xp.exp(anomaly["fledging"]),
-        breeding=shares["breeding"],
-        maturing=shares["maturity"],
+        breeding=taking_part["breeding"],
+        maturing=taking_part["maturity"],
         killed=0.0,
     )
+
+
+def worsened(survival: Any, anomaly: Any, xp: Any = np) -> Any:
+    """With its hazard multiplied by exp(anomaly)."""
+    return xp.exp(xp.log(survival) * xp.exp(anomaly))
+
+
+def in_step(scores: Any, synchrony: Any, colonies: int, xp: Any = np) -> Any:
+    """Standard normals by colony, on their first axis, given this correlation between any two."""
+    apart, mean = xp.sqrt(1 - synchrony), scores.mean(axis=0)
+    return apart * (scores - mean) + xp.sqrt(1 + (colonies - 1) * synchrony) * mean
 
 
 def link_names(settings: Settings) -> list[str]:

@@ -29,6 +29,17 @@ class Prey(Section):
     mortality: Link = Link()
 
 
+class Covariates(Section):
+    """The covariates that act on each rate."""
+
+    fledging: tuple[str, ...] = ()
+    mortality: tuple[str, ...] = ()
+
+
+type Levels = dict[str, float | dict[str, float]]
+"""By covariate, its value in all colonies, or in each of some."""
+
+
 class Settings(Section):
     stage: Literal[1, 2, 3] = 2
     maturity: Annotated[tuple[Fraction, ...], Field(min_length=3, max_length=40)] = (0, 0, 1, 1, 1)
@@ -39,6 +50,7 @@ class Settings(Section):
     observed_fledging: bool = False
     capacity_factors: dict[str, Positive] = {}
     prey: Prey = Prey()
+    covariates: Covariates | None = None
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -52,6 +64,12 @@ class Settings(Section):
 
 class Projection(ProjectionSettings):
     prey: Driver = Driver(scenario="resample")
+    covariates: Levels = {}
+    measure: Literal["adult_females", "pairs"] = "adult_females"
+    harvest_of: Literal["prey", "birds"] | None = None
+    """By default the prey, if its catch is on record."""
+    carry_over: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    prey_unit: str = "tonnes"
     spill_chance: Fraction = 0
     spill_adult_loss: Fraction = 0.1
     spill_chick_loss: Fraction = 0.5

@@ -7,10 +7,12 @@ import numpy as np
 
 from offtake.advice.decision import Appraisal
 from offtake.common.arrays import LOWER, UPPER, ratio
-from offtake.common.words import listed, percent, signed_percent
-from offtake.models.colony_network.dynamics import indices
-from offtake.models.colony_network.inputs import prey_record
+from offtake.common.words import exact, listed, number, percent, signed_percent
+from offtake.models.colony_network import fishery
+from offtake.models.colony_network.dynamics import PAIRS, USUAL_YEARS, catches_prey
 from offtake.models.colony_network.policies import PreySeries
+from offtake.models.colony_network.population import baseline_name
+from offtake.models.colony_network.prey import indices, prey_record
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.outcomes import parts_of, years_of
 from offtake.reports import grids, phrases
@@ -20,71 +22,94 @@ from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
-WORDS = Vocabulary(
-    "adult females",
-    "the adults",
-    settles={"prey": "breeding success or survival, measured over lean and rich years,"},
-)
+_SETTLES = {"prey": "breeding success or survival, measured over lean and rich years,"}
 
 
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
-    [appraisal] = appraisals
-    of_prey = appraisal.score == "abundance_lost"
-    found = outlook(appraisals, replace(WORDS, closed="no fishing") if of_prey else WORDS)
-    if of_prey:
-        found.advice += _effects(appraisal)
-        found.decision = [_total(appraisal)]
-    colonies = parts_of(appraisal.trials[0].outcomes)
+    [appraisal], data = appraisals, fit.data
+    options: Projection = appraisal.settings
+    fished = catches_prey(data, options)
+    hunted = appraisal.score == "mean_harvest" and not fished
+    words = Vocabulary("adult females", "the adults", settles=_SETTLES, taken_unit="adult birds")
+    if options.measure == "pairs":
+        words = replace(words, abundance="breeding pairs", unit="pairs")
+    if not hunted:
+        closed = baseline_name(data).lower()
+        words = replace(words, rate="the prey", closed=closed, taken_unit=options.prey_unit)
+    found = outlook(appraisals, words)
+    if not hunted:
+        found.advice += _effects(appraisal, words)
+        found.decision = [_total(appraisal, words, fished)]
+    colonies = [part for part in parts_of(appraisal.trials[0].outcomes) if part != PAIRS]
     found.decision.append(grids.parts_grid(appraisal, colonies, "Colony"))
     found.cautions[:0] = _colonies_at_risk(appraisal, colonies)
+    if hunted and "prey" in data and options.harvest_of is None:
+        found.advice.insert(
+            1,
+            "These quotas and rates kill adult birds. They are not a catch of the prey: for that, "
+            "add its past catches to the table of prey, as INDEX_catch.",
+        )
     series = [policy for policy in appraisal.own if isinstance(policy, PreySeries)]
-    found.cautions += _cautions(settings, fit, appraisal.settings, series)
+    found.cautions += _cautions(settings, fit, options, series)
     return found
 
 
-def _against_no_fishing(appraisal: Appraisal, policy: str) -> str:
+def _against_baseline(appraisal: Appraisal, policy: str) -> str:
     """The final numbers, or that the effect on them is not known."""
     final = phrases.required(appraisal)[0].outcomes["final_abundance"]
     effect = ratio(final.sel(policy=policy).values, final.values[0], 1.0) - 1
     low, high = np.quantile(effect, [LOWER, UPPER])
     if low < 0 < high:
         return f"not known ({signed_percent(low)} to {signed_percent(high)})"
-    if "prey" in appraisal.unfounded and low < high:
+    if "prey" in appraisal.unfounded and low < high and not policy.startswith("With "):
         return f"not known: the priors give {interval(effect, signed_percent)}"
     return interval(effect, signed_percent)
 
 
-def _effects(appraisal: Appraisal) -> Iterator[str]:
+def _effects(appraisal: Appraisal, words: Vocabulary) -> Iterator[str]:
     trial = appraisal.trials[0]
     for policy in trial.policies[1:]:
         yield (
-            f"{policy}: the effect on adult females by {years_of(trial.outcomes)[1]}, against no "
-            f"fishing, is {_against_no_fishing(appraisal, policy)}."
+            f"{policy}: the effect on {words.abundance} by {years_of(trial.outcomes)[1]}, against "
+            f"{words.closed}, is {_against_baseline(appraisal, policy)}."
         )
 
 
-def _total(appraisal: Appraisal) -> Grid:
+def _total(appraisal: Appraisal, words: Vocabulary, fished: bool) -> Grid:
     trial = phrases.required(appraisal)[0]
+    first, last = years_of(trial.outcomes)
+    start, pairs = trial.outcomes["start_abundance"], trial.outcomes["final_abundance"]
+    if PAIRS in parts_of(trial.outcomes):
+        start, pairs = (
+            trial.outcomes[f"part_{end}_abundance"].sel(part=PAIRS) for end in ("start", "final")
+        )
     rows = [
         [
             policy,
+            *([number(trial.values().loc[policy, "mean_harvest"])] if fished else []),
             *(
                 phrases.worst_chance(appraisal, policy, metric)
                 for metric in ("p_decline", "p_crash")
             ),
             phrases.change(trial, policy),
-            _against_no_fishing(appraisal, policy) if row else "–",
+            interval(pairs.sel(policy=policy)),
+            _against_baseline(appraisal, policy) if row else "–",
             grids.verdict(appraisal, policy),
         ]
         for row, policy in enumerate(trial.policies)
     ]
-    last = years_of(trial.outcomes)[1]
-    header = ["Scenario", "Chance of decline", "Chance of a crash", f"Change by {last}"]
-    caption = "All colonies together, with 95% intervals. Scenarios share their luck."
+    header = ["Scenario", *([f"Mean catch ({words.harvest_unit})"] if fished else [])]
+    header += ["Chance of decline", "Chance of a crash", f"Change by {last}", f"Pairs in {last}"]
+    caption = (
+        f"The {words.abundance} of all colonies together, with 95% intervals. Pairs are as they "
+        f"would be counted: {interval(start[0])} in {first}. Scenarios share their luck."
+    )
+    if fished:
+        caption += " A cut's catch is the steady one that would leave as much prey."
     if len(phrases.required(appraisal)) > 1:
         caption += " Chances are the worst of the futures, and changes are the long run's."
     chosen = trial.policies.index(appraisal.chosen) if appraisal.chosen else None
-    return Grid(caption, [*header, "Against no fishing", "Within the limits?"], rows, chosen)
+    return Grid(caption, [*header, f"Against {words.closed}", "Within the limits?"], rows, chosen)
 
 
 def _colonies_at_risk(appraisal: Appraisal, colonies: list[str]) -> Iterator[str]:
@@ -116,6 +141,18 @@ def _cautions(
 ) -> Iterator[str]:
     if "prey" not in fit.data:
         yield "There are no prey data, so the future is taken to be like the average past."
+    elif catches_prey(fit.data, options):
+        past = fishery.unfished_record(fit.data, options.carry_over)
+        yield (
+            f"Each unit that is caught leaves {exact(options.carry_over)} less of "
+            f"'{fishery.fished_index(fit.data)}' a year later (carry_over). That is an assumption, "
+            "and what fishing costs the birds is about in proportion to it. Fishing is taken not "
+            "to harm the prey's own breeding, so this is no advice on the fish stock, and no catch "
+            "above the largest on record is searched."
+        )
+        if options.prey.scenario != "ar" and not any(each.no_fishing for each in series):
+            future = options.prey.describe(past)
+            yield f"With no fishing, prey {future}, with past catches put back."
     elif not any(each.no_fishing for each in series):
         past = prey_record(fit.data, indices(fit.data)[0])
         future = options.prey.describe(past)
@@ -137,6 +174,17 @@ def _cautions(
         yield (
             "Prey acts here only on breeding. If it also affects adult survival, fishing costs "
             "more than is shown: fit stage 3 to see."
+        )
+    if "covariates" in fit.data:
+        rest = "the other covariates" if options.covariates else "covariates"
+        yield (
+            f"Unless a scenario sets them, {rest} stay at each colony's mean over the last "
+            f"{USUAL_YEARS} years."
+        )
+    if settings.stage > 1 and not fit.draws.get("mortality_autocorrelation", np.zeros(1)).any():
+        yield (
+            "Good and bad years are taken to come at random. In real colonies they come in runs, "
+            "so the range of outcomes is too narrow."
         )
     if settings.stage == 1:
         yield "Survival is constant in stage 1, so the range of outcomes is too narrow."

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from offtake.common.words import chance, number, signed_percent
+from offtake.models.colony_network import covariates, estimates
 from offtake.models.colony_network.biology import fledging_curve, response
-from offtake.models.colony_network.estimates import correlations
 from offtake.models.colony_network.settings import Settings
 from offtake.reports import content
 from offtake.reports.content import Chart, Grid, Panel, Topic
@@ -21,7 +22,8 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
     total = draws["breeders"].sel(year=last).sum("colony") / 2
     text = (
         f"In {last} there were about {interval(total)} "
-        f"pairs in all. Adult survival in a usual year is {interval(draws['base_survival'])}. "
+        "pairs in all. Adult survival in a usual year is "
+        f"{interval(estimates.usual_survival(draws))}. "
         "Brackets hold 95% intervals."
     )
     pairs, survival = [], []
@@ -39,7 +41,11 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         Chart("history", "Pairs on the scale of the counts, with 50% and 95% bands.", pairs),
         Chart("survival", "Survival in each colony, apart from events.", survival),
     ]
+    yearly = estimates.yearly(draws, data)
+    charts.append(_deaths_and_chicks(draws, yearly, data))
     found = [Topic("The colonies", [text], charts=charts)]
+    if "covariates" in data:
+        found.append(_covariates(draws, data))
     if "movers" in draws:
         panels = [
             Panel(
@@ -49,10 +55,62 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         ]
         found.append(Topic("Movement", charts=[Chart("movers", "Emigrants each year.", panels, 3)]))
     if "prey" in data:
-        found.append(Topic("Breeding and prey", charts=[_relationships(draws, data)]))
+        found.append(
+            Topic("Breeding and prey", charts=[_relationships(draws, data), _in_time(yearly, data)])
+        )
     if "prey" in data and settings.stage > 1:
         found += _screening(draws, data, settings.stage)
     return found
+
+
+def _deaths_and_chicks(draws: xr.Dataset, yearly: xr.Dataset, data: xr.Dataset) -> Chart:
+    panels = []
+    for name in data["colony"].values[: _MOST_PANELS // 2]:
+        deaths = [content.draws_band(yearly["adult_deaths"].sel(colony=name))]
+        chicks = [content.draws_band(draws["fledging_success"].sel(colony=name), colour=2)]
+        if "fledging_estimate" in data:
+            chicks.append(content.observed(data["fledging_estimate"].sel(colony=name), ""))
+        panels.append(Panel("Adult females that die", deaths, title=name))
+        panels.append(Panel("Chicks fledged a pair", chicks, title=name))
+    caption = "Deaths each year, with those in events; and fledging success, with any data as dots."
+    return Chart("deaths-and-fledging", caption, panels)
+
+
+def _covariates(draws: xr.Dataset, data: xr.Dataset) -> Topic:
+    rows = []
+    for rate in (rate for rate in covariates.RATES if f"{rate}_effect" in draws):
+        for name in draws[f"{rate}_covariate"].values:
+            effect = np.expm1(draws[f"{rate}_effect"].sel({f"{rate}_covariate": name}))
+            own = data.sel(covariate=name)
+            step = (
+                "1, against 0"
+                if own["covariate_is_switch"]
+                else f"{number(float(own['covariate_scale']))} more"
+            )
+            rises = chance(float((effect > 0).mean()))
+            rows.append([str(name), step, rate, interval(effect, signed_percent), rises])
+    text = "An effect whose interval spans 0 is not known."
+    if not {"chick_survival", "fledging_estimate"} & set(data):
+        text += " Counts of pairs say little of breeding: add chick survival or fledging success."
+    header = ["Covariate", "At", "Acts on", "Change", "Chance that it is a rise"]
+    return Topic("Covariates", [text], [Grid("Effects, with 95% intervals", header, rows)])
+
+
+def _in_time(yearly: xr.Dataset, data: xr.Dataset) -> Chart:
+    prey = data["prey"].sel(prey_year=data["year"].values)
+    lines = [
+        content.line(data["year"], own / own.max(), str(own["prey_index"].item()), colour)
+        for colour, own in enumerate(prey)
+    ]
+    shares = [
+        content.draws_band(yearly["breeding_share"], "The mature that breed", 2),
+        content.draws_band(yearly["maturity_share"], "The young that mature on time", 3),
+    ]
+    panels = [
+        Panel(_PREY, lines, title="Prey", y_scale="percent"),
+        Panel("Share", shares, title="Taking part in breeding", y_scale="percent"),
+    ]
+    return Chart("prey-and-breeding", "Prey each year, and the shares that follow it.", panels)
 
 
 def _relationships(draws: xr.Dataset, data: xr.Dataset) -> Chart:
@@ -80,7 +138,7 @@ def _relationships(draws: xr.Dataset, data: xr.Dataset) -> Chart:
 
 
 def _screening(draws: xr.Dataset, data: xr.Dataset, stage: int) -> list[Topic]:
-    found = [each for each in correlations(draws, data) if np.isfinite(each[3]).all()]
+    found = [each for each in estimates.correlations(draws, data) if np.isfinite(each[3]).all()]
     if not found:
         return []
     rows = [
