@@ -1,7 +1,7 @@
-"""Set what Poloczanska et al. (2004) do not print, from three rows of their Table 2.
+"""Set what Poloczanska et al. (2004) do not print, from four rows of their Table 2.
 
-Only the Case 1 rows with constant mortality are used. With --table, it prints all 18 rows of the
-example as it stands beside the paper's, in place of calibrating.
+Those are Case 1 with constant mortality, and Case 3 with constant mortality at F_med. With --table,
+it prints all 18 rows of the example as it stands beside the paper's, in place of calibrating.
 """
 
 import itertools
@@ -35,11 +35,12 @@ PAPER = np.array(
         [[2, 60, 154, 10, 4.6, 42], [8, 60, 136, 15, 5.0, 45], [20, 58, 116, 21, 5.5, 46]],
     ]
 ).reshape(18, 6)
-SPREADS = np.array([[14, 37, 12], [18, 45, 16], [22, 50, 17]])
-"""The sds of R, SSB and C between simulations, in the three rows."""
+SPREADS = np.array([[14, 37, 12], [18, 45, 16], [22, 50, 17], [18, 47, 12]])
+"""The sds of R, SSB and C between simulations, in the four rows."""
+USED = [0, 1, 2, 13]
 TOLERANCES = np.array([1.5, 1.5, 3, 2, 0.2, 3, 4, 8, 5])
-START = {"slope": 2e6, "slope_sd": 0.3, "recruits": 7.7e10, "recruits_sd": 0.05, "cv": 0.8}
-START |= {"scale": 0.3, "low": 0.5, "med": 0.84, "high": 1.25}
+START = {"slope": 2e6, "slope_sd": 0.3, "recruits": 5e10, "recruits_sd": 0.25, "cv": 0.8}
+START |= {"pivot": 2e5, "scale": 0.5, "low": 0.4, "med": 0.84, "high": 1.5}
 
 
 def rows(given: dict, seed: int) -> np.ndarray:
@@ -70,10 +71,11 @@ def misfit(logs: np.ndarray) -> np.ndarray:
         "log_sd": at["recruits_sd"],
     }
     given["settings"] |= {"recruitment_cv": at["cv"], "selectivity_sd_scale": at["scale"]}
-    given["projection"] |= {"recruitment": ["independent"], "mortality": ["constant"]}
+    given["settings"]["reference_ssb"] = at["pivot"]
+    given["projection"] |= {"recruitment": ["independent", "low_slope"], "mortality": ["constant"]}
     given["projection"]["f_levels"] = {name: at[name] for name in ("low", "med", "high")}
-    errors = (rows(given, seed=2004) - np.hstack([PAPER[:3], SPREADS])) / TOLERANCES
-    # A weak pull to the start holds whatever three rows cannot tell.
+    errors = (rows(given, seed=2004)[[0, 1, 2, 4]] - np.hstack([PAPER[USED], SPREADS])) / TOLERANCES
+    # A weak pull to the start holds whatever four rows cannot tell.
     return np.concatenate([errors.ravel(), logs])
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.models.forage_fish import biology
+from offtake.models.forage_fish.inputs import OTHER_MEASURES
 
 from truth import write_truth
 
@@ -35,8 +36,9 @@ def main(folder: Path = FOLDER) -> None:
         prey = round(numbers[:2] @ tonnes[:2], -2)
         stock.append((year, round(ssb, -2), round(numbers[0] / 1e6)))
         success = biology.breeding_success(prey, *BIRDS.values()) + rng.normal(0, 0.15)
+        others = [round(each, -2) for each in (*(numbers * tonnes)[:2], numbers @ tonnes)]
         birds += [
-            (c, year, round(max(success + rng.normal(0, 0.05), 0), 2), prey, n)
+            (c, year, round(max(success + rng.normal(0, 0.05), 0), 2), prey, n, *others)
             for c, n in NESTS.items()
         ]
         fishing = (2.5 if 2000 <= year < 2010 else 0.6) * np.exp(ages["log_selectivity"])
@@ -45,7 +47,15 @@ def main(folder: Path = FOLDER) -> None:
     tables = {
         "stock": pd.DataFrame(stock, columns=["year", "ssb", "recruits"]),
         "seabirds": pd.DataFrame(
-            birds, columns=["colony", "year", "breeding_success", "prey_biomass", "nests"]
+            birds,
+            columns=[
+                "colony",
+                "year",
+                "breeding_success",
+                "prey_biomass",
+                "nests",
+                *OTHER_MEASURES,
+            ],
         ),
     }
     for name, table in tables.items():

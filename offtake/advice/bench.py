@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from offtake.advice.decision import Breach, Limit
-from offtake.advice.limits import breaches
+from offtake.advice.limits import ADDED, breaches
 from offtake.projections.engine import Engine
 from offtake.projections.metrics import population_metrics
 from offtake.projections.policies import NoHarvest, Policy
@@ -57,10 +57,12 @@ class Bench:
         """A policy that fails in one future is not tried in the next."""
         metric = self.population.score
         # What a policy costs the population is measured against no harvest.
-        baseline = [NoHarvest()] if metric == "abundance_lost" else []
+        added = [NoHarvest()] if any(each.metric.endswith(ADDED) for each in self.limits) else []
+        baseline = [NoHarvest()] if metric == "abundance_lost" else added
         first = self.outcomes([*baseline, *policies])
         scored, broken = scores(first, metric), breaches(first, self.limits)
         for future in self.required[1:]:
             if left := [policy for policy in policies if policy.label not in broken]:
-                broken |= breaches(self.engine(future).project(left, paths=False), self.limits)
+                outcomes = self.engine(future).project([*added, *left], paths=False)
+                broken |= breaches(outcomes, self.limits)
         return [Mark(scored[policy.label], broken.get(policy.label)) for policy in policies]

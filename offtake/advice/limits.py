@@ -8,6 +8,8 @@ from offtake.advice.decision import Breach, Limit
 from offtake.projections.metrics import mean_and_error, population_metrics
 from offtake.projections.population import Population
 
+ADDED = "_added"
+"""The ending of a limit on what a policy adds to a metric, against the first policy."""
 _BELOW_GOAL = 0.5
 _RISKS = ("p_decline", "p_below_goal", "p_crash")
 
@@ -46,7 +48,10 @@ def breaches(outcomes: xr.Dataset, limits: Sequence[Limit], slack: float = 0) ->
     by_part = {part: population_metrics(outcomes, part) for part in {each.part for each in limits}}
     for limit in limits:
         values = by_part[limit.part].get(limit.metric)
-        risks, errors = mean_and_error(outcomes[limit.metric].values if values is None else values)
+        if values is None:
+            values = outcomes[limit.metric.removesuffix(ADDED)].values
+            values = values - values[0] if limit.metric.endswith(ADDED) else values
+        risks, errors = mean_and_error(values)
         for policy, risk in zip(policies, risks + slack * errors, strict=True):
             # A tenth of years, summed in floating point, can come to a hair over a tenth.
             if risk > limit.most + 1e-12:

@@ -17,7 +17,7 @@ import xarray as xr
 from offtake.assessments import examples, idle
 from offtake.assessments.carrying import Carried, earlier_draws
 from offtake.assessments.distributions import Prior
-from offtake.assessments.priors import doubts, read_priors
+from offtake.assessments.priors import doubts, read_priors, without_idle
 from offtake.assessments.rates import Borrowed, borrow, draw_rates, possible
 from offtake.assessments.requests import check_request, read_policies
 from offtake.assessments.sections import Section, parse
@@ -190,17 +190,25 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
 
     data, notes = model.prepare(tables)
     defaults = model.priors(data) if isinstance(model, FittedModel) else {}
-    priors = problems.attempt(read_priors, defaults, file.priors, place)
+    absent = model.idle_priors(data) if isinstance(model, FittedModel) else {}
+    stated, unused = without_idle(file.priors, defaults, absent)
+    priors = problems.attempt(read_priors, defaults, stated, place)
     problems.attempt(check_request, model, data, projection, policies)
     carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
     refuse(problems.found)
+    if isinstance(model, FittedModel):
+        defaults = model.retuned(defaults, priors)
+        priors = read_priors(defaults, stated, place)
+        notes += model.doubts(priors)
     if isinstance(model, RateModel):
         # The very draws of the run, since some rates are impossible only together.
         notes += arranged(model, borrowed, projection.trajectories, sampler_settings.seed)[1]
     notes += [*idle.rows(tables, data), *idle.sampler_keys(model, file.sampler)]
-    notes += idle.keys("settings", model.settings, model.idle(data, priors))
+    notes += idle.keys(
+        "settings", model.settings, model.idle(data, priors) | model.idle_with(projection)
+    )
     notes += idle.projection_keys(model, data, projection, policies)
-    notes += doubts({name: priors[name] for name in file.priors}, defaults, place)
+    notes += [*unused, *doubts({name: priors[name] for name in stated}, defaults, place)]
     return Definition(
         carry_forward=file.carry_forward,
         carried=carried,

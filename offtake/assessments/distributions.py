@@ -193,6 +193,11 @@ class Prior:
     def is_estimated(self) -> bool:
         return any(isinstance(value, Distribution) for value in self.values)
 
+    @property
+    def middle(self) -> float:
+        given = self.value
+        return float(given.quantile(0.5)) if isinstance(given, Distribution) else given
+
     def is_fixed_at(self, number: float) -> bool:
         return all(value == number for value in self.values)
 

@@ -27,6 +27,20 @@ def read_priors(
     return priors
 
 
+def without_idle(
+    given: Mapping[str, Any], known: Mapping[str, Prior], reasons: Mapping[str, str]
+) -> tuple[dict[str, Any], list[str]]:
+    """With a note of each that is left out. `reasons` are by the start of a name."""
+    idle = {
+        name: why
+        for name in given
+        for start, why in reasons.items()
+        if name.startswith(start) and name not in known
+    }
+    notes = [f"[priors] {name}: this has no effect, because {why}." for name, why in idle.items()]
+    return {name: value for name, value in given.items() if name not in idle}, notes
+
+
 def _names_groups(value: Any) -> bool:
     return (
         isinstance(value, Mapping) and not value.keys() & Distribution.model_fields and bool(value)

@@ -30,4 +30,4 @@ def round_down(value: float, digits: int = 3) -> float:
         return 0.0
     step = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
     # 0.85 x 400 is a hair under 340 in floating point.
-    return float(f"{math.floor(value / step + 1e-9) * step:.{digits}g}")
+    return float(f"{math.floor(value / step * (1 + 1e-12)) * step:.{digits}g}")

@@ -84,6 +84,10 @@ class Model[S: Section, P: ProjectionSettings](ABC):
         """The keys of `[settings]` that have no effect with these data, each with the reason."""
         return {}
 
+    def idle_with(self, settings: P) -> dict[str, str]:
+        """The same, for those that only a part of `[projection]` would use."""
+        return {}
+
     def idle_in_projection(
         self, data: xr.Dataset, settings: P, policies: Sequence[Policy]
     ) -> dict[str, str]:
@@ -140,6 +144,20 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     @abstractmethod
     def build(self, builder: "Builder") -> None:
         """Declare the PyMC model. Import PyMC in here, so that projecting never does."""
+
+    def retuned(
+        self, defaults: Mapping[str, Prior], priors: Mapping[str, Prior]
+    ) -> dict[str, Prior]:
+        """The defaults, where some of them depend on what the user gave for others."""
+        return dict(defaults)
+
+    def doubts(self, priors: Mapping[str, Prior]) -> list[str]:
+        """Priors that are allowed, but may be meant otherwise."""
+        return []
+
+    def idle_priors(self, data: xr.Dataset) -> dict[str, str]:
+        """Parameters that other data would have, by the start of their names, each with why not."""
+        return {}
 
     def split_dim(self) -> str | None:
         """The dimension whose groups share nothing, and so are fitted one at a time."""

@@ -92,6 +92,10 @@ class Dynamics(ABC):
     def part_abundances(self, state: Array) -> list[Array]:
         return []
 
+    def followed(self, state: Array) -> dict[str, Array]:
+        """Further values whose yearly quantiles are wanted, shaped (policies, trajectories)."""
+        return {}
+
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
         """What a manager sees besides the numbers, each shaped (policies, trajectories)."""
         if self.scale is None:

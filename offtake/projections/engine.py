@@ -120,6 +120,7 @@ class Engine:
         manager = Manager(self._management, policies, dynamics)
         state = dynamics.start_under(policies)  # (classes..., policies, trajectories)
         ledger = Ledger(_abundances(dynamics, state), self.goal, self._settings, paths)
+        ledger.follow(dynamics.followed, state)
         for step in range(self._settings.years):
             shock = {name: values[step] for name, values in self._shocks.items()}
             state = dynamics.before_harvest(state, shock)
@@ -131,6 +132,7 @@ class Engine:
                 tallies[name] = reward(ledger.abundance[0], take.harvest)
             state = dynamics.advance(state, take.effort, shock)
             ledger.add(_abundances(dynamics, state), manager.decided, take, tallies)
+            ledger.follow(dynamics.followed, state)
         return ledger.close()
 
 

@@ -1,6 +1,7 @@
 """The engine's running totals, for one chunk of policies."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,7 +37,11 @@ class Ledger:
 
     def _trace(self, name: str, values: Array) -> None:
         if self._paths:
-            self._paths[name].append(np.sort(values)[:, self._ranks])
+            self._paths.setdefault(name, []).append(np.sort(values)[:, self._ranks])
+
+    def follow(self, values_of: Callable[[Array], dict[str, Array]], state: Array) -> None:
+        for name, values in values_of(state).items() if self._paths else ():
+            self._trace(f"path_{name}", values)
 
     def add(self, abundance: Array, amount: Array, take: Take, tallies: dict[str, Array]) -> None:
         """One year: what was set, what was taken, and the abundance after it."""

@@ -1,7 +1,7 @@
 """Outcomes: what became of each trajectory under each policy, as an xarray Dataset.
 
     variable                                              dimensions
-    abundance, harvest                                    policy, year, quantile
+    abundance, harvest, and a model's own path_...        policy, year, quantile
     start_abundance, final_abundance, mean_abundance      policy, trajectory
     crashed, below_goal                                   policy, trajectory
     the last five again, as part_...                      policy, part, trajectory
@@ -35,7 +35,7 @@ def labelled(
     variables = {}
     for name, values in arrays.items():
         dims: tuple[str, ...] = ("trajectory",)
-        if name in _PATHS:
+        if name in _PATHS or name.startswith("path_"):
             dims = ("year", "quantile")
         elif name.startswith("part_"):
             dims = ("part", "trajectory")
@@ -66,7 +66,9 @@ def years_of(outcomes: xr.Dataset) -> tuple[int, int]:
 def yearly_means(outcomes: xr.Dataset) -> list[str]:
     """The variables that are means over the years. Each is a metric of the same name."""
     names = map(str, outcomes.data_vars)
-    return [name for name in names if name not in _NOT_MEANS and not name.startswith("part_")]
+    return [
+        name for name in names if name not in _NOT_MEANS and not name.startswith(("part_", "path_"))
+    ]
 
 
 def join(projections: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -5,14 +5,17 @@
 The census is just before or just after breeding, and a year runs from one census to the next.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.matrices import LifeCycle
+from offtake.projections.metrics import Row, population_metrics, quantile_rows
+from offtake.projections.policies import Policy
 
 _EXACT_BELOW = 200
 """The variance under which counts are drawn exactly. Above it a rounded normal serves."""
@@ -64,6 +67,16 @@ class Stages(Dynamics):
 
     def abundance(self, state: Array) -> Array:
         return np.asarray(state.sum(axis=0))
+
+    def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:
+        """The intervals of the growth rate and of the change."""
+        each = population_metrics(outcomes)
+        return [
+            (policy.label, "", *row)
+            for at, policy in enumerate(policies)
+            for name in ("growth_rate", "change")
+            for row in quantile_rows(name, each[name][at])[1:]
+        ]
 
     def part_abundances(self, state: Array) -> list[Array]:
         return [state[places].sum(axis=0) for places in self._parts.values()]
@@ -121,6 +134,8 @@ def vary(
     rng: np.random.Generator, family: str, mean: Array, sd: Array, size: tuple[int, int]
 ) -> Array:
     """Yearly values with this mean and sd."""
+    if family == "normal":
+        return np.asarray(mean + sd * rng.standard_normal(size))
     varies = (sd > 0) & (mean > 0)
     if not varies.any():
         return np.broadcast_to(mean, size)

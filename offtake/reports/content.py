@@ -67,13 +67,16 @@ def marked(x: float, y: float, label: str) -> Layer:
     return Layer("marked", [float(x)], [[float(y)]], label, 1)
 
 
+type Scale = Literal["from_zero", "free", "log", "percent"]
+
+
 @dataclass(frozen=True)
 class Panel:
     y_label: str
     layers: list[Layer]
     x_label: str = "Year"
     title: str = ""
-    y_scale: Literal["from_zero", "free", "log", "percent"] = "from_zero"
+    y_scale: Scale = "from_zero"
     x_percent: bool = False
 
 
@@ -127,6 +130,20 @@ class Check:
     charts: list[Chart] = field(default_factory=list)
 
 
+type Yearly = tuple[str, str, str, int, float, float, float]
+"""A quantity, its group, its scenario, a year, and its lower end, median and upper end."""
+
+
+def yearly(layer: Layer, quantity: str, group: str = "", scenario: str = "") -> list[Yearly]:
+    """The numbers of a band."""
+    rows = zip(layer.x, layer.y[0], layer.y[2], layer.y[-1], strict=True)
+    return [
+        (quantity, group, scenario, int(year), low, middle, high)
+        for year, low, middle, high in rows
+        if np.isfinite(middle)
+    ]
+
+
 @dataclass
 class Findings:
     """All that a projection has to say."""
@@ -149,6 +166,10 @@ class Findings:
     decisions: list[Decision] = field(default_factory=list)
     policy_index: list[float] = field(default_factory=list)
     """For each row of `policy`, the index that stands for its abundance, if only that is known."""
+    series: list[Yearly] = field(default_factory=list)
+    """The numbers behind a model's own figures."""
+    quotas: list[dict[str, float | str]] = field(default_factory=list)
+    """A table of quotas by numbers and covariate."""
 
     def add_numbers(self, appraisal: Appraisal) -> None:
         """Take over the rows of the tables, which no model words in its own way."""

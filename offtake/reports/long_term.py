@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from offtake.advice.decision import Appraisal
+from offtake.advice.decision import Appraisal, BestRules
 from offtake.common.words import chance, number, percent
 from offtake.reports import content, phrases, risk
-from offtake.reports.content import Chart, Grid, Panel, Topic
+from offtake.reports.content import Chart, Grid, Layer, Panel, Topic, Yearly
 from offtake.reports.vocabulary import Vocabulary
 
 
@@ -40,8 +40,29 @@ def rules_topic(appraisal: Appraisal, words: Vocabulary, assumptions: str) -> To
     )
     fans = risk.fans(found.trial, words, "long-term-projections")
     charts = [_trade_off(found.tried, best, words), fans]
+    if panels := [
+        Panel(f"Harvest ({words.unit})", [band], title=name)
+        for name, band in _harvests(found).items()
+    ]:
+        caption = "Each year's harvest under each rule: the median, with 50% and 95% bands."
+        charts.append(Chart("long-term-harvests", caption, panels, share_y=True))
     grid = Grid(caption, [*header, "Years closed"], rows)
     return Topic("The best long-term rules", text, [grid], charts, is_advice=True)
+
+
+def _harvests(found: BestRules) -> dict[str, Layer]:
+    outcomes = found.trial.outcomes
+    return {
+        name: content.band(outcomes["year"][:-1], path[:-1].T, colour=1)
+        for name, path in zip(found.trial.policies[1:], outcomes["harvest"].values[1:], strict=True)
+    }
+
+
+def harvest_series(found: BestRules) -> list[Yearly]:
+    each = _harvests(found).items()
+    return [
+        row for name, band in each for row in content.yearly(band, "harvest", "long term", name)
+    ]
 
 
 def _trade_off(tried: pd.DataFrame, best: list[tuple[float, float]], words: Vocabulary) -> Chart:

@@ -71,6 +71,7 @@ def risk(limit: Limit, found: Appraisal) -> str:
         "p_crash": "the chance of a crash",
         "p_shortfall": "the share of years in which the harvest cannot be taken",
         "p_poor_year": "the share of years that are poor for the seabirds",
+        "p_poor_year_added": "the share of years that fishing makes poor for the seabirds",
     }[limit.metric]
     return f"{name} for {limit.part}" if limit.part else name
 
@@ -101,6 +102,7 @@ def short(broken: Breach, found: Appraisal) -> str:
         "p_crash": "crash",
         "p_shortfall": "cannot be taken",
         "p_poor_year": "seabirds",
+        "p_poor_year_added": "seabirds",
     }[broken.limit.metric]
     places = [broken.limit.part, RECENT if broken.world == RECENT else ""]
     return f"{name} ({'; '.join(filter(None, places))})" if any(places) else name

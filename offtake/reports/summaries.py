@@ -1,6 +1,6 @@
 """Pieces of a report that more than one model uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from statistics import NormalDist
 from typing import Any
 
@@ -57,3 +57,17 @@ def sensitivity_grid(fit: Fit) -> list[Grid]:
         "which show the direction and size of a change. The advice does not use them."
     )
     return [Grid(caption, ["Assumption", *map(str, values["measure"].values)], rows)]
+
+
+def yearly_grid(caption: str, bands: Mapping[str, tuple[Layer, Callable[[float], str]]]) -> Grid:
+    """The numbers of some bands, folded away. Each comes under its heading, with its format."""
+    columns = [
+        {
+            year: bracketed(middle, low, high, written)
+            for *_, year, low, middle, high in content.yearly(band, "")
+        }
+        for band, written in bands.values()
+    ]
+    years = sorted({year for column in columns for year in column})
+    rows = [[str(year), *(column.get(year, "–") for column in columns)] for year in years]
+    return Grid(f"{caption}: medians and 95% intervals", ["Year", *bands], rows, folded=True)

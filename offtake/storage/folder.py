@@ -19,6 +19,7 @@ from offtake.storage.files import set_aside, write_text
 from offtake.storage.fit import FILE_NAME, Fit
 
 _ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
+_ADVICE += ["tables/series.csv", "tables/quotas.csv"]
 _RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
 
 

@@ -36,6 +36,8 @@ def _from_1(tree: xr.DataTree) -> None:
         stated["settings"]["recovery"] = (
             "trend" if tree["constant_data"].attrs["has_causes"] else "1"
         )
+    if stated["model"] == "ring_recovery":
+        stated["settings"] |= {"pool": False, "shot_only": False}
     if stated["model"] == "colony_network" and _has_unlinked_mortality(stated, tree):
         stated["priors"]["mortality_synchrony"] = 0.0
     tree.attrs |= {

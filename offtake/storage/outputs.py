@@ -67,6 +67,11 @@ def write_findings(fit: Fit, findings: Findings, folder: Path) -> None:
     write_table(fit, advice_table(findings), tables / "advice.csv")
     if findings.policy:
         write_table(fit, policy_table(findings), tables / "policy.csv")
+    if findings.series:
+        columns = ["quantity", "group", "scenario", "year", "q2.5", "q50", "q97.5"]
+        write_table(fit, pd.DataFrame(findings.series, columns=columns), tables / "series.csv")
+    if findings.quotas:
+        write_table(fit, pd.DataFrame(findings.quotas), tables / "quotas.csv")
     write_results(fit, findings, folder)
 
 

@@ -166,7 +166,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
             ),
             "chick_survival_sd": (
                 "chick_survival" in data,
-                Prior(gamma(0.06, 0.03), "Scatter of observed chick survival"),
+                Prior(lognormal(0.05, 0.4), "Scatter of observed chick survival"),
             ),
         }
         priors = always | {name: prior for name, (used, prior) in optional.items() if used}

@@ -42,14 +42,18 @@ def survivals(rates: Mapping[str, Array]) -> list[Array]:
 def midwinter(rates: Mapping[str, Array], changed: list[Array] | None = None) -> dict[str, Array]:
     """The rates of `CYCLE`, from annual ones. `changed` stands in for `survivals(rates)`."""
     young_f, adult_f, young_m, adult_m = changed or survivals(rates)
-    # Young birds are spared once, in their first winter, and not again in their second.
     older = rates["second_year_survival"]
+
+    def maturing(usual: Array, now: Array) -> Array:
+        # Second-winter birds are shot as adults, so they take the whole of any change in that.
+        return np.asarray(np.clip(np.sqrt(older * usual) + now - usual, 0, 1))
+
     return {
         "to_midwinter": rates["first_year_survival"] / np.sqrt(older),
         "young_female": young_f,
         "young_male": young_m,
-        "maturing_female": np.sqrt(older * adult_f),
-        "maturing_male": np.sqrt(older * adult_m),
+        "maturing_female": maturing(rates["adult_female_survival"], adult_f),
+        "maturing_male": maturing(rates["adult_male_survival"], adult_m),
         "adult_female": adult_f,
         "adult_male": adult_m,
         "female_share": rates["female_share_at_birth"],

@@ -55,14 +55,18 @@ class Hunted(Dynamics):
         self.flyway, self.first_year, self._compensation = flyway, first_year, compensation
         self._draws = draws
         self.rates = {name: draws[name][-1] for name in RATES}
-        self._numbers, self._recent = draws["numbers"][-1], draws.get("recent_survival")
+        self._numbers = draws["numbers"][-1]
+        self._recent = {
+            name: draws[f"recent_{name}"] for name in RATES if f"recent_{name}" in draws
+        }
+        self._bagged = 1 - draws.get("crippling_loss", 0.0)
         deaths = 1 - np.array(biology.survivals(self.rates))
         self.kill = (draws["hunting_share"][[0, 1, 0, 2]] * deaths)[:, None]
         # With no hunting now there is no bag to copy, and a quota falls on all alike.
         self._selection = np.where(self.kill.any(axis=0), self.kill, 1.0)
         self._regulations = {each.control: each for each in regulations}
         self.controls = (*self.controls, *self._regulations)
-        now = (self.kill[:, 0] * _exposed(self._numbers)).sum(axis=0)
+        now = self._bagged * (self.kill[:, 0] * _exposed(self._numbers)).sum(axis=0)
         self.last_season = {"quota": now, "rate": now / self._numbers.sum(axis=0)}
 
     def start(self) -> Array:
@@ -71,9 +75,13 @@ class Hunted(Dynamics):
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
         size = years, self._numbers.shape[-1]
         rates = {name: np.broadcast_to(values, size) for name, values in self.rates.items()}
-        usual = self.rates[_FEMALES]
-        if self._recent is not None:
-            usual = np.take_along_axis(self._recent, rng.integers(len(self._recent), size=size), 0)
+        if self._recent:
+            # All classes meet the same past year, and so keep their good and bad years in step.
+            past = rng.integers(len(self._recent[_FEMALES]), size=size)
+            rates |= {
+                name: np.take_along_axis(each, past, 0) for name, each in self._recent.items()
+            }
+        usual = rates[_FEMALES] if self._recent else self.rates[_FEMALES]
         spread = np.minimum(self.flyway.survival_sd, 0.95 * np.sqrt(usual * (1 - usual)))
         rates[_FEMALES] = vary(rng, "beta", usual, spread, size)
         spread = np.full(size[1], self.flyway.fecundity_sd)
@@ -85,17 +93,24 @@ class Hunted(Dynamics):
     def part_abundances(self, state: Array) -> list[Array]:
         return [state[2], state[5]]
 
+    def followed(self, state: Array) -> dict[str, Array]:
+        return {"adult_female_share": ratio(state[2], state[2] + state[5], 0)}
+
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return self.abundance(state)
 
     def survivals(self, rates: Shock, control: str, amount: Array) -> tuple[list[Array], Array]:
         """Each class's survival and kill rate under a regulation, or one rate for all."""
-        kill, compensation = amount * np.ones_like(self.kill), self._compensation
+        kill = np.minimum(amount / self._bagged * np.ones_like(self.kill), 1)
+        compensation = self._compensation
         if control == "quota":
             # Here the amount multiplies the present kill rates, which keeps the bag's make-up.
             kill = np.minimum(self._selection * amount, 1)
         if rule := self._regulations.get(control):
-            kill = self.kill * (1 - np.array(rule.cuts())[:, None, None]) * amount
+            kill = self.kill * (1 - np.array(rule.cuts())[:, None, None])
+            for name, rate in rule.kill_rates.items():
+                kill[rule.classes.index(name)] = rate
+            kill = np.minimum(kill * amount, 1)
             compensation = compensation if rule.compensation is None else rule.compensation
         each = zip(biology.survivals(rates), self.kill, kill, strict=True)
         return [adjusted(*given, compensation) for given in each], kill
@@ -106,14 +121,15 @@ class Hunted(Dynamics):
         exposed, shortfall = _exposed(state), np.zeros(amount.shape)
         if control == "quota":
             # A quota can be met until the most hunted class is all shot.
-            bag_now, most = (self._selection * exposed).sum(axis=0), 1 / self._selection.max(axis=0)
+            bag_now = self._bagged * (self._selection * exposed).sum(axis=0)
+            most = 1 / self._selection.max(axis=0)
             shortfall = np.maximum(amount - most * bag_now, 0)
             amount = np.minimum(ratio(amount, bag_now, 0.0), most)
         elif control == "rate":
             plain = super().take(state, control, amount, shock)
             amount, shortfall = plain.effort, plain.shortfall
         survival, kill = self.survivals(shock, control, amount)
-        return Take(np.stack(survival), (np.minimum(kill, 1) * exposed).sum(axis=0), shortfall)
+        return Take(np.stack(survival), self._bagged * (kill * exposed).sum(axis=0), shortfall)
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
         return step(biology.CYCLE, state, biology.midwinter(shock, list(effort)))
@@ -143,7 +159,8 @@ class Hunted(Dynamics):
 
         def excess(cut: Array) -> Array:
             females = np.minimum(survival[1] + cut * natural, 1)
-            return biology.growth_rate(self.rates, [survival[0], females, *survival[2:]]) - 1
+            rates = self.rates | {_FEMALES: self.rates[_FEMALES] + cut * natural}
+            return biology.growth_rate(rates, [survival[0], females, *survival[2:]]) - 1
 
         nothing = np.zeros(natural.shape)
         return np.where(excess(nothing) >= 0, 0, biology.root(excess, nothing, nothing + 1))[0]

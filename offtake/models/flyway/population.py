@@ -58,10 +58,10 @@ def population(
             ]
 
     def future(years: slice, count: int) -> Hunted:
-        """With rings, adult females' survival is drawn from that of these `years`."""
+        """What the rings estimate is drawn from these `years`."""
         draws = trajectories(past.drop_vars("from_rings"), count)
-        if past["from_rings"].any():
-            draws["recent_survival"] = draws["adult_female_survival"][years]
+        for name in past["from_rings"].attrs.get("rates", "").split():
+            draws[f"recent_{name}"] = draws[name][years]
         rates = biology.midwinter({name: draws[name][-1] for name in RATES})
         numbers = draws["numbers"][-1]
         for _ in range(year, advice_year):
@@ -81,6 +81,8 @@ def population(
         options = options.model_copy(update={"recent_years": flyway.recent_years})
 
     shown = past[["midwinter_abundance", "adult_female_share", "hunting_share", "kill_rate"]]
+    if past["from_rings"].any():
+        shown["adult_female_survival"] = past["adult_female_survival"].isel(year=slice(-1))
     if "bagged" in data:
         shown["pressure"] = hunting.pressure(past, data)
     return Population(

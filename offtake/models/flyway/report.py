@@ -1,16 +1,18 @@
 """The report of the flyway: its past, and its future under regulations."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from offtake.advice.decision import Appraisal
 from offtake.common.arrays import Array, ratio
-from offtake.common.words import percent, rough_percent
-from offtake.projections.outcomes import years_of
+from offtake.common.words import number, percent, rough_percent
+from offtake.projections.outcomes import policies_of, years_of
 from offtake.reports import content, phrases
-from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
+from offtake.reports.content import Chart, Findings, Grid, Layer, Panel, Scale, Topic
 from offtake.reports.outlook import outlook
-from offtake.reports.summaries import bracketed, interval
+from offtake.reports.summaries import bracketed, interval, yearly_grid
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
@@ -40,8 +42,65 @@ def findings(fit: Fit, settings: object, appraisals: list[Appraisal]) -> Finding
         "unless a policy says otherwise.",
         "The rates do not respond to numbers, and females are never short of mates.",
     ]
-    found.topics.insert(0, Topic("The flyway so far", charts=_charts(past)))
+    topic = Topic("The flyway, past and future")
+    _trajectory(appraisal, topic, found)
+    if "adult_female_survival" in past:
+        _deaths(past, topic, found)
+    topic.charts.extend(_pressure(past))
+    found.topics.insert(0, topic)
     return found
+
+
+def _trajectory(appraisal: Appraisal, topic: Topic, found: Findings) -> None:
+    past, outcomes = appraisal.background, phrases.required(appraisal)[0].outcomes
+    shown = [
+        p
+        for p in dict.fromkeys(["Hunting as now", appraisal.chosen, *policies_of(outcomes)])
+        if p in policies_of(outcomes)
+    ]
+    each: dict[str, tuple[str, str, Callable[[float], str]]] = {
+        "midwinter_abundance": ("abundance", "Birds at midwinter", number),
+        "adult_female_share": ("path_adult_female_share", "Females among adults", rough_percent),
+    }
+    panels, columns = [], dict[str, tuple[Layer, Callable[[float], str]]]()
+    for quantity, (path, label, written) in each.items():
+        bands = [content.draws_band(past[quantity], "Reconstructed")]
+        found.series += content.yearly(bands[0], quantity)
+        for colour, policy in enumerate(shown, start=1):
+            values = outcomes[path].sel(policy=policy).values.T
+            bands.append(content.band(outcomes["year"], values, str(policy), colour))
+            found.series += content.yearly(bands[-1], quantity, scenario=str(policy))
+        columns |= {f"{label}: {band.label}": (band, written) for band in bands[:2]}
+        scale: Scale = "from_zero" if written is number else "percent"
+        panels.append(Panel(label, bands[:3], y_scale=scale))
+    caption = "The flyway as its rates imply it was, and as projected. It is not fitted to counts."
+    topic.charts.append(Chart("reconstruction", caption, panels))
+    topic.grids.append(yearly_grid("Numbers and the sex ratio", columns))
+
+
+def _deaths(past: xr.Dataset, topic: Topic, found: Findings) -> None:
+    survival, kill = past["adult_female_survival"], past["kill_rate"]
+    each = {"adult_female_survival": ("Survival", survival)}
+    if kill.notnull().any():
+        each |= {
+            "hunting_share": ("Deaths that are by hunting", kill / (1 - survival)),
+            "kill_rate": ("Killed by hunting", kill),
+            "other_death_rate": ("Dying of other causes", 1 - survival - kill),
+        }
+    bands = [
+        content.draws_band(values.dropna("year"), label, colour)
+        for colour, (label, values) in enumerate(each.values())
+    ]
+    for quantity, band in zip(each, bands, strict=True):
+        found.series += content.yearly(band, quantity, "adult females")
+    panels = [Panel("Share surviving a year", bands[:1], y_scale="free")]
+    if len(bands) > 1:
+        panels.append(Panel("Share of deaths", bands[1:2], y_scale="percent"))
+        panels.append(Panel("Share dying in a year", bands[2:], y_scale="percent"))
+    caption = "The flyway's adult females, from the rings, with 50% and 95% bands."
+    topic.charts.append(Chart("flyway-survival", caption, panels, 3))
+    columns = {band.label: (band, "{:.3f}".format) for band in bands}
+    topic.grids.append(yearly_grid("Adult females", columns))
 
 
 def _females(appraisal: Appraisal) -> Grid:
@@ -62,25 +121,15 @@ def _females(appraisal: Appraisal) -> Grid:
     return Grid(caption, header, rows)
 
 
-def _charts(past: xr.Dataset) -> list[Chart]:
-    panels = [
-        Panel("Birds at midwinter", [content.draws_band(past["midwinter_abundance"])]),
-        Panel(
-            "Females among adults",
-            [content.draws_band(past["adult_female_share"])],
-            y_scale="percent",
-        ),
-    ]
-    caption = "The flyway as its rates imply it was. It is not fitted to counts."
-    charts = [Chart("reconstruction", caption, panels)] if past.sizes["year"] > 1 else []
+def _pressure(past: xr.Dataset) -> list[Chart]:
     if "pressure" not in past or not (pressure := past["pressure"].dropna("year")).sizes["year"]:
-        return charts
+        return []
     layers = [
         content.draws_band(pressure.sel({"class": name}), str(name).replace("_", " "), colour)
         for colour, name in enumerate(pressure["class"].values)
     ]
     panels = [Panel("Share bagged", layers, title="Hunting pressure", y_scale="percent")]
-    caption = "Hunting pressure, from the bag and its wings."
+    caption = "Hunting pressure: the bag over the numbers after breeding. The young are hatchlings."
     bagged: Array = pressure.sel({"class": "adult_female"}).median(("chain", "draw")).values
     killed = past["kill_rate"].sel(year=pressure["year"]).median(("chain", "draw")).values
     if np.isfinite(killed).all() and bagged.any():
@@ -93,4 +142,4 @@ def _charts(past: xr.Dataset) -> list[Chart]:
             f" The kill rate from rings is {killed @ bagged / (bagged @ bagged):.2f} times as "
             "large; the line marks agreement."
         )
-    return [*charts, Chart("hunting-pressure", caption, panels)]
+    return [Chart("hunting-pressure", caption, panels)]

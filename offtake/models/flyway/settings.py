@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from offtake.assessments.rates import Given, Rate
 from offtake.assessments.sections import Fraction, Positive, Section
-from offtake.common.words import exact_percent, listed
+from offtake.common.words import capital, exact_percent, listed
 from offtake.errors import refuse, suggest
 from offtake.projections.policies import Rule, Status
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
@@ -25,7 +25,13 @@ RATES: dict[str, tuple[Any, ...]] = {
 }
 USUAL = {"second_year_breeding": 0.0, "female_share_at_birth": 0.5}
 CLASSES = ("young", "adult_female", "adult_male")
+KILL_RATES = {
+    "young": "young_kill_rate",
+    "adult_female": "kill_rate",
+    "adult_male": "male_kill_rate",
+}
 Share = Annotated[float, Field(gt=0, lt=1)]
+Cut = Annotated[float, Field(ge=-100, le=1)]
 
 
 class Calibration(Section):
@@ -61,6 +67,7 @@ class Flyway(Section):
     calibration: tuple[Calibration, ...] = ()
     period: tuple[Period, ...] = ()
     hunting_share: dict[str, Rate] = {}
+    crippling_loss: Rate | None = None
     survival_sd: Annotated[float, Field(ge=0, le=0.2)] = 0
     fecundity_sd: Annotated[float, Field(ge=0)] = 0
     recent_years: Annotated[int, Field(ge=1)] = 5
@@ -86,6 +93,10 @@ class Flyway(Section):
         given = {"abundance": Given(self.abundance, "Birds at midwinter", 0, np.inf, False)}
         for place, source in sources.items():
             given |= {f"{place}rates.{n}": Given(v, *RATES[n]) for n, v in source.rates.items()}
+        if self.crippling_loss is not None:
+            given["crippling_loss"] = Given(
+                self.crippling_loss, "Share of the kill that is not bagged", 0, 1
+            )
         return given | {
             f"hunting_share.{name}": Given(value, "Share of deaths that is by hunting", 0, 1)
             for name, value in self.hunting_share.items()
@@ -111,13 +122,15 @@ class Projection(ProjectionSettings):
 
 
 class Regulation(Rule):
-    """Cut the present hunting of each class by a share. 1 is a ban."""
+    """Cut the present hunting of each class by a share. 1 is a ban, and -1 doubles it."""
 
     kind: Literal["regulation"] = "regulation"
-    young_females: Fraction = 0
-    young_males: Fraction = 0
-    adult_females: Fraction = 0
-    adult_males: Fraction = 0
+    young_females: Cut = 0
+    young_males: Cut = 0
+    adult_females: Cut = 0
+    adult_males: Cut = 0
+    kill_rates: dict[str, Fraction] = {}
+    """By class, the share that is killed each year. It reopens one that is not hunted now."""
     compensation: Fraction | None = None
     classes: ClassVar[tuple[str, ...]] = (
         "young_females",
@@ -125,6 +138,15 @@ class Regulation(Rule):
         "young_males",
         "adult_males",
     )
+
+    @model_validator(mode="after")
+    def _one_rule_a_class(self) -> Self:
+        for name in self.kill_rates:
+            if name not in self.classes:
+                raise ValueError(f"kill_rates: '{name}' is unknown. {suggest(name, self.classes)}")
+            if getattr(self, name):
+                raise ValueError(f"{name} has both a cut and a kill rate. Keep one.")
+        return self
 
     @property
     def control(self) -> str:  # type: ignore[override]
@@ -134,11 +156,21 @@ class Regulation(Rule):
         return [getattr(self, name) for name in self.classes]
 
     def describe(self) -> str:
-        cuts = zip(self.classes, self.cuts(), strict=True)
-        words = listed(
-            f"{name.replace('_', ' ')} by {exact_percent(cut)}" for name, cut in cuts if cut
-        )
-        words = f"Cut for {words}" if words else "Hunting as now"
+        cuts = {
+            name.replace("_", " "): cut for name, cut in zip(self.classes, self.cuts(), strict=True)
+        }
+        parts = {
+            "cut for": [f"{name} by {exact_percent(cut)}" for name, cut in cuts.items() if cut > 0],
+            "rise for": [
+                f"{name} by {exact_percent(-cut)}" for name, cut in cuts.items() if cut < 0
+            ],
+            "kill of": [
+                f"{exact_percent(rate)} of {name.replace('_', ' ')}"
+                for name, rate in self.kill_rates.items()
+            ],
+        }
+        words = capital("; ".join(f"{way} {listed(each)}" for way, each in parts.items() if each))
+        words = words or "Hunting as now"
         return words + (
             f", {exact_percent(self.compensation)} compensated" if self.compensation else ""
         )

@@ -9,21 +9,31 @@ from scipy.special import expit, logit
 
 from offtake.common.arrays import Array
 from offtake.common.words import number, spans
-from offtake.errors import ImpossibleDrawsError, InputError
+from offtake.errors import ImpossibleDrawsError, InputError, refuse
 from offtake.models.flyway import biology
-from offtake.models.flyway.settings import CLASSES, RATES, USUAL, Calibration, Flyway, Period
+from offtake.models.flyway.settings import (
+    CLASSES,
+    KILL_RATES,
+    RATES,
+    USUAL,
+    Calibration,
+    Flyway,
+    Period,
+)
 
 _FEMALES = "adult_female_survival"
 _MOST_YEARS, _MOST_HATCHLINGS = 300, 100
+_MOST_LOST = 0.95
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """Adult females' rates from rings, shaped (years, trajectories)."""
+    """Rates from rings, each shaped (years, trajectories)."""
 
     years: Array
-    survival: Array
-    kill_rate: Array | None
+    survivals: Mapping[str, Array]
+    kill_rates: Mapping[str, Array]
+    """By class."""
 
 
 def young_share_in_population(bag: float, reference_bag: float, reference: float) -> float:
@@ -81,16 +91,20 @@ def reconstruct(
         )
 
     values = {name: np.full((len(years), count), USUAL.get(name, np.nan)) for name in RATES}
-    if fitted:
-        own = fitted.survival[np.isin(known, years[:-1])]
-        values[_FEMALES] = np.concatenate([own, own[-flyway.recent_years :].mean(0, keepdims=True)])
+    from_rings = fitted.survivals if fitted else {}
+    for name, survival in from_rings.items():
+        own = survival[np.isin(known, years[:-1])]
+        values[name] = np.concatenate([own, own[-flyway.recent_years :].mean(0, keepdims=True)])
     periods = [Period(from_year=first, rates=flyway.rates, calibration=flyway.calibration)]
     periods += flyway.period
     ends, notes = [*(period.from_year for period in periods[1:]), last + 1], []
     for at, (period, end) in enumerate(zip(periods, ends, strict=True)):
         start = period.from_year - first
-        if fitted and _FEMALES in (*period.rates, *(c.rate for c in period.calibration if c.apply)):
-            raise InputError(f"{_FEMALES} comes from the rings here. Do not give or calibrate it.")
+        changed = {*period.rates, *(each.rate for each in period.calibration if each.apply)}
+        refuse(
+            f"{name} comes from the rings here. Do not give or calibrate it."
+            for name in changed & from_rings.keys()
+        )
         for name in period.rates:
             values[name][start:] = draws[f"period.{at}.rates.{name}" if at else f"rates.{name}"]
         for wanted in period.calibration:
@@ -112,11 +126,14 @@ def reconstruct(
             f"{number(np.median(numbers[0].sum(axis=-1)))} birds in {first}."
         )
     shares = [draws.get(f"hunting_share.{name}", np.full(count, np.nan)) for name in CLASSES]
-    kill = np.full((len(years), count), np.nan)
-    if fitted and fitted.kill_rate is not None:
-        kill[:-1] = fitted.kill_rate[np.isin(known, years[:-1])]
+    kills = {name: np.full((len(years), count), np.nan) for name in CLASSES}
+    for name, kill in fitted.kill_rates.items() if fitted else ():
+        kills[name][:-1] = kill[np.isin(known, years[:-1])]
     adults = numbers[..., 2] + numbers[..., 5]
-    yearly = values | {"kill_rate": kill, "midwinter_abundance": numbers.sum(axis=-1)}
+    yearly = values | {
+        KILL_RATES[name]: kill for name, kill in kills.items() if name == "adult_female" or fitted
+    }
+    yearly["midwinter_abundance"] = numbers.sum(axis=-1)
     yearly["adult_female_share"] = numbers[..., 2] / adults
     variables = {name: (("draw", "year"), each.T) for name, each in yearly.items()}
     past = xr.Dataset(
@@ -124,9 +141,11 @@ def reconstruct(
     )
     past["numbers"] = ("draw", "year", "stage"), numbers.swapaxes(0, 1)
     past["given_hunting_share"] = ("draw", "class"), np.stack(shares, axis=1)
+    if "crippling_loss" in draws:
+        past["crippling_loss"] = "draw", np.minimum(draws["crippling_loss"], _MOST_LOST)
     return past.assign(
         growth_rate=("draw", biology.growth_rate({n: v[0] for n, v in values.items()})),
-        from_rings=int(bool(fitted)),
+        from_rings=xr.DataArray(int(bool(fitted)), attrs={"rates": " ".join(from_rings)}),
     ), notes
 
 

@@ -238,6 +238,9 @@ class Stock(Dynamics):
         rows = []
         for at, policy in enumerate(policies):
             left, found = ~outcomes["crashed"].values[at], []
+            if "p_poor_year" in outcomes:
+                poor = outcomes["p_poor_year"].values
+                found.append(("p_poor_year_added", *mean_and_error(poor[at] - poor[0])))
             for name, values in measures(outcomes, at).items():
                 if name not in outcomes:
                     found.append((name, *mean_and_error(values)))

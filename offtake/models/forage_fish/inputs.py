@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.common.words import number, spans
+from offtake.common.words import listed, number, spans
 from offtake.errors import InputError, refuse
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.settings import Settings
@@ -15,6 +15,12 @@ from offtake.tables import Column, Table, TableSpec
 _FEWEST = 6
 _REPLACEMENT = (0.05, 100)
 _MOST_CHICKS = 10
+OTHER_MEASURES = {
+    "age_0_biomass": "Biomass of age 0 (t)",
+    "age_1_biomass": "Biomass of age 1 (t)",
+    "total_biomass": "Biomass of all ages (t)",
+}
+"""Of the prey. They are only drawn against breeding success."""
 AGES = TableSpec(
     (
         Column("age", "sample", complete=True),
@@ -48,6 +54,7 @@ TABLES = {
             Column("breeding_success", "amount"),
             Column("prey_biomass", "amount", positive=True),
             Column("nests", "amount", required=False, positive=True),
+            *(Column(name, "amount", required=False, is_extra=True) for name in OTHER_MEASURES),
         ),
         ("colony", "year"),
         required=False,
@@ -156,6 +163,8 @@ def _seabirds(table: Table, notes: list[str]) -> pd.DataFrame:
     )
     if frame["colony"].nunique() > 1 and not table.has("nests"):
         notes.append(f"{table.place}: there are no nests, so all colonies count alike.")
+    if drawn := [name for name in OTHER_MEASURES if table.has(name)]:
+        notes.append(f"{table.place}: only drawn, and not fitted: {listed(drawn)}.")
     weights = frame["nests"].fillna(1) * seen
     totals = (
         pd.concat([weights * frame["breeding_success"], weights], axis=1)

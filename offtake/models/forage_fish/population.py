@@ -1,12 +1,11 @@
 """The stock as advice takes it: each of the paper's worlds is a future."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from offtake.common.arrays import Array
 from offtake.common.words import listed
 from offtake.errors import InputError
 from offtake.models.base import Request
@@ -24,7 +23,7 @@ from offtake.models.forage_fish.settings import (
 )
 from offtake.projections.dynamics import trajectories
 from offtake.projections.engine import project
-from offtake.projections.policies import Policy
+from offtake.projections.policies import NoHarvest, Policy
 from offtake.projections.population import (
     Control,
     Future,
@@ -38,6 +37,8 @@ from offtake.storage.fit import Fit
 
 _MOST_SEARCHED = 5
 """Fishing mortality on the most selected age, which leaves under 1% of it."""
+_MOST_POOR_YEARS_ADDED = 0.05
+_COMPARED = 2000
 
 
 def _has_record(data: xr.Dataset) -> bool:
@@ -58,6 +59,7 @@ class Trials:
     ) -> None:
         self.settings, self.options, self.data, self.seed = settings, options, data, seed
         self.worlds = [World(r, m) for r in options.recruitment for m in options.mortality]
+        self._shrinking = 1.0
         self._draws = draws.drop_dims("year", errors="ignore")
         found = biology.reference_levels(data) if _has_record(data) else {}
         given = found | options.f_levels
@@ -67,7 +69,37 @@ class Trials:
             raise InputError(f"[projection] f_levels: they are {levels}. Put them in order.")
         self.unfished = float(np.median(self.stock(World("independent", "constant")).unfished()))
         floor = options.crash_abundance or max(options.crash_fraction * self.unfished, 1e-9)
-        self.engine = options.model_copy(update={"crash_abundance": floor})
+        changed = {"crash_abundance": floor}
+        self.has_birds = bool(options.prey_threshold) or "threshold_biomass" in draws
+        if self.has_birds and not options.further_limits():
+            changed["max_p_poor_year_added"] = _MOST_POOR_YEARS_ADDED
+        self.engine = options.model_copy(update=changed)
+        if "low_slope" in options.recruitment:
+            self._shrinking = self._low_slope_excess()
+
+    def _low_slope_excess(self) -> float:
+        """How many times the base world's fish the low-slope one would hold unfished, or 1.
+
+        A low slope comes with weak crowding, which can make the supposed worst case the richer.
+        All numbers go as 1 / density_dependence, so multiplying that by this takes the excess off.
+        """
+        count = min(self.options.trajectories, _COMPARED)
+        base, low = (
+            project(
+                self.stock(World(kind, "constant"), count),
+                [NoHarvest()],
+                self.engine,
+                self.seed,
+                paths=False,
+            )
+            for kind in ("independent", "low_slope")
+        )
+        excess = [
+            float(low[m].mean() / base[m].mean())
+            for m in ("mean_ssb", "mean_prey")
+            if base[m].any()
+        ]
+        return max([1.0, *excess])
 
     def stock(
         self,
@@ -78,12 +110,13 @@ class Trials:
     ) -> Stock:
         """It can carry out `policies`. `drift` multiplies every year's recruitment."""
         given = self._draws if drift is None else self._draws.assign(drift=drift)
-        draws: Mapping[str, Array] = trajectories(given, count or self.options.trajectories)
+        draws = trajectories(given, count or self.options.trajectories)
         if world.recruitment == "low_slope":
             slopes = draws["recruits_per_tonne"]
             low = np.flatnonzero(slopes <= np.quantile(slopes, 0.25))
             chosen = low[np.arange(len(slopes)) * len(low) // len(slopes)]
             draws = {name: values[..., chosen] for name, values in draws.items()}
+            draws["density_dependence"] = self._shrinking * draws["density_dependence"]
         stock = Stock(self.settings, self.options, self.data, draws, world, self.seed)
         stock.controls += tuple(policy.control for policy in policies if isinstance(policy, Capped))
         return stock
@@ -106,16 +139,15 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     options, data = request.settings, fit.data
     trials = Trials(settings, options, data, fit.draws, request.seed)
     own = [trials.resolved(policy) for policy in request.policies]
-    has_birds = bool(options.prey_threshold) or "threshold_biomass" in fit.draws
     for_birds = (
         any(isinstance(policy, SeabirdClosure) for policy in own) or options.further_limits()
     )
-    if for_birds and not has_birds:
+    if for_birds and not trials.has_birds:
         raise InputError(
-            "A seabird_closure, or a max_p_poor_year, needs [data.seabirds] or [projection] "
+            "A seabird_closure, or a limit on poor years, needs [data.seabirds] or [projection] "
             "prey_threshold. Add one."
         )
-    standard = _rules(trials, has_birds)
+    standard = _rules(trials)
     stock = partial(trials.stock, policies=[*standard, *own])
     first, *others = trials.worlds
     futures = [Future(partial(stock, first), first.label, (first.label, "rules"))]
@@ -158,13 +190,13 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     )
 
 
-def _rules(trials: Trials, has_birds: bool) -> list[Policy]:
+def _rules(trials: Trials) -> list[Policy]:
     """F_med, held back in each of the ways that there are."""
     if not (f := trials.levels.get("med")):
         return []
     usual = project(trials.stock(trials.worlds[0]), [FixedF(f=f)], trials.engine, trials.seed)
     limit, kept = (float(f"{usual[m].values.mean() / 2:.2g}") for m in ("mean_harvest", "mean_ssb"))
     rules: list[Policy] = [CatchLimit(limit=limit), Escapement(escapement=kept)]
-    if has_birds:
+    if trials.has_birds:
         rules.append(SeabirdClosure())
     return [trials.resolved(rule) for rule in rules]

@@ -49,6 +49,8 @@ class Projection(ProjectionSettings):
     poor_run_years: Annotated[int, Field(ge=1)] = 3
     max_p_poor_year: Fraction | None = None
     """The seabirds' limit: the share of years that may be poor for them."""
+    max_p_poor_year_added: Fraction | None = None
+    """The share that fishing may add to it. With seabirds and neither limit, it is 0.05."""
     unused: ClassVar[frozenset[str]] = STEADY_KEYS | {
         "max_p_decline",
         "max_p_below_goal",
@@ -56,7 +58,11 @@ class Projection(ProjectionSettings):
     }
 
     def further_limits(self) -> dict[str, float]:
-        return {} if self.max_p_poor_year is None else {"p_poor_year": self.max_p_poor_year}
+        limits = {
+            "p_poor_year": self.max_p_poor_year,
+            "p_poor_year_added": self.max_p_poor_year_added,
+        }
+        return {metric: most for metric, most in limits.items() if most is not None}
 
 
 class Fishing(Rule):

@@ -1,21 +1,41 @@
 """A declared life cycle in the engine. `projections/stages.py` has the yearly arithmetic."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.errors import InputError
+from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import Scenario, Settings
 from offtake.projections import matrices
-from offtake.projections.dynamics import trajectories
+from offtake.projections.dynamics import Shock, trajectories
 from offtake.projections.stages import Bag, Stages, vary
 
 _RARE = 0.01
 
 
-def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int) -> Stages:
+type Watch = Callable[[Array, Shock], dict[str, Array]]
+
+
+class Watched(Stages):
+    """With whatever a quota rule must see as the season opens."""
+
+    watch: Watch | None = None
+
+    def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
+        return self.watch(state, shock) if self.watch else {}
+
+
+def future(
+    settings: Settings,
+    scenario: Scenario,
+    draws: xr.Dataset,
+    count: int,
+    watch: Watch | None = None,
+    goal_pairs: float | None = None,
+) -> Stages:
     needed = ["rate_mean", "rate_sd", "stable_structure", "initial_numbers"]
     own = trajectories(draws[needed].sel(scenario=scenario.name), count)
     variation, cycle = settings.yearly | scenario.yearly, settings.life_cycle()
@@ -27,6 +47,7 @@ def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int
         for (name, mean, sd), stream in zip(given, rng.spawn(len(settings.all_rates)), strict=True):
             family = variation[name].distribution if name in variation else ""
             rates[name] = vary(stream, family, mean, sd, (years, count))
+        rates = responding(settings.responses, rates)
         for stage in {flow.source for flow in cycle.survivals}:
             flows = [flow for flow in cycle.survivals if flow.source == stage]
             if len(flows) > 1 and np.mean(sum(f.value(rates) for f in flows) > 1 + 1e-9) > _RARE:
@@ -37,17 +58,25 @@ def future(settings: Settings, scenario: Scenario, draws: xr.Dataset, count: int
         return rates
 
     means = dict(zip(settings.all_rates, own["rate_mean"], strict=True))
-    vulnerability = exposure(settings, means, own["stable_structure"].T)
+    bag = bag_of(settings, responding(settings.responses, means), own["stable_structure"].T)
+    numbers, noise = own["initial_numbers"], settings.demographic_noise
+    stages = Watched(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
+    stages.watch = watch
+    if goal_pairs:
+        pairs = settings.pairs_per_animal()[cycle.counted] @ numbers
+        stages.goal = numbers.sum(axis=0) * goal_pairs / pairs
+    if "harvest" in means:
+        stages.last_season = {"quota": means["harvest"], "multiple": 1.0}
+    return stages
+
+
+def bag_of(settings: Settings, rates: Mapping[str, Array], stable: Array) -> Bag:
     shares = None
     if settings.bag_shares:
         shares = settings.for_every_stage(settings.bag_shares)[:, None, None]
         shares /= shares.sum()
-    bag = Bag(np.atleast_2d(vulnerability).T[:, None], shares, settings.hunts_after_breeding)
-    numbers, noise = own["initial_numbers"], settings.demographic_noise
-    stages = Stages(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
-    if "harvest" in means:
-        stages.last_season = {"quota": means["harvest"], "multiple": 1.0}
-    return stages
+    vulnerability = np.atleast_2d(exposure(settings, rates, stable))
+    return Bag(vulnerability.T[:, None], shares, settings.hunts_after_breeding)
 
 
 def exposure(settings: Settings, rates: Mapping[str, Array], stable: Array) -> Array:

@@ -10,11 +10,12 @@ from offtake.assessments.rates import Given
 from offtake.assessments.sections import parse
 from offtake.common.arrays import Array
 from offtake.common.words import listed, number, percent
-from offtake.errors import ImpossibleDrawsError, InputError
+from offtake.errors import ImpossibleDrawsError, InputError, suggest
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.matrix import dynamics, printed
 from offtake.models.matrix.description import describe
 from offtake.models.matrix.population import population
+from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario, Settings
 from offtake.projections import matrices
 from offtake.projections.policies import RULES, Policy, Rule
@@ -65,10 +66,27 @@ class Matrix(RateModel[Settings, Projection]):
     def idle_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
-        if "harvest" not in self.settings.rates or any(p.control == "rate" for p in policies):
+        if (
+            "harvest" not in self.settings.rates
+            or settings.quota
+            or any(p.control == "rate" for p in policies)
+        ):
             return {}
         why = "a multiple of the usual harvest does not respond to the numbers counted"
         return dict.fromkeys(["observation_cv", "observation_lag", "hold_years"], why)
+
+    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+        known = self.settings.covariates
+        if (rule := settings.quota) and rule.covariate and rule.covariate not in known:
+            raise InputError(
+                f"[projection.quota] covariate: no rate responds to '{rule.covariate}'. "
+                f"{suggest(rule.covariate, known)}"
+            )
+
+    def idle_with(self, settings: Projection) -> dict[str, str]:
+        if self.settings.pairs is not None or settings.quota:
+            return {}
+        return dict.fromkeys(["sexes", "breeding"], "no pairs are given")
 
     def groups(self, data: xr.Dataset) -> list[str]:
         return [scenario.name for scenario in self.settings.scenario]
@@ -104,8 +122,9 @@ class Matrix(RateModel[Settings, Projection]):
         for name, value in (settings.all_rates | scenario.rates).items():
             bounded = name in yearly and yearly[name].distribution == "beta"
             upper = 1 if bounded or name in settings.shares() else np.inf
+            lower = -np.inf if name in settings.covariates else 0
             place = f"{own}rates.{name}" if name in scenario.rates else f"rates.{name}"
-            yield "mean", name, place, Given(value, "Its value in a usual year", 0, upper)
+            yield "mean", name, place, Given(value, "Its value in a usual year", lower, upper)
         for name, variation in yearly.items():
             place = f"{own}yearly.{name}.sd" if name in scenario.yearly else f"yearly.{name}.sd"
             yield "sd", name, place, Given(variation.sd, "Its sd between years")
@@ -146,7 +165,7 @@ class Matrix(RateModel[Settings, Projection]):
                 found[f"rate_{kind}"] = ("draw", "rate"), table
             each.append(found)
             if nth == 1:
-                notes += describe(settings, values["mean"])
+                notes += describe(settings, responding(settings.responses, values["mean"]))
         numbers = self._start(draws, each[0]["stable_structure"].values, notes)
         names = xr.Variable("scenario", [scenario.name for scenario in settings.scenarios()])
         joined = xr.concat(each, names).assign(initial_numbers=(("draw", "stage"), numbers))
@@ -166,12 +185,13 @@ class Matrix(RateModel[Settings, Projection]):
         elif settings.pairs is None:
             numbers = draws["abundance"][:, None] * stable
         else:
-            breeding = np.isin(cycle.counted, [flow.source for flow in cycle.births])
+            pairs = settings.pairs_per_animal()[cycle.counted]
+            numbers = (draws["pairs"] / (stable @ pairs))[:, None] * stable
             each = 1 if settings.sexes == "females" else 2
-            numbers = (each * draws["pairs"] / stable[:, breeding].sum(axis=1))[:, None] * stable
+            share = "in the shares that breed" if settings.breeding else "all of which breed"
             notes.append(
                 f"Each pair is taken as {each} of the animals in "
-                f"{listed(np.array(cycle.names)[breeding])}, all of which breed. For a life cycle "
+                f"{listed(np.array(cycle.names)[pairs > 0])}, {share}. For a life cycle "
                 'of females alone, or one that has males as stages, set sexes = "females".'
             )
         if not numbers.any():
@@ -203,7 +223,8 @@ class Matrix(RateModel[Settings, Projection]):
         settings, cycle = self.settings, self.settings.life_cycle()
         # Where no rate is uncertain, one matrix serves every draw.
         size = count if any(np.ptp(v) for name, v in means.items() if name != "harvest") else 1
-        rates = {name: values[:size] for name, values in means.items()} | {"": np.ones(size)}
+        given = {name: values[:size] for name, values in means.items()} | {"": np.ones(size)}
+        rates = responding(settings.responses, given)
         survival = cycle.survival(rates)
         over = survival > 1 + 1e-9
         for stage in np.flatnonzero(over.any(axis=0)):
@@ -220,8 +241,8 @@ class Matrix(RateModel[Settings, Projection]):
         exposure = dynamics.exposure(settings, rates, found.stable_structure)[..., cycle.counted]
         # A rate may sit in several cells, so its elasticity is taken from the matrix as a whole.
         elasticities = [
-            matrices.renewal_rate(*cycle.matrices(rates | {name: rates[name] * (1 + 1e-6)}))
-            for name in settings.all_rates
+            matrices.renewal_rate(*cycle.matrices(responding(settings.responses, nudged)))
+            for nudged in (given | {name: given[name] * (1 + 1e-6)} for name in settings.all_rates)
         ]
         changes = np.reshape(elasticities, (-1, size)) / np.maximum(found.growth_rate, 1e-300)
         values = {

@@ -2,8 +2,11 @@
 
 from functools import partial
 
+import xarray as xr
+
 from offtake.errors import InputError
 from offtake.models.base import Request
+from offtake.models.matrix import quotas
 from offtake.models.matrix.dynamics import future
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Settings
 from offtake.projections.policies import FixedRate, Policy
@@ -33,17 +36,26 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             controls = [Control(lambda multiple: HarvestMultiple(multiple=multiple), steps)]
     elif any(policy.control == "multiple" for policy in request.policies):
         raise InputError("A harvest_multiple needs harvest in [settings.rates]. Add it.")
-    futures = [
-        Future(partial(future, settings, each, fit.draws), each.name or LONG_RUN, (each.name,))
-        for each in settings.scenarios()
-    ]
+    rule, own, futures, tables = request.settings.quota, list(request.policies), [], {}
+    goal = rule.goal_pairs if rule else None
+    for each in settings.scenarios():
+        watch = quotas.watch(settings, each, fit.draws, rule) if rule else None
+        dynamics = partial(future, settings, each, fit.draws, watch=watch, goal_pairs=goal)
+        futures.append(Future(dynamics, each.name or LONG_RUN, (each.name,)))
+        if rule:
+            tables[each.name] = quotas.table(settings, each, fit.draws, rule)
+    background = xr.Dataset()
+    if rule:
+        own.append(quotas.policy(rule))
+        background = xr.concat(list(tables.values()), xr.Variable("scenario", list(tables)))
     return Population(
         "",
         request.settings,
         futures,
         controls,
         standard,
-        request.policies,
+        own,
+        background=background,
         protected=list(settings.life_cycle().parts()),
         by_scenario=bool(settings.scenario),
     )

@@ -10,10 +10,11 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from offtake.assessments.distributions import Distribution
 from offtake.assessments.rates import Rate, stated_form
-from offtake.assessments.sections import Fraction, NonNegative, Section
+from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
 from offtake.common.words import exact_percent
 from offtake.errors import suggest
+from offtake.models.matrix.responses import Response
 from offtake.projections.matrices import Flow, LifeCycle, rate_name
 from offtake.projections.policies import Status, Steady
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
@@ -46,7 +47,7 @@ class Link(Section):
 class Yearly(Section):
     """How a rate varies between years, about its value in each trajectory."""
 
-    distribution: Literal["beta", "gamma", "lognormal"]
+    distribution: Literal["beta", "gamma", "lognormal", "normal"]
     sd: Rate
 
 
@@ -89,6 +90,10 @@ class Settings(Section):
     vulnerability: tuple[NonNegative, ...] | None = None
     rates: dict[str, Rate] = {}
     yearly: dict[str, Yearly] = {}
+    responses: dict[str, Response] | None = None
+    """By rate. A covariate is one of `rates`, and so may vary by year and by scenario."""
+    breeding: tuple[Fraction, ...] | None = None
+    """The share of each stage that is among the pairs. By default, all of those with births."""
     demographic_noise: bool = False
     scenario: Annotated[tuple[Scenario, ...], Field(max_length=20)] = ()
 
@@ -104,6 +109,17 @@ class Settings(Section):
         found = np.zeros(len(self.life_cycle().stages))
         found[slice(None) if len(given) == len(found) else self.life_cycle().counted] = given
         return found
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys(each.covariate for each in (self.responses or {}).values()))
+
+    def pairs_per_animal(self) -> Array:
+        """For every stage."""
+        cycle = self.life_cycle()
+        breeds = 1.0 * np.isin(range(len(cycle.stages)), [flow.source for flow in cycle.births])
+        shares = self.for_every_stage(self.breeding) if self.breeding else breeds
+        return shares / (1 if self.sexes == "females" else 2)
 
     @property
     def all_rates(self) -> dict[str, Any]:
@@ -188,7 +204,7 @@ class Settings(Section):
         return self
 
     def idle(self) -> dict[str, str]:
-        idle = {} if self.pairs is not None else {"sexes": "no pairs are given"}
+        idle: dict[str, str] = {}
         if self.matrix is None:
             return idle | {"reproduction": "there is no matrix"}
         return idle | dict.fromkeys(["census", "hunt"], "a printed matrix is hunted at its census")
@@ -202,7 +218,14 @@ class Settings(Section):
         used = {name for link in links for name in link.names()}
         for name in sorted(used - set(self.all_rates)):
             yield f"[settings.rates] has no '{name}'. {suggest(name, self.rates)}"
-        for name in sorted(set(self.rates) - used - {"harvest"}):
+        for name, response in (self.responses or {}).items():
+            if name not in used or name in self.covariates:
+                yield f"responses: '{name}' is no rate of a link or cell. {suggest(name, used)}"
+            if response.covariate not in self.rates:
+                yield f"Give the usual value of '{response.covariate}' in [settings.rates]."
+            if response.form == "exponential" and name in self.shares():
+                yield f"responses: '{name}' cannot pass 1, so make its form \"logistic\"."
+        for name in sorted(set(self.rates) - used - {"harvest", *self.covariates}):
             yield f"The rate '{name}' is in no link or cell. Use it, or remove it."
         for name in (*self.yearly, *(n for s in self.scenario for n in (*s.rates, *s.yearly))):
             if name not in self.rates:
@@ -218,7 +241,7 @@ class Settings(Section):
         survivors = {link.to for link in self.survival}
         if self.matrix and not self.links()[1]:
             yield "No cell of the matrix is births. Check that each row is the stage arrived at."
-        for key in ("bag_shares", "vulnerability"):
+        for key in ("bag_shares", "vulnerability", "breeding"):
             if (given := getattr(self, key)) is None:
                 continue
             if len(given) not in (len(counted), len(self.stages)):
@@ -227,6 +250,8 @@ class Settings(Section):
                 for stage, share in zip(self.stages, self.for_every_stage(given), strict=True):
                     if share and stage not in survivors:
                         yield f"No '{stage}' is there before breeding. Give it no share of the bag."
+        if self.breeding and not any(self.breeding):
+            yield "No stage is breeding. Give each its share."
         if self.bag_shares and self.vulnerability:
             yield "Give bag_shares or vulnerability, not both."
         if self.bag_shares and abs(sum(self.bag_shares) - 1) > 0.005:
@@ -234,6 +259,9 @@ class Settings(Section):
         if self.vulnerability and max(self.vulnerability) != 1:
             yield "Vulnerability is relative to the most vulnerable stage, so its largest is 1."
         for yearly in (self.yearly, *(scenario.yearly for scenario in self.scenario)):
+            for name in set(yearly) - set(self.covariates):
+                if yearly[name].distribution == "normal":
+                    yield f"'{name}' cannot fall below 0, so it cannot be normal. Try \"gamma\"."
             for name in self.shares() & set(yearly):
                 if yearly[name].distribution != "beta":
                     yield f"'{name}' cannot pass 1, so make its yearly distribution \"beta\"."
@@ -249,7 +277,26 @@ class Settings(Section):
         return complements | {name for link in self.links()[0] for name in link.names()}
 
 
+class QuotaRule(Section):
+    """The `[projection.quota]` section: a quota that brings the pairs to a goal, and its table."""
+
+    goal_pairs: Positive
+    years: Annotated[int, Field(ge=1, le=200)] = 10
+    pairs: Annotated[tuple[Positive, ...], Field(max_length=50)] = ()
+    """The table's columns. By default, from 75% to 150% of the goal."""
+    covariate: str | None = None
+    values: Annotated[tuple[float, ...], Field(max_length=100)] = ()
+    """The table's rows. By default, only the usual value."""
+
+    @model_validator(mode="after")
+    def _rows_are_named(self) -> Self:
+        if bool(self.values) != bool(self.covariate):
+            raise ValueError("covariate and values go together. Give both.")
+        return self
+
+
 class Projection(ProjectionSettings):
+    quota: QuotaRule | None = None
     years: Annotated[int, Field(ge=1, le=2000)] = 10
     trajectories: Annotated[int, Field(ge=40, le=1_000_000)] = 10_000
     unused: ClassVar[frozenset[str]] = FITTED_KEYS

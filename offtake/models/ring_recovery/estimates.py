@@ -17,7 +17,8 @@ def overall(draws: xr.DataArray) -> xr.DataArray:
 
 def means(name: str, draws: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
     """Over groups and years, for each age class."""
-    label, ages = name.replace("_", " "), f"{name}_age"
+    label = name.replace("_", " ")
+    ages = next((str(dim) for dim in draws.dims if str(dim).endswith("_age")), "")
     if ages not in draws.dims:
         yield label, overall(draws)
     for age in draws[ages].values if ages in draws.dims else ():
@@ -31,6 +32,8 @@ def mean_rates(posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArra
         for n in ("survival", "hunting_share")
         if n in posterior
     }
+    if "harvest_rate" in posterior:
+        known["harvest_rate"] = posterior["harvest_rate"]
     return {
         f"Mean {label}": draws for name, each in known.items() for label, draws in means(name, each)
     }

@@ -29,16 +29,40 @@ class Design:
     """Columns that part the cells between them, and so each set a rate outright."""
     effects: pd.DataFrame
     random: dict[str, pd.DataFrame]
+    pooled: bool
 
 
 def formulas(settings: Settings, data: xr.Dataset) -> dict[str, str | float]:
     """The rates that these data bear on."""
     live, dead, causes = (data.attrs[f"has_{kind}"] for kind in ("live", "dead", "causes"))
-    used = [True, live, dead, live and dead, causes, causes]
-    usual = "trend" if causes else "1"
+    shot = data.attrs.get("shot_only", False)
+    used = [True, live, dead and not shot, live and dead, causes, causes, shot]
     return {
-        rate: getattr(settings, rate) or usual for rate, on in zip(RATES, used, strict=True) if on
+        rate: getattr(settings, rate) or usual_formula(rate, causes)
+        for rate, on in zip(RATES, used, strict=True)
+        if on
     }
+
+
+def usual_formula(rate: str, has_causes: bool) -> str:
+    """Of a rate whose default depends on the data."""
+    if rate == "band_recovery":
+        return "(1 | time)"
+    return "trend" if has_causes else "1"
+
+
+def _pooled(terms: list[tuple[str, ...]], random: list[tuple[str, ...]]) -> bool:
+    """Turn a free value for each group and year into random effects about a trend.
+
+    Free, a cell with few birds sits near its prior of one half, and drags any mean down.
+    """
+    free = [term for term in terms if {"group", "time"} <= set(term) <= set(_FACTORS)]
+    for term in free:
+        terms.remove(term)
+        rest, yearly = (tuple(name for name in term if name != out) for out in ("time", "group"))
+        terms += [each for each in (rest, ("trend",)) if set(each) not in map(set, terms)]
+        random += [each for each in (yearly, term) if set(each) not in map(set, random)]
+    return bool(free)
 
 
 def _exposed(rate: str, data: xr.Dataset) -> xr.DataArray:
@@ -82,6 +106,7 @@ def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design
     place = f"[settings] {rate}"
     random = [tuple(map(str.strip, found.split(":"))) for found in _RANDOM.findall(text)]
     terms = _terms(_RANDOM.sub("1", text), place)
+    pooled = settings.pool is not False and _pooled(terms, random)
     covariates = list(data["covariate_name"].values) if "covariate" in data else []
     dims = {"group": "group", "age": "age", "time": "year", "trend": "year"}
     dims |= dict.fromkeys(settings.group_sets, "group") | dict.fromkeys(covariates, "year")
@@ -144,7 +169,8 @@ def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design
         for term in rest:
             if not any(all(name in column for name in term) for column in effects):
                 raise InputError(f"{place}: no bird bears on '{':'.join(term)}'. Remove it.")
-    return Design(informed, classes, levels, effects, {"_".join(t): indicators(t) for t in random})
+    by_term = {"_".join(term): indicators(term) for term in random}
+    return Design(informed, classes, levels, effects, by_term, pooled)
 
 
 def designs(settings: Settings, data: xr.Dataset) -> dict[str, Design]:

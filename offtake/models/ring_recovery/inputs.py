@@ -12,7 +12,7 @@ import xarray as xr
 from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.flyway import inputs as bag
-from offtake.models.ring_recovery import histories, published
+from offtake.models.ring_recovery import histories, published, reporting
 from offtake.models.ring_recovery.histories import CAUSES, Release, Tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, Table, TableSpec
@@ -26,6 +26,7 @@ def specs(settings: Settings) -> dict[str, TableSpec]:
         "recoveries": published.RECOVERIES,
         "covariates": covariates,
         "bag": bag.TABLE,
+        "reporting": reporting.TABLE,
     }
 
 
@@ -64,6 +65,10 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         raise InputError(f"{table.place}: no bird is seen again, or recovered. Check the format.")
     flags = {"has_live": totals[: len(years)].any(), "has_dead": totals[len(years) : -1].any()}
     flags["has_causes"] = np.any([reason < 2 for _, reason in found.deaths])
+    if settings.shot_only and not flags["has_dead"]:
+        raise InputError(f"{table.place}: no bird is recovered dead, so there is no harvest rate.")
+    if settings.shot_only:
+        flags |= {"has_causes": np.False_, "shot_only": np.True_}
     if flags["has_causes"]:
         causes = _rows(found.deaths, "death", "cause", len(CAUSES), groups)
         data = data.merge(causes.rename(death_counts="causes").assign_coords(cause=list(CAUSES)))
@@ -75,6 +80,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
             "No bird was recaptured, so dead recoveries alone are fitted.": not flags["has_live"],
             "No bird was recovered dead, so survival is apparent survival: it counts permanent "
             "emigration as death.": not flags["has_dead"],
+            "Every recovery is taken to be of a shot bird, in Brownie's form.": settings.shot_only,
             "[settings] has no first_year, so years are numbered from 1.": settings.first_year == 1,
             "There are no age_classes, so birds ringed young are treated as adults.": (
                 not settings.oldest and (table.has("age_at_ringing") or settings.ringed_as_young)
@@ -98,6 +104,10 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     data["hunted"] = "group", 1.0 * ~np.isin(groups, settings.unhunted)
     if covariates := tables.get("covariates"):
         data = data.merge(_covariates(covariates, years, notes))
+    if reported := tables.get("reporting"):
+        if not settings.shot_only:
+            raise InputError(f"{reported.place}: it needs shot_only. Remove one or the other.")
+        data = data.merge(reporting.prepare(reported, settings, data, notes))
     return data.merge(bag.prepare(tables)).assign_attrs(
         {k: int(v) for k, v in flags.items()}
     ), notes

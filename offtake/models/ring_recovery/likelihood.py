@@ -15,6 +15,7 @@ from offtake.models.ring_recovery.formulas import Design, designs, formulas
 from offtake.models.ring_recovery.settings import Settings
 
 _DIMS = ("group", "age", "year")
+_MOST_REPORTED = 0.999
 
 
 def build(builder: Builder, settings: Settings) -> None:
@@ -27,6 +28,9 @@ def build(builder: Builder, settings: Settings) -> None:
         for name, value in given.items()
     }
     recovery = rates["recovery"]
+    if "band_recovery" in rates:
+        # Brownie's f is (1 - S) r. No more can be reported than die.
+        recovery = pt.minimum(rates["band_recovery"] / (1 - rates["survival"]), _MOST_REPORTED)
     if data.attrs["has_causes"]:
         share = rates["hunting_share"] * builder.data("hunted")[:, None, None]
         shot, other = share * rates["hunting_recovery"], (1 - share) * recovery

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, beta, gamma, normal
+from offtake.assessments.distributions import Distribution, Prior, beta, by_group, gamma, normal
 from offtake.assessments.rates import Saved
-from offtake.errors import InputError, refuse, suggest
+from offtake.errors import InputError
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
-from offtake.models.ring_recovery import inputs, structure
+from offtake.models.ring_recovery import classes, inputs, reporting, structure
 from offtake.models.ring_recovery.estimates import mean_rates
 from offtake.models.ring_recovery.formulas import designs, formulas
 from offtake.models.ring_recovery.population import population
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 _FLAT = Distribution(distribution="beta", alpha=1, beta=1)
+_SMALL = Distribution(distribution="beta", alpha=1, beta=9)
 
 
 class RingRecovery(FittedModel[Settings, Projection]):
@@ -48,13 +49,18 @@ class RingRecovery(FittedModel[Settings, Projection]):
         "hunting_share": Quantity("Deaths by hunting", "share", "hunting_share_informed"),
         "hunting_recovery": Quantity("Recovery if shot", "chance", "hunting_recovery_informed"),
         "kill_rate": Quantity("Adults killed by hunting", "share a year", "kill_rate_informed"),
+        "band_recovery": Quantity("Shot and reported", "share a year", "band_recovery_informed"),
+        "harvest_rate": Quantity("Harvest rate", "share a year"),
+        "lincoln_abundance": Quantity("Lincoln's abundance before the season", "individuals"),
     }
 
     def tables(self) -> dict[str, TableSpec]:
         return inputs.specs(self.settings)
 
     def settled(self, tables: Mapping[str, Table]) -> Self:
-        return type(self)(structure.settled(self.settings, inputs.birds(tables)))
+        return type(self)(
+            structure.settled(self.settings, inputs.birds(tables), "reporting" in tables)
+        )
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         data, notes = inputs.prepare(tables, self.settings)
@@ -62,6 +68,11 @@ class RingRecovery(FittedModel[Settings, Projection]):
             names = {"age": f"{rate}_age"} if "age" in plan.informed.dims else {}
             if rate in self.settings.age_classes and not names:
                 notes.append(f"The formula for {rate} has no age, so all ages are treated alike.")
+            if plan.pooled:
+                notes.append(
+                    f"In {rate}, groups and years are pooled: each has its own value, and one with "
+                    "few birds leans on the others. For free values, set pool = false."
+                )
             data[f"{rate}_informed"] = 1.0 * plan.informed.rename(names)
         named = structure.names_in(self.settings, data)
         covariates = data["covariate_name"].values if "covariate" in data else ()
@@ -76,6 +87,8 @@ class RingRecovery(FittedModel[Settings, Projection]):
         if chosen:
             each = "; ".join(f'{rate} = "{text}"' for rate, text in chosen.items())
             notes.append(f"The birds differ in group or age, so the default formulas are: {each}.")
+        if self.settings.shot_only:
+            data["kill_rate_informed"] = data["searched"]
         if data.attrs["has_causes"]:
             known = data["survival_informed"] if "survival_informed" in data else xr.DataArray(1.0)
             known = known.isel(survival_age=-1, drop=True, missing_dims="ignore")
@@ -83,9 +96,11 @@ class RingRecovery(FittedModel[Settings, Projection]):
         return data, notes
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
-        priors = {}
+        priors: dict[str, Prior] = {}
         for rate, plan in designs(self.settings, data).items():
-            priors[f"{rate}_base"] = Prior(_FLAT, f"Baseline of {RATES[rate]}", upper=1)
+            usual = _SMALL if rate == "band_recovery" else _FLAT
+            base = {f"{rate}_base": Prior(usual, f"Baseline of {RATES[rate]}", upper=1)}
+            priors |= by_group(base, filter(None, plan.levels))
             if plan.effects.size:
                 priors[f"{rate}_effect"] = Prior(normal(0, 1), f"Effects on logit {rate}", -np.inf)
             for over in plan.random:
@@ -95,6 +110,20 @@ class RingRecovery(FittedModel[Settings, Projection]):
             meaning = f"Chance that a report of a death by {cause} gives its cause (delta)"
             priors[f"{cause}_cause_given"] = Prior(beta(0.85, 0.1), meaning, upper=1)
         return priors
+
+    def idle_priors(self, data: xr.Dataset) -> dict[str, str]:
+        starts = ["recovery_", "hunting_", "other_cause_"] if self.settings.shot_only else []
+        return dict.fromkeys(starts, structure.SHOT_ONLY)
+
+    def derive(
+        self, posterior: xr.Dataset, data: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        if not self.settings.shot_only:
+            return xr.Dataset()
+        return reporting.derive(self.settings, posterior, data, rng)
+
+    def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
+        return reporting.review(posterior)
 
     def build(self, builder: "Builder") -> None:
         from offtake.models.ring_recovery.likelihood import build
@@ -111,24 +140,9 @@ class RingRecovery(FittedModel[Settings, Projection]):
         return inputs.until(data, year)
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
-        groups = list(data["group"].values)
-        refuse(
-            f"[projection] female_groups: there is no group '{name}'. {suggest(name, groups)}"
-            for name in settings.female_groups
-            if name not in groups
-        )
+        classes.check(data, settings)
         if not (flyway := settings.flyway):
             return
-        if males := [
-            g for g in settings.female_groups or groups if re.search(r"\b(males?|m)\b", g, re.I)
-        ]:
-            raise InputError(f"[projection] female_groups: list them, without '{males[0]}'.")
-        differs = "group" in data.get("survival_informed", xr.DataArray()).dims
-        if 0 < len(set(settings.female_groups)) < len(groups) and not differs:
-            raise InputError(
-                "[projection] female_groups: survival is the same for all groups, so the others' "
-                "would count too. Add group to survival in [settings]."
-            )
         if "survival_informed" not in data or self.settings.first_year == 1:
             raise InputError("[projection.flyway]: it needs first_year, and survival estimated.")
         for name, rate in flyway.given().items():
@@ -137,9 +151,9 @@ class RingRecovery(FittedModel[Settings, Projection]):
                     "give a number or a distribution." if isinstance(rate.value, Saved) else found
                 )
                 raise InputError(f"[projection.flyway] {name}: {mend}")
-        fitted = {"adult_female_survival"}
-        if data.attrs["has_causes"]:
-            fitted.add("adult_female_share")
+        fitted = set(classes.survivals(self.settings, data, settings))
+        if data.attrs["has_causes"] or "reporting_rate" in data or self.settings.reporting_rate:
+            fitted |= {f"{name}_share" for name in classes.hunted(self.settings, data, settings)}
         flyway.require(fitted, "bag_year" in data.dims, "[projection.flyway]")
 
     def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
@@ -152,7 +166,7 @@ class RingRecovery(FittedModel[Settings, Projection]):
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if request.settings.flyway:
-            return [population(request.settings.flyway, fit, request)]
+            return [population(self.settings, request.settings.flyway, fit, request)]
         if request.policies:
             raise InputError("Policies need a population. Add [projection.flyway].")
         return []

@@ -10,10 +10,11 @@ from offtake.common.arrays import LOWER, UPPER
 from offtake.common.words import listed, rough_percent
 from offtake.fitting.series import split_series
 from offtake.models.flyway import report as flyway_report
+from offtake.models.ring_recovery import classes
 from offtake.models.ring_recovery.estimates import mean_rates, means, overall, share_is_tangled
-from offtake.models.ring_recovery.settings import RATES, Settings
+from offtake.models.ring_recovery.settings import RATES, Projection, Settings
 from offtake.reports import content
-from offtake.reports.content import Chart, Findings, Panel, Topic
+from offtake.reports.content import Chart, Findings, Panel, Scale, Topic
 from offtake.reports.summaries import interval
 from offtake.storage.fit import Fit
 
@@ -27,7 +28,7 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
     overview = listed(f"{label} {interval(values)}" for label, values in each)
     charts = [
         _rate_chart(name, draws[name])
-        for name in (*RATES, "kill_rate")
+        for name in (*RATES, "harvest_rate", "kill_rate", "lincoln_abundance")
         if name in draws and "year" in draws[name].dims
     ]
     text = [f"Means over groups and years, with 95% intervals: {overview}."]
@@ -42,8 +43,9 @@ def _rate_chart(name: str, draws: xr.DataArray) -> Chart:
     label = draws.attrs["long_name"]
     if name == "kill_rate":
         draws = draws.mean("group")
+    scale: Scale = "from_zero" if "abundance" in name else "percent"
     panels = [
-        Panel(label, [content.draws_band(own)], "Year", title, "percent")
+        Panel(label, [content.draws_band(own)], "Year", title, scale)
         for title, own in split_series(draws)
     ]
     caption = f"{label}: medians with 50% and 95% bands."
@@ -74,16 +76,50 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     if not appraisals:
         rates = mean_rates(fit.draws, fit.data)
         summary = [f"{label} is {interval(draws)}." for label, draws in rates.items()]
+        summary += _of_shot_birds(fit)
         summary.append("Rings alone give no harvest advice. For that, add [projection.flyway].")
         return Findings(summary, cautions=list(_cautions(fit)))
     found = flyway_report.findings(fit, settings, appraisals)
-    if len(groups := appraisals[0].settings.female_groups or fit.data["group"].values) > 1:
-        found.cautions.append(
-            f"The flyway's adult females are taken to be like those of {listed(groups)}, each "
-            "weighted by how well its survival is known."
-        )
-    found.cautions += _cautions(fit)
+    found.cautions += [*_as_a_flyway(fit, settings, appraisals[0].settings), *_cautions(fit)]
     return found
+
+
+def _of_shot_birds(fit: Fit) -> Iterator[str]:
+    draws = fit.draws
+    if fit.data.attrs.get("shot_only") and "harvest_rate" not in draws:
+        yield (
+            "There is no harvest rate or kill rate: bands of shot birds give neither without a "
+            "reporting rate. Add [data.reporting], or reporting_rate in [settings]."
+        )
+    if "harvest_rate" in draws and draws["crippling_loss"].any():
+        kill = interval(overall(draws["kill_rate"]))
+        yield f"With the birds that are hit and lost, adults' mean kill rate is {kill}."
+    if "lincoln_abundance" in draws:
+        for group, own in split_series(draws["lincoln_abundance"]):
+            last = own.dropna("year").isel(year=-1)
+            yield (
+                f"{f'{group}: ' if group else ''}Lincoln's estimate for before the season of "
+                f"{int(last['year'])} is {interval(last)} birds."
+            )
+
+
+def _as_a_flyway(fit: Fit, settings: Settings, options: Projection) -> Iterator[str]:
+    known = classes.survivals(settings, fit.data, options)
+    if len(groups := known["adult_female_survival"].groups) > 1:
+        yield (
+            f"The flyway's adult females are taken to be like those of {listed(groups)}. Each "
+            "counts by what its rings tell, and any spread between them is in the intervals."
+        )
+    if options.flyway and "first_year_survival" in known.keys() - options.flyway.rates:
+        yield (
+            "First-year survival is from ringing, so fecundity must count the young that reach "
+            "the age at which they are ringed."
+        )
+    if settings.pool is False and {"group", "year"} <= set(fit.draws["survival"].dims):
+        yield (
+            "Unless groups and years are pooled, those with few birds pull survival towards its "
+            "prior, and the flyway may look worse than it is."
+        )
 
 
 def dispersion(fit: Fit) -> tuple[str, bool]:
@@ -104,6 +140,13 @@ def _cautions(fit: Fit) -> Iterator[str]:
     if over:
         yield sentence
     draws, prior = fit.draws, fit.tree["prior"].to_dataset()
+    if "causes" in fit.data and not fit.data["causes"].sel(cause="other").any():
+        yield (
+            "No bird was found dead of another cause, so the hunting share and the kill rate mean "
+            "nothing. Fit again with shot_only = true and a reporting rate."
+        )
+    if "harvest_rate" in draws and not draws["crippling_loss"].any():
+        yield "No bird is taken to be hit and lost. If some are, set crippling_loss."
     for name in (name for name in RATES if name in draws):
         before, after = (each[f"{name}_base"].std(("chain", "draw")) for each in (prior, draws))
         if unmoved := int((after > _UNMOVED * before).sum()):

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from offtake.assessments.rates import Given, Stated
 from offtake.assessments.sections import Fraction, Section
 from offtake.errors import suggest
 from offtake.models.flyway.settings import Flyway
@@ -16,6 +17,7 @@ RATES = {
     "fidelity": "the chance of staying (F)",
     "hunting_share": "the share of deaths that is by hunting (alpha)",
     "hunting_recovery": "the chance that a death by hunting is reported",
+    "band_recovery": "the chance that a bird is shot and reported within the year (Brownie's f)",
 }
 Formula = Annotated[str, Field(max_length=300)] | Fraction
 Age = Annotated[int, Field(ge=0, le=30)]
@@ -30,6 +32,13 @@ class Settings(Section):
     fidelity: Formula = "1"
     hunting_share: Formula = "trend + (1 | time)"
     hunting_recovery: Formula = "1"
+    band_recovery: Formula | None = None
+    shot_only: bool | None = None
+    """Whether every recovery is of a shot bird. By default, as the tables show."""
+    reporting_rate: Stated | None = None
+    crippling_loss: Stated | None = None
+    pool: bool | None = None
+    """Whether `group * time` lets sparse cells lean on the others, as it does by default."""
     age_classes: dict[str, Annotated[tuple[Age, ...], Field(min_length=2)]] = {}
     ringed_as_young: tuple[str, ...] = ()
     group_sets: dict[str, tuple[str, ...]] = {}
@@ -50,6 +59,10 @@ class Settings(Section):
             fixed = getattr(self, rate)
             if fixed == 0 or (fixed == 1 and rate != "fidelity"):
                 raise ValueError(f'{rate} cannot be fixed at {fixed:g}. For a constant, write "1".')
+        for name, allowed in {"reporting_rate": 1, "crippling_loss": 0}.items():
+            value, share = getattr(self, name), Given(0.0, "", 0, 1, may_touch=False)
+            if value not in (None, allowed) and (problem := share.problem(value)):
+                raise ValueError(f"{name}: {problem}")
         return self
 
     @property
@@ -61,6 +74,7 @@ class Settings(Section):
 class Projection(FlywayProjection):
     flyway: Flyway | None = None
     female_groups: tuple[str, ...] = ()
-    """The groups whose mean survival is the flyway's. By default, all."""
+    """The groups whose mean survival is the flyway's. By default, all others."""
+    male_groups: tuple[str, ...] = ()
     unused: ClassVar[frozenset[str]] = frozenset({"recent_years"})
     """The flyway has its own."""

@@ -8,6 +8,7 @@ from scipy.special import logit
 
 from offtake.common.arrays import Array
 from offtake.models.seasonal_ipm.dynamics import season_rate, unharvested_growth
+from offtake.models.seasonal_ipm.settings import Settings
 from offtake.storage.fit import Fit
 
 
@@ -24,6 +25,23 @@ def regions(fit: Fit) -> Iterator[tuple[str, xr.Dataset, xr.Dataset]]:
         years = data["year"][data["has_spring"] > 0].values
         own = slice(years[0], years[-1])
         yield str(name), fit.draws.sel(region=name, year=own), data.sel(year=own)
+
+
+def totals(draws: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """Sums over several regions, draw by draw, in the years that all of them have."""
+    has = {"spring_abundance": "has_spring", "fall_abundance": "has_fall", "harvest": "has_fall"}
+    if draws.sizes["region"] == 1:
+        return xr.Dataset()
+    sums = {
+        name: draws[name].where(data[has[name]] > 0).sum("region", skipna=False) for name in has
+    }
+    return xr.Dataset({f"total_{name}": each.drop_attrs() for name, each in sums.items()})
+
+
+def has_scale(settings: Settings, data: xr.Dataset) -> bool:
+    """Whether any of one region's counts is of the whole population."""
+    counted = "fall_estimate" in data and bool(data["fall_estimate"].count())
+    return not settings.spring_index or (counted and not settings.fall_index)
 
 
 def lowest_on_record(numbers: Array) -> float:

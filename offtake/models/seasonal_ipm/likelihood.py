@@ -28,7 +28,7 @@ def build(builder: Builder, settings: Settings) -> None:
     correlation = regional("survival_autocorrelation")
     if not builder.is_fixed_at("survival_autocorrelation", 0):
         scores = autocorrelate(scores.T, correlation[:, 0]).T
-    usual = pm.math.logit(regional("adult_seasonal_survival"))
+    usual = pm.math.logit(regional("adult_seasonal_survival")) + _weather(builder, "adult")
     adult = pt.sigmoid(usual + regional("adult_survival_sd") * scores)
     intensity = regional("hunting_intensity")
     pm.Deterministic(
@@ -44,7 +44,7 @@ def build(builder: Builder, settings: Settings) -> None:
         centre,
         regional("density_dependence"),
         regional("reproduction_sd"),
-        pm.math.logit(regional("juvenile_winter_survival")),
+        pm.math.logit(regional("juvenile_winter_survival")) + _weather(builder, "juvenile"),
         regional("juvenile_survival_sd"),
         pt.log(regional("initial_abundance")),
         adult,
@@ -83,7 +83,15 @@ def build(builder: Builder, settings: Settings) -> None:
         return pt.where(builder.seen(f"{stream}_cv"), known, regional(f"{stream}_log_sd"))
 
     index = pt.log(builder.data("typical_spring"))[:, None] + log_relative
-    builder.observe("spring_estimate", LOGNORMAL, index, error("spring"))
+    if builder.inputs.attrs["springs"]:
+        builder.observe("spring_estimate", LOGNORMAL, index, error("spring"))
+    if builder.inputs.attrs["falls"]:
+        counted = pt.log(fall) - hunting * (settings.fall_counted == "after_season")
+        if settings.fall_index:
+            counted += pt.log(
+                regional("fall_scale") * builder.data("typical_fall")[:, None] / reference
+            )
+        builder.observe("fall_estimate", LOGNORMAL, counted, error("fall"))
     # A closed year has no harvest to observe, but its logarithm must still be finite.
     taken = pt.log(fall * (rate + pt.eq(builder.data("effort"), 0) * 1e-100))
     builder.observe("harvest_estimate", LOGNORMAL, taken, error("harvest"))
@@ -93,6 +101,14 @@ def build(builder: Builder, settings: Settings) -> None:
     if builder.inputs.attrs["spring_ages"]:
         log_odds = log_young + pt.log(juvenile / adult)
         _observe_ages(builder, "spring", previous(log_odds), correlation)
+
+
+def _weather(builder: Builder, age: str) -> Tensor:
+    """What covariates add to the log odds of survival, by region and year."""
+    if "survival_covariate" not in builder.inputs:
+        return pt.zeros_like(builder.data("has_fall"))
+    effects = builder.parameter(f"{age}_covariate_effect", ("region", "survival_covariate_name"))
+    return (builder.data("survival_covariate") * effects[:, None]).sum(axis=-1)
 
 
 def _pooled(builder: Builder, name: str) -> Tensor:
@@ -108,7 +124,12 @@ def _relative_effort(builder: Builder) -> Tensor:
     if not builder.inputs.attrs["unknown_effort"]:
         return effort
     scores = pm.Normal("unknown_effort_score", dims=_YEARLY)
-    guess = pt.exp(builder.data("effort_log_sd")[:, None] * scores)
+    spread = builder.data("effort_log_sd")
+    if builder.inputs.attrs["no_effort"]:
+        spread = pt.where(
+            builder.seen("effort_log_sd"), spread, builder.parameter("hunting_sd", "region")
+        )
+    guess = pt.exp(spread[:, None] * scores)
     return pt.where(builder.seen("effort"), effort, guess)
 
 

@@ -11,6 +11,7 @@ from offtake.assessments.distributions import (
     Prior,
     autocorrelation,
     beta,
+    by_group,
     gamma,
     half_normal,
     lognormal,
@@ -18,7 +19,7 @@ from offtake.assessments.distributions import (
 )
 from offtake.models.base import FittedModel, Group, Quantity, Request
 from offtake.models.seasonal_ipm import inputs
-from offtake.models.seasonal_ipm.estimates import open_seasons, regions
+from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
 from offtake.projections.policies import RULES, Policy, Rule
@@ -52,6 +53,9 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
         "harvest": Quantity("Harvest", "individuals", "has_fall"),
         "adult_survival": Quantity("Adult survival", "annual, with harvest", "has_fall"),
         "juvenile_survival": Quantity("Juvenile survival", "annual, with harvest", "has_fall"),
+        "total_spring_abundance": Quantity("Spring population of all regions", "individuals"),
+        "total_fall_abundance": Quantity("Autumn population of all regions", "individuals"),
+        "total_harvest": Quantity("Harvest of all regions", "individuals"),
         "catchability": Quantity("Catchability", "per unit of effort"),
         "reference_abundance": Quantity("Typical spring population", "individuals"),
         "h0_weight": Quantity("Support for H0", "probability"),
@@ -99,7 +103,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 0.0, "Overdispersion of the age samples", upper=1, may_touch=True
             ),
         }
-        for stream in ("spring", "harvest"):
+        for stream in ("spring", "fall", "harvest"):
             if data.attrs[f"{stream}_log_sd"]:
                 meaning = f"Error of {stream} estimates that have no standard error, log scale"
                 priors[f"{stream}_log_sd"] = Prior(gamma(0.2, 0.1), meaning)
@@ -109,11 +113,28 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
         if self.settings.covariates:
             meaning = "Change in log reproduction for one sd of a covariate"
             priors["covariate_effect"] = Prior(normal(0, 0.3), meaning, -np.inf)
+        if self.settings.fall_index and data.attrs["falls"]:
+            meaning = "Typical spring population, over the typical autumn one; it scales the index"
+            priors["fall_scale"] = Prior(lognormal(0.4, 1), meaning)
+        if data.attrs["no_effort"]:
+            priors["hunting_sd"] = Prior(
+                gamma(0.3, 0.15), "Yearly variation in log hunting, with no effort"
+            )
+        for age in ("adult", "juvenile") if self.settings.survival_covariates else ():
+            meaning = f"Change in the log odds of {age} survival for one sd of a covariate"
+            priors[f"{age}_covariate_effect"] = Prior(normal(0, 0.4), meaning, -np.inf)
+        shared = set()
         for name in list(priors) if self.settings.pooled else ():
             if name.endswith(("_reproduction", "_dependence", "_survival")):
                 meaning = f"Variation in {name} between regions, log or logit scale"
                 priors[f"{name}_pooling_sd"] = Prior(half_normal(0.4), meaning)
-        return priors
+                shared |= {name, f"{name}_pooling_sd"}
+        own = {name: prior for name, prior in priors.items() if name not in shared}
+        return priors | by_group(own, filter(None, self.groups(data)))
+
+    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+        why = "the table has no fall_abundance"
+        return {} if data.attrs["falls"] else dict.fromkeys(["fall_counted", "fall_index"], why)
 
     def build(self, builder: "Builder") -> None:
         from offtake.models.seasonal_ipm.likelihood import build
@@ -133,7 +154,8 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 days = data["season_days"].values[at, used]
                 for name, values in hypotheses.fit(own, days, rng).items():
                     found[name][..., at] = values.reshape(rates.shape[:2])
-        return xr.Dataset({name: (rates.dims[:3], values) for name, values in found.items()})
+        curves = xr.Dataset({name: (rates.dims[:3], values) for name, values in found.items()})
+        return curves.merge(totals(posterior, data))
 
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         last = data["year"].where(data["has_spring"] > 0).max("year")

@@ -106,7 +106,9 @@ def population(
         harvests=data["harvest_estimate"].to_series(),
         amounts_seen=seen,
         effects=changes,
-        premises=list(_premises(settings, draws, fit.tree["prior"].to_dataset().sel(region=name))),
+        premises=list(
+            _premises(settings, draws, data, fit.tree["prior"].to_dataset().sel(region=name))
+        ),
         programme=programme,
     )
 
@@ -128,6 +130,9 @@ def _rates(
         last_harvest=last["harvest"],
         last_rate=last["harvest_rate"],
     )
+    for age in ("adult", "juvenile") if "survival_covariate" in data else ():
+        weather = xr.dot(draws[f"{age}_covariate_effect"], data["survival_covariate"][:-1])
+        rates[_SDS[age]] = np.sqrt(draws[_SDS[age]] ** 2 + weather.var("year", ddof=1))
     for effect in EFFECTS:
         kind = "reproduction" if effect == "anomaly" else "survival"
         if np.any(correlation := draws.get(f"{kind}_autocorrelation", 0)):
@@ -167,11 +172,18 @@ def _outlook(rates: xr.Dataset) -> float:
     return float(((1 + usual * np.exp(rates["first_anomaly"])) / (1 + usual)).median())
 
 
-def _premises(settings: Settings, draws: xr.Dataset, prior: xr.Dataset) -> Iterator[Premise]:
+def _premises(
+    settings: Settings, draws: xr.Dataset, data: xr.Dataset, prior: xr.Dataset
+) -> Iterator[Premise]:
     if settings.spring_index:
         before, after = (np.log(each["reference_abundance"].values) for each in (prior, draws))
         # Whatever narrows the scale comes from the priors on survival, unless it is given.
-        yield Premise("scale", before, after, assumed=bool(np.ptp(after)))
+        yield Premise(
+            "scale",
+            before,
+            after,
+            assumed=bool(np.ptp(after)) and not estimates.has_scale(settings, data),
+        )
     yield Premise("growth", prior["density_dependence"].values, draws["density_dependence"].values)
 
 

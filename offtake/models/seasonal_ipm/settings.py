@@ -15,6 +15,14 @@ class Settings(Section):
     covariates: tuple[str, ...] = ()
     spring_index: bool = False
     pooled: bool = False
+    survival_covariates: tuple[str, ...] | None = None
+    fall_counted: Literal["before_season", "after_season"] | None = None
+    """By default, before."""
+    fall_index: bool | None = None
+
+    @property
+    def all_covariates(self) -> list[str]:
+        return list(dict.fromkeys([*self.covariates, *(self.survival_covariates or ())]))
 
 
 class Projection(ProjectionSettings):

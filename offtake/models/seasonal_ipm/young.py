@@ -99,7 +99,7 @@ def young_rates(model: pm.Model, given: Given) -> tuple[Tensor, Tensor]:
         logp=_logp,
         random=_draw,
         support_point=_usual,
-        signature="(t),(u),(u),(u),(u),(u),(t),(t),(t),(t),(u),(u)->(2,t)",
+        signature="(t),(u),(u),(t),(u),(u),(t),(t),(t),(t),(u),(u)->(2,t)",
         default_transform=_AsAbundance(),
         dims=("region", "young_rate", "year"),
     )

@@ -8,10 +8,18 @@ import xarray as xr
 
 from offtake.common.words import spans
 from offtake.errors import InputError, refuse
+from offtake.models.stock_reduction.settings import Settings
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.suspects import harvest_doubts
 
 _MIN_INDEX_YEARS = 5
+UNNAMED_INDEX = (
+    "The index is taken to follow the animals that are vulnerable to harvest, who are mostly "
+    "young. "
+    'If it counts a colony, the estimates are wrong: set index_of = "breeders" in [settings]. If '
+    "it "
+    'is a catch rate, set index_of = "vulnerable".'
+)
 
 TABLES = {
     "series": TableSpec(
@@ -32,14 +40,29 @@ TABLES = {
             Column("cv", "fraction", required=False, complete=True, positive=True),
         )
     ),
+    "rings": TableSpec(
+        (
+            Column("year", "year"),
+            Column("ringed", "sample", complete=True),
+            Column("recovered", "sample", complete=True),
+        ),
+        required=False,
+    ),
 }
 
 
-def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
     series, abundance = tables["series"], tables["abundance"]
     _validate(series, abundance)
     given = series.frame.set_index("year")
-    last, ahead = _last_year(given, abundance)
+    if not series.has("index") and (
+        settings.index_of not in (None, "vulnerable") or settings.is_after("index")
+    ):
+        raise InputError(
+            f"{series.place}: index_of and counted_after are for a column named index. The harvest "
+            "a day can follow only the vulnerable, before the season. Add the column."
+        )
+    last, ahead = _last_year(given, abundance, settings)
     frame = given.reindex(pd.RangeIndex(given.index.min(), last + 1, name="year"))
     # The year that advice is for is fitted only if something was counted before its season.
     warmth = tables.get("sst", series)
@@ -107,6 +130,10 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     data["breeder_estimate"].attrs = {"long_name": "Breeders", "units": "individuals"}
     notes = [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
     notes += harvest_doubts(series.place, harvest, counts["breeders"], most=3)
+    if series.has("index") and settings.index_of is None and settings.structure == "age":
+        notes.append(UNNAMED_INDEX)
+    if "rings" in tables:
+        data = data.merge(_rings(tables["rings"], data, notes))
     if given.index.max() >= (year := advice_year(data)):
         notes.append(f"No harvest is recorded from {year}, so the advice is for that season.")
     if len(later):
@@ -116,13 +143,44 @@ def prepare(tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
     return data, notes
 
 
-def _last_year(series: pd.DataFrame, abundance: Table) -> tuple[int, bool]:
+def _rings(table: Table, data: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    frame, last = table.frame, advice_year(data) - 1
+    first, more = int(data["year"][0]), frame["recovered"] > frame["ringed"]
+    refuse(
+        table.problems(more, "recovered", "that is more than were ringed. Correct it.")
+        + table.problems(
+            (frame["recovered"] > 0) & ~frame["year"].between(first, last - 1),
+            "year",
+            f"the seasons on record cover only chicks of {first}–{last - 1}. Extend the series, or "
+            "leave the row out with years = [first, last].",
+        )
+    )
+    used = frame[(frame["ringed"] > 0) & (frame["year"] < last)].set_index("year")
+    if not used["recovered"].any():
+        raise InputError(f"{table.place}: no ringed chick was recovered. Remove the table.")
+    used = used.reindex(data["year"].values).astype(float)
+    notes.append(f"{table.place}: recovered is taken to count all seasons up to that of {last}.")
+    attrs = {"long_name": "Ringed chicks recovered", "units": "birds", "out_of": "ringed"}
+    return xr.Dataset(
+        {
+            "ringed": ("year", used["ringed"].to_numpy()),
+            "ring_recoveries": ("year", used["recovered"].to_numpy(), attrs),
+        }
+    )
+
+
+def _last_year(series: pd.DataFrame, abundance: Table, settings: Settings) -> tuple[int, bool]:
     """The last year to fit, and whether its season is still to come."""
     recorded = series.index[series["harvest"].notna() | (series["season_days"] == 0)]
-    counted = max([abundance.frame["year"].max(), *series["index"].dropna().index])
-    if counted > max(recorded, default=0):
+    counts = {"abundance": abundance.frame["year"], "index": series["index"].dropna().index}
+    counted = max(year for years in counts.values() for year in years)
+    passed = [
+        *recorded,
+        *(y for name, years in counts.items() if settings.is_after(name) for y in years),
+    ]
+    if counted > max(passed, default=0):
         return int(counted), True
-    return int(recorded.max()), False
+    return int(max(passed)), False
 
 
 def advice_year(data: xr.Dataset) -> int:

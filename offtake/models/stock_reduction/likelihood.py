@@ -4,8 +4,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder, autocorrelate
-from offtake.fitting.families import LOG_STUDENT, LOGNORMAL, Tensor, log_sd
+from offtake.common.arrays import Array
+from offtake.fitting.builder import Builder, autocorrelate, recur
+from offtake.fitting.families import LOG_STUDENT, LOGNORMAL, NEGATIVE_BINOMIAL, Tensor, log_sd
 from offtake.models.stock_reduction.dynamics import capped, dome, stationary_numbers
 from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
 from offtake.models.stock_reduction.settings import Settings
@@ -29,22 +30,45 @@ def build(builder: Builder, settings: Settings) -> None:
     )
     numbers = numbers_at_age(history, _scores(builder, settings, history), settings)
     pm.Deterministic("final_numbers", numbers[_last_step(builder)], dims="age")
-    breeders = pm.Deterministic("breeders", _total(numbers, table.maturity), dims="year")
+    pm.Deterministic("breeders", _total(numbers, table.maturity), dims="year")
     vulnerable = pm.Deterministic("vulnerable", _total(numbers, table.vulnerability), dims="year")
     pm.Deterministic("recruits", numbers[:-1, 0], dims="year")
     rate = pt.minimum(harvest / vulnerable, settings.max_harvest_rate)
     pm.Deterministic("harvest_rate", rate, dims="year")
 
+    def counted(weights: Array, name: str) -> Tensor:
+        left = 1 - table.vulnerability * rate[:, None] if settings.is_after(name) else 1
+        return pt.log(_total(numbers, weights * left))
+
+    if "ringed" in builder.inputs:
+        _observe_rings(builder, rate, survival, table.vulnerability)
     builder.observe(
         "index",
         LOG_STUDENT,
         float(settings.index_degrees_of_freedom),
-        log_catchability + pt.log(vulnerable),
+        log_catchability + counted(settings.index_weights(), "index"),
         builder.with_errors(builder.parameter("index_sd"), "index_cv", log_sd),
     )
     builder.observe(
-        "breeder_estimate", LOGNORMAL, pt.log(breeders), log_sd(builder.data("breeder_cv"))
+        "breeder_estimate",
+        LOGNORMAL,
+        counted(table.maturity, "abundance"),
+        log_sd(builder.data("breeder_cv")),
     )
+
+
+def _observe_rings(builder: Builder, rate: Tensor, survival: Tensor, vulnerability: Array) -> None:
+    def earlier(later: Tensor, rate: Tensor) -> Tensor:
+        # By age, the chance of being taken in this season or a later one.
+        older, taken = pt.concatenate([later[1:], later[-1:]]), vulnerability * rate
+        return taken + (1 - taken) * survival * older
+
+    # The chicks of a year are aged 1 in the next.
+    ever = recur(earlier, pt.zeros(len(vulnerability)), rate[:0:-1])[::-1, 0]
+    share = ever * builder.parameter("ringed_survival") * builder.parameter("ring_reporting")
+    pm.Deterministic("ring_recovery_rate", share, dims="year")
+    expected, spread = share * builder.data("ringed"), builder.parameter("ring_cv")
+    builder.observe("ring_recoveries", NEGATIVE_BINOMIAL, expected, spread)
 
 
 def _last_step(builder: Builder) -> int:

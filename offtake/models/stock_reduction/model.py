@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, half_normal, lognormal
+from offtake.assessments.distributions import Distribution, Prior, beta, half_normal, lognormal
 from offtake.common.words import percent, spans
 from offtake.errors import InputError
 from offtake.models.base import FittedModel, Quantity, Request
@@ -45,14 +45,15 @@ class StockReduction(FittedModel[Settings, Projection]):
         "harvest_rate": Quantity("Harvest rate", "share of the vulnerable", "has_season"),
         "recruits_per_breeder": Quantity("Recruits per breeder", "by year of birth"),
         "recruitment_anomaly": Quantity("Recruitment anomaly", "log scale"),
+        "ring_recovery_rate": Quantity("Ringed chicks recovered", "share", "ringed"),
     }
 
     def tables(self) -> dict[str, TableSpec]:
         return inputs.TABLES
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
-        data, notes = inputs.prepare(tables)
-        given = self.settings.model_dump()
+        data, notes = inputs.prepare(tables, self.settings)
+        given = self.settings.model_dump(exclude={"index_of", "counted_after"})
         if all(
             given[key] == Settings(structure=given["structure"]).model_dump()[key] for key in given
         ):
@@ -65,9 +66,7 @@ class StockReduction(FittedModel[Settings, Projection]):
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         table = self.settings.life_table()
         breeders = float(np.exp(np.log(data["breeder_estimate"]).mean()))
-        vulnerable = (
-            stationary_numbers(breeders, table.survival, table.maturity) @ table.vulnerability
-        )
+        steady = stationary_numbers(breeders, table.survival, table.maturity)
         base = 0.135 if self.settings.structure == "age" else 0.11
         priors = {
             "initial_breeders": Prior(lognormal(breeders, 1), "Breeders in the first year"),
@@ -78,8 +77,10 @@ class StockReduction(FittedModel[Settings, Projection]):
             ),
             "mortality_multiplier": Prior(1.0, "Multiplies natural mortality at every age"),
             "catchability": Prior(
-                lognormal(float(data["index"].median()) / vulnerable, 2),
-                "Index per vulnerable animal (q)",
+                lognormal(
+                    float(data["index"].median()) / (steady @ self.settings.index_weights()), 2
+                ),
+                "Index for each animal that it counts (q)",
             ),
             "index_sd": Prior(half_normal(0.5), "Scale of the index's error, on the log scale"),
         }
@@ -88,6 +89,16 @@ class StockReduction(FittedModel[Settings, Projection]):
             priors["sst_width"] = Prior(1.024, "Sd of the temperature curve, °C")
         if data["harvest"].isnull().any():
             priors["unknown_harvest_log_sd"] = Prior(0.5, "Spread of an unknown harvest, log scale")
+        if "ringed" in data:
+            priors |= {
+                "ringed_survival": Prior(beta(0.6, 0.08), "Of ringed chicks, to age 1", 0, 1, True),
+                "ring_reporting": Prior(
+                    beta(0.9, 0.06), "Share of rings taken that is reported", 0, 1, True
+                ),
+                "ring_cv": Prior(
+                    lognormal(0.25, 0.5), "Variation in recoveries between cohorts, beyond Poisson"
+                ),
+            }
         return priors
 
     def build(self, builder: "Builder") -> None:
@@ -126,6 +137,9 @@ class StockReduction(FittedModel[Settings, Projection]):
     ) -> dict[str, tuple[xr.Dataset, Mapping[str, Prior]]]:
         fewer = data.assign(breeder_estimate=0.75 * data["breeder_estimate"])
         variants = {"Breeder estimates 25% lower": (fewer, priors)}
+        if "ringed" in data:
+            without = data["ring_recoveries"].copy(data=np.full(data.sizes["year"], np.nan))
+            variants["Without the rings"] = data.assign(ring_recoveries=without), priors
         base = priors["base_recruitment"]
         if not isinstance(base.value, Distribution):
             higher = {**priors, "base_recruitment": replace(base, value=1.2 * base.value)}

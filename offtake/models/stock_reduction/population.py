@@ -32,7 +32,7 @@ from offtake.storage.fit import Fit
 _RECENT_SEASONS = 10
 _YEARS_SHOWN = 30
 _SEEN_FROM = 0.4
-"""A cohort shows in the index from the first age that is this vulnerable."""
+"""A cohort shows in the index from the first age of which it counts this much."""
 _ASSUMED_SHIFT = 0.15
 """Projected recruitment that is this far from the fitted rests on the base that was assumed."""
 
@@ -93,7 +93,7 @@ def future(settings: Settings, sst: Driver, data: xr.Dataset, draws: Mapping[str
 
 def _informed(settings: Settings, posterior: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
     """The anomalies of the cohorts that were old enough to be seen in the index."""
-    age = 1 + int(np.argmax(settings.life_table().vulnerability >= _SEEN_FROM))
+    age = 1 + int(np.argmax(settings.index_weights() >= _SEEN_FROM))
     seen = int(data["year"].where(data["index"].notnull(), 0).max())
     last = max(seen - age, int(data["year"][0]))
     return posterior["recruitment_anomaly"].sel(year=slice(last))

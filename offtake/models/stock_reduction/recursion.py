@@ -28,7 +28,7 @@ class History(NamedTuple):
     """Recruits for each breeder, with no anomaly."""
     harvest: Tensor
     target: Tensor
-    """The log number vulnerable that the index implies."""
+    """The log number that the index implies."""
     seen: Tensor
 
 
@@ -64,12 +64,16 @@ class _Steered(Transform):
     def __init__(self, settings: Settings) -> None:
         self._settings, table = settings, settings.life_table()
         steady = stationary_numbers(1, table.survival, table.maturity)
-        cohort = steady[0] * np.cumprod(table.survival) / table.survival * table.vulnerability
-        self._gain = _GAIN * (steady @ table.vulnerability) / cohort.max()
+        weights = settings.index_weights()
+        cohort = steady[0] * np.cumprod(table.survival) / table.survival * weights
+        self._gain = _GAIN * (steady @ weights) / cohort.max()
+        if settings.index_of == "breeders" and settings.structure == "age":
+            # A cohort is years late in showing, and then stays, so a full pull would overshoot.
+            self._gain /= 2
 
     def _pull(self, numbers: Tensor, sd: Tensor, target: Tensor, seen: Tensor) -> Tensor:
-        vulnerable = (numbers * self._settings.life_table().vulnerability).sum(axis=-1)
-        return self._gain * sd / (sd**2 + _HALF_GAIN_SD**2) * seen * (pt.log(vulnerable) - target)
+        counted = (numbers * self._settings.index_weights()).sum(axis=-1)
+        return self._gain * sd / (sd**2 + _HALF_GAIN_SD**2) * seen * (pt.log(counted) - target)
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
         history = History(*inputs[2:])

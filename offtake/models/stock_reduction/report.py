@@ -9,11 +9,11 @@ from offtake.advice.decision import Appraisal
 from offtake.common.words import number, rough_percent, spans
 from offtake.models.stock_reduction.dynamics import dome
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
-from offtake.models.stock_reduction.inputs import advice_year, sst_record
+from offtake.models.stock_reduction.inputs import UNNAMED_INDEX, advice_year, sst_record
 from offtake.models.stock_reduction.settings import Rules, Settings
 from offtake.reports import content
-from offtake.reports.content import Chart, Findings, Panel, Topic
-from offtake.reports.long_term import rules_topic
+from offtake.reports.content import Chart, Findings, Layer, Panel, Topic
+from offtake.reports.long_term import harvest_series, rules_topic
 from offtake.reports.outlook import outlook
 from offtake.reports.replay import replay_topic
 from offtake.reports.summaries import interval, lognormal_points, sensitivity_grid
@@ -23,7 +23,10 @@ from offtake.storage.fit import Fit
 WORDS = Vocabulary(
     "breeders",
     "the animals vulnerable to harvest",
-    settles={"scale": "a closer count of breeders", "growth": "an estimate of base_recruitment"},
+    settles={
+        "scale": "a closer count of breeders, or ring recoveries,",
+        "growth": "an estimate of base_recruitment",
+    },
 )
 
 
@@ -43,15 +46,36 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         "changed: their level, and so the harvest rate, rests on the breeder estimates and on "
         "the base recruitment."
     )
+    rings = []
+    if "ringed" in data:
+        scale += (
+            " The rings bear on the harvest rate too, as far as the priors on their survival and "
+            "reporting allow."
+        )
+        seen = content.observed(data["ring_recoveries"] / data["ringed"])
+        layers = [content.draws_band(draws["ring_recovery_rate"].dropna("year"), "Estimate"), seen]
+        panel = Panel("Share recovered", layers, "Year of ringing", y_scale="percent")
+        rings = [
+            Chart("rings", "The share of each year's ringed chicks that was recovered.", [panel])
+        ]
     return [
-        Topic("Numbers and harvest", [summary], charts=[_numbers(draws, data)]),
+        Topic("Numbers and harvest", [summary], charts=[_numbers(draws, data, settings)]),
         Topic("Recruitment", charts=[_recruitment(draws, data)]),
-        Topic("What the absolute numbers rest on", [scale], sensitivity_grid(fit)),
+        Topic("What the absolute numbers rest on", [scale], sensitivity_grid(fit), rings),
     ]
 
 
-def _numbers(draws: xr.Dataset, data: xr.Dataset) -> Chart:
+def _numbers(draws: xr.Dataset, data: xr.Dataset, settings: Settings) -> Chart:
     scaled = data["index"] / float(draws["catchability"].median())
+    counted = {"breeders": "breeders", "all": ""}.get(settings.index_of or "", "vulnerable")
+
+    def index(name: str) -> list[Layer]:
+        return (
+            [content.points(data["year"], scaled, label="Index, to scale", colour=6)]
+            if name == counted
+            else []
+        )
+
     unknown = draws["harvest"].where(data["harvest"].isnull())
     guesses = np.quantile(unknown, [0.5, 0.025, 0.975], axis=(0, 1))
     panels = [
@@ -59,14 +83,15 @@ def _numbers(draws: xr.Dataset, data: xr.Dataset) -> Chart:
             "Breeders (individuals)",
             [
                 content.draws_band(draws["breeders"], "Estimate"),
+                *index("breeders"),
                 lognormal_points(data["breeder_estimate"], data["breeder_cv"], "Observed"),
             ],
             title="Breeders",
         ),
         Panel(
             "Vulnerable (individuals)",
-            [content.draws_band(draws["vulnerable"], "Estimate"), content.observed(scaled)],
-            title="Animals vulnerable to harvest, with the index to scale",
+            [content.draws_band(draws["vulnerable"], "Estimate"), *index("vulnerable")],
+            title="Animals vulnerable to harvest",
         ),
         Panel(
             "Harvest (individuals)",
@@ -83,9 +108,7 @@ def _numbers(draws: xr.Dataset, data: xr.Dataset) -> Chart:
             y_scale="percent",
         ),
     ]
-    caption = (
-        "The estimated history. Lines are medians, with 50% and 95% bands. Black dots are data."
-    )
+    caption = "The estimated history. Lines are medians, with 50% and 95% bands. Dots are data."
     return Chart("history", caption, panels)
 
 
@@ -113,6 +136,7 @@ def _recruitment(draws: xr.Dataset, data: xr.Dataset) -> Chart:
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
     found = outlook(appraisals, WORDS)
+    found.cautions[:0] = [note for note in fit.notes if note == UNNAMED_INDEX]
     found.cautions += _cautions(fit, appraisal)
     if appraisal.replay:
         limit = (
@@ -122,6 +146,7 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
         found.topics.append(replay_topic(appraisal.replay, WORDS, limit))
     if appraisal.best_rules:
         found.topics.append(rules_topic(appraisal, WORDS, _long_term(appraisal.settings.rules)))
+        found.series += harvest_series(appraisal.best_rules)
     return found
 
 

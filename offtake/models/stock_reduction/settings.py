@@ -36,6 +36,10 @@ class Settings(Section):
     anomaly_cap: Annotated[float, Field(ge=0.05, le=10)] = 0.8
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] = 0.9
     index_degrees_of_freedom: Positive = 4
+    index_of: Literal["vulnerable", "breeders", "all"] | None = None
+    """What a given index counts. By default, the animals vulnerable to harvest."""
+    counted_after: tuple[Literal["index", "abundance"], ...] | None = None
+    """Those that are counted after their year's season."""
 
     @model_validator(mode="before")
     @classmethod
@@ -51,6 +55,8 @@ class Settings(Section):
     @model_validator(mode="after")
     def _one_life_table(self) -> Self:
         if self.structure == "balance":
+            if self.index_of == "all":
+                raise ValueError('the balance model has no count of its young. Use "breeders".')
             if self.vulnerability or self.maturity or len(self.survival) != 1:
                 raise ValueError(
                     "the balance model has one survival, and no vulnerability or maturity by "
@@ -71,6 +77,15 @@ class Settings(Section):
                 "be 1; and some age must be mature."
             )
         return self
+
+    def index_weights(self) -> Array:
+        """The share of each age that the index counts."""
+        table = self.life_table()
+        weights = {"breeders": table.maturity, "all": np.ones_like(table.maturity)}
+        return weights.get(self.index_of or "", table.vulnerability)
+
+    def is_after(self, count: str) -> bool:
+        return count in (self.counted_after or ())
 
     def life_table(self) -> LifeTable:
         if self.recruitment_age is None:

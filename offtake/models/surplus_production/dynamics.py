@@ -13,9 +13,16 @@ FLOOR = 0.05
 """Below this share of the year's first numbers, what a harvest leaves is bent to stay positive."""
 
 
+def surplus(depletion: Any, r: Any, theta: Any, xp: Any = np) -> Any:
+    """For each animal. A theta of 0 is Fox's curve, which is the limit with r * theta held."""
+    if xp is np and np.all(theta > 0):
+        return r * (1 - depletion**theta)
+    return r * xp.where(theta > 0, 1 - depletion**theta, -xp.log(depletion))
+
+
 def growth(depletion: Any, rate: Any, r: Any, theta: Any, xp: Any = np) -> Any:
     """Next year's numbers over this year's, before chance."""
-    left = 1 + r * (1 - depletion**theta) - rate
+    left = 1 + surplus(depletion, r, theta, xp) - rate
     return xp.where(left > FLOOR, left, FLOOR**2 / (2 * FLOOR - xp.minimum(left, FLOOR)))
 
 

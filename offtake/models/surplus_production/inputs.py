@@ -35,12 +35,16 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         message = f"{table.place}: give a harvest, and {_FEWEST} values of an index."
         raise InputError(message, *(note for note in table.notes if "an index" in note))
     refuse(
-        f"[settings] absolute: there is no index '{name}'. {suggest(name, indices)}"
-        for name in absolute
+        f"[settings] {setting}: there is no index '{name}'. {suggest(name, indices)}"
+        for setting in ("absolute", "counted_after")
+        for name in getattr(settings, setting) or ()
         if key(name) not in map(key, indices)
     )
     # The last year has no season yet: it is the year that advice is for.
     last = max(given["harvest"].last_valid_index() + 1, indices.last_valid_index())
+    after = indices.columns.map(key).isin([*map(key, settings.counted_after or ())])
+    if after.any():
+        last = max(last, indices.loc[:, after].last_valid_index() + 1)
     years = pd.RangeIndex(given.index.min(), last + 1, name="year")
     harvest = given["harvest"].reindex(years).mask(years == last, 0)
     likely = harvest.fillna(harvest[:-1].interpolate(limit_direction="both"))
@@ -58,6 +62,8 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         {"year": years.to_numpy(), "series": np.array(indices.columns, dtype=object)},
     )
     data["index"].attrs = {"long_name": "Index", "units": "as given"}
+    if after.any():
+        data["counted_after"] = "series", 1.0 * after
     if errors:
         cvs = given.reindex(years, columns=[f"{name}_cv" for name in indices])
         data["index_cv"] = ("series", "year"), cvs.fillna(0).to_numpy(float).T
@@ -67,6 +73,10 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         for kind, own in kinds.items()
         if own.any()
     ]
+    if not after.any():
+        notes.append(
+            "Each is taken to be from before its year's harvest. If not, set counted_after."
+        )
     notes += harvest_doubts(table.place, harvest, indices.loc[:, ~relative].max(axis=1), most=1)
     if harvest.isna().any():
         unknown = spans(years[harvest.isna()])

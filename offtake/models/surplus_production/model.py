@@ -6,13 +6,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, autocorrelation, lognormal
+from offtake.assessments.distributions import (
+    Distribution,
+    Prior,
+    autocorrelation,
+    by_group,
+    lognormal,
+)
 from offtake.assessments.rates import Borrowed, Given, draw_rates
 from offtake.common.words import percent
 from offtake.errors import refuse
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.surplus_production import inputs
-from offtake.models.surplus_production.dynamics import FLOOR
+from offtake.models.surplus_production.dynamics import FLOOR, surplus
 from offtake.models.surplus_production.population import population
 from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
 from offtake.projections.policies import RULES, Rule
@@ -25,6 +31,7 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 _CAPACITY_IN_HARVESTS, _CAPACITY_LOG_SD = 40, 1.7
+_LOW_THETA, _LOW_MSY_RATE = 0.7, 0.12
 _METHOD_LOG_SD = 0.25
 """Added to the prior from a life history, since the method itself is only a rule of thumb."""
 
@@ -75,12 +82,15 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         priors = {
             "max_growth": Prior(growth, "Yearly growth when rare (r)"),
             "capacity": Prior(lognormal(size, spread), "Carrying capacity (K)"),
-            "theta": Prior(1.0, "Shape of density dependence"),
+            "theta": Prior(1.0, "Shape of density dependence; 0 is Fox's curve", may_touch=True),
             "initial_depletion": Prior(lognormal(0.7, 0.6), "The first year's share of capacity"),
             "process_variance": Prior(variance(4, 0.015), "Of yearly log growth"),
             "process_autocorrelation": autocorrelation("process error"),
             "observation_variance": Prior(variance(2, 0.02), "Of each log index"),
         }
+        priors |= by_group(
+            {"observation_variance": priors["observation_variance"]}, data["series"].values
+        )
         if data["relative"].any():
             index = float(data["index"][int(data["relative"].argmax("series"))].median())
             meaning = "Index for each animal (q); for later indices, on the first's scale"
@@ -89,14 +99,37 @@ class SurplusProduction(FittedModel[Settings, Projection]):
             priors["unknown_harvest_log_sd"] = Prior(0.5, "Spread of an unknown harvest, log scale")
         return priors
 
+    def retuned(
+        self, defaults: Mapping[str, Prior], priors: Mapping[str, Prior]
+    ) -> dict[str, Prior]:
+        """Under a theta below 1, r's default gives the same rate for MSY as it does at 1."""
+        theta, usual = priors["theta"].middle, defaults["max_growth"]
+        if theta >= 1 or (self.settings.growth_from and theta):
+            return dict(defaults)
+        assert isinstance(usual.value, Distribution) and usual.value.log_sd
+        median = usual.middle / 2 / (theta / (1 + theta) if theta else 1)
+        meaning = usual.meaning if theta else "Fox's r, which is the harvest rate for MSY"
+        return {**defaults, "max_growth": Prior(lognormal(median, usual.value.log_sd), meaning)}
+
+    def doubts(self, priors: Mapping[str, Prior]) -> list[str]:
+        theta, r = priors["theta"].middle, priors["max_growth"].middle
+        if not 0 < theta < _LOW_THETA or r * theta / (1 + theta) > _LOW_MSY_RATE:
+            return []
+        return [
+            "The prior on max_growth puts the harvest rate for MSY at about "
+            f"{percent(r * theta / (1 + theta))}, as theta is {theta:.3g}. JABBA's r is "
+            f"max_growth x theta: if {r:.3g} is meant as that, give {r / theta:.3g}."
+        ]
+
     def build(self, builder: "Builder") -> None:
         from offtake.models.surplus_production.likelihood import build
 
         build(builder)
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
-        surplus = posterior["max_growth"] * (1 - posterior["depletion"] ** posterior["theta"])
-        bent = float((1 + surplus - posterior["harvest_rate"] < FLOOR).any("year").mean())
+        given = (posterior[name] for name in ("depletion", "max_growth", "theta"))
+        left = 1 + xr.apply_ufunc(surplus, *given) - posterior["harvest_rate"]
+        bent = float((left < FLOOR).any("year").mean())
         note = f"In {percent(bent)} of draws a harvest left next to nothing, and a floor applied."
         return [note] if bent else []
 

@@ -7,7 +7,7 @@ from offtake.models.surplus_production.settings import Settings
 from offtake.projections.dynamics import trajectories
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Panel, Topic
-from offtake.reports.long_term import rules_topic
+from offtake.reports.long_term import harvest_series, rules_topic
 from offtake.reports.optimum import optimal_rates
 from offtake.reports.outlook import outlook
 from offtake.reports.replay import replay_topic
@@ -39,6 +39,8 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         scale = data["index_scale"].sel(series=name)
         if data["relative"].sel(series=name):
             scale = scale * draws["catchability"].sel(relative_index=name).median()
+        if "counted_after" in data and data["counted_after"].sel(series=name):
+            scale = scale * (1 - draws["harvest_rate"].median(("chain", "draw")))
         layers.append(
             content.points(
                 data["year"], data["index"].sel(series=name) / scale, label=name, colour=colour
@@ -74,10 +76,12 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
         found.advice.insert(
             1, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
         )
+    found.cautions[:0] = [note for note in fit.notes if "JABBA's r" in note]
     if appraisal.solved:
         found.extend(optimal_rates(appraisal.solved))
     if appraisal.replay:
         found.topics.append(replay_topic(appraisal.replay, words))
     if appraisal.best_rules:
         found.topics.append(rules_topic(appraisal, words, "Process errors are drawn afresh."))
+        found.series += harvest_series(appraisal.best_rules)
     return found

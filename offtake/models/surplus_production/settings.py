@@ -26,6 +26,8 @@ class Settings(Section):
     """The indices that count the whole population, in the harvest's unit."""
     unit: str = "individuals"
     growth_from: LifeHistory | None = None
+    counted_after: tuple[str, ...] | None = None
+    """The indices and counts that are made after their year's harvest."""
 
 
 class Rules(RuleSearch):

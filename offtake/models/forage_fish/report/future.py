@@ -9,7 +9,7 @@ import pandas as pd
 from offtake.advice.decision import Appraisal, Trial
 from offtake.common.words import chance, listed, number
 from offtake.models.forage_fish.dynamics import measures
-from offtake.models.forage_fish.report.past import threshold
+from offtake.models.forage_fish.report.past import past_poor_years, threshold
 from offtake.models.forage_fish.settings import Projection, Settings
 from offtake.projections.population import RECENT
 from offtake.reports import content, grids, phrases
@@ -32,7 +32,7 @@ _CHANGES = {"mean_recruits": "Recruits", "mean_ssb": "SSB", "mean_harvest": "Cat
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     if not appraisals:
         more = "For advice on fishing, add [data.stock] and [data.ages]."
-        return Findings([threshold(fit.draws, settings), more])
+        return Findings([threshold(fit.draws, settings), *past_poor_years(fit, None), more])
     [appraisal] = appraisals
     options = appraisal.settings
     words = replace(WORDS, timeless=bool(options.burn_in_years))
@@ -47,7 +47,8 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
         _grid(values, "", "The same, with the runs that crashed", options, folded=True),
     ]
     charts = [_changes(values), *_poor_years(worlds, levels)]
-    found.topics.append(Topic("Each level of fishing, in each world", grids=tables, charts=charts))
+    text = past_poor_years(fit, options.prey_threshold)
+    found.topics.append(Topic("Each level of fishing, in each world", text, tables, charts))
     return found
 
 
@@ -63,8 +64,6 @@ def _cautions(
             "large stock has fewer recruits, so this rests on the curve's right side. Try "
             'curve = "beverton_holt" before relying on it.'
         )
-    if poor is not None and options.max_p_poor_year is None:
-        yield "No limit protects the seabirds. To set one, give max_p_poor_year."
     if options.burn_in_years:
         yield (
             "Each run starts from the long-run level of its own rule, and not from today's. This "

@@ -8,7 +8,7 @@ import xarray as xr
 from offtake.advice.decision import Appraisal
 from offtake.common.arrays import LOWER, UPPER
 from offtake.common.words import number, rough_percent
-from offtake.models.seasonal_ipm.estimates import open_seasons, regions
+from offtake.models.seasonal_ipm.estimates import has_scale, open_seasons, regions
 from offtake.models.seasonal_ipm.report import season
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.reports import content
@@ -26,10 +26,17 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     found = season.seasons(appraisals, {name: draws for name, (draws, _) in own.items()}, seen)
     texts = [(each.group, list(_cautions(each, *own[each.group]))) for each in appraisals]
     found.cautions += shared(texts)
-    if settings.spring_index:
-        found.cautions[:0] = shared(
-            [(each.group, [_unknown_scale(own[each.group][0])]) for each in appraisals]
-        )
+    unscaled = [each.group for each in appraisals if not has_scale(settings, own[each.group][1])]
+    found.cautions[:0] = shared(
+        [
+            (e.group, [_unknown_scale(own[e.group][0])] if e.group in unscaled else [])
+            for e in appraisals
+        ]
+    )
+    decisions = [each.decision for each in appraisals if each.decision]
+    if len(decisions) == len(own) > 1 and len({each.year for each in decisions}) == 1:
+        total = number(sum(each.harvest for each in decisions))
+        found.advice.append(f"All regions together should then take about {total} individuals.")
     return found
 
 
@@ -66,7 +73,12 @@ def _cautions(found: Appraisal, draws: xr.Dataset, data: xr.Dataset) -> Iterator
             "Density dependence may be weak or absent, so the population may not make up for "
             "harvest as the model allows it to."
         )
-    if data["spring_estimate"][-1].isnull():
+    if data["effort"].isnull()[data["harvest_estimate"] > 0].all():
+        yield (
+            "There is no record of effort, so nothing tells a poor year for hunters from a year "
+            "with few of them."
+        )
+    if data["spring_estimate"][-1].isnull() and data["spring_estimate"].count():
         yield f"There is no spring estimate for {int(data['year'][-1])}, so it is predicted."
 
 

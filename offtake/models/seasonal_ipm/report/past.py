@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.words import number
-from offtake.models.seasonal_ipm.estimates import regions
+from offtake.models.seasonal_ipm.estimates import regions, totals
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.reports import content
 from offtake.reports.content import Chart, Grid, Layer, Panel, Topic
-from offtake.reports.summaries import interval, lognormal_points
+from offtake.reports.summaries import interval, lognormal_points, yearly_grid
 from offtake.storage.files import slug
 from offtake.storage.fit import Fit
 
@@ -18,18 +18,55 @@ _ROWS = ["spring_abundance", "fall_proportion_young", "fall_abundance", "harvest
 
 
 def topics(fit: Fit, settings: Settings) -> list[Topic]:
-    found, overview = [], []
+    found, overview, autumns = [], [], []
     for name, draws, data in regions(fit):
         spring = _spring(draws, data, settings)
         overview.append(Panel("Spring population (individuals)", spring, title=name))
+        autumns.append(
+            Panel("Autumn population (individuals)", _fall(draws, data, settings), title=name)
+        )
         text = []
         if name in fit.diagnostics and not fit.diagnostics[name].accepted:
             text.append("This fit was not accepted, so these estimates are not reliable.")
-        chart = _chart(name, draws, data, spring)
+        chart = _chart(name, draws, data, spring, autumns[-1].layers)
         found.append(Topic(name or "Estimates", text, [_table(draws, data)], [chart]))
     caption = "Spring populations: medians with 50% and 95% bands, and the survey estimates."
-    chart = Chart("overview", caption, overview, 3)
-    return [Topic("All regions", charts=[chart]), *found] if len(found) > 1 else found
+    if len(found) == 1:
+        return found
+    charts = [Chart("overview", caption, overview, 3)]
+    caption = "Autumn populations before the season: medians with 50% and 95% bands."
+    charts.append(Chart("autumn-overview", caption, autumns, 3))
+    return [_all_regions(fit, charts), *found]
+
+
+def _all_regions(fit: Fit, charts: list[Chart]) -> Topic:
+    sums = totals(fit.draws, fit.data)
+    if not fit.accepted or not sums["total_harvest"].count():
+        why = "they share no year" if fit.accepted else "not all of their fits were accepted"
+        return Topic("All regions", [f"The regions are not added up, as {why}."], charts=charts)
+    labels = ["Spring population", "Autumn population", "Harvest"]
+    bands = {
+        label: content.draws_band(each.dropna("year"))
+        for label, each in zip(labels, sums.data_vars.values(), strict=True)
+    }
+    panels = [Panel("Individuals", [band], title=label) for label, band in bands.items()]
+    caption = "All regions together, in the years that all have. Their errors are independent."
+    grid = yearly_grid("Totals", {label: (band, number) for label, band in bands.items()})
+    return Topic("All regions", grids=[grid], charts=[*charts, Chart("totals", caption, panels, 3)])
+
+
+def _fall(draws: xr.Dataset, data: xr.Dataset, settings: Settings) -> list[Layer]:
+    layers = [content.draws_band(draws["fall_abundance"], "Estimate")]
+    if "fall_estimate" not in data or not data["fall_estimate"].count():
+        return layers
+    counts, label = data["fall_estimate"], "Observed"
+    if settings.fall_counted == "after_season":
+        counts = counts / (1 - draws["harvest_rate"].median(("chain", "draw")))
+        label = "Observed (put back to before the season)"
+    if settings.fall_index:
+        scale = draws["reference_abundance"] / draws["fall_scale"] / data["typical_fall"]
+        counts, label = counts * scale.median(), "Observed (the index is to scale)"
+    return [*layers, lognormal_points(counts, data["fall_cv"].fillna(0), label)]
 
 
 def _table(draws: xr.Dataset, data: xr.Dataset) -> Grid:
@@ -47,7 +84,8 @@ def _table(draws: xr.Dataset, data: xr.Dataset) -> Grid:
     ]
     effort = data["effort"][:-1].to_series()
     overall = f"{number(effort.mean())} ({number(effort.std())})"
-    rows.insert(len(_ROWS), [f"Effort ({last - 1})", number(effort.iloc[-1]), overall])
+    if effort.max() > 0:
+        rows.insert(len(_ROWS), [f"Effort ({last - 1})", number(effort.iloc[-1]), overall])
     rows.append(row("Spring population", draws["spring_abundance"], last))
     header = ["Quantity", "Recent estimate (95% interval)", f"Mean (sd), {first}–{last}"]
     return Grid("Survival is annual, and includes harvest. The sd is between years.", header, rows)
@@ -60,7 +98,9 @@ def _spring(draws: xr.Dataset, data: xr.Dataset, settings: Settings) -> list[Lay
     return [content.draws_band(draws["spring_abundance"], "Estimate"), points]
 
 
-def _chart(name: str, draws: xr.Dataset, data: xr.Dataset, spring: list[Layer]) -> Chart:
+def _chart(
+    name: str, draws: xr.Dataset, data: xr.Dataset, spring: list[Layer], fall: list[Layer]
+) -> Chart:
     def band(quantity: str) -> Layer:
         return content.draws_band(draws[quantity], "Estimate")
 
@@ -73,7 +113,7 @@ def _chart(name: str, draws: xr.Dataset, data: xr.Dataset, spring: list[Layer]) 
     ]
     panels = [
         Panel("Individuals", spring, title="Spring population"),
-        Panel("Individuals", [band("fall_abundance")], title="Autumn population"),
+        Panel("Individuals", fall, title="Autumn population"),
         Panel(
             "Share", [band("fall_proportion_young"), young], "Year", "Young in autumn", "percent"
         ),

@@ -94,6 +94,11 @@ def _topic(found: Appraisal, solved: Solved, draws: xr.Dataset, seen: list[Layer
         content.band(days, np.quantile(curve, QUANTILES, axis=1), label, colour)
         for (label, curve), colour in zip(curves.items(), (3, 2), strict=True)
     ]
+    weight = draws["h0_weight"].values.ravel()
+    if found.settings.h0_weight is not None:
+        weight = found.settings.h0_weight
+    average = (weight * curves["H0"] + (1 - weight) * curves["H1"]).mean(axis=1)
+    layers.append(content.line(days, average, "Weighted mean", 0))
     panels = [
         Panel("Harvest rate", layers + seen, _DAYS, "The two hypotheses", "percent"),
         *optimum_report.panels(solved, "Spring population", _DAYS, "{:g}".format),
