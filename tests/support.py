@@ -42,9 +42,9 @@ def example_table(name, file):
     return pd.read_csv(examples.FOLDER / name / file)
 
 
-def tiny_fit(name):
+def tiny_fit(name, saved="format-1"):
     """A few saved draws of an example. They stand for any rates, so convergence is not judged."""
-    tree = offtake.load(Path(__file__).parent / "saved" / "format-1" / f"{name}.nc").tree
+    tree = offtake.load(Path(__file__).parent / "saved" / saved / f"{name}.nc").tree
     tree.attrs["diagnostics"] = "{}"
     return offtake.Fit(tree)
 
@@ -117,3 +117,29 @@ def log_densities(defined):
     draw = predictive.prior_draws(builder, 1, np.random.default_rng(0))
     found = predictive.log_likelihood(builder, draw)
     return draw.isel(chain=0, draw=0), found.isel(chain=0, draw=0)
+
+
+def assert_a_true_change_of_coordinates(defined, name):
+    """The transform of the variable `name` inverts, and states its own Jacobian."""
+    builder = declare(defined.model.build, defined.data, defined.priors)
+    model, rng = builder.model, np.random.default_rng(0)
+    rv = model[name]
+    transform, inputs = model.rvs_to_transforms[rv], rv.owner.inputs
+    firsts = Traced({}, Sampler(builder)._start)(np.zeros(0))
+    free = {
+        v: x + rng.normal(0, 0.1, x.shape) for v, x in zip(model.value_vars, firsts, strict=True)
+    }
+    fixed = model.replace_rvs_by_values([pt.as_tensor(each) for each in inputs[2:]])
+    numbers = Traced({v: x.shape for v, x in free.items()}, fixed)(
+        np.concatenate([x.ravel() for x in free.values()])
+    )
+    given = [None, None, *map(pt.as_tensor, numbers)]
+    value = model.rvs_to_values[rv]
+    there = transform.backward(value, *given)
+    outputs = [there, transform.forward(there, *given), transform.log_jac_det(value, *given)]
+    traced, point = Traced({value: free[value].shape}, outputs), free[value].ravel()
+    _, back, stated = traced(point)
+    np.testing.assert_allclose(back.ravel(), point, atol=1e-7)
+    steps = 1e-6 * np.eye(len(point))
+    slopes = (traced(point + steps)[0] - traced(point - steps)[0]).reshape(len(point), -1) / 2e-6
+    np.testing.assert_allclose(np.linalg.slogdet(slopes)[1], stated, atol=1e-4)

@@ -96,6 +96,10 @@ class Dynamics(ABC):
         """Further values whose yearly quantiles are wanted, shaped (policies, trajectories)."""
         return {}
 
+    def census_signals(self, state: Array) -> dict[str, Array]:
+        """As `signals`, from the state before the season opens."""
+        return {}
+
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
         """What a manager sees besides the numbers, each shaped (policies, trajectories)."""
         if self.scale is None:

@@ -123,8 +123,10 @@ class Engine:
         ledger.follow(dynamics.followed, state)
         for step in range(self._settings.years):
             shock = {name: values[step] for name, values in self._shocks.items()}
+            signals = dynamics.census_signals(state)
             state = dynamics.before_harvest(state, shock)
-            stock, signals = dynamics.harvestable(state, shock), dynamics.signals(state, shock)
+            stock = dynamics.harvestable(state, shock)
+            signals |= dynamics.signals(state, shock)
             control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
             take = dynamics.take(state, control, amount, shock, stock)
             tallies = dynamics.tallies(state, take, shock)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import offtake
+from offtake.common.arrays import round_down
+from offtake.projections.population import ladder
 
 from support import example, metric
 
@@ -212,3 +214,7 @@ def test_a_fishery_is_searched_between_its_levels_and_closure_starts_unfished():
     result = offtake.project(offtake.fit(given))
     assert 0.3 < decision(result).amount < 3
     assert metric(result, "No harvest", "p_crash", "rules")[0] == 0
+
+
+def test_a_round_quota_is_set_as_it_is():
+    assert all(round_down(quota, 10) == quota for quota in ladder(1e6, whole=True))

@@ -29,6 +29,7 @@ FLYWAY = {
     "year": 2010,
     "first_year": 1980,
     "survival_sd": 0.05,
+    "crippling_loss": 0.2,
 }
 VALUES = {
     "crash_abundance": 1e12,
@@ -62,11 +63,18 @@ VALUES = {
     "prey_threshold": 1e5,
     "burn_in_years": 2,
     "female_groups": ["Vlieland"],
+    "male_groups": ["Vlieland"],
+    "max_p_poor_year_added": 0.001,
+    "covariates": {"closed": 1},
+    "prey_unit": "kg",
+    "harvest_of": "birds",
+    "quota": {"goal_pairs": 1e6},
 }
 SETTINGS = {
     "greylag": {
         "absolute": [],
         "unit": "tonnes",
+        "counted_after": ["index"],
         "growth_from": {"age_at_first_breeding": 5},
     },
     "puffin": {
@@ -75,13 +83,18 @@ SETTINGS = {
         "maturity": [0] + [1] * 8,
         "recruitment_age": 4,
         "max_harvest_rate": 0.01,
+        "counted_after": ["abundance"],
     },
-    "ptarmigan": {"covariates": ["precipitation"]},
+    "ptarmigan": {
+        **dict.fromkeys(["covariates", "survival_covariates"], ("precipitation",)),
+        "fall_index": True,
+    },
     "penguin": {
         "maturity": [0, 1, 1],
         "links": {"Dyer": ["Robben"]},
         "varying_colonies": ["Dyer"],
         "capacity_factors": {"Dyer": 2},
+        "covariates": {"mortality": ["closed"]},
         **{
             f"prey.{rate}.index": "other"
             for rate in ("fledging", "breeding", "maturity", "mortality")
@@ -98,6 +111,10 @@ SETTINGS = {
         "unvisited": {"Vlieland": [1980]},
         "hunting_causes": ["oil"],
         "other_causes": ["oil"],
+        "band_recovery": "1",
+        **dict.fromkeys(["reporting_rate", "crippling_loss"], 0.3),
+        "shot_only": True,
+        "pool": False,
     },
     "sandeel": {"prey_ages": [1, 2], "failure_below": 5.0},
     "sandeel-shetland": {"prey_ages": [1, 2], "density_dependence": 1e-5},
@@ -117,6 +134,8 @@ SETTINGS = {
         "survival": [],
         "births": [],
         "matrix": [[1.0]],
+        "breeding": [0, 0, 0, 0, 1, 1],
+        "responses": {"productivity": {"covariate": "harvest", "form": "dome", "width": 1e5}},
         "reproduction": [["1", "1"]],
         "abundance": 1e6,
         "pairs": 1e5,
@@ -127,7 +146,7 @@ SETTINGS = {
         "scenario": [{"name": "One"}],
     },
 }
-ONLY_WORDS = ("max_p_", "limit", "goal", "unit", "future")
+ONLY_WORDS = ("max_p_", "limit", "goal", "unit", "future", "prey_unit")
 """A limit that does not bind is still stated, and so is a choice among futures that agree."""
 
 
@@ -212,7 +231,7 @@ def small(name):
 def outcome(defined, name, with_words):
     """Of the projection. A fitted model's is from a few saved draws."""
     if isinstance(defined.model, FittedModel):
-        fit, stated = tiny_fit(name), defined.stated()
+        fit, stated = tiny_fit(name, "format-2"), defined.stated()
         stated["settings"] = json.loads(fit.tree.attrs["assessment"])["settings"] | {
             key: value for key, value in stated["settings"].items() if key in PROJECTED
         }

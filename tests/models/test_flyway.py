@@ -62,11 +62,14 @@ def test_a_cut_follows_equation_12(compensation):
     cut = {"kind": "regulation", "adult_females": 0.5, "name": "cut"}
     result = steady([cut], compensation)
     survival = 1 - 0.1 * 0.7 - (1 - (1 - compensation) * 0.5) * 0.1 * 0.3
-    expected = biology.growth_rate(rates(adult_female_survival=survival)).item()
+    # Second-winter birds are shot as adults, and gain as much.
+    matrix = biology.matrix(rates(adult_female_survival=survival))[0]
+    matrix[2, 1] = (0.83 * 0.9) ** 0.5 + survival - 0.9
+    expected = np.linalg.eigvals(matrix[:3, :3]).real.max()
     sooner = offtake.project(result.fit, [cut], settings={"years": 299})
     last, before = (metric(each, "cut", "final_abundance")[0] for each in (result, sooner))
     assert last / before == pytest.approx(expected)
-    stable = biology.stable(rates(adult_female_survival=survival))[0]
+    stable = np.linalg.matrix_power(matrix, 900).sum(axis=1)
     assert metric(result, "cut", "adult_female_share")[0] == pytest.approx(
         stable[2] / stable[2::3].sum()
     )
@@ -101,3 +104,52 @@ def test_a_young_bird_is_spared_once():
     )
     assert gained == pytest.approx(-shot)
     assert gained > 0
+
+
+@pytest.mark.parametrize("crippling", [0, 0.25])
+def test_every_adult_male_that_is_spared_is_there_a_year_later(crippling):
+    ban, now = {"kind": "regulation", "adult_males": 1}, {"kind": "regulation"}
+    fit = steady(crippling_loss=crippling).fit
+    result = offtake.project(
+        fit, [ban | {"name": "ban"}, now | {"name": "now"}], settings={"years": 1}
+    )
+    gained, bagged = (
+        metric(result, "ban", name)[0] - metric(result, "now", name)[0]
+        for name in ("final_abundance", "mean_harvest")
+    )
+    assert gained == pytest.approx(-bagged / (1 - crippling))
+
+
+def test_the_youngs_hunting_pressure_is_over_the_hatchlings():
+    wings = {"wings_young": 20, "wings_adult_females": 30, "wings_adult_males": 50}
+    bag = pd.DataFrame([{"year": 2000, "bag": 40_000} | wings])
+    fit = steady(data={"bag": bag}, year=2001, hunting_share={}).fit
+    hatchlings = fit.draws["numbers"][0, 0, 0, 2] * 0.9**0.5 * 0.7 * 4.1
+    pressure = hunting.pressure(fit.draws, fit.data).sel({"class": "young"})
+    assert float(pressure.mean()) == pytest.approx(float(8000 / hatchlings))
+
+
+def test_a_regulation_may_raise_hunting_or_reopen_it():
+    shares = {"young": 0, "adult_female": 0, "adult_male": 0.5}
+    policies = [
+        {"kind": "regulation", "name": "now"},
+        {"kind": "regulation", "adult_males": -0.5},
+        {"kind": "regulation", "kill_rates": {"adult_females": 0.03}},
+    ]
+    fit = steady(hunting_share=shares).fit
+    result, numbers = offtake.project(fit, policies, settings={"years": 1}), fit.draws["numbers"]
+    now, more, reopened = (
+        metric(result, name, "mean_harvest")[0]
+        for name in ("now", "Rise for adult males by 50%", "Kill of 3% of adult females")
+    )
+    assert more == pytest.approx(1.5 * now)
+    assert reopened - now == pytest.approx(0.03 * float(numbers[0, 0, 0, 1:3].sum()))
+
+
+def test_the_figures_numbers_are_in_a_table(example_run):
+    result, folder = example_run("eider-flyway")
+    series = pd.read_csv(folder / "tables" / "series.csv").fillna({"scenario": ""})
+    series = series.set_index(["quantity", "scenario", "year"])["q50"]
+    assert series["midwinter_abundance", "", 1991] == pytest.approx(1.7e6)
+    share, _ = metric(result, "Hunting as now", "adult_female_share")
+    assert series["adult_female_share", "Hunting as now", 2025] == pytest.approx(share, abs=0.005)

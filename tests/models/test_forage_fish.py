@@ -2,17 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import optimize
+from scipy import optimize, stats
 
 import offtake
 from offtake.assessments.definition import define
-from offtake.models.forage_fish import biology
+from offtake.models.forage_fish import biology, estimates
 from offtake.models.forage_fish.dynamics import World
 from offtake.models.forage_fish.population import Trials
 from offtake.models.forage_fish.settings import Projection
 from offtake.models.forage_rates.settings import Settings
 
-from support import against_truth, example, example_table, metric
+from support import ALPHA, against_truth, example, example_table, metric
 
 CURVE = {"recruits_per_tonne": 2e6, "density_dependence": 9.3e-6, "selectivity_sd_scale": 0}
 FIRST = "independent recruitment, constant M"
@@ -161,3 +161,77 @@ def test_the_posterior_holds_the_least_deviance_curve(curve, errors):
     draws = fit.draws["expected_recruits"].isel(year=stock["ssb"].argsort().iloc[17])
     assert fit.accepted
     assert abs(draws.mean() - best) < 2 * draws.std()
+
+
+def test_all_18_rows_of_the_papers_table_2(example_run):
+    """Four rows set the example's calibrated values. The other 14 are predictions."""
+    crashes = [[1, 6, 17], [2, 7, 17], [1, 6, 17], [3, 7, 17], [2, 8, 20], [2, 8, 20]]
+    ssb = [
+        [150, 134, 115],
+        [162, 146, 124],
+        [146, 130, 113],
+        [160, 142, 121],
+        [141, 125, 106],
+        [154, 136, 116],
+    ]
+    result, _ = example_run("sandeel-shetland")
+    worlds = result.outcomes["world"].values
+
+    def ours(name):
+        return np.array(
+            [[metric(result, f"F_{f}", name, w)[0] for f in ("low", "med", "high")] for w in worlds]
+        )
+
+    np.testing.assert_allclose(100 * ours("p_crash"), crashes, atol=4)
+    np.testing.assert_allclose(ours("mean_ssb_uncrashed") / 1000, ssb, rtol=0.06)
+
+
+def test_the_low_slope_world_holds_no_more_fish_than_the_base_one():
+    # Curves that pivot at a low stock, so that a low slope goes with a high peak.
+    given = example("sandeel-shetland")
+    given["settings"] |= {"reference_ssb": 30_000, "reference_recruits": 5e10}
+    given["projection"] |= {"trajectories": 2000, "mortality": ["constant"]}
+    result = offtake.project(offtake.fit(given), [{"kind": "fixed_f", "f": "med"}])
+    for policy in ("No harvest", "F_med"):
+        (base, error), (low, _) = (
+            metric(result, policy, "mean_ssb", f"{world} recruitment, constant M")
+            for world in ("independent", "low slope")
+        )
+        assert low < base + 2 * error
+
+
+def test_the_seabirds_limit_the_advice_by_default():
+    given = example("sandeel-shetland")
+    given["settings"] |= {"curve": "beverton_holt", "selectivity_sd_scale": 0}
+    given["projection"] |= {
+        "trajectories": 400,
+        "mortality": ["constant"],
+        "recruitment": ["independent"],
+    }
+    fit = offtake.fit(given)
+    usual, free = (offtake.project(fit, settings=s) for s in ({}, {"max_p_poor_year_added": 1}))
+    [decision] = usual.decisions.itertuples()
+    assert decision.binding.startswith("max_p_poor_year_added")
+    assert 0.04 < metric(usual, decision.scenario, "p_poor_year_added", "rules")[0] <= 0.05
+    assert decision.amount < free.decisions["amount"].item()
+
+
+def test_the_test_of_autocorrelation_holds_its_level():
+    rng = np.random.default_rng(0)
+    noise = [estimates.autocorrelation(pd.Series(rng.normal(size=24)))[1] for _ in range(60)]
+    assert stats.kstest(noise, "uniform").pvalue > ALPHA
+    slow = pd.Series(np.sin(np.arange(24) / 2))
+    centred = (slow - slow.mean()).to_numpy()
+    found, chance = estimates.autocorrelation(slow)
+    assert found == pytest.approx(centred[1:] @ centred[:-1] / (centred @ centred))
+    assert chance < 0.001
+
+
+def test_the_report_counts_the_past_poor_years(example_run):
+    result, folder = example_run("sandeel")
+    prey = (
+        example_table("sandeel", "simulated_seabirds.csv").groupby("year")["prey_biomass"].first()
+    )
+    count = (prey < float(result.fit.draws["threshold_biomass"].median())).sum()
+    assert f"threshold in {count} " in (folder / "report.html").read_text("utf-8")
+    assert (folder / "figures" / "breeding-by-measure.png").exists()

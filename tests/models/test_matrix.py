@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import offtake
@@ -106,3 +107,57 @@ def test_more_than_all_cannot_survive():
     given["settings"]["survival"].append({"stage": "5", "to": "5", "rate": 0.2})
     with pytest.raises(offtake.InputError, match=r"stage '5' adds up to 1\.12"):
         offtake.check(given)
+
+
+def one_stage(projection, **changed):
+    """λ is 0.9 times (1 + births), and a dome about 7 degrees multiplies the births."""
+    settings = {
+        "year": 2025,
+        "stages": ["adult"],
+        "pairs": 1000,
+        "survival": [{"stage": "adult", "to": "adult", "rate": 0.9}],
+        "births": [{"stage": "adult", "to": "adult", "rate": "births"}],
+        "hunt": "before_breeding",
+        "rates": {"births": 0.25, "sst": 8},
+        "responses": {"births": {"covariate": "sst", "form": "dome", "centre": 7, "width": 2}},
+    }
+    return {"model": "matrix", "settings": settings | changed, "projection": projection}
+
+
+def test_a_quota_table_against_its_closed_forms(tmp_path):
+    rule = {
+        "goal_pairs": 800,
+        "years": 5,
+        "pairs": [500, 1000],
+        "covariate": "sst",
+        "values": [-9, 7, 8],
+    }
+    offtake.fit(one_stage({"quota": rule, "trajectories": 40}), tmp_path)
+    result = offtake.project(tmp_path)
+    table = pd.read_csv(tmp_path / "tables" / "quotas.csv")
+    growth = 0.9 * (1 + 0.25 * np.exp(-(((table["value"] - 7) / 2) ** 2) / 2))
+    spare = 2 * np.maximum(table["pairs"] * growth**5 - 800, 0)
+    np.testing.assert_allclose(table["growth_rate"], growth)
+    np.testing.assert_allclose(table["quota"], spare / 5)
+    # Each year's quota would have grown until the end: an annuity.
+    np.testing.assert_allclose(
+        table["solved_quota"], spare * (growth - 1) / (growth**5 - 1), atol=1e-5
+    )
+    first = result.outcomes["first_amount"].sel(policy="Rule for 800 pairs in 5 years").mean()
+    assert float(first) == pytest.approx(table["quota"].iloc[-1])
+
+
+def test_a_covariate_that_varies_gives_intervals_for_growth_and_change():
+    responses = {"births": {"covariate": "sst", "form": "exponential", "coefficients": [0, 0.3]}}
+    given = one_stage(
+        {"years": 1},
+        responses=responses,
+        rates={"births": 0.25, "sst": -1},
+        yearly={"sst": {"distribution": "normal", "sd": 2}},
+    )
+    result = offtake.project(offtake.fit(given))
+    for end, score in {"lower": -1.96, "upper": 1.96}.items():
+        expected = 0.9 * (1 + 0.25 * np.exp(0.3 * (-1 + 2 * score)))
+        for name, start in {"growth_rate": 0, "change": 1}.items():
+            value, error = metric(result, "No harvest", f"{name}_{end}")
+            assert abs(value + start - expected) < 4 * error

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import offtake
+from offtake.assessments.definition import define
 from offtake.models import model_of
 from offtake.models.base import Request
 from offtake.models.seasonal_ipm import hypotheses
@@ -20,6 +21,7 @@ from support import (
     example,
     example_table,
     fit_each,
+    log_densities,
     metric,
 )
 
@@ -201,3 +203,51 @@ def test_pooling_covariates_overdispersion_and_unknown_effort():
     assert ((effect["mean"] + 0.25).abs() < 3.5 * effect["sd"]).all()
     assert (effect["q97.5"] < 0).all()
     assert set(offtake.project(fit).recommended) == set("ABC")
+
+
+@pytest.mark.parametrize("when", ["before_season", "after_season"])
+def test_an_autumn_count_is_of_the_numbers_before_or_after_the_season(when):
+    _, table = region(np.random.default_rng(1))
+    table = table.assign(fall_abundance=30_000.0, fall_se=3000.0).iloc[:-1]
+    given = {"model": "seasonal_ipm", "settings": {"fall_counted": when}}
+    draw, densities = log_densities(define(given, {"monitoring": table}))
+    counted = draw["fall_abundance"] - (when == "after_season") * draw["harvest"]
+    expected = stats.lognorm.logpdf(30_000, np.log1p(0.01) ** 0.5, scale=counted[0, :-1])
+    np.testing.assert_allclose(densities["fall_estimate"][0, :-1], expected)
+
+
+def test_broods_may_be_counted_in_a_closed_year():
+    _, table = region(np.random.default_rng(1))
+    table.loc[table["year"] == 2010, ["fall_juveniles", "fall_adults"]] = 70, 30
+    defined = define({"model": "seasonal_ipm"}, {"monitoring": table})
+    draw, densities = (each.sel(year=2010) for each in log_densities(defined))
+    expected = stats.binom.logpmf(70, 100, draw["fall_proportion_young"])
+    np.testing.assert_allclose(densities["fall_young"], expected)
+
+
+@pytest.mark.slow
+def test_autumn_counts_alone_with_no_effort_and_snow_on_survival():
+    rng, years = np.random.default_rng(6), np.arange(1985, 2025)
+    snow, rates = stats.zscore(rng.normal(size=40), ddof=1), rng.lognormal(np.log(0.15), 0.3, 40)
+    spring, rows = 10_000.0, []
+    for depth, rate in zip(snow, rates, strict=True):
+        young = 2.2 * np.exp(0.7 * (1 - spring / 10_000) + rng.normal(0, 0.15))
+        winter = special.expit(special.logit(0.35) - 0.6 * depth + rng.normal(0, 0.2))
+        fall = spring * 0.8 * (1 + young)
+        rows.append((fall, rate * fall, rng.binomial(500, young / (1 + young))))
+        spring *= 0.8 * (1 - rate) * (young * winter + 0.8)
+    fall, harvest, young = np.array(rows).T
+    table = pd.DataFrame({"year": years, "fall_juveniles": young, "fall_adults": 500 - young})
+    for name, error, true in (
+        ("fall_abundance", "fall_se", fall),
+        ("harvest", "harvest_se", harvest),
+    ):
+        table[name] = true * rng.lognormal(0, 0.08, 40)
+        table[error] = 0.08 * table[name]
+    given = {"model": "seasonal_ipm", "settings": {"survival_covariates": ["snow"]}}
+    fit = offtake.fit(given, data={"monitoring": table.assign(snow=snow)})
+    assert fit.accepted
+    effect = fit.draws["juvenile_covariate_effect"]
+    assert abs(effect.mean() + 0.6) < 3.3 * effect.std() < 0.6
+    assert covers(fit.draws["harvest_rate"][..., :-1], rates) > 0.8
+    assert offtake.project(fit).decisions["amount"].item() > 0

@@ -5,15 +5,25 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import offtake
+from offtake.assessments.definition import define
 from offtake.fitting.compiler.tracing import Traced
 from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
 from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
 from offtake.models.stock_reduction.settings import Settings
 from offtake.models.stock_reduction.simulate import simulate
 
-from support import against_truth, assert_nominal, covers, example, example_table, fit_each
+from support import (
+    against_truth,
+    assert_nominal,
+    covers,
+    example,
+    example_table,
+    fit_each,
+    log_densities,
+)
 
 
 def stock(settings, start):
@@ -154,3 +164,67 @@ def test_steering_is_a_change_of_coordinates_with_jacobian_one():
     assert np.abs(jacobian - np.eye(15)).max() > 0.01
     assert np.linalg.det(jacobian) == pytest.approx(1)
     np.testing.assert_allclose(both(point)[1], point)
+
+
+def at_a_prior_draw(settings, **tables):
+    series = example_table("puffin", "simulated_series.csv").assign(index=1000.0)
+    given = example("puffin", settings=settings)
+    given["priors"] = {"initial_breeders": 3e6, "anomaly_sd": 0.1}
+    return log_densities(define(given, {"series": series, **tables}))
+
+
+@pytest.mark.parametrize("after", [False, True])
+@pytest.mark.parametrize("counted", ["vulnerable", "breeders"])
+def test_an_index_follows_what_it_counts_and_when(counted, after):
+    # With every age vulnerable, a season takes the same share of any class.
+    settings = {"index_of": counted, "counted_after": ["index"] * after, "vulnerability": [1] * 9}
+    draw, densities = at_a_prior_draw(settings)
+    expected = draw["catchability"] * draw[counted] * (1 - after * draw["harvest_rate"])
+    density = stats.t.logpdf(np.log(1000), 4, np.log(expected), draw["index_sd"]) - np.log(1000)
+    np.testing.assert_allclose(densities["index"], density)
+
+
+def test_an_index_that_does_not_say_what_it_counts_is_warned_of():
+    series = example_table("puffin", "simulated_series.csv").assign(index=1000.0)
+    for settings, warned in (({}, True), ({"index_of": "vulnerable"}, False)):
+        notes = offtake.check(example("puffin", settings=settings), data={"series": series}).notes
+        assert any('set index_of = "breeders"' in note for note in notes) == warned
+
+
+def test_rings_are_recovered_as_a_cohort_is_harvested():
+    rings = pd.DataFrame({"year": [1970, 2015], "ringed": 1000, "recovered": 90})
+    draw, _ = at_a_prior_draw({}, rings=rings)
+    table = Settings().life_table()
+    for year in rings["year"]:
+        alive, taken = float(draw["ringed_survival"]), 0.0
+        for age, rate in enumerate(draw["harvest_rate"].sel(year=slice(year + 1, None)).values):
+            share = rate * table.vulnerability[min(age, len(table.vulnerability) - 1)]
+            alive, taken = alive * (1 - share) * 0.92, taken + alive * share
+        found = draw["ring_recovery_rate"].sel(year=year)
+        assert float(found) == pytest.approx(taken * float(draw["ring_reporting"]))
+
+
+@pytest.mark.slow
+def test_an_index_of_breeders_and_rings_recover_the_truth_with_a_vague_count():
+    rng, truth = np.random.default_rng(3), example_table("puffin", "simulated_truth.csv")
+    true = truth.dropna(subset="year").pivot(index="year", columns="quantity", values="value")
+    series = example_table("puffin", "simulated_series.csv")
+    series["index"] = true["breeders"].to_numpy() / 1000 * rng.lognormal(0, 0.05, len(true))
+    weights, rates = Settings().life_table().vulnerability, true["harvest_rate"].to_numpy()
+    recovered = []
+    for cohort in range(40):
+        shares = (
+            rates[cohort + 1 :]
+            * weights[np.minimum(range(len(rates) - cohort - 1), len(weights) - 1)]
+        )
+        alive = 0.6 * np.cumprod([1, *(0.92 * (1 - shares[:-1]))])
+        recovered.append(rng.binomial(1500, 0.9 * alive @ shares))
+    rings = pd.DataFrame({"year": series["year"][:40], "ringed": 1500, "recovered": recovered})
+    vague = pd.DataFrame({"year": [2010], "breeders": [2 * true["breeders"][2010]], "cv": [0.9]})
+    given = example("puffin", settings={"index_of": "breeders"}, sampler={"sensitivity": False})
+    fit = offtake.fit(given, data={"series": series, "rings": rings, "abundance": vague})
+    breeders = fit.draws["breeders"]
+    print(fit.diagnostics, covers(breeders, true["breeders"]), np.log(breeders[..., -1]).std())
+    assert fit.accepted
+    assert covers(breeders, true["breeders"].to_numpy()) > 0.9
+    assert np.log(breeders.sel(year=2010)).std() < 0.25

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -7,7 +8,7 @@ from offtake.assessments.definition import define
 from offtake.models.surplus_production.dynamics import Logistic, growth
 from offtake.projections.dynamics import trajectories
 
-from support import against_truth, example
+from support import against_truth, assert_a_true_change_of_coordinates, example, log_densities
 
 
 def test_example_is_accepted_and_recovers_its_truth(example_run):
@@ -57,3 +58,40 @@ def test_a_percentage_in_the_life_history_gets_one_plain_error(survival):
     with pytest.raises(offtake.InputError, match=r"growth_from.survival: .* 0\.(85|92)") as caught:
         offtake.check(example("greylag", settings={"growth_from": life}))
     assert len(caught.value.problems) == 1
+
+
+def small(settings=None, **priors):
+    table = pd.DataFrame({"year": range(2000, 2012), "harvest": 50.0, "count": 1000.0})
+    given = {"settings": {"absolute": ["count"]} | (settings or {}), "priors": priors}
+    return define({"model": "surplus_production", **given}, {"series": table})
+
+
+@pytest.mark.parametrize("theta", [0, 0.01, 0.188, 1])
+def test_the_default_prior_keeps_its_rate_for_msy_under_any_shape(theta):
+    r = small(theta=theta).priors["max_growth"].middle
+    assert (r * theta / (1 + theta) if theta else r) == pytest.approx(0.15, rel=0.005)
+
+
+def test_foxs_curve_is_the_limit_of_a_small_theta():
+    depletion = np.linspace(0.05, 1.3, 9)
+    fox, near = (growth(depletion, 0.1, r, np.array(t)) for r, t in ((0.2, 0), (2e5, 1e-6)))
+    np.testing.assert_allclose(fox, near, atol=1e-6)
+    draw, _ = log_densities(small(theta=0, max_growth=0.2, capacity=2000))
+    assert float(draw["msy"]) == pytest.approx(0.2 * 2000 / np.e)
+
+
+def test_jabbas_r_given_as_ours_is_doubted():
+    r = {"distribution": "lognormal", "median": 0.42, "log_sd": 0.37}
+    assert any("give 2.23" in note for note in small(theta=0.188, max_growth=r).notes)
+    assert not any("JABBA" in n for n in small(theta=0.188, max_growth=r | {"median": 2.23}).notes)
+
+
+def test_a_count_after_the_harvest_is_of_what_was_left():
+    given = {"capacity": 2000, "initial_depletion": 0.6, "observation_variance": 0.01}
+    draw, densities = log_densities(small({"counted_after": ["count"]}, **given))
+    expected = stats.lognorm.logpdf(1000, 0.1, scale=draw["abundance"][:-1] - 50)
+    np.testing.assert_allclose(densities["index"][0, :-1], expected)
+
+
+def test_the_coordinates_for_poor_counts_leave_the_posterior_unchanged():
+    assert_a_true_change_of_coordinates(small(observation_variance=0.2), "log_depletion")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import offtake
@@ -60,3 +61,20 @@ def test_the_gyrfalcon_posterior(real_data):
     fit = offtake.fit({"model": "ring_recovery", "data": {"histories": source}, "settings": chosen})
     references = {("survival", "age 0–1"): 0.387, ("survival", "age 2+"): 0.833}
     assert_covered(fit, references | {("recovery", ""): 0.141, ("recapture", ""): 0.028})
+
+
+def test_the_mallards_harvest_rate(real_data):
+    folder = real_data / "mallard_bands"
+    data = {
+        name: {"file": str(folder / f"{file}.csv")}
+        for name, file in {"histories": "marray", "reporting": "reporting"}.items()
+    }
+    fit = offtake.fit({"model": "ring_recovery", "data": data})
+    bands, reporting = (pd.read_csv(each["file"], index_col="year") for each in data.values())
+    direct = (
+        np.diag(bands.drop(columns="released")) / bands["released"] / reporting["reporting_rate"]
+    )
+    low, middle, high = np.quantile(fit.draws["harvest_rate"].mean("year"), [0.025, 0.5, 0.975])
+    print(direct.mean(), low, middle, high)
+    assert fit.accepted
+    assert low < direct.mean() < high < 1.3 * low

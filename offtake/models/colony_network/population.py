@@ -116,7 +116,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
 
 def baseline_name(data: xr.Dataset) -> str:
     """A covariate may itself be a closure, which the baseline leaves as it has been."""
-    return "No change" if "covariates" in data and "prey" not in data else "No fishing"
+    return "No added pressure" if "covariates" in data and "prey" not in data else "No fishing"
 
 
 def _switches(data: xr.Dataset, settings: Settings) -> list[Policy]:

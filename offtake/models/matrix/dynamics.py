@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, ratio
 from offtake.errors import InputError
 from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import Scenario, Settings
@@ -20,9 +20,17 @@ type Watch = Callable[[Array, Shock], dict[str, Array]]
 
 
 class Watched(Stages):
-    """With whatever a quota rule must see as the season opens."""
+    """With whatever a quota rule must see."""
 
     watch: Watch | None = None
+    pairs_per_animal: Array
+    """By stage at the census."""
+
+    def census_signals(self, state: Array) -> dict[str, Array]:
+        if not self.watch:
+            return {}
+        pairs = np.tensordot(self.pairs_per_animal, state, 1)
+        return {"pairs_per_animal": ratio(pairs, self.abundance(state), 0.0)}
 
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
         return self.watch(state, shock) if self.watch else {}
@@ -61,9 +69,9 @@ def future(
     bag = bag_of(settings, responding(settings.responses, means), own["stable_structure"].T)
     numbers, noise = own["initial_numbers"], settings.demographic_noise
     stages = Watched(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
-    stages.watch = watch
+    stages.watch, stages.pairs_per_animal = watch, settings.pairs_per_animal()[cycle.counted]
     if goal_pairs:
-        pairs = settings.pairs_per_animal()[cycle.counted] @ numbers
+        pairs = stages.pairs_per_animal @ numbers
         stages.goal = numbers.sum(axis=0) * goal_pairs / pairs
     if "harvest" in means:
         stages.last_season = {"quota": means["harvest"], "multiple": 1.0}

@@ -43,7 +43,8 @@ class GoalQuota(Steady):
         return np.asarray(spare / pair_value / self.years)
 
     def decide(self, status: Status) -> Array:
-        return self.quota(*(status.signals[name] for name in ("pairs", "growth", "pair_value")))
+        pairs = status.abundance * status.signals["pairs_per_animal"]
+        return self.quota(pairs, status.signals["growth"], status.signals["pair_value"])
 
 
 def policy(rule: QuotaRule) -> GoalQuota:
@@ -91,14 +92,11 @@ def watch(settings: Settings, scenario: Scenario, draws: xr.Dataset, rule: Quota
         ends = float(own["rate_mean"].min()) - reach, float(own["rate_mean"].max()) + reach
         grid = np.unique(np.linspace(*ends, _GRID))
     growth, value, _ = _terms(settings, _rates(settings, scenario, draws, rule.covariate, grid))
-    per_animal = settings.pairs_per_animal()
 
     def signals(state: Array, shock: Shock) -> dict[str, Array]:
-        pairs = np.einsum("s,s...->...", per_animal, state)
         at = shock[rule.covariate] if rule.covariate else 0.0
         terms = {"growth": growth, "pair_value": value / _a_pair(settings)}
-        seen = {name: np.interp(at, grid, each) + 0 * pairs for name, each in terms.items()}
-        return seen | {"pairs": pairs}
+        return {name: np.interp(at, grid, each) + 0 * state[0] for name, each in terms.items()}
 
     return signals
 
