@@ -90,8 +90,8 @@ class Sampler:
         """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
         compiled, shapes = self.bind(data, priors)
         # When nutpie fails to start, its other threads run on, and crash as Python exits.
-        if all(evaluate(compiled, compiled.initial_point_func(n))[0] for n in range(_STARTS)):
-            raise SamplingError("the model has no finite density near its starting values")
+        if not any(_can_start(compiled, seed) for seed in range(_STARTS)):
+            raise SamplingError("the model has no usable density near its starting values")
         stored = Traced(shapes, self._stored)
         kept = kept or settings.draws
         sizes = settings.draws * stored.program.inputs, kept * len(stored.program.wanted)
@@ -142,6 +142,12 @@ class Sampler:
             return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
 
         return for_nutpie(Traced(shapes, [self._logp]).program, start), shapes
+
+
+def _can_start(compiled: Any, seed: int) -> bool:
+    """nutpie takes its first scales from the gradient, so no part of that may be 0."""
+    status, _, gradient = evaluate(compiled, compiled.initial_point_func(seed))
+    return status == 0 and bool(gradient.all())
 
 
 def _wait(running: Any, compiled: Any) -> xr.DataTree:

@@ -164,4 +164,4 @@ def _mortality(
     )
     spread = sd, correlation, synchrony
     luck = mortality.anomalies("mortality_luck", spread, history, settings.maturity, movement, dim)
-    return luck * varies[:, None]
+    return (luck[0] if settings.shared_year_effects else luck) * varies[:, None]

@@ -112,7 +112,7 @@ class _Steered(Transform):
 
         start = pt.concatenate([history.start, pt.zeros_like(history.start[:1])])
         yearly = (
-            given + pt.zeros_like(history.seen),
+            (given[0] if self.rows == 1 else given) + pt.zeros_like(history.seen),
             *_targets(history),
             *history[: len(Year._fields)],
         )

@@ -86,7 +86,7 @@ def build(builder: Builder, settings: Settings) -> None:
     if builder.inputs.attrs["springs"]:
         builder.observe("spring_estimate", LOGNORMAL, index, error("spring"))
     if builder.inputs.attrs["falls"]:
-        counted = pt.log(fall) - hunting * (settings.fall_counted == "after_season")
+        counted = pt.log(fall) - hunting * float(settings.fall_counted == "after_season")
         if settings.fall_index:
             counted += pt.log(
                 regional("fall_scale") * builder.data("typical_fall")[:, None] / reference
