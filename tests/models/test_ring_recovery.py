@@ -110,7 +110,12 @@ def test_a_formula_cannot_run_code(formula):
 def test_the_seven_models_of_the_appendix(recovery, fidelity, parameters):
     rng = np.random.default_rng(0)
     birds = pd.concat([simulate(np.full(5, 60), RATES, rng).assign(group=name) for name in "ABC"])
-    chosen = {"survival": "group * time", "recapture": "group * time", "pool": False, "group_sets": {"VL": ["A"]}}
+    chosen = {
+        "survival": "group * time",
+        "recapture": "group * time",
+        "pool": False,
+        "group_sets": {"VL": ["A"]},
+    }
     chosen |= {"recovery": recovery, "fidelity": fidelity}
     model = offtake.check(DEFAULT | {"settings": chosen}, data={"histories": birds}).pymc_model()
     dims = (model.named_vars_to_dims[rv.name][0] for rv in model.free_RVs)

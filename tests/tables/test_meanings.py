@@ -12,7 +12,7 @@ from scipy import stats
 import offtake
 from offtake import InputError
 from offtake.assessments.definition import define
-from offtake.models.colony_network.inputs import prey_record
+from offtake.models.colony_network.prey import prey_record
 from offtake.storage.fit import tables_of
 
 from support import example, log_densities

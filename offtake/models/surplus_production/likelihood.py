@@ -65,7 +65,9 @@ def build(builder: Builder) -> None:
 
     counted = scale + levels
     if "counted_after" in builder.inputs:
-        counted += builder.data("counted_after")[:, None] * pt.log(growth(1.0, rate, 0.0, pt.ones(()), pt))
+        counted += builder.data("counted_after")[:, None] * pt.log(
+            growth(1.0, rate, 0.0, pt.ones(()), pt)
+        )
     builder.observe("index", LOGNORMAL, counted, spread)
 
 
