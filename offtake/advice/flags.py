@@ -31,7 +31,8 @@ def _extrapolates(found: Appraisal, population: Population) -> bool:
         return False
     if population.amounts_seen and decision.control not in ("rate", "quota"):
         least, most = population.amounts_seen
-        return not least <= decision.amount <= most
+        if not least <= decision.amount <= most:
+            return True
     if population.harvests is None:
         return False
     return bool(decision.harvest > _BEYOND_THE_RECORD * population.harvests.max())

@@ -49,7 +49,7 @@ def chance(probability: float, limit: float | None = None) -> str:
         hidden_by_words = limit < probability < 0.005 or 0.995 < probability <= limit < 1
         if places > 2 or hidden_by_words:
             return f"{probability:.{max(places - 2, 1)}%}"
-    if probability < 0.005:
+    if probability <= 0.005:
         return "under 1%"
     return "over 99%" if probability > 0.995 else f"{probability:.0%}"
 

@@ -120,7 +120,9 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
 
     notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
     notes += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
-    if wild := _not_finite(groups["prior"]):
+    usual = model.retuned(model.priors(definition.data), definition.priors)
+    own = any(p.is_estimated and p != usual[name] for name, p in definition.priors.items())
+    if own and (wild := _not_finite(groups["prior"])):
         notes.append(
             f"{wild} of the prior's draws are too extreme to compute with. The fit does not use "
             "them, but so vague a prior says more than is meant: narrow it."

@@ -118,19 +118,19 @@ def worlds_grid(found: Appraisal) -> Grid:
 
 def parts_grid(found: Appraisal, parts: Sequence[str], name: str = "Part") -> Grid:
     policies = shared_policies(found)
+    names = {"p_decline": "decline", "p_below_goal": "decline to below the goal"}
+    names = (names if found.goal is not None else {"p_decline": "decline"}) | {"p_crash": "a crash"}
     rows = [
         [part]
         + [
-            " / ".join(
-                phrases.worst_chance(found, policy, m, part) for m in ("p_decline", "p_crash")
-            )
+            " / ".join(phrases.worst_chance(found, policy, m, part) for m in names)
             for policy in policies
         ]
         for part in parts
     ]
     worst = ", in its worst future" if len(phrases.required(found)) > 1 else ""
     caption = (
-        f"{phrases.prefix(found)}The chance of decline / of a crash, for each "
+        f"{phrases.prefix(found)}The chance of {' / of '.join(names.values())}, for each "
         f"{name.lower()}{worst}."
     )
     return Grid(caption, [name, *policies], rows)

@@ -27,7 +27,7 @@ def sentences(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
         return []
     [found] = decided
     first = f"{_fall(found)}{_decision(found, words)}{_priors([found], words)}."
-    rest = [_reason(found), _risks(found, words), _recovery(found, words)]
+    rest = [_reason(found), _as_good(found), _risks(found, words), _recovery(found, words)]
     rest += _recent(found, words)
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
@@ -125,6 +125,21 @@ def _reason(found: Appraisal) -> str:
         years = found.settings.years
         text = f"It is within the limits, and taking more now would give less over {years} years."
     return text
+
+
+def _as_good(found: Appraisal) -> str:
+    """Policies that lost only because the usual kind is favoured."""
+    if found.score != "mean_harvest" or found.only_own or not found.by_search or not found.chosen:
+        return ""
+    harvests = phrases.required(found)[0].values()["mean_harvest"]
+    others = [
+        f"'{policy}'"
+        for policy, harvest in harvests.items()
+        if harvest > harvests[found.chosen] > 0 and policy not in found.breaches
+    ]
+    if not others:
+        return ""
+    return f"Also within the limits, and with about as much harvest: {listed(others)}."
 
 
 def _against_a_search(found: Appraisal) -> str:

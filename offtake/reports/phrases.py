@@ -34,7 +34,7 @@ def action(found: Appraisal, words: Vocabulary) -> str:
         "rate": f"a harvest rate of {share} of {words.rate}",
         "season_days": f"a season of {amount} {'day' if decision.amount == 1 else 'days'}",
         "f": f"fishing at {'' if is_constant else 'up to '}f = {amount}",
-        "prey_cut": f"fishing that takes at most {share} of the prey",
+        "prey_cut": f"fishing that keeps the prey within {share} of its unfished level",
     }.get(decision.control, f"'{decision.scenario}'")
 
 

@@ -56,7 +56,10 @@ def trade_off(found: Appraisal, words: Vocabulary) -> Chart:
             layers.append(content.level(limit, "Risk limit"))
         x_label = f"Mean yearly harvest ({words.harvest_unit})"
         panels.append(Panel(f"Chance of {label}", layers, x_label, y_scale="percent"))
-    legend = "; ".join(f"{key}, {name}" for key, name in zip(keys, policies, strict=True))
+    legend = "; ".join(
+        f"{key}, {name}{' (over a limit)' if name in found.breaches else ''}"
+        for key, name in zip(keys, policies, strict=True)
+    )
     worst = " in the worst future" if len(trials) > 1 else ""
     caption = f"{phrases.prefix(found)}Harvest against risk{worst}. Policies: {legend}."
     return Chart(slug(f"{found.group} harvest and risk"), caption, panels)

@@ -153,3 +153,14 @@ def test_the_figures_numbers_are_in_a_table(example_run):
     assert series["midwinter_abundance", "", 1991] == pytest.approx(1.7e6)
     share, _ = metric(result, "Hunting as now", "adult_female_share")
     assert series["adult_female_share", "Hunting as now", 2025] == pytest.approx(share, abs=0.005)
+
+
+def test_a_regulation_is_not_advised_as_a_quota():
+    result = steady([{"kind": "regulation", "adult_males": 0.5, "name": "Fewer drakes"}])
+    assert result.decisions["control"].tolist() == ["regulation"]
+    assert "the advice is 'Fewer drakes'" in result.advice[0]
+
+
+def test_no_natural_deaths_can_be_cut_where_hunting_has_replaced_them_all():
+    rule = {"kind": "regulation", "kill_rates": {"adult_females": 0.2}, "name": "heavy"}
+    assert metric(steady([rule], compensation=1), "heavy", "natural_mortality_cut")[0] > 1

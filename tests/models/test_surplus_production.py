@@ -95,3 +95,9 @@ def test_a_count_after_the_harvest_is_of_what_was_left():
 
 def test_the_coordinates_for_poor_counts_leave_the_posterior_unchanged():
     assert_a_true_change_of_coordinates(small(observation_variance=0.2), "log_depletion")
+
+
+def test_foxs_curve_leaves_a_lost_population_at_zero():
+    draws = {name: np.ones(1) for name in ("capacity", "max_growth", "process_variance")}
+    model = Logistic(draws | {"theta": np.zeros(1)}, None, 0)
+    assert model.advance(np.zeros(1), 0.1, {"luck": 1}) == 0

@@ -55,7 +55,6 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         controls = [quota_control(float(catches.max()), whole=False)]
         usual = catches[catches > 0].tail(_RECENT_CATCHES).mean()
         standard = [FixedQuota(quota=round_down(share * usual)) for share in (0.5, 1)]
-        shown += [] if given else cuts
     elif cuts and not given:
         shown.append(PreyCut(cut=-0.25))
 
@@ -107,7 +106,9 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         score="mean_harvest" if hunted or fished else "abundance_lost",
         takes_prey=not hunted,
         history=history.sum("colony"),
-        harvests=fishery.catches(data).loc[: int(data["year"][-1])] if fished else None,
+        harvests=fishery.catches(data).loc[: int(data["year"][-1])]
+        if catches_prey(data, options)
+        else None,
         amounts_seen=seen,
         effects=changes,
         premises=premises,

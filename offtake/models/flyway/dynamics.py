@@ -154,8 +154,8 @@ class Hunted(Dynamics):
 
     def cut_that_halts_decline(self, control: str, amount: float) -> Array:
         """The cut in adult females' natural deaths that gives λ = 1, or NaN if none does."""
-        survival, _ = self.survivals(self.rates, control, np.array(amount))
-        natural = 1 - self.rates[_FEMALES] - self.kill[1]
+        survival, kill = self.survivals(self.rates, control, np.array(amount))
+        natural = np.maximum(1 - survival[1] - kill[1], 0)
 
         def excess(cut: Array) -> Array:
             females = np.minimum(survival[1] + cut * natural, 1)

@@ -53,7 +53,7 @@ def shares(past: xr.Dataset, data: xr.Dataset, recent: int) -> tuple[xr.DataArra
                 "reconstruction. Add them, or set first_year before them."
             )
         found = found.fillna(bagged.mean("year") / (1 - past.get("crippling_loss", 0)) / deaths)
-    if over := float((found > 1).any("class").mean()):
+    if (over := float((found > 1).any("class").mean())) > 0.01:
         notes.append(
             f"In {percent(over)} of draws more birds were bagged than died, so hunting was capped "
             "at all of the deaths. The bag, abundance and survival do not agree."

@@ -1,6 +1,6 @@
 """The flyway's population, as advice takes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -29,6 +29,18 @@ _STANDARD: list[Policy] = [
 ]
 
 
+def _policy_notes(rules: Sequence[Regulation], shares: xr.DataArray) -> Iterator[str]:
+    yield "A quota keeps the present bag's make-up, so a class that is not hunted now stays closed."
+    for rule in rules:
+        for name, cut in zip(rule.classes, rule.cuts(), strict=True):
+            share = shares.sel({"class": "young" if "young" in name else name.removesuffix("s")})
+            if cut < 0 and not share.any():
+                yield (
+                    f"Policy '{rule.label}': {name} are not hunted now, so a rise changes nothing. "
+                    "To reopen, give kill_rates."
+                )
+
+
 def population(
     flyway: Flyway,
     past: xr.Dataset,
@@ -42,6 +54,7 @@ def population(
     past = past.assign(hunting_share=shares)
     rules = [policy for policy in (*_STANDARD, *request.policies) if isinstance(policy, Regulation)]
 
+    notes = [*notes, *_policy_notes(rules, shares)]
     year = advice_year = int(past["year"][-1])
     if "bagged" in data and (bagged := int(data["bag_year"].max())) >= year:
         if flyway.year is None:

@@ -152,6 +152,11 @@ class Regulation(Rule):
     def control(self) -> str:  # type: ignore[override]
         return f"regulation: {self.label}"
 
+    @property
+    def setting(self) -> tuple[str, float]:
+        # Its bag is no quota, since it matters which classes are shot.
+        return "regulation", 1.0
+
     def cuts(self) -> list[float]:
         return [getattr(self, name) for name in self.classes]
 

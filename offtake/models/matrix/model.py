@@ -12,7 +12,7 @@ from offtake.common.arrays import Array
 from offtake.common.words import listed, number, percent
 from offtake.errors import ImpossibleDrawsError, InputError, suggest
 from offtake.models.base import Quantity, RateModel, Request
-from offtake.models.matrix import dynamics, printed
+from offtake.models.matrix import dynamics, printed, quotas
 from offtake.models.matrix.description import describe
 from offtake.models.matrix.population import population
 from offtake.models.matrix.responses import responding
@@ -77,6 +77,8 @@ class Matrix(RateModel[Settings, Projection]):
 
     def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
         known = self.settings.covariates
+        if settings.quota:
+            quotas.check(self.settings)
         if (rule := settings.quota) and rule.covariate and rule.covariate not in known:
             raise InputError(
                 f"[projection.quota] covariate: no rate responds to '{rule.covariate}'. "

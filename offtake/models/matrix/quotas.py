@@ -63,7 +63,7 @@ def _rates(
 
 
 def _terms(settings: Settings, rates: Mapping[str, Array]) -> tuple[Array, Array, Array]:
-    """Growth, the bag's mean reproductive value, and the stable structure."""
+    """Growth, the vulnerability-weighted reproductive value, and the stable structure."""
     cycle = settings.life_cycle()
     found = matrices.analyse(*cycle.matrices(rates))
     vulnerability = exposure(settings, rates, found.stable_structure)
@@ -73,10 +73,16 @@ def _terms(settings: Settings, rates: Mapping[str, Array]) -> tuple[Array, Array
     ):
         raise InputError(
             "[projection.quota]: the rule needs the last stage to breed, and a vulnerability for "
-            "the stages at the census alone. Give that in [settings]."
+            "the stages at the census alone, which spares the year's young. Give that in "
+            "[settings]."
         )
     values = found.reproductive_value / found.reproductive_value[:, -1:]
     return found.growth_rate, (values * taken).sum(-1) / taken.sum(-1), found.stable_structure
+
+
+def check(settings: Settings) -> None:
+    """Whether the life cycle suits the rule, whatever its rates."""
+    _terms(settings, {name: np.full(1, 0.1) for name in settings.all_rates})
 
 
 def _a_pair(settings: Settings) -> int:

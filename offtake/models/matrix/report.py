@@ -137,8 +137,8 @@ def _add_quotas(found: Findings, appraisal: Appraisal, rule: QuotaRule) -> None:
     text = (
         f"Each quota is meant to leave {exact(rule.goal_pairs)} pairs after {rule.years} years, if "
         "the rates hold and the ages start stable. The rule shares out the expected surplus, at "
-        "the "
-        "bag's mean reproductive value. Neither table allows for chance or for the risk limits."
+        "the stages' reproductive value, weighted by vulnerability. Neither table allows for "
+        "chance or for the risk limits."
     )
     found.topics.insert(0, Topic("Quotas for a goal", [text], grids, is_advice=True))
     first = appraisal.trials[0].outcomes["first_amount"].sel(policy=label)

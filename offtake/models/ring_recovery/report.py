@@ -76,6 +76,8 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     if not appraisals:
         rates = mean_rates(fit.draws, fit.data)
         summary = [f"{label} is {interval(draws)}." for label, draws in rates.items()]
+        if fit.data.sizes["group"] > 1:
+            summary.append("These are means over all groups and years. The figures give each.")
         summary += _of_shot_birds(fit)
         summary.append("Rings alone give no harvest advice. For that, add [projection.flyway].")
         return Findings(summary, cautions=list(_cautions(fit)))
@@ -145,6 +147,7 @@ def _cautions(fit: Fit) -> Iterator[str]:
             "No bird was found dead of another cause, so the hunting share and the kill rate mean "
             "nothing. Fit again with shot_only = true and a reporting rate."
         )
+    yield from (note for note in fit.notes if note.startswith("The reporting rate "))
     if "harvest_rate" in draws and not draws["crippling_loss"].any():
         yield "No bird is taken to be hit and lost. If some are, set crippling_loss."
     for name in (name for name in RATES if name in draws):

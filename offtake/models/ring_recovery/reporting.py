@@ -65,7 +65,9 @@ def prepare(table: Table, settings: Settings, data: xr.Dataset, notes: list[str]
         if not known.all():
             gaps = spans(years[~known.all("group")])
             notes.append(
-                f"The reporting rate is missing in {gaps}, and is taken from its neighbours."
+                f"The reporting rate is missing in {gaps}, and is taken from the nearest years. If "
+                "it "
+                "has changed, those years' harvest rates are wrong by as much."
             )
         if "reporting_se" not in found:
             notes.append(

@@ -17,7 +17,7 @@ _FEWEST_COUNTS = 5
 _FEWEST = {"fall_young": 3, "harvest_estimate": 3}
 _EFFORT_TOLERANCE = 0.02
 _TYPICAL_HARVEST_PER_SPRING_ANIMAL = 0.3
-_TYPICAL_FALL_PER_SPRING_ANIMAL = 2.4
+_TYPICAL_SUMMER_SURVIVAL = 0.8
 _COLUMNS = (
     Column("region", "name", required=False, complete=True),
     Column("year", "year"),
@@ -197,7 +197,9 @@ def _region(rows: pd.DataFrame, settings: Settings) -> tuple[xr.Dataset, list[st
     guess = np.exp(np.log(harvest).mean()) / _TYPICAL_HARVEST_PER_SPRING_ANIMAL
     typical_fall = np.exp(np.log(frame["fall_abundance"]).mean())
     if typical_fall > 0 and not settings.fall_index:
-        guess = typical_fall / _TYPICAL_FALL_PER_SPRING_ANIMAL
+        bagged = harvest.mean() if settings.fall_counted == "after_season" else 0
+        adults = frame["fall_adults"].sum() / max(fall.sum(), 1) or 1 / 3
+        guess = (typical_fall + np.nan_to_num(bagged)) * adults / _TYPICAL_SUMMER_SURVIVAL
     typical_spring = typical_spring if typical_spring > 0 else guess
     yearly = {
         "has_spring": pd.Series(1, frame.index),

@@ -54,7 +54,7 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         )
         seen = content.observed(data["ring_recoveries"] / data["ringed"])
         layers = [content.draws_band(draws["ring_recovery_rate"].dropna("year"), "Estimate"), seen]
-        panel = Panel("Share recovered", layers, "Year of ringing", y_scale="percent")
+        panel = Panel("Share recovered", layers, y_scale="percent")
         rings = [
             Chart("rings", "The share of each year's ringed chicks that was recovered.", [panel])
         ]

@@ -1,7 +1,7 @@
 """The surplus-production model's account of the past, and its advice."""
 
 from offtake.advice.decision import Appraisal
-from offtake.common.words import chance, rough_percent
+from offtake.common.words import chance, listed, rough_percent
 from offtake.models.surplus_production.estimates import leading_index
 from offtake.models.surplus_production.settings import Settings
 from offtake.projections.dynamics import trajectories
@@ -39,11 +39,13 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         scale = data["index_scale"].sel(series=name)
         if data["relative"].sel(series=name):
             scale = scale * draws["catchability"].sel(relative_index=name).median()
+        label = name
         if "counted_after" in data and data["counted_after"].sel(series=name):
+            label = f"{name} (put back to before the harvest)"
             scale = scale * (1 - draws["harvest_rate"].median(("chain", "draw")))
         layers.append(
             content.points(
-                data["year"], data["index"].sel(series=name) / scale, label=name, colour=colour
+                data["year"], data["index"].sel(series=name) / scale, label=label, colour=colour
             )
         )
     ratios = draws[["abundance_over_msy", "rate_over_msy"]].isel(year=slice(-1))
@@ -77,6 +79,11 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
             1, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
         )
     found.cautions[:0] = [note for note in fit.notes if "JABBA's r" in note]
+    if settings.counted_after and found.advice:
+        found.advice.append(
+            "All numbers, goals and rates are of the population before the harvest. They do not "
+            f"apply to a count that is made after it ({listed(settings.counted_after)})."
+        )
     if appraisal.solved:
         found.extend(optimal_rates(appraisal.solved))
     if appraisal.replay:

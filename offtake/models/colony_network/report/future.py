@@ -22,6 +22,7 @@ from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
 
+_OFF, _ON = " = 0 everywhere", " = 1 everywhere"
 _SETTLES = {"prey": "breeding success or survival, measured over lean and rich years,"}
 
 
@@ -54,10 +55,11 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     return found
 
 
-def _against_baseline(appraisal: Appraisal, policy: str) -> str:
+def _against_baseline(appraisal: Appraisal, policy: str, baseline: str | None = None) -> str:
     """The final numbers, or that the effect on them is not known."""
     final = phrases.required(appraisal)[0].outcomes["final_abundance"]
-    effect = ratio(final.sel(policy=policy).values, final.values[0], 1.0) - 1
+    other = final.sel(policy=baseline) if baseline else final[0]
+    effect = ratio(final.sel(policy=policy).values, other.values, 1.0) - 1
     low, high = np.quantile(effect, [LOWER, UPPER])
     if low < 0 < high:
         return f"not known ({signed_percent(low)} to {signed_percent(high)})"
@@ -69,9 +71,14 @@ def _against_baseline(appraisal: Appraisal, policy: str) -> str:
 def _effects(appraisal: Appraisal, words: Vocabulary) -> Iterator[str]:
     trial = appraisal.trials[0]
     for policy in trial.policies[1:]:
+        against, baseline = words.closed, None
+        if policy.startswith("With ") and policy.endswith(_OFF):
+            continue
+        if (off := policy.removesuffix(_ON) + _OFF) in trial.policies:
+            against, baseline = "0 everywhere, and all else alike", off
         yield (
             f"{policy}: the effect on {words.abundance} by {years_of(trial.outcomes)[1]}, against "
-            f"{words.closed}, is {_against_baseline(appraisal, policy)}."
+            f"{against}, is {_against_baseline(appraisal, policy, baseline)}."
         )
 
 
@@ -104,7 +111,11 @@ def _total(appraisal: Appraisal, words: Vocabulary, fished: bool) -> Grid:
         f"The {words.abundance} of all colonies together, with 95% intervals. Pairs are as they "
         f"would be counted: {interval(start[0])} in {first}. Scenarios share their luck."
     )
-    if fished:
+    if any(policy.startswith("With ") for policy in trial.policies):
+        caption += (
+            f" Under '{trial.policies[0]}', covariates such as closures stay as they lately were."
+        )
+    if fished and any(policy.startswith("Prey cut") for policy in trial.policies):
         caption += " A cut's catch is the steady one that would leave as much prey."
     if len(phrases.required(appraisal)) > 1:
         caption += " Chances are the worst of the futures, and changes are the long run's."

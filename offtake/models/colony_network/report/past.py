@@ -22,7 +22,8 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
     total = draws["breeders"].sel(year=last).sum("colony") / 2
     text = (
         f"In {last} there were about {interval(total)} "
-        "pairs in all. Adult survival in a usual year is "
+        "pairs in all, with those that counts miss. "
+        "Averaged over colonies, adult survival in a usual year is "
         f"{interval(estimates.usual_survival(draws))}. "
         "Brackets hold 95% intervals."
     )

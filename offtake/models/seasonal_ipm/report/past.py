@@ -30,7 +30,7 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
             text.append("This fit was not accepted, so these estimates are not reliable.")
         chart = _chart(name, draws, data, spring, autumns[-1].layers)
         found.append(Topic(name or "Estimates", text, [_table(draws, data)], [chart]))
-    caption = "Spring populations: medians with 50% and 95% bands, and the survey estimates."
+    caption = "Spring populations: medians with 50% and 95% bands, and any survey estimates."
     if len(found) == 1:
         return found
     charts = [Chart("overview", caption, overview, 3)]
@@ -95,7 +95,8 @@ def _spring(draws: xr.Dataset, data: xr.Dataset, settings: Settings) -> list[Lay
     scale = float(draws["reference_abundance"].median() / data["typical_spring"])
     label = "Observed (the index is to scale)" if settings.spring_index else "Observed"
     points = lognormal_points(scale * data["spring_estimate"], data["spring_cv"].fillna(0), label)
-    return [content.draws_band(draws["spring_abundance"], "Estimate"), points]
+    band = content.draws_band(draws["spring_abundance"], "Estimate")
+    return [band, points] if data["spring_estimate"].count() else [band]
 
 
 def _chart(
@@ -104,7 +105,7 @@ def _chart(
     def band(quantity: str) -> Layer:
         return content.draws_band(draws[quantity], "Estimate")
 
-    seen = spring[-1].label
+    seen = (spring if len(spring) > 1 else fall)[-1].label
     young = content.observed(data["fall_young"] / data["fall_sample"], seen)
     harvest = lognormal_points(data["harvest_estimate"], data["harvest_cv"].fillna(0), seen)
     survival = [
