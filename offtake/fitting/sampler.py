@@ -61,7 +61,7 @@ class Sampler:
         as many. R-hat and ESS are those of the draws kept; divergences are counted over all.
         """
         notes: list[str] = []
-        kept = settings.draws
+        kept, diverged = settings.draws, False
         for attempt in range(settings.retries + 1):
             title = f"Sampling {label}".strip() + (f" (retry {attempt})" if attempt else "")
             posterior, stats = self.sample(data, priors, settings, title, attempt, kept)
@@ -69,7 +69,9 @@ class Sampler:
             found = diagnose(posterior, stats, self._free)
             if found.accepted or attempt == settings.retries:
                 break
-            settings = settings.more_careful(found.diverged)
+            # A longer run meets the hard places more often, even if the last one missed them.
+            diverged = diverged or found.diverged
+            settings = settings.more_careful(diverged)
             notes.append(
                 f"Attempt {attempt + 1} was not accepted: {'; '.join(found.failures)}. It was "
                 f"run again with {settings.draws} draws a chain, thinned to {kept}, and "

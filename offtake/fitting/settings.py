@@ -23,7 +23,7 @@ class SamplerSettings(Section):
         return self.model_copy(update=short | {"retries": 0, "sensitivity": False})
 
     def more_careful(self, diverged: bool) -> Self:
-        """The next attempt: longer, and with smaller steps if the last one diverged."""
+        """The next attempt: longer, and with smaller steps if any so far diverged."""
         update: dict[str, float] = {"draws": 2 * self.draws, "tune": self.tune * 3 // 2}
         if diverged:
             update["target_accept"] = round(1 - (1 - self.target_accept) / 3, 4)
