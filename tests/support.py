@@ -125,7 +125,7 @@ def assert_a_true_change_of_coordinates(defined, name):
     model, rng = builder.model, np.random.default_rng(0)
     rv = model[name]
     transform, inputs = model.rvs_to_transforms[rv], rv.owner.inputs
-    firsts = Traced({}, Sampler(builder)._start)(np.zeros(0))
+    firsts = Traced({}, Sampler(builder)._graphs.start)(np.zeros(0))
     free = {
         v: x + rng.normal(0, 0.1, x.shape) for v, x in zip(model.value_vars, firsts, strict=True)
     }

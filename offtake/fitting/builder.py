@@ -67,6 +67,8 @@ class Builder:
         """The variables that have a prior of the assessment's, with each group's, and a shape."""
         self.pieces: set[Tensor] = set()
         """Single groups' unknowns. They are saved only as the variable that they make up."""
+        self.trusted, self.taped = True, True
+        """Whether all of the model is ours, and whether predictions may run on the tape."""
         self._values = shared_values(data, priors)
 
     def _shared(self, name: str, dims: tuple[Any, ...] = ()) -> Tensor:

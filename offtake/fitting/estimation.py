@@ -153,6 +153,7 @@ def _groups(
     data, rng = definition.data, np.random.default_rng(definition.sampler.seed)
     with progress.bar("Drawing predictions"):
         builder = declare(model.build, data, definition.priors)
+        builder.taped = definition.sampler.backend == "auto"
         derived = model.derive(posterior, data, rng)
         prior = predictive.prior_draws(
             builder, _PRIOR_DRAWS if in_full else _PRIOR_DRAWS_OF_A_REFIT, rng

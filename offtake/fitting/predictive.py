@@ -1,10 +1,12 @@
 """Prior draws, predictive draws and pointwise log-likelihoods.
 
-PyMC's own functions give the same results, but compile each model again. These run a tape.
+PyMC's own functions give the same results, but compile each model again. These run a tape
+where they can.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ import xarray as xr
 from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
+from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import Family
 
@@ -37,8 +40,14 @@ def _given_draws(builder: Builder, draws: xr.Dataset, outputs: Sequence[Any]) ->
     if not outputs:
         return []
     free = {rv: draws[rv.name].values for rv in builder.unknowns}
-    traced = Traced({rv: values.shape[2:] for rv, values in free.items()}, outputs)
-    return traced(np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], axis=-1))
+    if builder.taped and builder.trusted:
+        with suppress(UnsupportedError):
+            traced = Traced({rv: v.shape[2:] for rv, v in free.items()}, outputs, trusted=True)
+            return traced(np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], -1))
+    compiled = pm.compile([*free], list(outputs), on_unused_input="ignore")
+    with np.errstate(all="ignore"):
+        found = [compiled(*(v[at] for v in free.values())) for at in np.ndindex(_samples(draws))]
+    return [np.reshape(each, (*_samples(draws), *each[0].shape)) for each in zip(*found, strict=True)]
 
 
 def _drawn(priors: Sequence[Prior], size: tuple[int, ...], rng: np.random.Generator) -> Array:

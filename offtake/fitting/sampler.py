@@ -6,24 +6,19 @@ from typing import Any
 import numpy as np
 import nutpie
 import xarray as xr
-from pymc.initial_point import make_initial_point_expression
 from threadpoolctl import threadpool_limits
 
 from offtake.assessments.distributions import Prior
 from offtake.common import progress
-from offtake.common.arrays import Array
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.compiler.native import evaluate, for_nutpie
-from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.predictive import labelled
+from offtake.fitting.routes import Compiled, Graphs, Taped, refuse_discrete, route
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
 
 MAX_STORED = 250_000_000
-_JITTER = 0.5
-_STARTS = 50
 _failed: list[Any] = []
 """Runs whose threads may still be calling the compiled code, which must stay in memory."""
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
@@ -35,15 +30,10 @@ class Sampler:
         self._free = [
             variable.name for variable in self._model.free_RVs if variable not in builder.pieces
         ]
-        model = self._model
+        model, self._notes = self._model, list[str]()
+        refuse_discrete(model)
         with progress.bar("Compiling"):
-            self._logp = model.logp()
-            self._start = make_initial_point_expression(
-                free_rvs=model.free_RVs,
-                rvs_to_transforms=model.rvs_to_transforms,
-                initval_strategies=model.rvs_to_initial_values,
-                return_transformed=True,
-            )
+            self._graphs = Graphs(model, builder.trusted)
             names = {*self._free, *(variable.name for variable in model.deterministics)}
             self._stored = [v for v in model.unobserved_value_vars if v.name in names]
 
@@ -78,7 +68,7 @@ class Sampler:
                 "target_accept "
                 f"{settings.target_accept}."
             )
-        return Run(posterior, thin(stats, kept), found, tuple(notes))
+        return Run(posterior, thin(stats, kept), found, (*self._notes, *notes))
 
     def sample(
         self,
@@ -90,13 +80,9 @@ class Sampler:
         kept: int | None = None,
     ) -> tuple[xr.Dataset, xr.Dataset]:
         """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
-        compiled, shapes = self.bind(data, priors)
-        # When nutpie fails to start, its other threads run on, and crash as Python exits.
-        if not any(_can_start(compiled, seed) for seed in range(_STARTS)):
-            raise SamplingError("the model has no usable density near its starting values")
-        stored = Traced(shapes, self._stored)
-        kept = kept or settings.draws
-        sizes = settings.draws * stored.program.inputs, kept * len(stored.program.wanted)
+        ready = self.bind(data, priors, settings.backend)
+        compiled, kept = ready.compiled, kept or settings.draws
+        sizes = settings.draws * ready.sizes[0], kept * ready.sizes[1]
         if (size := settings.chains * max(sizes)) > MAX_STORED:
             raise InputError(
                 f"[sampler]: the draws would hold {size:,} numbers, over the limit of "
@@ -123,33 +109,21 @@ class Sampler:
             )
             trace = _wait(running, compiled)
 
-        points = thin(trace.posterior.to_dataset(), kept)["point"].values
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
-        named = zip(self._stored, stored(points), strict=True)
-        draws = labelled(self._model, {variable.name: values for variable, values in named}, data)
-        return draws, stats.drop_attrs()
+        values = ready.values(thin(trace.posterior.to_dataset(), kept))
+        return labelled(self._model, values, data), stats.drop_attrs()
 
     def bind(
-        self, data: xr.Dataset, priors: Mapping[str, Prior]
-    ) -> tuple[Any, dict[Any, tuple[int, ...]]]:
-        """nutpie's model of these data and priors, and the shape of each free parameter."""
+        self, data: xr.Dataset, priors: Mapping[str, Prior], backend: str = "auto"
+    ) -> Taped | Compiled:
+        """The model with these data and priors, ready for nutpie."""
         values = shared_values(data, priors)
         for variable in self._model.data_vars:
-            variable.set_value(values[variable.name])
-        first = Traced({}, self._start)(np.zeros(0))
-        shapes = {v: value.shape for v, value in zip(self._model.value_vars, first, strict=True)}
-        centre = np.concatenate([value.ravel() for value in first], dtype=float)
-
-        def start(seed: int) -> Array:
-            return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
-
-        return for_nutpie(Traced(shapes, [self._logp]).program, start), shapes
-
-
-def _can_start(compiled: Any, seed: int) -> bool:
-    """nutpie takes its first scales from the gradient, so no part of that may be 0."""
-    status, _, gradient = evaluate(compiled, compiled.initial_point_func(seed))
-    return status == 0 and bool(gradient.all())
+            if variable.name in values:
+                variable.set_value(values[variable.name])
+        ready, reason = route(self._graphs, self._stored, backend)
+        self._notes = [f"PyTensor compiled this model, which is slower, as {reason}."] * bool(reason)
+        return ready
 
 
 def _wait(running: Any, compiled: Any) -> xr.DataTree:

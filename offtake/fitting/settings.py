@@ -17,6 +17,7 @@ class SamplerSettings(Section):
     retries: Annotated[int, Field(ge=0, le=5)] = 2
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     sensitivity: bool = True
+    backend: Literal["auto", "pytensor"] = "auto"
 
     def draft(self) -> Self:
         short = {"draws": min(self.draws, 250), "tune": min(self.tune, 250)}

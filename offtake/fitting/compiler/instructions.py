@@ -11,11 +11,14 @@ type Slot = int | str
 
 _ARITHMETIC = {"Add": "fadd", "Sub": "fsub", "Mul": "fmul", "TrueDiv": "fdiv"}
 CALLS = {"Log": "log", "Exp": "exp", "Log1p": "log1p", "Expm1": "expm1", "Sqrt": "llvm.sqrt.f64"}
-CALLS |= {"GammaLn": "lgamma", "Erfc": "erfc"}
+CALLS |= {"GammaLn": "lgamma", "Erf": "erf", "Erfc": "erfc", "Trunc": "trunc"}
+CALLS |= {"Tanh": "tanh", "Sin": "sin", "Cos": "cos"}
+_PEAK = 2 / np.sqrt(np.pi)
+_CHOICES = ("Gate", "Minimum", "Maximum")
 
 
 def has_slope(op: str, side: int) -> bool:
-    return op not in ("LT", "EQ") and (op, side) != ("Gate", 0)
+    return op not in ("LT", "LE", "EQ", "Trunc") and (op, side) != ("Gate", 0)
 
 
 class Function:
@@ -77,17 +80,23 @@ class Function:
             return self.do("fdiv", 1, self.do("fadd", 1, self.call("exp", self.do("fsub", 0, x))))
         if op == "Softplus":
             return self.choose("ogt", x, 35, x, self.call("log1p", self.call("exp", x)))
+        if op in ("Minimum", "Maximum"):
+            # Either one's NaN is passed on.
+            chosen = self.choose("olt" if op == "Minimum" else "ogt", y, x, y, x)
+            return self.choose("uno", y, 0, y, chosen)
         choices: dict[str, tuple[str, str, str | float, str | float, str | float]] = {
-            "Minimum": ("olt", y, x, y, x),
-            "Maximum": ("ogt", y, x, y, x),
             "LT": ("olt", x, y, 1, 0),
+            "LE": ("ole", x, y, 1, 0),
             "EQ": ("oeq", x, y, 1, 0),
             "Gate": ("une", x, 0, y, 0),
         }
         return self.choose(*choices[op])
 
-    def backward(self, steps: Sequence[Step], written: set[int]) -> None:
-        """`written` holds the slots to which an earlier function has given a slope."""
+    def backward(self, steps: Sequence[Step], written: set[int], optional: set[int]) -> None:
+        """`written` holds the slots to which an earlier function has given a slope.
+
+        `optional` holds those in a branch that may not be taken, whose values may then be NaN.
+        """
         slopes: dict[int, str] = {}
 
         def slope(slot: int) -> str | None:
@@ -96,9 +105,13 @@ class Function:
         for op, out, left, right in reversed(steps):
             if (weight := slope(out)) is None:
                 continue
+            if op in _CHOICES or out in optional:
+                optional.update((left, right))
             for side, slot in enumerate((left, right)):
                 if slot >= len(self._constants) and has_slope(op, side):
                     share, so_far = self.share(op, side, weight, out, left, right), slope(slot)
+                    if op == "Mul" and out in optional:
+                        share = self.choose("une", weight, 0, share, 0)
                     slopes[slot] = self.do("fadd", so_far, share) if so_far else share
         for slot, total in slopes.items():
             self.store("d", slot, total)
@@ -119,8 +132,10 @@ class Function:
         slopes: dict[tuple[str, int], Callable[[], str]] = {
             ("TrueDiv", 0): lambda: do("fdiv", 1, y),
             ("TrueDiv", 1): lambda: do("fmul", z, do("fdiv", -1, y)),
-            ("Pow", 0): lambda: do("fdiv", do("fmul", y, z), x),
-            ("Pow", 1): lambda: do("fmul", z, self.call("log", x)),
+            ("Pow", 0): lambda: self.choose(
+                "une", x, 0, do("fdiv", do("fmul", y, z), x), self._slope_at_zero(y)
+            ),
+            ("Pow", 1): lambda: self.choose("une", x, 0, do("fmul", z, self.call("log", x)), 0),
             ("Log", 0): lambda: do("fdiv", 1, x),
             ("Exp", 0): lambda: z,
             ("Log1p", 0): lambda: do("fdiv", 1, do("fadd", 1, x)),
@@ -129,12 +144,18 @@ class Function:
             ("Sigmoid", 0): lambda: do("fmul", z, do("fsub", 1, z)),
             ("Softplus", 0): lambda: self.call("exp", do("fsub", x, z)),
             ("GammaLn", 0): lambda: self._digamma(x),
-            ("Erfc", 0): lambda: do(
-                "fdiv", -2 / np.sqrt(np.pi), self.call("exp", do("fmul", x, x))
-            ),
+            ("Erf", 0): lambda: do("fdiv", _PEAK, self.call("exp", do("fmul", x, x))),
+            ("Erfc", 0): lambda: do("fdiv", -_PEAK, self.call("exp", do("fmul", x, x))),
+            ("Tanh", 0): lambda: do("fsub", 1, do("fmul", z, z)),
+            ("Sin", 0): lambda: self.call("cos", x),
+            ("Cos", 0): lambda: do("fsub", 0, self.call("sin", x)),
         }
         # A branch that was not taken has no weight, whatever its own values came to.
         return self.choose("une", weight, 0, do("fmul", weight, slopes[op, side]()), 0)
+
+    def _slope_at_zero(self, power: str) -> str:
+        steep = self.choose("oeq", power, 0, 0, np.inf)
+        return self.choose("ogt", power, 1, 0, self.choose("oeq", power, 1, 1, steep))
 
     def _digamma(self, x: str) -> str:
         """For positive x: six steps of the recurrence, then the asymptotic series."""

@@ -12,7 +12,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 from offtake.common.arrays import Array
 from offtake.fitting.compiler.instructions import CALLS, Function, has_slope
-from offtake.fitting.compiler.tape import Program
+from offtake.fitting.compiler.tape import Program, UnsupportedError
 
 _STEPS_A_FUNCTION = 500
 """Longer functions take LLVM disproportionately long, and could overflow a thread's stack."""
@@ -91,10 +91,11 @@ def _unrolled(program: Program) -> _Code:
     ]
     batches: list[Any] = list(itertools.batched(steps, _STEPS_A_FUNCTION))
     functions, written = [Function(constants) for _ in range(2 * len(batches))], {result}
+    optional: set[int] = set()
     for function, batch in zip(functions, batches, strict=False):
         function.forward(batch)
     for function, batch in zip(functions[len(batches) :], reversed(batches), strict=True):
-        function.backward(batch, written)
+        function.backward(batch, written, optional)
     return _Code(
         [function.text(f"part{at}") for at, function in enumerate(functions)],
         [f"call void @part{at}(ptr %v, ptr %d)" for at in range(len(functions))],
@@ -156,8 +157,7 @@ def _source(program: Program, code: _Code) -> str:
     )
 
 
-def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCModel:
-    """The program's first wanted slot as a log density."""
+def _compiled(program: Program) -> tuple[Any, _Code]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     looped = program.size > max(_CACHED_STEPS, _WIDE_BLOCK * len(program.blocks))
@@ -165,7 +165,20 @@ def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCM
     # On straight-line code, optimising takes ten times as long and gains little.
     machine = llvm.Target.from_default_triple().create_target_machine(opt=2 * looped, jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_source(program, code)), machine)
+    # LLVM would end the process at a function that the system's library lacks.
+    called = {"pow", *(CALLS.get(block.op, "pow") for block in program.blocks)}
+    if absent := [f for f in called if "." not in f and not llvm.address_of_symbol(f)]:
+        raise RuntimeError(f"the system has no {absent[0]}")
     engine.finalize_object()
+    return engine, code
+
+
+def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCModel:
+    """The program's first wanted slot as a log density."""
+    try:
+        engine, code = _compiled(program)
+    except (RuntimeError, OSError) as error:
+        raise UnsupportedError(f"machine code could not be built ({error})") from error
     # Each holds the engine and the arrays, so that their addresses stay valid.
     density, store = (
         SimpleNamespace(address=engine.get_function_address(name), held=(engine, code.arrays))
@@ -195,5 +208,5 @@ def evaluate(compiled: CompiledPyMCModel, point: Array) -> tuple[int, float, Arr
     density = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
     arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
     addresses = (array.ctypes.data for array in arrays)
-    status = density(compiled.compiled_logp_func.address)(len(point), *addresses, 0)
+    status = density(compiled.compiled_logp_func.address)(len(point), *addresses, compiled.user_data.ctypes.data)
     return status, arrays[2][0], arrays[1]

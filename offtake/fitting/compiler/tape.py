@@ -26,7 +26,12 @@ UNARY: dict[str, Any] = {
     "Sigmoid": special.expit,
     "Softplus": lambda x: np.logaddexp(0, x),
     "GammaLn": special.gammaln,
+    "Erf": special.erf,
     "Erfc": special.erfc,
+    "Tanh": np.tanh,
+    "Sin": np.sin,
+    "Cos": np.cos,
+    "Trunc": np.trunc,
 }
 BINARY: dict[str, Any] = {
     "Add": np.add,
@@ -37,11 +42,16 @@ BINARY: dict[str, Any] = {
     "Minimum": np.minimum,
     "Maximum": np.maximum,
     "LT": np.less,
+    "LE": np.less_equal,
     "EQ": np.equal,
     "Gate": lambda condition, x: np.where(condition, x, 0),
 }
 _CELLS = 8_000_000
 """Slots x points evaluated together."""
+
+
+class UnsupportedError(NotImplementedError):
+    """The tape cannot do this, and PyTensor must."""
 
 
 class Block(NamedTuple):
@@ -86,9 +96,13 @@ class Program:
 
 
 class Tape:
-    """Its methods take and give arrays of slot numbers."""
+    """Its methods take and give arrays of slot numbers.
 
-    def __init__(self) -> None:
+    Unless it is `strict`, a product with a constant 0 is 0, even if the other factor is not finite.
+    """
+
+    def __init__(self, strict: bool) -> None:
+        self.strict = strict
         self._blocks: list[Block] = []
         self._constants = {0.0: 0, 1.0: 1}
         self._inputs = [np.arange(0)]
@@ -123,7 +137,7 @@ class Tape:
             np.copyto(slots, left, where=right == (op in ("Mul", "TrueDiv")))
         if op in ("Add", "Mul", "Gate"):
             np.copyto(slots, right, where=left == (op != "Add"))
-        if op in ("Mul", "Gate"):
+        if op == "Gate" or (op == "Mul" and not self.strict):
             slots[(left == 0) | (right == 0)] = 0
         if (new := slots < 0).any():
             # An operation that is on the tape already is not recorded again.

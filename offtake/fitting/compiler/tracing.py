@@ -6,29 +6,34 @@ applied to slot numbers, and so costs nothing when the tape runs. A `scan` is un
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
+from pymc.logprob.utils import CheckParameterValue
+from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph import Constant
+from pytensor.graph import Constant, clone_replace
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scan.op import Scan
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from offtake.common.arrays import Array
-from offtake.fitting.compiler.tape import BINARY, ONE, UNARY, ZERO, Program, Tape
+from offtake.fitting.compiler.elementwise import LOGICAL, Operations
+from offtake.fitting.compiler.tape import BINARY, ZERO, Program, Tape, UnsupportedError
 
-_MOVERS = {
-    *("DimShuffle", "Reshape", "Join", "Split", "Alloc", "MakeVector", "SpecifyShape", "Repeat"),
-    *("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "IncSubtensor"),
-    *("AdvancedIncSubtensor", "AdvancedIncSubtensor1", "JoinDims", "SplitDims"),
+_MOVERS: dict[str, int | None] = {
+    **dict.fromkeys(["DimShuffle", "Reshape", "Split", "Alloc", "SpecifyShape", "Repeat"], 1),
+    **dict.fromkeys(["Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"], 1),
+    **dict.fromkeys(["JoinDims", "SplitDims", "ExtractDiag"], 1),
+    **dict.fromkeys(["IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"], 2),
+    "Join": None,
 }
-_LOGICAL = {"AND": "Mul", "OR": "Maximum"}
+"""How many of each one's inputs are moved, or None for all. The rest are places and sizes."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,20 @@ class _Traced:
 
 
 class Traced:
-    """`outputs` as a function of `inputs`, which are given with their shapes."""
+    """`outputs` as a function of `inputs`, which are given with their shapes.
 
-    def __init__(self, inputs: Mapping[Any, tuple[int, ...]], outputs: Sequence[Any]) -> None:
-        tracer = _Tracer()
+    A `trusted` graph is one of ours: it is numerically stable as written, and needs no checks.
+    """
+
+    def __init__(
+        self, inputs: Mapping[Any, tuple[int, ...]], outputs: Sequence[Any], trusted: bool = False
+    ) -> None:
+        if not trusted:
+            # PyMC relies on these rewrites, as for log(1 - sigmoid(x)).
+            roots = {variable: variable.type() for variable in inputs}
+            outputs = rewrite_pregrad(clone_replace(list(outputs), roots))
+            inputs = {roots[variable]: shape for variable, shape in inputs.items()}
+        tracer = _Tracer(Tape(strict=not trusted))
         given = {variable: _Traced(tracer.tape.inputs(shape)) for variable, shape in inputs.items()}
         with np.errstate(all="ignore"):
             slots = [tracer.slots(value) for value in tracer.run(given, outputs)]
@@ -62,9 +77,17 @@ def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
     return [cell[0] for cell in cells]
 
 
+def _as_cast(given: str, made: str) -> str:
+    if made == "bool" or np.can_cast(given, made):
+        return "Identity"
+    if made == "int64":
+        return "Trunc"
+    raise UnsupportedError(f"the tape cannot round to {made}")
+
+
 class _Tracer:
-    def __init__(self) -> None:
-        self.tape = Tape()
+    def __init__(self, tape: Tape) -> None:
+        self.tape, self._operations = tape, Operations(tape)
         self._orders: dict[tuple[Any, ...], list[Any]] = {}
 
     def slots(self, value: Any) -> Array:
@@ -92,7 +115,7 @@ class _Tracer:
     def _apply(self, node: Any, inputs: list[Any]) -> Sequence[Any]:
         op, name = node.op, type(node.op).__name__
         if isinstance(op, CheckAndRaise):
-            return inputs[:1]
+            return [self._checked(node, *inputs) if self.tape.strict else inputs[0]]
         if isinstance(op, OpFromGraph):
             return self.run(dict(zip(op.inner_inputs, inputs, strict=True)), op.inner_outputs)
         if isinstance(op, Scan):
@@ -105,29 +128,44 @@ class _Tracer:
             return _perform(node, [inputs[0].slots])
         if name in ("ScalarFromTensor", "TensorFromScalar", "ViewOp", "TransformedValue"):
             return inputs[:1]
-        if not getattr(op, "set_instead_of_inc", True):
-            return [_Traced(self._increment(node, *inputs))]
+        if name == "MakeVector":
+            return [_Traced(np.array([self.slots(value) for value in inputs]))]
         if name in _MOVERS:
-            moved = [
-                self.slots(value).astype(float)
-                if isinstance(value, _Traced) or "float" in getattr(variable.type, "dtype", "")
-                else value
-                for variable, value in zip(node.inputs, inputs, strict=True)
-            ]
-            return [_Traced(np.asarray(slots).astype(int)) for slots in _perform(node, moved)]
+            return [_Traced(slots) for slots in self._moved(node, inputs, _MOVERS[name])]
         if isinstance(op, Elemwise):
-            return [self._elementwise(type(op.scalar_op).__name__, inputs)]
+            return [self._elementwise(node, inputs)]
         return [_Traced(self._across(op, name, *map(self.slots, inputs)))]
 
-    def _increment(self, node: Any, base: Any, added: Any, *places: Any) -> Array:
-        base, added = self.slots(base), self.slots(added)
-        placed, hits = (
-            _perform(node, [np.zeros(base.shape), np.asarray(values, float), *places])[0]
-            for values in (added, np.ones(added.shape))
-        )
-        if hits.max(initial=0) > 1:
-            raise NotImplementedError("The tape cannot add twice to one cell. Use a sum.")
-        return self.tape.record("Add", base, placed.astype(int))
+    def _checked(self, node: Any, value: Any, *conditions: Any) -> Any:
+        """As in PyMC, an impossible parameter gives a log density of minus infinity."""
+        if not any(isinstance(each, _Traced) or not np.all(each) for each in conditions):
+            return value
+        if not (isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf):
+            raise UnsupportedError("the tape cannot raise an error")
+        holds = self._operations("Mul", *map(self.slots, conditions))
+        return _Traced(self._operations("Switch", holds, self.slots(value), self.slots(-np.inf)))
+
+    def _moved(self, node: Any, inputs: list[Any], count: int | None) -> list[Array]:
+        moved = [self.slots(value) for value in inputs[:count]]
+        places, variables = inputs[len(moved) :], node.inputs[: len(moved)]
+        if any(isinstance(place, _Traced) for place in places):
+            raise UnsupportedError("the tape cannot index by an unknown")
+        if any(variable.dtype != "float64" for variable in variables):
+            # Slot numbers would not fit in the node's own type.
+            wide = [variable.astype("float64") for variable in variables]
+            node = node.op.make_node(*wide, *node.inputs[len(moved) :])
+
+        def move(*arrays: Array) -> list[Array]:
+            given = [*(np.asarray(each, float) for each in arrays), *places]
+            return [np.asarray(each).astype(int) for each in _perform(node, given)]
+
+        if getattr(node.op, "set_instead_of_inc", True):
+            return move(*moved)
+        total, added = moved
+        empty = np.zeros(total.shape)
+        if move(empty, np.ones(added.shape))[0].max(initial=0) <= 1:
+            return [self.tape.record("Add", total, move(empty, added)[0])]
+        raise UnsupportedError("the tape cannot add twice to one cell")
 
     def _across(self, op: Any, name: str, slots: Array, *others: Array) -> Array:
         tape = self.tape
@@ -136,58 +174,39 @@ class _Tracer:
             front = np.moveaxis(slots, axes, range(len(axes)))
             flat = front.reshape(math.prod(front.shape[: len(axes)]), *front.shape[len(axes) :])
             name = type(op.scalar_op).__name__
-            return tape.reduce(_LOGICAL.get(name, name), flat)
+            if (name := LOGICAL.get(name, name)) in BINARY:
+                return tape.reduce(name, flat)
         if name == "CumOp":
-            code = "Add" if op.mode == "add" else "Mul"
+            step = partial(tape.record, "Add" if op.mode == "add" else "Mul")
             rows = map(np.asarray, np.moveaxis(slots, op.axis, 0))
-            totals = itertools.accumulate(rows, lambda so_far, row: tape.record(code, so_far, row))
-            return np.stack(list(totals), op.axis)
+            return np.stack(list(itertools.accumulate(rows, step)), op.axis)
         if name == "Dot":
             return tape.reduce("Add", tape.record("Mul", slots.T[..., None], others[0][:, None]))
-        raise NotImplementedError(f"The tape has no {name}. Write the model without it.")
+        raise UnsupportedError(f"the tape has no {name}")
 
-    def _elementwise(self, name: str, inputs: list[Any]) -> Any:
+    def _elementwise(self, node: Any, inputs: list[Any]) -> Any:
+        name, given, made = type(node.op.scalar_op).__name__, node.inputs, node.outputs[0].dtype
         if name == "Second" and not isinstance(inputs[1], _Traced):
             return np.broadcast_arrays(inputs[0].slots, inputs[1])[1]
-        do, slots = self.tape.record, [self.slots(value) for value in inputs]
+        slots = [self.slots(value) for value in inputs]
         if name == "Switch" and not isinstance(inputs[0], _Traced):
             return _Traced(np.where(inputs[0], slots[1], slots[2]))
         if name == "Pow" and not isinstance(inputs[1], _Traced) and np.all(inputs[1] == 2):
-            name = "Sqr"
-        if name in UNARY:
-            return _Traced(do(name, slots[0]))
-        if (name := _LOGICAL.get(name, name)) in BINARY:
-            return _Traced(reduce(lambda x, y: do(name, x, y), slots))
-
-        def negated(x: Array) -> Array:
-            return do("EQ", x, ZERO)
-
-        others: dict[str, Callable[..., Array]] = {
-            "Cast": lambda x: x,
-            "Identity": lambda x: x,
-            "Second": lambda x, y: np.broadcast_arrays(x, y)[1],
-            "Neg": lambda x: do("Sub", ZERO, x),
-            "Sqr": lambda x, *_: do("Mul", x, x),
-            "Reciprocal": lambda x: do("TrueDiv", ONE, x),
-            "Abs": lambda x: do("Maximum", x, do("Sub", ZERO, x)),
-            "Clip": lambda x, low, high: do("Minimum", do("Maximum", x, low), high),
-            "Invert": negated,
-            "GT": lambda x, y: do("LT", y, x),
-            "GE": lambda x, y: negated(do("LT", x, y)),
-            "LE": lambda x, y: negated(do("LT", y, x)),
-            "NEQ": lambda x, y: negated(do("EQ", x, y)),
-            "IsInf": lambda x: do("EQ", do("Mul", x, x), self.slots(np.inf)),
-            "Switch": lambda c, x, y: do("Add", do("Gate", c, x), do("Gate", negated(c), y)),
-        }
-        if name not in others:
-            raise NotImplementedError(f"The tape has no {name}. Write the model without it.")
-        return _Traced(others[name](*slots))
+            name, slots = "Sqr", [np.broadcast_arrays(*slots)[0]]
+        if name in (*LOGICAL, "Invert") and made != "bool":
+            raise UnsupportedError("the tape has no operations on bits")
+        if name == "Cast":
+            name = _as_cast(given[0].dtype, made)
+        found = self._operations(name, *slots)
+        if made == "bool" and name in ("Identity", "Add"):
+            found = self._operations("NEQ", found, ZERO)
+        return _Traced(found)
 
     def _scan(self, op: Any, inputs: list[Any]) -> list[Any]:
         """For sequences, and for outputs that look back one step or none."""
         info, steps = op.info, int(inputs[0])
         if len(op.inner_outputs) != info.n_sit_sot + info.n_nit_sot:
-            raise NotImplementedError("The tape takes a scan that looks back one step at most.")
+            raise UnsupportedError("the tape takes a scan that looks back one step at most")
 
         def at(value: Any, step: int) -> Any:
             traced = isinstance(value, _Traced)

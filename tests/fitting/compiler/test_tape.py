@@ -20,6 +20,7 @@ GRAPHS = {
     "arithmetic": lambda x: (x[0] - x[1]) * x / x[::-1] + x**2 - x ** x[2] - (-x),
     "logs": lambda x: pt.log(x) + pt.log1p(x) * pt.exp(x) + pt.expm1(x) * pt.sqrt(x),
     "special": lambda x: pt.sigmoid(x) + pt.softplus(50 * x - 20) + pt.gammaln(9 * x) + pt.erfc(x),
+    "waves": lambda x: pt.sin(x) * pt.cos(x) + pt.tanh(x) * pt.erf(x) + pt.floor(7 * x),
     "choices": lambda x: pt.minimum(x, 0.5) + pt.maximum(x, x[0] + 0.01) * abs(x - 0.4),
     "tests": lambda x: pt.where((x > 0.5) | pt.eq(x, 7), x**3, pt.log(0.51 - x)) + (x <= 0.3),
     "shapes": lambda x: pt.cumprod(x.reshape((2, 3)).T, axis=0)[[0, 2, 2]].prod(axis=1),
@@ -37,7 +38,7 @@ def layout(request, monkeypatch):
 
 def assert_same(inputs, output, values):
     program = Traced(
-        {v: np.shape(x) for v, x in zip(inputs, values, strict=True)}, [output]
+        {v: np.shape(x) for v, x in zip(inputs, values, strict=True)}, [output], trusted=True
     ).program
     point = np.concatenate([np.ravel(x) for x in values])
     theirs = pytensor.function(inputs, output, mode="FAST_COMPILE")
