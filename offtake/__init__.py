@@ -21,6 +21,8 @@ if TYPE_CHECKING:
         run,
     )
     from offtake.errors import InputError, SamplingError
+    from offtake.fitting.edits import Edit
+    from offtake.own import fit_model, import_draws
     from offtake.projections.policies import (
         Custom,
         FixedQuota,
@@ -30,12 +32,14 @@ if TYPE_CHECKING:
         Status,
         Threshold,
     )
+    from offtake.projections.transitions import Transition
     from offtake.results import Assessment, Result
     from offtake.storage.fit import Fit, load
 
 __all__ = [
     "Assessment",
     "Custom",
+    "Edit",
     "Fit",
     "FixedQuota",
     "FixedRate",
@@ -46,12 +50,15 @@ __all__ = [
     "SamplingError",
     "Status",
     "Threshold",
+    "Transition",
     "calibrate",
     "check",
     "compare",
     "diagnose",
     "examples",
     "fit",
+    "fit_model",
+    "import_draws",
     "init",
     "load",
     "project",
@@ -59,7 +66,8 @@ __all__ = [
     "report",
     "run",
 ]
-_HOMES = ["errors", "projections.policies", "storage.fit", "results", "api"]
+_HOMES = ["errors", "fitting.edits", "projections.policies", "projections.transitions"]
+_HOMES += ["storage.fit", "results", "api", "own"]
 
 
 def __getattr__(name: str) -> Any:

@@ -17,13 +17,14 @@ from offtake.assessments.definition import Definition, Source, define, read_toml
 from offtake.assessments.requests import checked_seed
 from offtake.common.progress import showing
 from offtake.errors import InputError, refuse, suggest
+from offtake.fitting.edits import Edit
 from offtake.fitting.estimation import estimate
+from offtake.projections.transitions import Transition
 from offtake.reports.content import Findings
-from offtake.reports.status import warnings_of
 from offtake.results import Assessment, Changes, Result, history_of, in_words
 from offtake.storage import outputs
 from offtake.storage.files import write_text
-from offtake.storage.fit import Fit, load, record
+from offtake.storage.fit import Fit, load, record, warnings_of
 from offtake.storage.folder import Folder, Projected
 
 if TYPE_CHECKING:
@@ -130,6 +131,7 @@ def fit(
     force: bool = False,
     scheduler: str | None = None,
     progress: bool = False,
+    edit: Edit | None = None,
 ) -> Fit:
     """Fit an assessment with NUTS or, for given rates, draw them.
 
@@ -151,6 +153,8 @@ def fit(
         The address of a Dask scheduler, to run the fits on.
     progress : bool
         Show progress bars on standard error.
+    edit : Edit, optional
+        Changes to the PyMC model.
 
     Returns
     -------
@@ -171,7 +175,7 @@ def fit(
     >>> fit.draws["unharvested_growth_rate"].dims
     ('chain', 'draw', 'scenario')
     """
-    definition = _with_sampler(define(source, data), seed, quick)
+    definition = _with_sampler(define(source, data), seed, quick).edited(edit)
     with showing(progress):
         if out is None:
             return estimate(definition, quick, None, scheduler)
@@ -188,6 +192,7 @@ def project(
     settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
     progress: bool = False,
+    transition: Transition | None = None,
 ) -> Result:
     """Try policies on a fit and advise, with no sampling.
 
@@ -208,6 +213,8 @@ def project(
         In place of `[sampler] seed`. The same seed on the same machine gives the same numbers.
     progress : bool
         Show progress bars on standard error.
+    transition : Transition, optional
+        The yearly dynamics, for a fit from `fit_model` or `import_draws`.
 
     Returns
     -------
@@ -227,13 +234,20 @@ def project(
     True
     """
     fitted = source if isinstance(source, Fit) else load(source)
+    if (transition is None) == (fitted.tree.attrs["model"] == "own"):
+        raise InputError(
+            "Only a fit of your own takes a transition, and it needs one. Project such a fit from "
+            "Python, with offtake.project(..., transition=offtake.Transition(...))."
+        )
     with showing(progress):
         if isinstance(source, Fit):
-            advice = advise(fitted, policies, settings, seed, extra=extra)
+            advice = advise(fitted, policies, settings, seed, extra=extra, transition=transition)
             projected = in_words(advice)
         else:
             with (folder := Folder.of(source)).locked():
-                advice = advise(fitted, policies, settings, seed, extra=extra)
+                advice = advise(
+                    fitted, policies, settings, seed, extra=extra, transition=transition
+                )
                 projected = in_words(advice)
                 folder.save_projection(fitted, projected)
     return Result(fitted, projected.findings, advice.appraisals or ())
@@ -279,6 +293,7 @@ def run(
     force: bool = False,
     scheduler: str | None = None,
     progress: bool = False,
+    edit: Edit | None = None,
 ) -> Result:
     """Do the whole job: check, fit, project and report.
 
@@ -300,6 +315,8 @@ def run(
         The address of a Dask scheduler, to run the fits on.
     progress : bool
         Show progress bars on standard error.
+    edit : Edit, optional
+        Changes to the PyMC model.
 
     Returns
     -------
@@ -317,7 +334,7 @@ def run(
     >>> offtake.run("ptarmigan-east", "east").recommended
     {'': 'Season of 45 days'}
     """
-    definition = _with_sampler(define(source, data), seed, quick)
+    definition = _with_sampler(define(source, data), seed, quick).edited(edit)
     folder = Folder(Path(out))
     with showing(progress), folder.locked():
         fitted = _fit_into(folder, definition, quick, force, scheduler)
@@ -335,6 +352,7 @@ def diagnose(
     drop_streams: bool = True,
     scheduler: str | None = None,
     progress: bool = False,
+    edit: Edit | None = None,
 ) -> pd.DataFrame:
     """Run the checklist on a fit. Given a folder, it adds the checks to the report.
 
@@ -350,6 +368,8 @@ def diagnose(
         The address of a Dask scheduler, to run the fits on.
     progress : bool
         Show progress bars on standard error.
+    edit : Edit, optional
+        That with which the fit was made. Without it, an edited fit gets no refits.
 
     Returns
     -------
@@ -369,10 +389,10 @@ def diagnose(
         raise InputError(f"peels: give from 0 to {_MOST_PEELS}.")
     with showing(progress):
         if isinstance(source, Fit):
-            return outputs.checks_table(checklist(source, peels, drop_streams, scheduler))
+            return outputs.checks_table(checklist(source, peels, drop_streams, scheduler, edit))
         fitted, folder = load(source), Folder.of(source)
         with folder.locked():
-            checks = checklist(fitted, peels, drop_streams, scheduler)
+            checks = checklist(fitted, peels, drop_streams, scheduler, edit)
             folder.save_checks(fitted, checks)
     report(source, progress=progress)
     return outputs.checks_table(checks)

@@ -224,7 +224,7 @@ def _note(notes: list[str]) -> None:
 
 
 def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
-    from offtake.reports.status import warnings_of
+    from offtake.storage.fit import warnings_of
 
     _note(notes)
     if warnings := warnings_of(fitted):

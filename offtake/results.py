@@ -14,18 +14,23 @@ from offtake.advice.advising import Advice
 from offtake.advice.decision import Appraisal
 from offtake.assessments import idle
 from offtake.assessments.definition import Definition
+from offtake.common.inline import as_html
+from offtake.errors import InputError, suggest
 from offtake.models import model_of
 from offtake.projections.outcomes import join
 from offtake.projections.policies import Rule
 from offtake.reports.content import Findings, Topic
 from offtake.reports.status import refusals, reset_notes
 from offtake.storage import outputs
-from offtake.storage.fit import Fit, record
+from offtake.storage.fit import Fit, record, title_of
 from offtake.storage.folder import Projected
 from offtake.storage.migrations import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import pymc as pm
+    from matplotlib.figure import Figure
+
+    from offtake.reports.gallery import Gallery
 
 
 class Assessment:
@@ -54,6 +59,9 @@ class Assessment:
     def pymc_model(self) -> "pm.Model":
         """The model, not yet fitted."""
         return self._definition.pymc_model()
+
+    def _repr_html_(self) -> str:
+        return as_html(self._definition.title, self.notes, self.tables.items())
 
 
 class Result:
@@ -126,6 +134,29 @@ class Result:
             for grid in self._findings.decision
         )
 
+    def _repr_html_(self) -> str:
+        found = self._findings
+        tables = ((g.caption, pd.DataFrame(g.rows, columns=g.header)) for g in found.decision)
+        sentences = [*refusals(self.fit), *found.advice, *found.cautions]
+        return as_html(title_of(self.fit), sentences, tables)
+
+    @cached_property
+    def _gallery(self) -> "Gallery":
+        from offtake.reports.page import figures_of
+
+        return figures_of(self.fit, history_of(self.fit), self._findings)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the report's figures, as in `figures/`."""
+        return sorted(self._gallery.names)
+
+    def figure(self, name: str) -> "Figure":
+        """One of the report's figures, as a Matplotlib figure."""
+        if name not in self.figures:
+            raise InputError(f"There is no figure '{name}'. {suggest(name, self.figures)}")
+        return self._gallery.figure(name)
+
 
 class Changes:
     """What differs between two fits, as `offtake.compare` returns it."""
@@ -148,6 +179,10 @@ class Changes:
             parts.append("\n".join([f"# {topic.title}", *topic.text, *table]))
         return "\n\n".join(parts)
 
+    def _repr_html_(self) -> str:
+        sentences = (text for topic in self._topics for text in topic.text)
+        return as_html("What changed", sentences, self.tables.items())
+
 
 def _report_of(fit: Fit) -> ModuleType:
     """The model's `report`, which has `topics` of the past and `findings` of the future."""
@@ -167,6 +202,11 @@ def in_words(advice: Advice) -> Projected:
         findings.add_numbers(each)
     if "carried" in fit.tree.children:
         findings.cautions += record(fit, "carried")
+    if edited := fit.tree.attrs.get("edited"):
+        findings.cautions.append(
+            f"A script changed the model: {edited}. The script is not saved with the fit, and the "
+            "projection uses the built-in dynamics."
+        )
     if advice.appraisals:
         findings.notes += reset_notes(fit, request.settings)
     unused = idle.projection_keys(model_of(fit), fit.data, request.settings, request.policies)

@@ -20,8 +20,10 @@ from offtake.models.base import Group, Model, Request
 from offtake.projections.engine import can_fork
 from offtake.projections.policies import Custom, Policy, Status
 from offtake.projections.population import TakeCase
+from offtake.projections.transitions import Transition
 from offtake.storage.fit import Fit, record
 
+_MANY_GROUPS = 4
 type AnyPolicy = Policy | Mapping[str, Any] | Callable[[Status], Array | float]
 
 
@@ -43,6 +45,7 @@ def advise(
     seed: int | None = None,
     brief: bool = False,
     extra: Sequence[AnyPolicy] = (),
+    transition: Transition | None = None,
 ) -> Advice:
     """`brief` leaves out the slow studies of the past and of the long term."""
     model, stated = model_of(fitted), record(fitted, "assessment")
@@ -60,7 +63,7 @@ def advise(
     withheld: frozenset[str] = frozenset()
     if not fitted.draft:
         withheld = frozenset(g for g, found in fitted.diagnostics.items() if not found.accepted)
-    request = Request(settings, chosen, seed, withheld)
+    request = Request(settings, chosen, seed, withheld, transition)
     if withheld and len(withheld) == len(fitted.diagnostics):
         return Advice(fitted, request, None)
 
@@ -75,7 +78,8 @@ def advise(
     with progress.bar("Projecting"):
         populations = model.populations(fitted, request)
         apart = can_fork(chosen) and bool(fitted.diagnostics)
-        found = [replace(each, own=tuple(chosen)) for each in spread(one, populations, apart)]
+        appraised = spread(one, populations, apart, heavy=len(populations) >= _MANY_GROUPS)
+        found = [replace(each, own=tuple(chosen)) for each in appraised]
     return Advice(fitted, request, found)
 
 

@@ -4,11 +4,13 @@ import hashlib
 import json
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ from offtake.assessments.rates import Borrowed, borrow, draw_rates, possible
 from offtake.assessments.requests import check_request, read_policies
 from offtake.assessments.sections import Section, parse
 from offtake.errors import InputError, Problems, refuse, suggest
+from offtake.fitting.edits import Edit
 from offtake.fitting.settings import SamplerSettings
 from offtake.models import model_named
 from offtake.models.base import FittedModel, Model, RateModel
@@ -32,6 +35,8 @@ from offtake.tables.cells import decode, read_bytes
 
 if TYPE_CHECKING:
     import pymc as pm
+
+    from offtake.fitting.builder import Builder
 
 type Source = str | Path | Mapping[str, Any]
 _PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
@@ -70,6 +75,25 @@ class Definition:
     borrowed: Borrowed
     carry_forward: list[Carried]
     carried: tuple[xr.Dataset, list[str]]
+    edit: Edit | None = None
+    edit_mark: str = ""
+    """Code cannot be compared, so each edited run has a mark of its own."""
+
+    def edited(self, edit: Edit | None) -> "Definition":
+        if edit is None:
+            return self
+        if not isinstance(edit, Edit) or not isinstance(self.model, FittedModel):
+            raise InputError("edit: give an offtake.Edit, and a model that is fitted to data.")
+        return replace(self, edit=edit, edit_mark=uuid4().hex)
+
+    @property
+    def build(self) -> Callable[["Builder"], None]:
+        assert isinstance(self.model, FittedModel)
+        if self.edit is None:
+            return self.model.build
+        from offtake.fitting.editing import build_edited
+
+        return partial(build_edited, self.model.build, self.edit)
 
     def stated(self) -> dict[str, Any]:
         """The assessment file that says all of this outright."""
@@ -100,6 +124,7 @@ class Definition:
             name: value for name, value in stated["priors"].items() if not self.priors[name].is_off
         }
         inputs = [stated[key] for key in ("model", "settings", "priors")]
+        inputs += [self.edit_mark] if self.edit else []
         return _digest([self.data_hashes(), borrowed, *inputs])
 
     def identity(self) -> str:

@@ -2,7 +2,6 @@
 
 import ctypes
 import multiprocessing
-import os
 import signal
 import sys
 import threading
@@ -11,25 +10,51 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import loky
 from threadpoolctl import threadpool_limits
 
 from offtake.common import progress
 
-_MOST = 8
+_MOST, _IDLE_SECONDS = 8, 30
+_CAN_FORK = sys.platform == "linux"
 _KILL_ON_PARENTS_DEATH = 1
 _inherited: list[Any] = []
 
 
 def spread[T, R](
-    work: Callable[[T], R], items: Sequence[T], worthwhile: bool = True
+    work: Callable[[T], R], items: Sequence[T], worthwhile: bool = True, heavy: bool = False
 ) -> Iterator[R]:
-    """`map`, with the same results. Only they are copied, so `work` must change nothing else."""
-    # Only a fork starts at once and leaves a user's script unrun, and only Linux forks safely.
-    possible = sys.platform == "linux" and multiprocessing.parent_process() is None
-    cores = min(len(os.sched_getaffinity(0)), len(items), _MOST) if possible else 1
-    if cores < 2 or not worthwhile or threading.current_thread() is not threading.main_thread():
+    """`map`, with the same results. Only they are copied, so `work` must change nothing else.
+
+    A fork starts at once, but is safe only on Linux. Elsewhere a worker takes seconds to start,
+    and is sent a copy of each item, so only `heavy` work is spread.
+    """
+    cores = min(loky.cpu_count(), len(items), _MOST)
+    is_main = multiprocessing.parent_process() is None and not _inherited
+    is_main &= threading.current_thread() is threading.main_thread()
+    if cores < 2 or not (worthwhile and is_main and (_CAN_FORK or heavy)):
         yield from map(work, items)
-        return
+    else:
+        yield from (_forked if _CAN_FORK else _spawned)(work, items, cores)
+
+
+def _spawned[T, R](work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[R]:
+    # Unlike the standard library's, loky's workers take closures and leave a user's script unrun.
+    pool = loky.get_reusable_executor(cores, timeout=_IDLE_SECONDS, initializer=_start_spawned)
+    futures = [pool.submit(work, item) for item in items]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _start_spawned() -> None:
+    threadpool_limits(1)
+    _inherited[:] = [None]
+
+
+def _forked[T, R](work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[R]:
     pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _start, (work, items))
     try:
         with warnings.catch_warnings():

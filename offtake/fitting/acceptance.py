@@ -27,6 +27,7 @@ class Diagnostics:
     min_ess_tail: float
     divergences: int
     min_bfmi: float
+    """It is infinite where another sampler recorded no energy."""
     draws: int
     slowest: str
     """The quantity with the smallest effective sample."""
@@ -118,13 +119,15 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
     draws = np.array(series)
     batches = np.array_split(draws, math.ceil(len(draws) / _BATCH))
     rhat, bulk, tail = np.concatenate([*spread(_judge, batches, len(batches) > 2)], axis=1)
-    bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
+    bfmi = np.array(math.inf)
+    if "energy" in stats:
+        bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
     return Diagnostics(
         max_rhat=float(rhat.max()),
         min_ess_bulk=float(bulk.min()),
         min_ess_tail=float(tail.min()),
-        divergences=int(stats["diverging"].sum()),
+        divergences=int(np.sum(stats.get("diverging", 0))),
         min_bfmi=float(bfmi.min()),
-        draws=stats["diverging"].size,
+        draws=stats.sizes["chain"] * stats.sizes["draw"],
         slowest=names[int(np.minimum(bulk, tail).argmin())],
     )

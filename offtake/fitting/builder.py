@@ -69,6 +69,10 @@ class Builder:
         """Single groups' unknowns. They are saved only as the variable that they make up."""
         self.trusted, self.taped = True, True
         """Whether all of the model is ours, and whether predictions may run on the tape."""
+        self.own_priors: dict[str, Callable[..., Tensor]] = {}
+        self.own_families: dict[str, Callable[[Family], Family]] = {}
+        self.replaced: set[str] = set()
+        """A modeller's replacements, and the priors among them that have been used."""
         self._values = shared_values(data, priors)
 
     def _shared(self, name: str, dims: tuple[Any, ...] = ()) -> Tensor:
@@ -92,10 +96,10 @@ class Builder:
         return pt.sqrt(spread**2 + as_spread(self.data(name)) ** 2)
 
     def is_estimated(self, name: str) -> bool:
-        return self.priors[name].is_estimated
+        return name in self.own_priors or self.priors[name].is_estimated
 
     def is_fixed_at(self, name: str, value: float) -> bool:
-        return self.priors[name].is_fixed_at(value)
+        return name not in self.own_priors and self.priors[name].is_fixed_at(value)
 
     def numbers(self, name: str) -> list[Tensor]:
         """The parameters of a prior's family, for a model that declares the variable itself."""
@@ -110,6 +114,9 @@ class Builder:
         prior, label = self.priors[name], stored_as or name
         names = (dims,) if isinstance(dims, str) else dims or ()
         shape = tuple(len(self.model.coords[dim]) for dim in names)
+        if name in self.own_priors:
+            self.replaced.add(name)
+            return self.own_priors[name](label, dims, shape)
         if prior.own:
             groups = list(map(str, self.model.coords[names[0]]))
             places = [prior.groups.index(group) for group in groups]
@@ -154,6 +161,8 @@ class Builder:
 
     def observe(self, name: str, family: Family, *parameters: Tensor) -> None:
         """A likelihood for the data variable `name`. Missing cells add nothing, but are drawn."""
+        if name in self.own_families:
+            family = self.own_families[name](family)
 
         def draw(seen: Array, *given: Array, rng: np.random.Generator, size: Any) -> Array:
             return family.draw(rng, *given, size or seen.shape)

@@ -13,7 +13,7 @@ from offtake.assessments.definition import Definition, arranged, versions
 from offtake.assessments.distributions import Prior
 from offtake.assessments.rates import Given
 from offtake.common import progress
-from offtake.errors import SamplingError
+from offtake.errors import InputError, SamplingError
 from offtake.fitting.acceptance import NOT_RUN, Diagnostics
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run, RunStore, join
@@ -37,11 +37,13 @@ def estimate(
     If anything fails after the sampling, `rescue` is given the bare sample to save.
     """
     model = definition.model
+    if not isinstance(model, RateModel | FittedModel):
+        raise InputError("model: 'own' has no file. Use offtake.fit_model or offtake.import_draws.")
     if isinstance(model, RateModel):
         count = definition.projection.trajectories
         draws, notes = arranged(model, definition.borrowed, count, definition.sampler.seed)
         draws = draws.expand_dims(chain=[0]).assign_coords(draw=np.arange(count))
-        return _record(definition, draft, {"prior": _labelled(draws, definition)}, notes, {}, None)
+        return recorded(definition, draft, {"prior": _labelled(draws, definition)}, notes, {}, None)
 
     jobs, store = jobs_of(definition), RunStore(checkpoints, definition.identity())
     runs: _Runs = {name: run for name in jobs if (run := store.get(name))}
@@ -67,7 +69,7 @@ def _bare(definition: Definition, draft: bool, tried: _Runs) -> Fit:
     groups = {"posterior": _labelled(posterior, definition), "sample_stats": stats}
     notes = ["The run stopped after sampling, so this fit holds only its sample."]
     diagnostics = {name: run.diagnostics for name, run in runs.items()}
-    fit = _record(definition, draft, groups, notes, diagnostics, dim)
+    fit = recorded(definition, draft, groups, notes, diagnostics, dim)
     fit.tree.attrs["unfinished"] = 1
     return fit
 
@@ -100,7 +102,12 @@ def jobs_of(definition: Definition) -> dict[str, Job]:
     differ = any(prior.own for prior in priors.values())
     return {
         name: Job(
-            shared + (name if differ else ""), model.build, own, priors, definition.sampler, name
+            shared + (name if differ else ""),
+            definition.build,
+            own,
+            priors,
+            definition.sampler,
+            name,
         )
         for name, own in units.items()
     }
@@ -129,7 +136,7 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
         )
     notes += model.review(groups["posterior"], data)
     diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}
-    wanted = in_full and definition.sampler.sensitivity
+    wanted = in_full and definition.sampler.sensitivity and not definition.edit
     if wanted and all(found.accepted for found in diagnostics.values()):
         from offtake.fitting.sensitivity import refit_variants
 
@@ -141,7 +148,7 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
                 )
             except SamplingError as error:
                 notes.append(f"The refits under changed assumptions could not run: {error}.")
-    return _record(definition, draft, groups, notes, diagnostics, dim)
+    return recorded(definition, draft, groups, notes, diagnostics, dim)
 
 
 def _groups(
@@ -152,7 +159,7 @@ def _groups(
 
     data, rng = definition.data, np.random.default_rng(definition.sampler.seed)
     with progress.bar("Drawing predictions"):
-        builder = declare(model.build, data, definition.priors)
+        builder = declare(definition.build, data, definition.priors)
         builder.taped = definition.sampler.backend == "auto"
         derived = model.derive(posterior, data, rng)
         prior = predictive.prior_draws(
@@ -170,6 +177,16 @@ def _groups(
         if in_full:
             groups["prior_predictive"] = predictive.predict(builder, prior, rng)[0]
             groups["log_likelihood"] = predictive.log_likelihood(builder, posterior)
+        if definition.edit:
+            from offtake.fitting.editing import log_density
+
+            own = {name: posterior[name] for name in definition.edit.priors if name in posterior}
+            groups["log_prior"] = xr.Dataset(
+                {
+                    n: v.copy(data=log_density(definition.edit.priors[n], v.values))
+                    for n, v in own.items()
+                }
+            )
     return {name: group for name, group in groups.items() if group}
 
 
@@ -201,7 +218,7 @@ def _parameters(definition: Definition) -> Mapping[str, Prior | Given]:
     return model.rates() if isinstance(model, RateModel) else definition.priors
 
 
-def _record(
+def recorded(
     definition: Definition,
     draft: bool,
     groups: Mapping[str, xr.Dataset],
@@ -219,12 +236,22 @@ def _record(
         "fingerprint": definition.fingerprint(),
         "split_dim": split_dim or "",
     }
+    stated, estimated = definition.stated(), [n for n, p in priors.items() if p.is_estimated]
+    texts = {name: [str(p), p.meaning] for name, p in _parameters(definition).items()}
+    if edit := definition.edit:
+        from offtake.fitting.editing import written
+
+        for name, given in edit.priors.items():
+            texts[name][0] = f"{written(name, given)}, from Python"
+            del stated["priors"][name]
+        estimated = list(dict.fromkeys([*estimated, *edit.priors]))
+        plain["edited"] = edit.summary()
     return assemble(
         {**groups, "constant_data": definition.data, **tables},
         plain,
-        assessment=definition.stated(),
-        priors={name: [str(p), p.meaning] for name, p in _parameters(definition).items()},
-        estimated=[name for name, p in priors.items() if p.is_estimated],
+        assessment=stated,
+        priors=texts,
+        estimated=estimated,
         data_hashes=definition.data_hashes(),
         versions=versions(),
         carried=definition.carried[1],

@@ -27,11 +27,15 @@ _VAST = 1e100
 
 def labelled(model: pm.Model, values: Mapping[str, Array], data: xr.Dataset) -> xr.Dataset:
     """The model's variables as a dataset. Each array leads with a chain and a draw axis."""
-    dims = model.named_vars_to_dims
-    draws = xr.Dataset({k: (("chain", "draw", *dims.get(k, ())), v) for k, v in values.items()})
-    labels = {name: np.array(each) for name, each in model.coords.items()}
+
+    def dims(name: str) -> list[str]:
+        own = model.named_vars_to_dims.get(name) or [None] * (values[name].ndim - 2)
+        return ["chain", "draw", *(dim or f"{name}_dim_{at}" for at, dim in enumerate(own))]
+
+    draws = xr.Dataset({name: (dims(name), each) for name, each in values.items()})
+    labels = {name: np.arange(size) for name, size in draws.sizes.items()}
+    labels |= {name: np.array(each) for name, each in model.coords.items() if each is not None}
     labels |= {name: data[name].values for name in data.dims}
-    labels |= {name: np.arange(draws.sizes[name]) for name in ("chain", "draw")}
     return draws.assign_coords({name: labels[name] for name in draws.dims})
 
 
@@ -47,7 +51,9 @@ def _given_draws(builder: Builder, draws: xr.Dataset, outputs: Sequence[Any]) ->
     compiled = pm.compile([*free], list(outputs), on_unused_input="ignore")
     with np.errstate(all="ignore"):
         found = [compiled(*(v[at] for v in free.values())) for at in np.ndindex(_samples(draws))]
-    return [np.reshape(each, (*_samples(draws), *each[0].shape)) for each in zip(*found, strict=True)]
+    return [
+        np.reshape(each, (*_samples(draws), *each[0].shape)) for each in zip(*found, strict=True)
+    ]
 
 
 def _drawn(priors: Sequence[Prior], size: tuple[int, ...], rng: np.random.Generator) -> Array:

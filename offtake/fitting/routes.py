@@ -9,6 +9,8 @@ import nutpie
 import pymc as pm
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph import clone_replace
 
 from offtake.common.arrays import Array
 from offtake.common.words import listed
@@ -65,7 +67,7 @@ class Taped:
         self.sizes = len(centre), len(self._stored.program.wanted)
         """Of a draw, as nutpie holds it and as it is kept."""
         if not trusted:
-            self._compare(model)
+            self._compare(graphs)
         # When nutpie fails to start, its other threads run on, and crash as Python exits.
         if not any(self._can_start(start(seed)) for seed in range(_STARTS)):
             raise SamplingError("the model has no usable density near its starting values")
@@ -75,8 +77,11 @@ class Taped:
         status, _, gradient = evaluate(self.compiled, point)
         return status == 0 and bool(gradient.all())
 
-    def _compare(self, model: pm.Model) -> None:
-        theirs = model.compile_logp(mode="FAST_COMPILE")
+    def _compare(self, graphs: Graphs) -> None:
+        model, stable = graphs.model, rewrite_pregrad(clone_replace(graphs.logp))
+        theirs = model.compile_fn(
+            stable, inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
+        )
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
         for seed in range(_COMPARED):
             point = self.compiled.initial_point_func(seed)

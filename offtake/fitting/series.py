@@ -27,9 +27,15 @@ def split_series(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
             yield ", ".join(str(own[dim].item()) for dim in others), own
 
 
+def replicated(parts: dict[str, xr.Dataset]) -> dict[str, xr.DataArray]:
+    """The streams that have replicates, as all of a built-in model's do."""
+    streams = parts.get("observed_data", xr.Dataset()).data_vars
+    return {str(n): v for n, v in streams.items() if n in parts.get("posterior_predictive", ())}
+
+
 def yearly_series(parts: dict[str, xr.Dataset]) -> Iterator[tuple[str, xr.DataArray, xr.DataArray]]:
     """The label, data and replicates of each observed series. A sample is given as a share."""
-    for name, stream in parts["observed_data"].data_vars.items():
+    for name, stream in replicated(parts).items():
         replicates = parts["posterior_predictive"][name].where(stream.notnull())
         if sample := stream.attrs.get("out_of"):
             size, labels = parts["constant_data"][sample], stream.attrs | {"units": "share"}
@@ -37,6 +43,6 @@ def yearly_series(parts: dict[str, xr.Dataset]) -> Iterator[tuple[str, xr.DataAr
                 (stream / size).rename(name).assign_attrs(labels),
                 replicates / size,
             )
-        if "year" in stream.dims:
+        if "year" in stream.dims and stream["year"].dtype.kind in "iuf":
             predicted = dict(split_series(replicates))
             yield from ((label, own, predicted[label]) for label, own in split_series(stream))

@@ -15,6 +15,7 @@ from offtake.common.arrays import Array
 from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population, TakeCase
 from offtake.projections.settings import ProjectionSettings
+from offtake.projections.transitions import Transition
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
 
@@ -51,6 +52,7 @@ class Request[P: ProjectionSettings]:
     seed: int
     withheld: frozenset[str] = frozenset()
     """Groups whose fit was not accepted, and which must not be projected."""
+    transition: Transition | None = None
 
 
 class Model[S: Section, P: ProjectionSettings](ABC):

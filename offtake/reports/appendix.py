@@ -1,5 +1,6 @@
 """The report's record of a fit: its diagnostics, parameters, inputs and assumptions."""
 
+import math
 from collections.abc import Iterator, Mapping
 from textwrap import shorten
 from typing import Any
@@ -15,6 +16,7 @@ _MOST_ROWS, _MOST_LETTERS = 400, 300
 
 
 def diagnostics_grid(fit: Fit) -> Grid:
+    has_stats = "diverging" in fit.tree["sample_stats"]
     header = ["Fit", "Accepted", "Largest R-hat", "Smallest bulk ESS", "Smallest tail ESS"]
     rows = [
         [
@@ -23,8 +25,8 @@ def diagnostics_grid(fit: Fit) -> Grid:
             f"{found.max_rhat:.4f}",
             f"{found.min_ess_bulk:,.0f}",
             f"{found.min_ess_tail:,.0f}",
-            f"{found.divergences} of {found.draws:,}",
-            f"{found.min_bfmi:.2f}",
+            f"{found.divergences} of {found.draws:,}" if has_stats else "not recorded",
+            f"{found.min_bfmi:.2f}" if found.min_bfmi < math.inf else "not recorded",
         ]
         for group, found in fit.diagnostics.items()
     ]
@@ -77,7 +79,7 @@ def inputs_topics(fit: Fit, projection: Mapping[str, Any]) -> list[Topic]:
     stated = record(fit, "assessment")
     sections = {name: stated[name] for name in ("settings", "sampler")} | dict(projection)
     sections["carry_forward"] = stated["carry_forward"]
-    if not fit.diagnostics:
+    if not fit.diagnostics or "lp" not in fit.tree["sample_stats"]:
         sections["sampler"] = {"seed": stated["sampler"]["seed"]}
     settings = [[key, shorten(value, _MOST_LETTERS)] for key, value in flatten(sections)]
     priors = [[name, *texts] for name, texts in record(fit, "priors").items()]

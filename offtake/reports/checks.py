@@ -36,12 +36,24 @@ _CAPTIONS = {
 def sampler_figures(fit: Fit, group: str) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
     """The name, caption and maker of each figure that checks one run of the sampler."""
     parts, estimated = group_of(fit, group), record(fit, "estimated")
-    shown = {name: _scalars(parts[name], estimated) for name in ("posterior", "prior")}
+    shown = {
+        name: _scalars(parts[name], [each for each in estimated if each in parts[name]])
+        for name in ("posterior", "prior")
+        if name in parts
+    }
+    stats = parts["sample_stats"]
+    has_energy = "energy" in stats and "diverging" in stats
     tree = xr.DataTree.from_dict(
-        shown | {"sample_stats": parts["sample_stats"][["energy", "diverging"]]}
+        shown | ({"sample_stats": stats[["energy", "diverging"]]} if has_energy else {})
     )
+    possible = {
+        "ranks": bool(shown["posterior"]),
+        "energy": has_energy,
+        "prior and posterior": bool(shown["posterior"])
+        and set(shown.get("prior", ())) == set(shown["posterior"]),
+    }
     for name, caption in _CAPTIONS.items():
-        if shown["posterior"] or name == "energy":
+        if possible[name]:
             prefix = f"{group}: " if group else ""
             yield (
                 slug(f"{group} check {name}"),
@@ -89,7 +101,8 @@ def _scalars(draws: xr.Dataset, names: list[str]) -> xr.Dataset:
         for turn, at in zip(range(_MOST_PANELS), np.ndindex(values.shape[:-2]), strict=False):
             labels = [str(values[dim].values[i]) for dim, i in zip(values.dims, at, strict=False)]
             title = "\n".join(filter(None, [name, ", ".join(labels).replace("/", "∕")]))
-            elements.append((turn, title, values[at].reset_coords(drop=True)))
+            if values[at].count():
+                elements.append((turn, title, values[at].reset_coords(drop=True)))
     chosen = sorted(elements, key=lambda element: element[0])[:_MOST_PANELS]
     return xr.Dataset({title: values for _, title, values in chosen})
 

@@ -1,10 +1,12 @@
 """Draw charts with Matplotlib, and save them as PNG and SVG."""
 
+import io
 import math
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,10 +46,22 @@ def style() -> Iterator[None]:
         yield
 
 
-def save(figure: Figure, stem: Path, stamp: str) -> bytes:
-    """Write `stem`.png and `stem`.svg, marked with `stamp`, and return the PNG."""
+def stamped(figure: Figure, stamp: str) -> Figure:
     if stamp:
         figure.text(0.995, 0.995, stamp.upper(), ha="right", va="top", size=7.5, color="#8A3B00")
+    # A notebook draws a bare figure only once pyplot has been used.
+    figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    with style(), io.BytesIO() as file:
+        figure.savefig(file, format="png", dpi=100)
+        return file.getvalue()
+
+
+def save(figure: Figure, stem: Path) -> bytes:
+    """Write `stem`.png and `stem`.svg, and return the PNG."""
     options: dict[str, Any] = {
         "png": {"pil_kwargs": {"compress_level": 3}},
         "svg": {"metadata": {"Date": None}},

@@ -11,6 +11,8 @@ from offtake.common.cores import spread
 from offtake.reports import draw
 from offtake.reports.content import Chart
 
+_MANY = 20
+
 
 class Gallery:
     def __init__(self, folder: Path, stamp: str) -> None:
@@ -32,15 +34,25 @@ class Gallery:
     def chart(self, chart: Chart) -> dict[str, str]:
         return self.add(chart.name, chart.caption, partial(draw.draw, chart))
 
+    def figure(self, name: str) -> Figure:
+        with draw.style():
+            return draw.stamped(self._makers[name](), self._stamp)
+
     def draw(self) -> dict[str, bytes]:
         """Save each figure, and return its PNG."""
-        names, images = list(self._makers), {}
-        with progress.bar("Drawing the report", len(names) or None) as update:
-            for name, image in zip(names, spread(self._save, names), strict=True):
+        jobs, images = (
+            [(self._folder.absolute() / name, make) for name, make in self._makers.items()],
+            {},
+        )
+        drawn = spread(partial(_save, self._stamp), jobs, heavy=len(jobs) >= _MANY)
+        with progress.bar("Drawing the report", len(jobs) or None) as update:
+            for name, image in zip(self._makers, drawn, strict=True):
                 images[name] = image
                 update(len(images))
         return images
 
-    def _save(self, name: str) -> bytes:
-        with draw.style():
-            return draw.save(self._makers[name](), self._folder / name, self._stamp)
+
+def _save(stamp: str, job: tuple[Path, Callable[[], Figure]]) -> bytes:
+    stem, make = job
+    with draw.style():
+        return draw.save(draw.stamped(make(), stamp), stem)

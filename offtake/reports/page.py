@@ -10,9 +10,9 @@ import jinja2
 from offtake.reports import appendix
 from offtake.reports.content import Check, Findings, Topic
 from offtake.reports.gallery import Gallery
-from offtake.reports.status import refusals, warnings_of
+from offtake.reports.status import refusals
 from offtake.storage.files import write_text
-from offtake.storage.fit import Fit, record
+from offtake.storage.fit import Fit, record, warnings_of
 
 FILE_NAME = "report.html"
 
@@ -55,6 +55,14 @@ def write_report(
         parts={title: topics for title, topics in parts.items() if topics},
     )
     return gallery.names
+
+
+def figures_of(fit: Fit, history: list[Topic], findings: Findings) -> Gallery:
+    """The report's figures, named and not yet drawn."""
+    gallery = Gallery(Path(), " · ".join(warnings_of(fit)))
+    _shown([*history, *findings.topics], gallery)
+    _checks(fit, gallery)
+    return gallery
 
 
 def write_page(

@@ -1,17 +1,7 @@
 """What every output must say of its fit: a draft, not accepted, or of simulated data."""
 
 from offtake.projections.settings import Objective, ProjectionSettings
-from offtake.storage.fit import Fit, record
-
-
-def warnings_of(fit: Fit) -> list[str]:
-    """The words that every output of this fit must carry."""
-    flags = {
-        "draft": fit.draft,
-        "not accepted": not fit.accepted,
-        "simulated data": record(fit, "assessment")["simulated"],
-    }
-    return [word for word, raised in flags.items() if raised]
+from offtake.storage.fit import Fit
 
 
 def refusals(fit: Fit) -> list[str]:

@@ -14,9 +14,8 @@ from offtake.models import model_of
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.status import warnings_of
 from offtake.reports.summaries import interval
-from offtake.storage.fit import Fit, record, tables_of
+from offtake.storage.fit import Fit, record, tables_of, warnings_of
 from offtake.tables.suspects import SLIP
 
 _MOST_ROWS, _MOST_PANELS = 200, 12

@@ -6,7 +6,10 @@ import pandas as pd
 import xarray as xr
 
 from offtake.assessments.definition import Definition, define
+from offtake.common.words import capital
 from offtake.errors import InputError
+from offtake.fitting.acceptance import Diagnostics
+from offtake.fitting.edits import Edit
 from offtake.fitting.estimation import refit
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
@@ -32,10 +35,49 @@ def redefine(fit: Fit) -> Definition:
     return replace(definition, carried=(carried, record(fit, "carried")))
 
 
-def checklist(fit: Fit, peels: int, drop_streams: bool, scheduler: str | None) -> list[Check]:
+def _acceptance(group: str, found: Diagnostics) -> Check:
+    reason = "; ".join(found.failures) or f"R-hat is at most {found.max_rhat:.3f}"
+    mend = "Nothing else can be checked until it is. Raise draws and target_accept."
+    verdict: Verdict = "pass" if found.accepted else "fail"
+    return Check("Accepted", group, "", verdict, f"{capital(reason)}.", mend)
+
+
+def _no_refits(reason: str, remedy: str) -> Check:
+    return Check(
+        "Refits", "", "", "warn", f"No peel or dropped stream was tried: {reason}.", remedy
+    )
+
+
+def _of_own(fit: Fit) -> list[Check]:
+    """As many as its groups allow."""
+    checks = [_acceptance("", fit.diagnostics[""])]
+    if not fit.accepted:
+        return checks
+    checks += [*residuals.predictive_checks(fit, ""), *residuals.runs_checks(fit, "")]
+    if "log_likelihood" in fit.tree.children:
+        scalars = {n: fit.draws[n] for n in record(fit, "estimated") if fit.draws[n].ndim == 2}
+        if scalars and "log_prior" in fit.tree.children:
+            checks.append(influence.power_check(fit, "", scalars))
+        checks.append(influence.loo_check(fit, ""))
+    mend = "Fit it to fewer years yourself, and compare."
+    return [*checks, _no_refits("a model of your own is not saved with its fit", mend)]
+
+
+def checklist(
+    fit: Fit, peels: int, drop_streams: bool, scheduler: str | None, edit: Edit | None = None
+) -> list[Check]:
     if not fit.diagnostics:
         raise InputError("This analysis works from given rates. There is no fit to diagnose.")
-    definition = redefine(fit)
+    edited, checks = fit.tree.attrs.get("edited"), []
+    if edit and edit.summary() != edited:
+        raise InputError(f"edit: the fit changed {edited or 'nothing'}. Give the same, or none.")
+    if fit.tree.attrs["model"] == "own":
+        return _of_own(fit)
+    if edited and not edit:
+        peels, drop_streams = 0, False
+        mend = "Call offtake.diagnose with the same edit."
+        checks.append(_no_refits("a script changed this model", mend))
+    definition = redefine(fit).edited(edit)
     model = definition.model
     assert isinstance(model, FittedModel)
     sound = [group for group, found in fit.diagnostics.items() if found.accepted]
@@ -45,14 +87,8 @@ def checklist(fit: Fit, peels: int, drop_streams: bool, scheduler: str | None) -
     again = refit(variants | {f"without {label}": v for label, v in fewer.items()}, scheduler)
     peeled = dict(zip(years, again, strict=False))
 
-    checks = []
     for group, found in fit.diagnostics.items():
-        reason = "; ".join(found.failures) or f"R-hat is at most {found.max_rhat:.3f}"
-        mend = "Nothing else can be checked until it is. Raise draws and target_accept."
-        verdict: Verdict = "pass" if found.accepted else "fail"
-        checks.append(
-            Check("Accepted", group, "", verdict, f"{reason[0].upper()}{reason[1:]}.", mend)
-        )
+        checks.append(_acceptance(group, found))
         if found.accepted:
             checks += residuals.predictive_checks(fit, group)
             checks += residuals.runs_checks(fit, group)
@@ -62,4 +98,4 @@ def checklist(fit: Fit, peels: int, drop_streams: bool, scheduler: str | None) -
             checks.append(influence.power_check(fit, group, streams.headline(fit, group, model)))
             checks.append(influence.loo_check(fit, group))
     checks += streams.dropped(fit, dict(zip(fewer, again[len(years) :], strict=True)), model)
-    return sorted(checks, key=lambda check: list(fit.diagnostics).index(check.group))
+    return sorted(checks, key=lambda check: ["", *fit.diagnostics].index(check.group))

@@ -15,7 +15,8 @@ from offtake.reports.content import Check, Verdict
 from offtake.storage.fit import Fit, record
 
 PARETO_LIMIT = 0.7
-_SENSITIVE, _DOMINATED = 0.1, 0.25
+_SENSITIVE, _DOMINATED = 0.05, 0.25
+"""The first is ArviZ's threshold (Kallioinen et al. 2024)."""
 _UNMOVED = 0.9
 
 
@@ -27,6 +28,8 @@ def _priors(
     for name in record(fit, "estimated"):
         # Where regions are pooled, the prior is on their centre.
         saved = f"{name}_centre" if f"{name}_centre" in posterior else name
+        if name not in stated:
+            continue
         after, before = posterior[saved], parts["prior"][saved]
         for own, prior in distributions(stated[name]).items():
             if own in ("", group):
@@ -73,30 +76,37 @@ def power_check(fit: Fit, group: str, headline: Mapping[str, xr.DataArray]) -> C
     from arviz_stats import psense
 
     parts = group_of(fit, group)
-    priors = list(_priors(fit, parts, group))
-    densities = {
-        name: draws.copy(data=prior.scipy().logpdf(draws)) for name, prior, draws, _ in priors
-    }
     tree = xr.DataTree.from_dict(
         {
             "posterior": xr.Dataset(
                 {label: (("chain", "draw"), np.squeeze(v.values)) for label, v in headline.items()}
             ),
-            "log_prior": xr.Dataset(densities),
+            "log_prior": parts.get("log_prior", xr.Dataset()),
+            "log_likelihood": _pointwise(parts["log_likelihood"]).to_dataset(name="all"),
         }
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = psense(tree, group="prior") if priors else {}
-    scores = {label: float(np.nan_to_num(found[label])) for label in headline if label in found}
-    most = max(scores.values(), default=0)
+    with warnings.catch_warnings(action="ignore"):
+        found = [
+            psense(tree, group=each) for each in ("prior", "likelihood") if "log_prior" in parts
+        ]
+    scores = {
+        label: [float(np.nan_to_num(each[label])) for each in found] for label in headline if found
+    }
+    most = max((prior for prior, _ in scores.values()), default=0)
+    reason = "Sensitivity to the weight of the priors / of the data: "
+    reason += listed(f"{k} {prior:.2f} / {data:.2f}" for k, (prior, data) in scores.items())
+    reason += f" (limit {_SENSITIVE})."
+    for kind, by_data in {"Priors and data may conflict on": True, "The priors set": False}.items():
+        names = [
+            k for k, (p, d) in scores.items() if p >= _SENSITIVE and (d >= _SENSITIVE) == by_data
+        ]
+        reason += f" {kind} {listed(names)}." if names else ""
     return Check(
         "Power scaling",
         group,
         "",
-        "fail" if most > _DOMINATED else "warn" if most > _SENSITIVE else "pass",
-        f"Sensitivity to the priors' weight: {listed(f'{k} {v:.2f}' for k, v in scores.items())} "
-        f"(limit {_SENSITIVE}).",
+        "fail" if most > _DOMINATED else "warn" if most >= _SENSITIVE else "pass",
+        reason,
         "These results lean on the priors. Justify each, or refit with wider ones and compare.",
     )
 

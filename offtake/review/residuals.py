@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import special, stats
 
 from offtake.common.arrays import Array
-from offtake.fitting.series import group_of, yearly_series
+from offtake.fitting.series import group_of, replicated, yearly_series
 from offtake.reports.content import Check, Verdict
 from offtake.storage.fit import Fit
 
@@ -22,9 +22,9 @@ def verdict(chance: float) -> Verdict:
 
 def predictive_checks(fit: Fit, group: str) -> Iterator[Check]:
     parts = group_of(fit, group)
-    for name, stream in parts["observed_data"].data_vars.items():
+    for name, stream in replicated(parts).items():
         if name in parts.get("discrepancy", ()):
-            observed, replicated = parts["discrepancy"][name].transpose("data", ...).values
+            observed, again = parts["discrepancy"][name].transpose("data", ...).values
         elif stream.count():
             seen = stream.notnull().values
             replicates = (
@@ -33,16 +33,16 @@ def predictive_checks(fit: Fit, group: str) -> Iterator[Check]:
             # Normal scores of ranks put counts, shares and skewed indices on one scale.
             ranks = stats.rankdata(np.vstack([stream.values[seen], replicates]), axis=0)
             distances = (special.ndtri((ranks - 0.5) / len(ranks)) ** 2).mean(axis=1)
-            observed, replicated = distances[:1], distances[1:]
+            observed, again = distances[:1], distances[1:]
         else:
             continue
-        chance = float(np.mean(replicated >= observed))
+        chance = float(np.mean(again >= observed))
         yield Check(
             "Predictive fit",
             group,
             stream.attrs["long_name"],
             verdict(chance),
-            f"The data stray {observed.mean() / replicated.mean():.2f} times as far as the "
+            f"The data stray {observed.mean() / again.mean():.2f} times as far as the "
             f"model's replicates (p = {chance:.3f}).",
             "Allow more error in this stream, and look for outliers or understated errors.",
         )

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import LOWER, UPPER
-from offtake.errors import InputError
+from offtake.common.inline import as_html
+from offtake.errors import InputError, suggest
 from offtake.fitting.acceptance import Diagnostics
 from offtake.storage.files import replacing
+from offtake.storage.gaps import only_observed, with_gaps, without_gaps
+from offtake.storage.log_prior import add_log_prior
 from offtake.storage.migrations import FORMAT_VERSION, migrate
 
 FILE_NAME = "fit.nc"
@@ -36,7 +39,7 @@ class Fit:
     """
 
     tree: xr.DataTree
-    """The draws and data, in the groups that ArviZ expects."""
+    """The draws and data, with each stream on its grid of years. For ArviZ, use `to_arviz`."""
 
     def _record(self, name: str) -> Any:
         return json.loads(self.tree.attrs[name])
@@ -84,28 +87,82 @@ class Fit:
             summary = [flat.mean(-1), flat.std(-1), *np.quantile(flat, [*_QUANTILES.values()], -1)]
             for at in np.ndindex(flat.shape[:-1]):
                 labels = {dim: values[dim].values[i] for dim, i in zip(dims, at, strict=True)}
-                year = labels.pop("year", None)
+                is_year = "year" in labels and values["year"].dtype.kind in "iu"
+                year = labels.pop("year") if is_year else None
                 if not np.isnan(summary[0][at]):
                     group = " / ".join(str(label) for label in labels.values() if label != "")
                     rows.append([name, group, year, *(float(each[at]) for each in summary)])
         columns = ["quantity", "group", "year", "mean", "sd", *_QUANTILES]
         return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
 
+    def to_arviz(self, group: str | None = None) -> xr.DataTree:
+        """The tree for ArviZ, in which a stream holds only the cells that were seen.
+
+        `group` cuts it down to one region, where regions were fitted apart.
+        """
+        groups, dim = _groups(self.tree), self.tree.attrs["split_dim"]
+        if group is not None:
+            if group not in (known := list(map(str, self.draws[dim].values)) if dim else []):
+                hint = suggest(group, known) if dim else "It was fitted as a whole: name none."
+                raise InputError(f"This fit has no group '{group}' of its own. {hint}")
+            groups = {
+                name: each.sel({dim: group}, drop=True) if dim in each.dims else each
+                for name, each in groups.items()
+            }
+        return _tree(only_observed(groups), self.tree.attrs)
+
+    def _repr_html_(self) -> str:
+        runs = [
+            {"group": g, "accepted": d.accepted, **asdict(d)} for g, d in self.diagnostics.items()
+        ]
+        constant = self.estimates[self.estimates["year"].isna()].drop(columns="year")
+        tables = {"Convergence": pd.DataFrame(runs), "Yearly values are in `estimates`": constant}
+        return as_html(title_of(self), self.notes, (e for e in tables.items() if len(e[1])))
+
+    def __repr__(self) -> str:
+        return f"<offtake.Fit: {title_of(self)}>"
+
     def save(self, path: str | Path) -> None:
         """Write the fit to the file `path`."""
+        tree = _tree(without_gaps(_groups(self.tree)), self.tree.attrs)
         with replacing(Path(path)) as scratch:
             # Replicated counts are mostly zeros. Draws do not pack, and would only be slow.
             packed = {
                 f"/{group}": {name: {"zlib": True, "complevel": 1} for name in node.data_vars}
-                for group, node in self.tree.children.items()
+                for group, node in tree.children.items()
                 if group.endswith("_predictive") and "discrepancy" in self.tree.children
             }
-            self.tree.to_netcdf(scratch, engine="h5netcdf", encoding=packed)
+            tree.to_netcdf(scratch, engine="h5netcdf", encoding=packed)
+
+
+def _groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
+    return {name: node.to_dataset() for name, node in tree.children.items()}
+
+
+def _tree(groups: Mapping[str, xr.Dataset], attrs: Mapping[Any, Any]) -> xr.DataTree:
+    tree = xr.DataTree.from_dict(dict(groups))
+    tree.attrs = dict(attrs)
+    return tree
 
 
 def record(fit: Fit, name: str) -> Any:
     """One of the JSON attributes at the root of the file."""
     return fit._record(name)
+
+
+def warnings_of(fit: Fit) -> list[str]:
+    """The words that every output of this fit must carry."""
+    flags = {
+        "draft": fit.draft,
+        "not accepted": not fit.accepted,
+        "simulated data": record(fit, "assessment")["simulated"],
+    }
+    return [word for word, raised in flags.items() if raised]
+
+
+def title_of(fit: Fit) -> str:
+    marks = (f"[{word.upper()}]" for word in warnings_of(fit))
+    return " ".join([record(fit, "assessment")["title"], *marks])
 
 
 def as_group(table: pd.DataFrame) -> xr.Dataset:
@@ -134,10 +191,16 @@ def tables_of(fit: Fit) -> dict[str, pd.DataFrame]:
 
 def assemble(groups: Mapping[str, xr.Dataset], plain: Mapping[str, Any], **records: Any) -> Fit:
     """A fit from its groups. netCDF attributes are strings or numbers, so records are JSON."""
-    tree = xr.DataTree.from_dict(dict(groups))
-    tree.attrs = {"offtake_format": FORMAT_VERSION, **plain}
+    tree = _tree(groups, {"offtake_format": FORMAT_VERSION, **plain})
     tree.attrs |= {name: json.dumps(value, ensure_ascii=False) for name, value in records.items()}
+    add_log_prior(tree)
     return Fit(tree)
+
+
+def amended(fit: Fit, **records: Any) -> Fit:
+    """With these of its JSON attributes replaced."""
+    texts = {name: json.dumps(value, ensure_ascii=False) for name, value in records.items()}
+    return Fit(_tree(_groups(fit.tree), fit.tree.attrs | texts))
 
 
 def load(path: str | Path) -> Fit:
@@ -177,7 +240,7 @@ def load(path: str | Path) -> Fit:
                     f"{path}: it is in format {version}, and this offtake reads up to format "
                     f"{FORMAT_VERSION}. Upgrade offtake."
                 )
-            fit = Fit(tree.load())
+            fit = Fit(_tree(with_gaps(_groups(tree.load())), tree.attrs))
         migrate(fit.tree)
         _ = fit.diagnostics, fit.draws, fit.data, fit.notes, fit.draft, record(fit, "assessment")
     except InputError:

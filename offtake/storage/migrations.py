@@ -5,12 +5,15 @@ from typing import Any
 
 import xarray as xr
 
+from offtake.storage.log_prior import add_log_prior
+
 FORMAT_VERSION = 2
 
 
 def migrate(tree: xr.DataTree) -> None:
     if tree.attrs["offtake_format"] == 1:
         _from_1(tree)
+        add_log_prior(tree)
 
 
 def _from_1(tree: xr.DataTree) -> None:

@@ -11,9 +11,9 @@ import pandas as pd
 from offtake.advice.decision import Decision
 from offtake.fitting.acceptance import Diagnostics
 from offtake.reports.content import Check, Findings
-from offtake.reports.status import refusals, warnings_of
+from offtake.reports.status import refusals
 from offtake.storage.files import write_text
-from offtake.storage.fit import Fit, record
+from offtake.storage.fit import Fit, record, warnings_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -208,5 +208,7 @@ def evaluate(compiled: CompiledPyMCModel, point: Array) -> tuple[int, float, Arr
     density = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
     arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
     addresses = (array.ctypes.data for array in arrays)
-    status = density(compiled.compiled_logp_func.address)(len(point), *addresses, compiled.user_data.ctypes.data)
+    status = density(compiled.compiled_logp_func.address)(
+        len(point), *addresses, compiled.user_data.ctypes.data
+    )
     return status, arrays[2][0], arrays[1]

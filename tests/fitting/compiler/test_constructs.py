@@ -82,7 +82,9 @@ ON_THE_TAPE = {
     "Categorical": seen(pm.Categorical, [0, 2, 2], logit_p=same),
     "OrderedLogistic": seen(pm.OrderedLogistic, [0, 2, 1], eta=same, cutpoints=REAL[:2]),
     "NormalMixture": seen(pm.NormalMixture, REAL, w=SHARES, mu=same, sigma=exp),
-    "Censored": seen(pm.Censored, [0, 1.0, 2], dist=lambda x: pm.Normal.dist(x, exp(x)), lower=0, upper=2),
+    "Censored": seen(
+        pm.Censored, [0, 1.0, 2], dist=lambda x: pm.Normal.dist(x, exp(x)), lower=0, upper=2
+    ),
     "ZeroSumNormal": unknown(pm.ZeroSumNormal, shape=3),
     "Dirichlet": unknown(pm.Dirichlet, a=POSITIVE),
     "HalfStudentT": unknown(pm.HalfStudentT, nu=4, sigma=1),
@@ -91,7 +93,9 @@ ON_THE_TAPE = {
     "InverseGamma": unknown(pm.InverseGamma, alpha=3, beta=2),
     "a truncated unknown": unknown(pm.TruncatedNormal, mu=1, sigma=2, lower=0),
     "GaussianRandomWalk": unknown(pm.GaussianRandomWalk, init_dist=pm.Normal.dist(), steps=4),
-    "ordered": unknown(pm.Normal, transform=pm.distributions.transforms.ordered, initval=REAL, mu=REAL),
+    "ordered": unknown(
+        pm.Normal, transform=pm.distributions.transforms.ordered, initval=REAL, mu=REAL
+    ),
     "an integer joined": mean(lambda x: pt.concatenate([[12], x]).prod()),
     "an integer stacked": mean(lambda x: pt.stack([x[0], 3, x[1]]).prod()),
     "an integer set": mean(lambda x: x[1].set(5).prod()),
@@ -214,5 +218,5 @@ def test_random_graphs(seed, monkeypatch):
         monkeypatch.setattr("offtake.fitting.compiler.native._WIDE_BLOCK", 0)
     program = Traced({x: (8,)}, [total]).program
     _, ours, our_gradient = native(program, point)
-    assert [ours, program(point[None]).item()] == pytest.approx([value] * 2, rel=1e-9)
+    assert [ours, program(point[None]).item()] == pytest.approx([float(value)] * 2, rel=1e-9)
     np.testing.assert_allclose(our_gradient, gradient, rtol=1e-6, atol=1e-8)

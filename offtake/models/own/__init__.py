@@ -1,0 +1,1 @@
+"""A modeller's own draws, projected by their own transition."""

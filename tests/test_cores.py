@@ -1,0 +1,42 @@
+"""Where there is no safe fork, as on Windows and macOS, work goes to fresh processes."""
+
+import os
+import subprocess
+import sys
+
+import loky
+import pytest
+
+import offtake
+from offtake.common import cores
+
+pytestmark = pytest.mark.skipif(loky.cpu_count() < 2, reason="there is one core")
+SCRIPT = """
+import os
+from offtake.common import cores
+cores._CAN_FORK = False
+print("started")
+print(os.getpid() not in cores.spread(lambda _: os.getpid(), range(4), heavy=True))
+"""
+
+
+def test_a_script_with_no_main_guard_runs_once(tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["started", "True"]
+
+
+def test_light_work_stays_here(monkeypatch):
+    monkeypatch.setattr(cores, "_CAN_FORK", False)
+    assert set(cores.spread(lambda _: os.getpid(), range(4))) == {os.getpid()}
+
+
+@pytest.mark.slow
+def test_spawned_workers_give_the_same_advice_and_figures(example_run, tmp_path, monkeypatch):
+    result, folder = example_run("ptarmigan")
+    monkeypatch.setattr(cores, "_CAN_FORK", False)
+    result.fit.save(tmp_path / "fit.nc")
+    assert offtake.project(tmp_path).scenarios.equals(result.scenarios)
+    offtake.report(tmp_path)
+    ours, theirs = (each / "figures" / "overview.png" for each in (tmp_path, folder))
+    assert ours.read_bytes() == theirs.read_bytes()
