@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import tempfile
 import time
@@ -40,7 +41,10 @@ def run(
     warm_up: int,
     draws: int,
     thin: int,
+    keep: Path | None = None,
 ) -> Chains:
+    """`keep` is a folder in which to leave the coda files."""
+
     def chain(number: int) -> dict[str, np.ndarray]:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -54,6 +58,9 @@ def run(
             done = subprocess.run(["jags", "run"], cwd=folder, capture_output=True, text=True)
             if not (folder / "CODAchain1.txt").exists():
                 raise RuntimeError(done.stdout + done.stderr)
+            if keep:
+                shutil.copy(folder / "CODAindex.txt", keep)
+                shutil.copy(folder / "CODAchain1.txt", keep / f"CODAchain{number + 1}.txt")
             values = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(-1, draws)
             index = (folder / "CODAindex.txt").read_text().splitlines()
         names = np.array([line.split()[0].partition("[")[0] for line in index])

@@ -56,7 +56,7 @@ def _ours(defined: Definition, data: xr.Dataset, names: list[str]) -> jags.Chain
     return jags.Chains(draws[names].squeeze(), *seconds)
 
 
-def seasonal(region: str = "East", thin: int = 40) -> Pair:
+def seasonal(region: str = "East", thin: int = 40, keep: Path | None = None) -> Pair:
     defined = define("ptarmigan")
     one = defined.data.sel(region=region)
     given: dict[str, Any] = {"years": one.sizes["year"] - 1, "typical": one["typical_spring"]}
@@ -70,7 +70,7 @@ def seasonal(region: str = "East", thin: int = 40) -> Pair:
     start = {"hunting_intensity": 0.3, "density_dependence": 0.5, "reproduction_sd": 0.2}
     start |= {"juvenile_winter_survival": 0.4, "adult_seasonal_survival": 0.8}
     ours = _ours(defined, defined.data.sel(region=[region]), names)
-    return Pair(ours, jags.run("seasonal_ipm.jags", given, start, names, 3000, 1000, thin))
+    return Pair(ours, jags.run("seasonal_ipm.jags", given, start, names, 3000, 1000, thin, keep))
 
 
 def westman_file() -> dict[str, Any]:

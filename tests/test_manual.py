@@ -1,6 +1,7 @@
 """What the README, the docs and the notebooks show, run as it is written."""
 
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
@@ -65,3 +66,8 @@ def test_notebooks_are_stored_bare_and_run(path):
     book = nbformat.read(path, 4)
     assert not any(cell.get("outputs") for cell in book.cells)
     assert NotebookClient(book, timeout=300).execute().cells[-1]["outputs"]
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    script = runpy.run_path(ROOT / "scripts" / "api_reference.py")
+    assert script["PAGE"].read_text("utf-8") == script["page"]()
