@@ -47,13 +47,13 @@ class Transition:
     --------
     >>> import numpy as np
     >>> import offtake
-    >>> growth = np.random.default_rng(1).normal(1.25, 0.01, (4, 1000))
+    >>> growth = np.random.default_rng(1).normal(1.05, 0.01, (4, 1000))
     >>> fit = offtake.import_draws({"growth": growth}, simulated=True)
     >>> year = offtake.Transition(
     ...     lambda n, rate, draws, rng: n * (1 - rate) * draws["growth"], lambda draws: 500, 2025
     ... )
-    >>> round(offtake.project(fit, transition=year).decisions["amount"].item(), 1)
-    0.2
+    >>> round(offtake.project(fit, transition=year).decisions["amount"].item(), 2)
+    0.05
     """
 
     step: Callable[[Array, Array, Draws, np.random.Generator], Any]
