@@ -16,6 +16,8 @@ from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
 from offtake.fitting.families import Family, Tensor
 
+UNCOMPILED = pytensor.compile.Mode("py", "fast_compile")
+"""For what runs only a few times. PyTensor's FAST_COMPILE would still call a C compiler."""
 _FAMILIES = {
     "normal": pm.Normal,
     "half_normal": pm.HalfNormal,

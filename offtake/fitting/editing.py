@@ -12,7 +12,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from offtake.common.arrays import Array
 from offtake.common.words import listed
 from offtake.errors import InputError, refuse, suggest
-from offtake.fitting.builder import Builder
+from offtake.fitting.builder import UNCOMPILED, Builder
 from offtake.fitting.edits import Edit
 from offtake.fitting.families import Family, Tensor
 
@@ -76,7 +76,7 @@ def _replacer(name: str, make: Callable[..., Any]) -> Callable[[Family], Family]
             *parameters, size = given
             spread = [pt.as_tensor(np.broadcast_to(each, size)) for each in parameters]
             seed = int(rng.integers(2**32))
-            return np.broadcast_to(pm.draw(make(*spread), 1, seed, mode="FAST_COMPILE"), size)
+            return np.broadcast_to(pm.draw(make(*spread), 1, seed, mode=UNCOMPILED), size)
 
         return Family(logp, draw)
 
@@ -91,4 +91,4 @@ def written(name: str, given: Any) -> str:
 
 
 def log_density(given: Any, draws: Array) -> Array:
-    return np.asarray(pm.logp(given, draws).eval(mode="FAST_COMPILE"))
+    return np.asarray(pm.logp(given, draws).eval(mode=UNCOMPILED))

@@ -15,6 +15,7 @@ from pytensor.graph import clone_replace
 from offtake.common.arrays import Array
 from offtake.common.words import listed
 from offtake.errors import InputError, SamplingError
+from offtake.fitting.builder import UNCOMPILED
 from offtake.fitting.compiler.native import evaluate, for_nutpie
 from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced
@@ -80,7 +81,7 @@ class Taped:
     def _compare(self, graphs: Graphs) -> None:
         model, stable = graphs.model, rewrite_pregrad(clone_replace(graphs.logp))
         theirs = model.compile_fn(
-            stable, inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
+            stable, inputs=model.value_vars, mode=UNCOMPILED, on_unused_input="ignore"
         )
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
         for seed in range(_COMPARED):

@@ -8,6 +8,7 @@ import pytest
 
 import offtake
 from offtake.fitting import routes
+from offtake.fitting.builder import UNCOMPILED
 from offtake.fitting.compiler import elementwise
 from offtake.fitting.compiler.native import evaluate
 from offtake.fitting.compiler.tape import UnsupportedError
@@ -134,7 +135,7 @@ def assert_as_pytensor(model, kind):
     assert isinstance(ready, kind)
     logp = pm.pytensorf.rewrite_pregrad(model.logp())
     slopes = pt.concatenate([g.ravel() for g in pt.grad(logp, model.value_vars)])
-    theirs = pm.compile(model.value_vars, [logp, slopes], mode="FAST_COMPILE")
+    theirs = pm.compile(model.value_vars, [logp, slopes], mode=UNCOMPILED)
     shapes = [each.shape for each in model.initial_point().values()]
     for seed in range(3):
         point = ready.compiled.initial_point_func(seed)
@@ -212,7 +213,7 @@ def test_random_graphs(seed, monkeypatch):
     for _ in range(10):
         made.append(STEPS[rng.integers(len(STEPS))](made[-1], made[rng.integers(len(made) - 1)]))
     total, point = made[-1] @ rng.normal(size=4) + (x**2).sum(), rng.normal(size=8)
-    value, gradient = pytensor.function([x], [total, pt.grad(total, x)], "FAST_COMPILE")(point)
+    value, gradient = pytensor.function([x], [total, pt.grad(total, x)], UNCOMPILED)(point)
     if seed % 2:
         monkeypatch.setattr("offtake.fitting.compiler.native._CACHED_STEPS", 0)
         monkeypatch.setattr("offtake.fitting.compiler.native._WIDE_BLOCK", 0)
