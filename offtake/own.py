@@ -127,7 +127,7 @@ def fit_model(
         others, notes = outside.predictions(model, run.posterior, definition.sampler.seed)
     names = [variable.name for variable in model.free_RVs]
     fit = _as_fit(definition, run, others, names, [*run.notes, *notes])
-    priors = {v.name: [v.str_repr().partition(" ~ ")[2], ""] for v in model.free_RVs}
+    priors = {v.name: [outside.written(v), ""] for v in model.free_RVs}
     return _saved(amended(fit, priors=priors), out, force)
 
 

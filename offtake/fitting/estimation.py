@@ -131,8 +131,9 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
     own = any(p.is_estimated and p != usual[name] for name, p in definition.priors.items())
     if own and (wild := _not_finite(groups["prior"])):
         notes.append(
-            f"{wild} of the prior's draws are too extreme to compute with. The fit does not use "
-            "them, but so vague a prior says more than is meant: narrow it."
+            f"{wild} of the prior's draws are too extreme to compute with, as when the recorded "
+            "harvest would wipe a population out. The fit does not use them. If a prior of yours "
+            "is very vague, it may say more than is meant."
         )
     notes += model.review(groups["posterior"], data)
     diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}

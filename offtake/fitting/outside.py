@@ -49,6 +49,11 @@ def sampled(model: "pm.Model", settings: SamplerSettings) -> Run:
     return Sampler(builder).fit(xr.Dataset(), {}, settings)
 
 
+def written(variable: Any) -> str:
+    """Its prior, as PyMC prints it. PyMC has no words for the cells that it imputes."""
+    return str(variable.str_repr()).partition(" ~ ")[2] if hasattr(variable, "str_repr") else ""
+
+
 def predictions(
     model: "pm.Model", posterior: xr.Dataset, seed: int
 ) -> tuple[dict[str, xr.Dataset], list[str]]:

@@ -57,7 +57,8 @@ def _of_own(fit: Fit) -> list[Check]:
     if "log_likelihood" in fit.tree.children:
         scalars = {n: fit.draws[n] for n in record(fit, "estimated") if fit.draws[n].ndim == 2}
         if scalars and "log_prior" in fit.tree.children:
-            checks.append(influence.power_check(fit, "", scalars))
+            # An array may be of random effects, whose standard normal is no prior belief.
+            checks.append(influence.power_check(fit, "", scalars, list(scalars)))
         checks.append(influence.loo_check(fit, ""))
     mend = "Fit it to fewer years yourself, and compare."
     return [*checks, _no_refits("a model of your own is not saved with its fit", mend)]

@@ -72,7 +72,10 @@ def _pointwise(log_likelihood: xr.Dataset) -> xr.DataArray:
     )
 
 
-def power_check(fit: Fit, group: str, headline: Mapping[str, xr.DataArray]) -> Check:
+def power_check(
+    fit: Fit, group: str, headline: Mapping[str, xr.DataArray], scaled: list[str] | None = None
+) -> Check:
+    """`scaled` names the priors whose weight is changed, if not all."""
     from arviz_stats import psense
 
     parts = group_of(fit, group)
@@ -81,7 +84,9 @@ def power_check(fit: Fit, group: str, headline: Mapping[str, xr.DataArray]) -> C
             "posterior": xr.Dataset(
                 {label: (("chain", "draw"), np.squeeze(v.values)) for label, v in headline.items()}
             ),
-            "log_prior": parts.get("log_prior", xr.Dataset()),
+            "log_prior": parts["log_prior"][scaled]
+            if scaled
+            else parts.get("log_prior", xr.Dataset()),
             "log_likelihood": _pointwise(parts["log_likelihood"]).to_dataset(name="all"),
         }
     )

@@ -16,7 +16,7 @@ from offtake.tables.cells import decode, read_bytes
 
 _COUNTERS = {".iteration", ".draw", "iteration", "iter", "draw", "sample", "Unnamed: 0"}
 _STATS = {"divergent__": "diverging", "energy__": "energy"}
-_ELEMENT = re.compile(r"(.+?)(?:\[([\d, ]+)\]|((?:\.\d+)+)\.?)")
+_ELEMENT = re.compile(r"(.+?)(?:\[([\d, ]+)\]|((?:\.+\d+)+)\.?)")
 
 
 def read_draws(paths: Sequence[Path]) -> tuple[xr.Dataset, xr.Dataset]:

@@ -117,7 +117,7 @@ def as_stan(folder):
 
 
 def as_r_table(folder):
-    frames = [each.assign(chain=at) for at, each in enumerate(chains(["N[1]", "N[2]", "N[3]"]))]
+    frames = [each.assign(chain=at) for at, each in enumerate(chains(["N.1.", "N.2.", "N.3."]))]
     pd.concat(frames).iloc[:, ::-1].to_csv(folder / "samples.csv", sep=";", decimal=",")
 
 
@@ -144,6 +144,8 @@ def test_a_model_of_ones_own_has_its_conjugate_posterior(route, tmp_path):
         if route == "fallback":
             pm.Deterministic("ordered", pt.sort(survival))
         pm.Binomial("seen", 40, survival[0], observed=[31, 29, 33])
+        if route == "tape":
+            pm.Normal("weighed", survival[1], 1, observed=np.array([0.4, np.nan, 0.7]))
     sampler = {"backend": "pytensor"} if route == "forced" else {}
     offtake.fit_model(model, tmp_path, simulated=True, sampler=sampler)
     fit, exact = offtake.load(tmp_path), stats.beta(2 + 93, 3 + 27)

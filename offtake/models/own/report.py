@@ -16,10 +16,10 @@ def findings(fit: Fit, settings: Section, appraisals: list[Appraisal]) -> Findin
     if not appraisals:
         return Findings(notes=["There is no advice until this fit is projected with a transition."])
     unit = appraisals[0].background.attrs["unit"]
-    abundance = "animals" if unit == "individuals" else f"{unit} of stock"
-    found = outlook(appraisals, Vocabulary(abundance, "the harvestable animals", unit))
+    found = outlook(appraisals, Vocabulary("numbers", "the harvestable animals", unit))
     found.cautions.append(
-        "The model and its yearly transition are the modeller's own. It was not tested whether "
+        "The model and its yearly transition are the modeller's own. The advice does not test "
+        "whether "
         "recent years differ from the rest, whether the priors give the answer, or whether the "
         "harvest lies beyond any on record."
     )
