@@ -1,7 +1,8 @@
 """Data streams as ArviZ needs them, and back.
 
-ArviZ takes every cell for an observation. So a stream with gaps is stored as a list of the cells
-that were seen, and its other cells are set aside in a group of their own.
+ArviZ takes every cell for an observation, and some of its plots take only one dimension. So a
+stream with gaps, or with more dimensions, is stored as a list of the cells that were seen,
+and its other cells are set aside in a group of their own.
 """
 
 import json
@@ -31,12 +32,16 @@ def without_gaps(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         aside.attrs["order"] = json.dumps(list(whole.data_vars))
         for name, values in whole.data_vars.items():
             mask = seen[str(name)]
-            if not mask.all():
+            if group != "log_likelihood":
+                mask = _by_cell(mask, groups["observed_data"][name], replicates.get(name))
+            if mask.ndim > 1 or not mask.all():
                 aside[f"{name}_seen"] = mask.astype("int8").assign_attrs(
                     dims=json.dumps(values.dims)
                 )
                 aside[name] = _listed(values, ~mask, f"{name}_gap").reset_coords(drop=True)
                 values = _listed(values, mask, f"{name}_obs")
+                # Power scaling joins the streams' log-likelihoods, and fails on their labels.
+                values = values.reset_coords(drop=True) if group == "log_likelihood" else values
             if name in counts and group != "log_likelihood" and _is_whole(values.values):
                 # ArviZ knows a count by its type.
                 values = values.astype(int).assign_attrs(held_as=str(values.dtype))
@@ -61,6 +66,16 @@ def _seen(name: str, groups: dict[str, xr.Dataset]) -> xr.DataArray:
         if set(scores.dims[2:]) == set(seen.dims):
             seen &= (scores.fillna(0) != 0).any(("chain", "draw"))
     return seen.drop_attrs()
+
+
+def _by_cell(
+    seen: xr.DataArray, observed: xr.DataArray, replicates: xr.DataArray | None
+) -> xr.DataArray:
+    """Where an observation is a vector of counts, the cells that can hold any."""
+    if seen.ndim == observed.ndim:
+        return seen
+    used = observed != 0 if replicates is None else (replicates != 0).any(("chain", "draw"))
+    return (seen & (used | (observed != 0))).transpose(*observed.dims).drop_attrs()
 
 
 def _listed(values: xr.DataArray, chosen: xr.DataArray, dim: str) -> xr.DataArray:
