@@ -9,8 +9,6 @@ import nutpie
 import pymc as pm
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
-from pymc.pytensorf import rewrite_pregrad
-from pytensor.graph import clone_replace
 
 from offtake.common.arrays import Array
 from offtake.common.words import listed
@@ -18,7 +16,7 @@ from offtake.errors import InputError, SamplingError
 from offtake.fitting.builder import UNCOMPILED
 from offtake.fitting.compiler.native import evaluate, for_nutpie
 from offtake.fitting.compiler.tape import UnsupportedError
-from offtake.fitting.compiler.tracing import Traced
+from offtake.fitting.compiler.tracing import Traced, stabilised
 
 _JITTER, _STARTS, _COMPARED = 0.5, 50, 3
 
@@ -31,6 +29,14 @@ def refuse_discrete(model: pm.Model) -> None:
         )
     if not model.free_RVs:
         raise InputError("The model has nothing to estimate. Give a parameter a distribution.")
+
+
+def _require_a_start(compiled: Any) -> None:
+    """When nutpie fails to start, its other threads run on, and crash as Python exits."""
+    tried = (evaluate(compiled, compiled.initial_point_func(seed)) for seed in range(_STARTS))
+    # It takes its first scales from the gradient, so no part of that may be 0.
+    if not any(status == 0 and gradient.all() for status, _, gradient in tried):
+        raise SamplingError("the model has no usable density near its starting values")
 
 
 class Graphs:
@@ -69,17 +75,10 @@ class Taped:
         """Of a draw, as nutpie holds it and as it is kept."""
         if not trusted:
             self._compare(graphs)
-        # When nutpie fails to start, its other threads run on, and crash as Python exits.
-        if not any(self._can_start(start(seed)) for seed in range(_STARTS)):
-            raise SamplingError("the model has no usable density near its starting values")
-
-    def _can_start(self, point: Array) -> bool:
-        """nutpie takes its first scales from the gradient, so no part of that may be 0."""
-        status, _, gradient = evaluate(self.compiled, point)
-        return status == 0 and bool(gradient.all())
+        _require_a_start(self.compiled)
 
     def _compare(self, graphs: Graphs) -> None:
-        model, stable = graphs.model, rewrite_pregrad(clone_replace(graphs.logp))
+        model, stable = graphs.model, stabilised([graphs.logp])[0]
         theirs = model.compile_fn(
             stable, inputs=model.value_vars, mode=UNCOMPILED, on_unused_input="ignore"
         )
@@ -106,11 +105,7 @@ class Compiled:
         with warnings.catch_warnings(action="ignore"):
             self.compiled = nutpie.compile_pymc_model(graphs.model, freeze_model=True)
         self.sizes = (self.compiled.n_expanded,) * 2
-        if not any(
-            evaluate(self.compiled, self.compiled.initial_point_func(seed))[0] == 0
-            for seed in range(_STARTS)
-        ):
-            raise SamplingError("the model has no usable density near its starting values")
+        _require_a_start(self.compiled)
 
     def values(self, posterior: xr.Dataset) -> dict[str, Array]:
         return {name: posterior[name].values for name in self._names}
@@ -122,13 +117,11 @@ def route(graphs: Graphs, stored: Sequence[Any], backend: str) -> tuple[Taped | 
     if backend == "auto":
         try:
             return Taped(graphs, stored), ""
-        except SamplingError:
-            raise
         except UnsupportedError as error:
             reason = str(error)
         except Exception as error:
             # PyTensor is the authority on a model that is not ours, and on its faults too.
             if graphs.trusted:
                 raise
-            reason = f"the tape could not record it ({type(error).__name__})"
+            reason = f"the tape could not run it ({type(error).__name__})"
     return Compiled(graphs, stored), reason

@@ -16,7 +16,7 @@ from pymc.logprob.utils import CheckParameterValue
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph import Constant, clone_replace
+from pytensor.graph import Constant, clone_replace, rewrite_graph
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scan.op import Scan
@@ -41,6 +41,12 @@ class _Traced:
     slots: Array
 
 
+def stabilised(outputs: Sequence[Any]) -> Any:
+    """With the rewrites that PyMC relies on, as for log(1 - sigmoid(x))."""
+    # PyTensor 3.3 no longer knows that one once the graph is in its canonical form.
+    return rewrite_pregrad(rewrite_graph(clone_replace(list(outputs)), include=("stabilize",)))
+
+
 class Traced:
     """`outputs` as a function of `inputs`, which are given with their shapes.
 
@@ -51,9 +57,8 @@ class Traced:
         self, inputs: Mapping[Any, tuple[int, ...]], outputs: Sequence[Any], trusted: bool = False
     ) -> None:
         if not trusted:
-            # PyMC relies on these rewrites, as for log(1 - sigmoid(x)).
             roots = {variable: variable.type() for variable in inputs}
-            outputs = rewrite_pregrad(clone_replace(list(outputs), roots))
+            outputs = stabilised(clone_replace(list(outputs), roots))
             inputs = {roots[variable]: shape for variable, shape in inputs.items()}
         tracer = _Tracer(Tape(strict=not trusted))
         given = {variable: _Traced(tracer.tape.inputs(shape)) for variable, shape in inputs.items()}

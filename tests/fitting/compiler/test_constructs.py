@@ -12,7 +12,7 @@ from offtake.fitting.builder import UNCOMPILED
 from offtake.fitting.compiler import elementwise
 from offtake.fitting.compiler.native import evaluate
 from offtake.fitting.compiler.tape import UnsupportedError
-from offtake.fitting.compiler.tracing import Traced
+from offtake.fitting.compiler.tracing import Traced, stabilised
 
 from support import native
 
@@ -133,7 +133,7 @@ def model_of(declare):
 def assert_as_pytensor(model, kind):
     ready, _ = routes.route(routes.Graphs(model, trusted=False), model.value_vars, "auto")
     assert isinstance(ready, kind)
-    logp = pm.pytensorf.rewrite_pregrad(model.logp())
+    [logp] = stabilised([model.logp()])
     slopes = pt.concatenate([g.ravel() for g in pt.grad(logp, model.value_vars)])
     theirs = pm.compile(model.value_vars, [logp, slopes], mode=UNCOMPILED)
     shapes = [each.shape for each in model.initial_point().values()]
