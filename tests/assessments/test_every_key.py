@@ -146,8 +146,11 @@ SETTINGS = {
         "scenario": [{"name": "One"}],
     },
 }
-ONLY_WORDS = ("max_p_", "limit", "goal", "unit", "future", "prey_unit")
-"""A limit that does not bind is still stated, and so is a choice among futures that agree."""
+ONLY_WORDS = ("max_p_", "limit", "goal", "unit", "future", "prey_unit", "tolerance")
+"""A limit that does not bind is still stated, and so is a choice among futures that agree.
+
+A solver that stops early may have the best policy already, and the report gives its steps.
+"""
 
 
 def leaves(section, path=""):
@@ -240,7 +243,9 @@ def outcome(defined, name, with_words):
         fit = estimate(defined, False, None, None)
     result = offtake.project(fit)
     tables = result.scenarios, result.policy, result.decisions, fit.estimates
-    return [table.to_csv() for table in tables] + [*result.advice, *result.notes] * with_words
+    words = [*result.advice, *result.notes, result.summary()]
+    words += [text for topic in result._findings.topics for text in topic.text]
+    return [table.to_csv() for table in tables] + words * with_words
 
 
 PROJECTED = (
@@ -268,6 +273,9 @@ def test_each_key_moves_the_result_or_check_says_why_not(name):
     parts = {"settings": defined.model.settings, "projection": defined.projection}
     for part, section in parts.items():
         known = SETTINGS[name] if part == "settings" else VALUES | FLYWAY
+        if name == "eider":
+            # With rings the recent future is the usual one.
+            known = known | {"future": "long_run"}
         for key, value, annotation in leaves(section):
             new = another(key, value, annotation, known)
             try:
