@@ -31,7 +31,11 @@ def without_gaps(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         kept, aside = {}, xr.Dataset(coords=whole.coords)
         aside.attrs["order"] = json.dumps(list(whole.data_vars))
         for name, values in whole.data_vars.items():
-            mask = seen[str(name)]
+            mask = seen.get(str(name))
+            if mask is None or not mask.ndim or mask.sizes.items() - values.sizes.items():
+                # A modeller's own tree may hold more than the streams.
+                kept[name] = values
+                continue
             if group != "log_likelihood":
                 mask = _by_cell(mask, groups["observed_data"][name], replicates.get(name))
             if mask.ndim > 1 or not mask.all():
@@ -62,8 +66,8 @@ def _seen(name: str, groups: dict[str, xr.Dataset]) -> xr.DataArray:
     seen = groups["observed_data"][name].notnull()
     if name in groups.get("log_likelihood", ()):
         scores = groups["log_likelihood"][name]
-        seen = seen.all([dim for dim in seen.dims if dim not in scores.dims])
-        if set(scores.dims[2:]) == set(seen.dims):
+        if scores.ndim > 2 and set(scores.dims[2:]) <= set(seen.dims):
+            seen = seen.all([dim for dim in seen.dims if dim not in scores.dims])
             seen &= (scores.fillna(0) != 0).any(("chain", "draw"))
     return seen.drop_attrs()
 
