@@ -127,9 +127,7 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
 
     notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
     notes += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
-    usual = model.retuned(model.priors(definition.data), definition.priors)
-    own = any(p.is_estimated and p != usual[name] for name, p in definition.priors.items())
-    if own and (wild := _not_finite(groups["prior"])):
+    if in_full and _has_own_priors(definition, model) and (wild := _not_finite(groups["prior"])):
         notes.append(
             f"{wild} of the prior's draws are too extreme to compute with, as when the recorded "
             "harvest would wipe a population out. The fit does not use them. If a prior of yours "
@@ -189,6 +187,11 @@ def _groups(
                 }
             )
     return {name: group for name, group in groups.items() if group}
+
+
+def _has_own_priors(definition: Definition, model: FittedModel[Any, Any]) -> bool:
+    usual = model.retuned(model.priors(definition.data), definition.priors)
+    return any(p.is_estimated and p != usual[name] for name, p in definition.priors.items())
 
 
 def _not_finite(draws: xr.Dataset) -> int:
