@@ -32,7 +32,8 @@ def build(builder: Builder) -> None:
     spread = pt.sqrt(builder.parameter("observation_variance", "series"))
     spread = builder.with_errors(spread[:, None], "index_cv", log_sd)
     precision = builder.seen("index") / spread**2
-    smoothed = _is_poorly_counted(builder)
+    # A fixed variance makes no funnel, and moving the errors can trap a chain in chaotic growth.
+    smoothed = builder.is_estimated("process_variance") and _is_poorly_counted(builder)
     levels = pm.CustomDist(
         "log_depletion",
         *given,
