@@ -9,7 +9,7 @@ from scipy import stats
 
 import offtake
 
-from support import ALPHA
+from support import ALPHA, example
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SLOW = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
@@ -51,3 +51,18 @@ def test_posterior_predictive(puffin):
         ours = tree["posterior_predictive"][name].sel(year=2010)[0, :300]
         test = stats.ks_2samp(ours, theirs["posterior_predictive"][name].sel(year=2010)[0])
         assert test.pvalue > ALPHA
+
+
+@pytest.mark.slow
+def test_pytensors_own_route_gives_the_same_fit(example_run):
+    taped = example_run("greylag")[0].fit
+    forced = offtake.fit(example("greylag", sampler={"backend": "pytensor"}))
+    assert forced.accepted
+    least = min(fit.diagnostics[""].min_ess_bulk for fit in (taped, forced))
+    for found in (
+        lambda fit: fit.draws["msy"],
+        lambda fit: fit.tree["log_likelihood"]["index"].sum(("series", "year")),
+        lambda fit: np.log(fit.tree["posterior_predictive"]["index"][:, :, 0, -1]),
+    ):
+        error = found(taped).std() * (2 / least) ** 0.5
+        assert abs(found(taped).mean() - found(forced).mean()) < stats.norm.isf(ALPHA / 6) * error
