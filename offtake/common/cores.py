@@ -29,10 +29,11 @@ def spread[T, R](
     A fork starts at once, but is safe only on Linux. Elsewhere a worker takes seconds to start,
     and is sent a copy of each item, so only `heavy` work is spread.
     """
-    cores = min(loky.cpu_count(), len(items), _MOST)
     is_main = multiprocessing.parent_process() is None and not _inherited
     is_main &= threading.current_thread() is threading.main_thread()
-    if cores < 2 or not (worthwhile and is_main and (_CAN_FORK or heavy)):
+    wanted = worthwhile and is_main and (_CAN_FORK or heavy)
+    cores = min(loky.cpu_count(), len(items), _MOST) if wanted else 1
+    if cores < 2:
         yield from map(work, items)
     else:
         yield from (_forked if _CAN_FORK else _spawned)(work, items, cores)

@@ -122,9 +122,8 @@ class Sampler:
             if variable.name in values:
                 variable.set_value(values[variable.name])
         ready, reason = route(self._graphs, self._stored, backend)
-        self._notes = [f"PyTensor compiled this model, which is slower, as {reason}."] * bool(
-            reason
-        )
+        note = f"PyTensor compiled this model, which is slower, as {reason}."
+        self._notes = [note] if reason else []
         return ready
 
 

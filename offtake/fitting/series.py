@@ -5,18 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from offtake.storage.fit import Fit
-
-
-def group_of(fit: Fit, group: str) -> dict[str, xr.Dataset]:
-    """The groups of the file, cut down to one separately fitted region."""
-    dim = fit.tree.attrs["split_dim"]
-    chosen = {}
-    for name, node in fit.tree.children.items():
-        data = node.to_dataset()
-        chosen[name] = data.sel({dim: group}, drop=True) if dim in data.dims else data
-    return chosen
-
 
 def split_series(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
     """Each yearly series in an array, with its label."""

@@ -144,11 +144,17 @@ class Stepped(Dynamics):
         ]
         return np.stack([each.reshape(self._start.shape) for each in following], axis=1)
 
+    @property
+    def _any_luck(self) -> Shock:
+        return {"seed": np.array(0), "year": np.array(self.first_year)}
+
+    def first_harvestable(self) -> Array:
+        return self.harvestable(self._start[:, None], self._any_luck)
+
     def check(self) -> None:
         """Refuse what would give plausible and wrong advice."""
-        shock = {"seed": np.array(0), "year": np.array(self.first_year)}
         state, rate = self._start[:, None], np.array(min(_TRIED_RATE, self.max_rate))
-        spared, again, hunted = (self.advance(state, x * rate, shock) for x in (0, 0, 1))
+        spared, again, hunted = (self.advance(state, x * rate, self._any_luck) for x in (0, 0, 1))
         if not np.array_equal(spared, again):
             raise InputError("Transition, step: it gave two answers. Draw only from its rng.")
         if not hunted.sum() < spared.sum():

@@ -13,12 +13,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from offtake.common.arrays import INTERVAL
-from offtake.fitting.series import group_of, yearly_series
+from offtake.fitting.series import yearly_series
 from offtake.reports import content
 from offtake.reports.content import Chart, Panel
 from offtake.reports.draw import WIDTH, arrange, legend_below
 from offtake.storage.files import slug
-from offtake.storage.fit import Fit, record
+from offtake.storage.fit import Fit, group_of, record
 
 _MOST_PANELS = 12
 

@@ -40,10 +40,8 @@ class Gallery:
 
     def draw(self) -> dict[str, bytes]:
         """Save each figure, and return its PNG."""
-        jobs, images = (
-            [(self._folder.absolute() / name, make) for name, make in self._makers.items()],
-            {},
-        )
+        jobs = [(self._folder.absolute() / name, make) for name, make in self._makers.items()]
+        images: dict[str, bytes] = {}
         drawn = spread(partial(_save, self._stamp), jobs, heavy=len(jobs) >= _MANY)
         with progress.bar("Drawing the report", len(jobs) or None) as update:
             for name, image in zip(self._makers, drawn, strict=True):

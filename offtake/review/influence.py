@@ -10,9 +10,8 @@ import xarray as xr
 from offtake.assessments.distributions import Distribution
 from offtake.assessments.priors import distributions
 from offtake.common.words import listed
-from offtake.fitting.series import group_of
 from offtake.reports.content import Check, Verdict
-from offtake.storage.fit import Fit, record
+from offtake.storage.fit import Fit, group_of, record
 
 PARETO_LIMIT = 0.7
 _SENSITIVE, _DOMINATED = 0.05, 0.25

@@ -12,12 +12,12 @@ from scipy import stats
 from offtake.assessments.definition import Definition
 from offtake.common.arrays import INTERVAL, LOWER, UPPER
 from offtake.common.words import listed, spans
-from offtake.fitting.series import group_of, split_series, yearly_series
+from offtake.fitting.series import split_series, yearly_series
 from offtake.models.base import FittedModel
 from offtake.reports import content
 from offtake.reports.content import Chart, Check, Panel, Verdict
 from offtake.storage.files import slug
-from offtake.storage.fit import Fit
+from offtake.storage.fit import Fit, group_of
 
 _USUAL_RHO, _WIDEST_RHO = (-0.15, 0.20), (-0.22, 0.30)
 """Hurtado-Ferro et al. (2015), for long-lived and for short-lived species."""

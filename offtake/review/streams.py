@@ -11,10 +11,9 @@ from offtake.advice.advising import advise
 from offtake.advice.decision import Decision
 from offtake.assessments.definition import Definition
 from offtake.common.words import listed
-from offtake.fitting.series import group_of
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
-from offtake.storage.fit import Fit
+from offtake.storage.fit import Fit, group_of
 
 _SAME_HARVEST, _CONFLICT = 0.1, 3
 

@@ -105,10 +105,7 @@ class Fit:
             if group not in (known := list(map(str, self.draws[dim].values)) if dim else []):
                 hint = suggest(group, known) if dim else "It was fitted as a whole: name none."
                 raise InputError(f"This fit has no group '{group}' of its own. {hint}")
-            groups = {
-                name: each.sel({dim: group}, drop=True) if dim in each.dims else each
-                for name, each in groups.items()
-            }
+            groups = group_of(self, group)
         return _tree(only_observed(groups), self.tree.attrs)
 
     def _repr_html_(self) -> str:
@@ -137,6 +134,15 @@ class Fit:
 
 def _groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:
     return {name: node.to_dataset() for name, node in tree.children.items()}
+
+
+def group_of(fit: Fit, group: str) -> dict[str, xr.Dataset]:
+    """The groups of the file, cut down to one separately fitted region."""
+    dim = fit.tree.attrs["split_dim"]
+    return {
+        name: each.sel({dim: group}, drop=True) if dim in each.dims else each
+        for name, each in _groups(fit.tree).items()
+    }
 
 
 def _tree(groups: Mapping[str, xr.Dataset], attrs: Mapping[Any, Any]) -> xr.DataTree:
@@ -192,15 +198,18 @@ def tables_of(fit: Fit) -> dict[str, pd.DataFrame]:
 def assemble(groups: Mapping[str, xr.Dataset], plain: Mapping[str, Any], **records: Any) -> Fit:
     """A fit from its groups. netCDF attributes are strings or numbers, so records are JSON."""
     tree = _tree(groups, {"offtake_format": FORMAT_VERSION, **plain})
-    tree.attrs |= {name: json.dumps(value, ensure_ascii=False) for name, value in records.items()}
+    tree.attrs |= _as_json(records)
     add_log_prior(tree)
     return Fit(tree)
 
 
 def amended(fit: Fit, **records: Any) -> Fit:
     """With these of its JSON attributes replaced."""
-    texts = {name: json.dumps(value, ensure_ascii=False) for name, value in records.items()}
-    return Fit(_tree(_groups(fit.tree), fit.tree.attrs | texts))
+    return Fit(_tree(_groups(fit.tree), fit.tree.attrs | _as_json(records)))
+
+
+def _as_json(records: Mapping[str, Any]) -> dict[str, str]:
+    return {name: json.dumps(value, ensure_ascii=False) for name, value in records.items()}
 
 
 def load(path: str | Path) -> Fit:

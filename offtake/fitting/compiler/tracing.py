@@ -43,7 +43,7 @@ class _Traced:
 
 def stabilised(outputs: Sequence[Any]) -> Any:
     """With the rewrites that PyMC relies on, as for log(1 - sigmoid(x))."""
-    # PyTensor 3.3 no longer knows that one once the graph is in its canonical form.
+    # In PyTensor 3.3 that one matches only a graph that is not yet in canonical form.
     return rewrite_pregrad(rewrite_graph(clone_replace(list(outputs)), include=("stabilize",)))
 
 

@@ -33,9 +33,7 @@ class Own(Model[Section, Projection]):
         future = partial(_future, own, fit.draws)
         (few := future(_CHECKED)).check()
         today = few.abundance(few.start())
-        stock = few.harvestable(
-            few.start()[:, None], {"seed": np.array(0), "year": np.array(own.year)}
-        )
+        stock = few.first_harvestable()
         if not np.median(stock) > 0:
             raise InputError("Transition: it starts with nothing to harvest. Check its start.")
         controls = [

@@ -19,8 +19,7 @@ def findings(fit: Fit, settings: Section, appraisals: list[Appraisal]) -> Findin
     found = outlook(appraisals, Vocabulary("numbers", "the harvestable animals", unit))
     found.cautions.append(
         "The model and its yearly transition are the modeller's own. The advice does not test "
-        "whether "
-        "recent years differ from the rest, whether the priors give the answer, or whether the "
-        "harvest lies beyond any on record."
+        "whether recent years differ from the rest, whether the priors give the answer, or "
+        "whether the harvest lies beyond any on record."
     )
     return found
