@@ -479,6 +479,7 @@ def calibrate(
     seed: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    whole_animals: bool = False,
 ) -> "Calibration":
     """Fit data that are simulated from the priors, to see whether the intervals are true.
 
@@ -498,6 +499,8 @@ def calibrate(
         The address of a Dask scheduler, to run the fits on.
     progress : bool
         Show progress bars on standard error.
+    whole_animals : bool
+        For an `integrated` model: simulate each animal's fate, to test the fit's smooth numbers.
 
     Returns
     -------
@@ -518,9 +521,11 @@ def calibrate(
     definition = _with_sampler(define(source, data), seed, quick=False)
     with showing(progress):
         if out is None:
-            return calibration.calibrate(definition, fits, None, scheduler)
+            return calibration.calibrate(definition, fits, None, scheduler, whole_animals)
         with (folder := Folder(Path(out))).locked():
-            found = calibration.calibrate(definition, fits, folder.calibrations, scheduler)
+            found = calibration.calibrate(
+                definition, fits, folder.calibrations, scheduler, whole_animals
+            )
             table = found.ranks.reset_index().assign(status="simulated data")
             write_text(folder.path / "tables" / "ranks.csv", outputs.as_csv(table))
             title, byline = f"Calibration: {definition.title}", f"Seed {definition.sampler.seed}."

@@ -91,6 +91,8 @@ def check(source: Source) -> None:
     assessment = offtake.check(source)
     for name, frame in assessment.tables.items():
         print(f"# {name}\n{as_csv(frame.dropna(axis=1, how='all'))}")
+    if assessment.description:
+        print("# the year", *assessment.description, sep="\n")
     _note(assessment.notes)
     print("The assessment is valid.", file=sys.stderr)
 
@@ -194,9 +196,20 @@ def calibrate(
     fits: Annotated[int, typer.Option(help="How many simulated data sets to fit.")] = 100,
     seed: Seed = None,
     scheduler: Scheduler = None,
+    whole_animals: Annotated[
+        bool, typer.Option("--whole-animals", help="Simulate a declared model animal by animal.")
+    ] = False,
 ) -> None:
     """Fit data simulated from the priors, to see that intervals are true. It resumes."""
-    found = offtake.calibrate(source, out, fits=fits, seed=seed, scheduler=scheduler, progress=True)
+    found = offtake.calibrate(
+        source,
+        out,
+        fits=fits,
+        seed=seed,
+        scheduler=scheduler,
+        whole_animals=whole_animals,
+        progress=True,
+    )
     print(f"{found.summary()}\nReport: {out / 'calibration.html'}")
 
 

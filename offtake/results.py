@@ -56,12 +56,19 @@ class Assessment:
         """What was filled in or left out, and what looks like a slip."""
         return list(self._definition.notes)
 
+    @property
+    def description(self) -> list[str]:
+        """A declared model's year, in plain words. Other models have none."""
+        return self._definition.model.describe()
+
     def pymc_model(self) -> "pm.Model":
         """The model, not yet fitted."""
         return self._definition.pymc_model()
 
     def _repr_html_(self) -> str:
-        return as_html(self._definition.title, self.notes, self.tables.items())
+        return as_html(
+            self._definition.title, [*self.description, *self.notes], self.tables.items()
+        )
 
 
 class Result:

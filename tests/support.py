@@ -18,7 +18,7 @@ from offtake.fitting.compiler.native import evaluate, for_nutpie
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import MULTINOMIAL
 from offtake.fitting.sampler import Sampler
-from offtake.models.ring_recovery.likelihood import log_chances
+from offtake.models.parts.rings import log_chances
 
 ALPHA = 1e-3
 """The chance that a statistical test fails on correct code."""

@@ -47,7 +47,11 @@ def put_forward(population: Population, looking: Bench, scoring: Bench) -> Candi
         def rung(place: int) -> Policy:
             return steadied(control.policy(control.amounts[place]), settings)
 
-        return search(rung, len(control.amounts), looking, scoring)
+        found = search(rung, len(control.amounts), looking, scoring)
+        if not control.then:
+            return found
+        further = along(control.then(control.amounts[found.place] if found.policy else 0.0))
+        return replace(found, policy=further.policy) if further.policy else found
 
     def planned(plan: Plan) -> tuple[Found, Lookup]:
         found = plan.within_limits(looking, scoring)

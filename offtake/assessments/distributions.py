@@ -217,7 +217,7 @@ class Prior:
             is_vague = np.ptp(value.quantile(ends)) > _VAGUER * np.ptp(usual.quantile(ends))
             if is_vague and low < (middle := float(usual.quantile(0.5))) < high:
                 start = middle
-        return replace(self, value=value, start=start)
+        return replace(self, value=value, start=start, own={})
 
     @property
     def is_off(self) -> bool:

@@ -75,14 +75,14 @@ def _for_each(default: Prior, given: Mapping[str, Any], where: str) -> Prior:
     }
     if len(chosen) < len(given):
         raise InputError(f"{where}: a group is named twice. Keep one.")
-    rest = chosen.get(_REST, default)
-    return replace(default, own={name: chosen.get(name, rest) for name in default.groups})
+    own = {name: chosen.get(name) or chosen.get(_REST, default.of(name)) for name in default.groups}
+    return replace(default, own=own)
 
 
 def doubts(given: Mapping[str, Prior], defaults: Mapping[str, Prior], place: str) -> Iterator[str]:
     for name, prior in given.items():
         for group, each in (prior.own or {"": prior}).items():
-            if doubt := each.doubt(defaults[name]):
+            if doubt := each.doubt(defaults[name].of(group)):
                 yield f"{place}, [priors] {'.'.join(filter(None, [name, group]))}: {doubt}"
 
 

@@ -14,7 +14,7 @@ from pytensor.graph.traversal import toposort
 
 from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
-from offtake.fitting.families import Family, Tensor
+from offtake.fitting.families import Family, Tensor, normal_logp
 
 UNCOMPILED = pytensor.compile.Mode("py", "fast_compile")
 """For what runs only a few times. PyTensor's FAST_COMPILE would still call a C compiler."""
@@ -69,6 +69,10 @@ class Builder:
         """The variables that have a prior of the assessment's, with each group's, and a shape."""
         self.pieces: set[Tensor] = set()
         """Single groups' unknowns. They are saved only as the variable that they make up."""
+        self.standard: dict[Tensor, tuple[int, ...]] = {}
+        """Unknowns that are independent standard normals, with their shapes."""
+        self.states: Tensor | None = None
+        """The true numbers that are observed, where another simulator may stand in for them."""
         self.trusted, self.taped = True, True
         """Whether all of the model is ours, and whether predictions may run on the tape."""
         self.own_priors: dict[str, Callable[..., Tensor]] = {}
@@ -154,6 +158,29 @@ class Builder:
             lower, upper = (bound if np.isfinite(bound) else None for bound in given.support)
             return pm.Truncated(label, family.dist(**numbers), lower, upper, **options)
         return family(label, **numbers, **options)
+
+    def scores(self, name: str, dims: tuple[str, ...], *inputs: Tensor, **options: Any) -> Tensor:
+        """Independent standard normals. `inputs` are for a `default_transform` of the model's."""
+        shape = tuple(len(self.model.coords[dim]) for dim in dims)
+        if inputs:
+            axes = ",".join(f"a{at}" for at in range(len(dims)))
+            given = (",".join(f"b{i}_{at}" for at in range(x.ndim)) for i, x in enumerate(inputs))
+            transform = options["default_transform"]
+            made = pm.CustomDist(
+                name,
+                np.zeros(shape),
+                *inputs,
+                logp=lambda value, *_: normal_logp(value, 0.0, 1.0).sum(),
+                random=lambda *_, rng, size: rng.standard_normal((*(size or ()), *shape)),
+                support_point=lambda rv, size, *x: transform.backward(x[0], None, None, *x),
+                signature=f"({axes}),({'),('.join(given)})->({axes})",
+                dims=dims,
+                **options,
+            )
+        else:
+            made = pm.Normal(name, dims=dims)
+        self.standard[made] = shape
+        return made
 
     @property
     def unknowns(self) -> list[Tensor]:

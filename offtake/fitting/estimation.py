@@ -209,7 +209,7 @@ def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
     for name, parameter in _parameters(definition).items():
         if name in draws:
             draws[name].attrs = {"long_name": parameter.meaning}
-    for name, quantity in definition.model.quantities.items():
+    for name, quantity in definition.model.reported(definition.data).items():
         if name in draws:
             if quantity.where:
                 draws[name] = draws[name].where(definition.data[quantity.where] > 0)

@@ -94,9 +94,31 @@ def _negative_binomial(value: Tensor, mean: Tensor, cv: Tensor) -> Tensor:
 
 
 def _overdispersed_counts(rng: np.random.Generator, mean: Array, cv: Array, size: Any) -> Array:
-    return rng.poisson(np.minimum(np.nan_to_num(mean * rng.gamma(cv**-2, cv**2, size)), 1e15))
+    return _counts(rng, mean * rng.gamma(cv**-2, cv**2, size), size)
 
 
+def _counts(rng: np.random.Generator, mean: Array, size: Any) -> Array:
+    return rng.poisson(np.minimum(np.nan_to_num(mean), 1e15), size)
+
+
+def _detected(value: Tensor, present: Tensor, chance: Tensor) -> Tensor:
+    # The numbers present are continuous. All that lies under the count weighs as half an animal.
+    enough, lacking = pt.maximum(present, value), pt.maximum(value - present, 0)
+    each = value * pt.log(chance) + (enough - value) * pt.log1p(-chance)
+    return _log_ways(value, enough) + each - 2 * lacking
+
+
+NORMAL = Family(normal_logp, lambda rng, mean, sd, size: mean + sd * rng.standard_normal(size))
+POISSON = Family(
+    lambda value, mean: value * pt.log(mean + 1e-9) - mean - pt.gammaln(value + 1), _counts
+)
+DETECTED = Family(
+    _detected,
+    lambda rng, present, chance, size: rng.binomial(
+        np.minimum(present, 1e15).round().astype(int), chance, size
+    ),
+)
+"""A binomial count of animals whose number is not known."""
 NEGATIVE_BINOMIAL = Family(_negative_binomial, _overdispersed_counts)
 CENSORED_NORMAL = Family(
     lambda value, mean, sd: pt.where(

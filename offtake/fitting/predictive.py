@@ -44,6 +44,8 @@ def _given_draws(builder: Builder, draws: xr.Dataset, outputs: Sequence[Any]) ->
     if not outputs:
         return []
     free = {rv: draws[rv.name].values for rv in builder.unknowns}
+    if builder.states is not None and "states" in draws:
+        free[builder.states] = draws["states"].values
     if builder.taped and builder.trusted:
         with suppress(UnsupportedError):
             traced = Traced({rv: v.shape[2:] for rv, v in free.items()}, outputs, trusted=True)
@@ -69,6 +71,7 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
     # PyMC cannot draw from a very vague prior, nor from a narrow slice of one.
     own = {rv: _drawn(each, (count, *shape), rng) for rv, (each, shape) in builder.stated.items()}
     own = {rv: np.clip(each, -_VAST, _VAST) for rv, each in own.items()}
+    own |= {rv: rng.standard_normal((count, *shape)) for rv, shape in builder.standard.items()}
     values = {rv.name: each[None] for rv, each in own.items()}
     if rest := [rv for rv in builder.unknowns if rv not in own]:
         # Nothing here is worth compiling.
@@ -82,6 +85,19 @@ def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Da
     derived = _given_draws(builder, labelled(model, values, builder.inputs), model.deterministics)
     values |= {v.name: each for v, each in zip(model.deterministics, derived, strict=True)}
     return labelled(model, values, builder.inputs)
+
+
+def possible(builder: Builder, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """One chain's draws from the prior, each kept with the chance that the potentials give it.
+
+    What follows from their `states`, if they have their own, is worked out again.
+    """
+    model = builder.model
+    derived = model.deterministics if "states" in draws else []
+    found = _given_draws(builder, draws, [*derived, *model.potentials])
+    again = {v.name: draws[v.name].copy(data=each) for v, each in zip(derived, found, strict=False)}
+    log_chance = sum(found[len(derived) :], np.zeros(_samples(draws)))[0]
+    return draws.assign(again).isel(draw=np.log(rng.uniform(size=len(log_chance))) < log_chance)
 
 
 def predict(

@@ -12,7 +12,7 @@ class SamplerSettings(Section):
     draws: Annotated[int, Field(ge=20, le=50_000)] = 1000
     tune: Annotated[int, Field(ge=20, le=50_000)] = 600
     target_accept: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
-    adaptation: Literal["diag", "low_rank"] = "diag"
+    adaptation: Literal["diag", "low_rank", "pooled"] = "diag"
     min_depth: Annotated[int, Field(ge=0, le=10)] = 0
     retries: Annotated[int, Field(ge=0, le=5)] = 2
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1

@@ -20,6 +20,7 @@ _CLASSES = {
     "forage_fish": "ForageFish",
     "forage_rates": "ForageRates",
     "surplus_production": "SurplusProduction",
+    "integrated": "Integrated",
     "own": "Own",
 }
 """By the model's name, which is also its folder's."""

@@ -12,6 +12,7 @@ from offtake.assessments.distributions import Prior
 from offtake.assessments.rates import Given
 from offtake.assessments.sections import Section
 from offtake.common.arrays import Array
+from offtake.errors import InputError
 from offtake.projections.policies import RULES, Policy, Rule
 from offtake.projections.population import Population, TakeCase
 from offtake.projections.settings import ProjectionSettings
@@ -70,6 +71,14 @@ class Model[S: Section, P: ProjectionSettings](ABC):
 
     def __init__(self, settings: S) -> None:
         self.settings = settings
+
+    def reported(self, data: xr.Dataset) -> Mapping[str, Quantity]:
+        """The `quantities`, for a model whose own depend on the assessment."""
+        return self.quantities
+
+    def describe(self) -> list[str]:
+        """What the settings declare, in sentences, where they declare the model itself."""
+        return []
 
     def tables(self) -> dict[str, TableSpec]:
         return {}
@@ -188,3 +197,9 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
         """Move whatever depends on data after `year`. Yearly streams are masked already."""
         return data
+
+    def whole_animals(
+        self, truths: xr.Dataset, data: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """Draws from the prior, with `states` in which each animal met its own fate."""
+        raise InputError("Only an integrated model has a simulator of whole animals.")

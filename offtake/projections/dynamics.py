@@ -48,6 +48,10 @@ class Dynamics(ABC):
     def start(self) -> Array:
         """The first year's state, shaped (classes..., trajectories)."""
 
+    def under(self, policies: Sequence[Policy]) -> "Dynamics":
+        """The same, told which policies it is to carry out, if an amount does not say it all."""
+        return self
+
     def start_under(self, policies: Sequence[Policy]) -> Array:
         """The first year's state for each policy. It differs only after a burn-in."""
         return np.repeat(self.start()[..., None, :], len(policies), axis=-2)

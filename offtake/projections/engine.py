@@ -116,7 +116,7 @@ class Engine:
 
         Totals are kept as the years go by, so no path is ever stored.
         """
-        dynamics = self.dynamics
+        dynamics = self.dynamics.under(policies)
         manager = Manager(self._management, policies, dynamics)
         state = dynamics.start_under(policies)  # (classes..., policies, trajectories)
         ledger = Ledger(_abundances(dynamics, state), self.goal, self._settings, paths)

@@ -52,6 +52,8 @@ class Control:
     policy: Callable[[float], Policy]
     amounts: Sequence[float]
     """In rising order, and all above 0."""
+    then: Callable[[float], "Control"] | None = None
+    """A further control, which is searched once this one's amount is found, or is 0."""
 
 
 def ladder(most: float, whole: bool = False) -> list[float]:

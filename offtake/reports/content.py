@@ -17,10 +17,13 @@ def _floats(values: Any) -> list[float]:
 
 @dataclass(frozen=True)
 class Layer:
-    kind: Literal["band", "line", "step", "points", "bars", "level", "moment", "marked"]
+    kind: Literal["band", "line", "step", "points", "bars", "level", "moment", "marked", "arrows"]
     x: list[float]
     y: list[list[float]]
-    """One row of values; or five quantiles for a band; or value, lower and upper for points."""
+    """One row of values; or five quantiles for a band; or value, lower and upper for points.
+
+    Arrows have two rows: where each starts, and where it ends at the next whole x.
+    """
     label: str = ""
     colour: int = 0
     """A place in the palette. -1 is the black of observed data."""
@@ -78,6 +81,9 @@ class Panel:
     title: str = ""
     y_scale: Scale = "from_zero"
     x_percent: bool = False
+    rows: list[str] = field(default_factory=list)
+    spans: list[str] = field(default_factory=list)
+    """For a diagram: a name for each whole y from the top down, and for each whole step of x."""
 
 
 @dataclass(frozen=True)

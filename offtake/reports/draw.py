@@ -37,6 +37,7 @@ _STYLE: dict[Any, Any] = {
     # Users' names may hold dollar signs.
     "text.parse_math": False,
 }
+_MOST_ROWS = 18
 
 
 @contextmanager
@@ -82,7 +83,10 @@ def draw(chart: Chart) -> Figure:
         for layer in panel.layers:
             _draw_layer(axes, layer)
     for at, (axes, panel) in enumerate(zip(grid, chart.panels, strict=False)):
-        _frame(axes, panel, columns)
+        if panel.rows:
+            _frame_diagram(axes, panel)
+        else:
+            _frame(axes, panel, columns)
         if chart.share_y and at % columns:
             axes.set_ylabel("")
     for axes in grid[len(chart.panels) :]:
@@ -149,8 +153,23 @@ def _draw_layer(axes: Axes, layer: Layer) -> None:
             axes.axhline(y[0, 0], color=colour, linewidth=0.9, linestyle="--", label=label)
         case "moment":
             axes.axvline(x[0], color=colour, linewidth=0.9, linestyle=":", label=label)
+        case "arrows":
+            across, up = np.floor(x + 1) - x, y[1] - y[0]
+            options: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1.04}
+            axes.quiver(x, y[0], across, up, color=colour, width=0.003, **options)
+            axes.plot([], [], color=colour, label=label)
         case "marked":
             axes.plot(x, y[0], "o", ms=11, mfc="none", mec=colour, mew=1.8, label=label, zorder=5)
+
+
+def _frame_diagram(axes: Axes, panel: Panel) -> None:
+    step = math.ceil(len(panel.rows) / _MOST_ROWS)
+    axes.set_yticks(range(0, len(panel.rows), step), panel.rows[::step])
+    axes.set_xticks(np.arange(len(panel.spans)) + 0.5, panel.spans)
+    axes.set(xlim=(-0.1, len(panel.spans) + 0.1), ylim=(len(panel.rows) - 0.6, -0.6))
+    axes.tick_params(length=0)
+    axes.grid(visible=False)
+    axes.spines[:].set_visible(False)
 
 
 def _tick(value: float, _: object = None) -> str:

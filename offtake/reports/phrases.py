@@ -27,10 +27,11 @@ def action(found: Appraisal, words: Vocabulary) -> str:
     assert decision is not None
     if not decision.amount:
         return words.closed
+    parts = words.quota_parts.get(found.group, "")
     is_constant = ", " not in decision.scenario
     amount, share = exact(decision.amount), exact_percent(decision.amount)
     return {
-        "quota": f"a quota of {amount} {words.harvest_unit}",
+        "quota": f"a quota of {amount} {words.harvest_unit}{parts and f' ({parts})'}",
         "rate": f"a harvest rate of {share} of {words.rate}",
         "season_days": f"a season of {amount} {'day' if decision.amount == 1 else 'days'}",
         "f": f"fishing at {'' if is_constant else 'up to '}f = {amount}",

@@ -23,6 +23,8 @@ class Vocabulary:
     """Whether projections start from a long-run level, and not from today's numbers."""
     taken_unit: str | None = None
     """The harvest's, where it differs, as it does for a catch of prey."""
+    quota_parts: Mapping[str, str] = field(default_factory=dict)
+    """By group, what this year's quota is made of."""
 
     @property
     def harvest_unit(self) -> str:

@@ -1,7 +1,7 @@
 """Simulation-based calibration (Talts et al. 2018): truths should rank evenly in posteriors."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,8 +28,10 @@ ALPHA = 0.01
 _MOST_RHAT, _LEAST_ESS = 1.05, 80
 _ENOUGH = 100
 _FURTHEST = 5
-_TRIES, _BATCH = 40, 50
+_TRIES, _BATCH, _LARGE_BATCH = 40, 50, 4000
 _MOST_PANELS = 24
+
+type Simulator = Callable[[xr.Dataset, xr.Dataset, np.random.Generator], xr.Dataset]
 
 
 @dataclass(frozen=True)
@@ -82,35 +84,45 @@ def _p_value(ranks: np.ndarray) -> float:
     return float(min(1, 2 * min(kuiper, kolmogorov)))
 
 
-def _alike(simulated: xr.DataArray, real: xr.DataArray) -> bool:
-    """Choosing by the data alone leaves the ranks even, and spares fits of absurd worlds."""
-    if not real.count():
-        return True
-    ours, theirs = (np.nanquantile(each, [0.25, 1]) for each in (simulated, real))
-    return bool(
-        np.isfinite(ours).all()
-        and ours[0] * _FURTHEST >= theirs[0]
-        and ours[1] <= _FURTHEST * theirs[1]
+def _alike(simulated: xr.DataArray, real: xr.DataArray) -> np.ndarray:
+    """For each draw. Choosing by the data alone leaves the ranks even, and spares absurd fits."""
+    seen = real.notnull().values
+    if not seen.any():
+        return np.ones(simulated.sizes["draw"], bool)
+    with np.errstate(invalid="ignore"):
+        ours = np.quantile(simulated.values[:, seen], [0.25, 1], axis=1)
+    low, high = np.quantile(real.values[seen], [0.25, 1])
+    return np.asarray(
+        np.isfinite(ours).all(axis=0) & (ours[0] * _FURTHEST >= low) & (ours[1] <= _FURTHEST * high)
     )
 
 
-def _worlds(job: Job, seed: list[int]) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
+def _worlds(
+    job: Job, seed: list[int], whole_animals: Simulator | None = None
+) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
     """Truths drawn from the prior, each with its data, which have the real data's gaps."""
     from offtake.fitting import predictive
     from offtake.fitting.builder import declare
 
     builder, rng, barren = declare(job.build, job.data, job.priors), np.random.default_rng(seed), 0
+    # Of a declared model's wide priors, few draws give a population like the real one.
+    batch = _BATCH if builder.states is None else _LARGE_BATCH
     while barren < _TRIES:
-        truths, barren = predictive.prior_draws(builder, _BATCH, rng), barren + 1
+        truths, barren = predictive.prior_draws(builder, batch, rng), barren + 1
+        if whole_animals:
+            truths = whole_animals(truths, job.data, rng)
+        if builder.states is not None and truths.sizes["draw"]:
+            truths = predictive.possible(builder, truths, rng)
+        if not truths.sizes["draw"]:
+            continue
         replicates = predictive.predict(builder, truths, rng)[0].squeeze("chain", drop=True)
-        for draw in replicates["draw"].values:
-            own = replicates.sel(draw=draw, drop=True)
+        alike = np.all([_alike(each, job.data[name]) for name, each in replicates.items()], axis=0)
+        for draw in replicates["draw"].values[alike]:
+            own, barren = replicates.sel(draw=draw, drop=True), 0
             streams = {
                 n: job.data[n].copy(data=v.where(job.data[n].notnull())) for n, v in own.items()
             }
-            if all(_alike(values, job.data[name]) for name, values in streams.items()):
-                barren = 0
-                yield truths.sel(draw=[draw]), job.data.assign(streams)
+            yield truths.sel(draw=[draw]), job.data.assign(streams)
     raise InputError("The priors hardly ever give data like these. Narrow them in [priors].")
 
 
@@ -139,7 +151,11 @@ def _ranks(
 
 
 def calibrate(
-    definition: Definition, fits: int, saved: Path | None, scheduler: str | None
+    definition: Definition,
+    fits: int,
+    saved: Path | None,
+    scheduler: str | None,
+    whole_animals: bool = False,
 ) -> Calibration:
     """Groups that are fitted apart take turns. Finished fits are kept in `saved`, and reused."""
     model = definition.model
@@ -150,10 +166,12 @@ def calibrate(
     names = [n for n, p in definition.priors.items() if p.is_estimated]
     units = [*jobs_of(replace(definition, sampler=short)).values()]
     judged = tuple(dict.fromkeys([*names, *filter(None, [model.tracked])]))
-    sources = [_worlds(unit, [sampler.seed, at]) for at, unit in enumerate(units)]
+    simulator = model.whole_animals if whole_animals else None
+    sources = [_worlds(unit, [sampler.seed, at], simulator) for at, unit in enumerate(units)]
 
     def path(number: int) -> Path | None:
-        return saved / f"{definition.identity()[:24]}-{number}.json" if saved else None
+        stem = definition.identity()[:24] + "-whole" * whole_animals
+        return saved / f"{stem}-{number}.json" if saved else None
 
     done, waiting = {}, {}
     with progress.bar("Simulating", fits) as update:

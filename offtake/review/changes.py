@@ -96,6 +96,7 @@ def _data(old: Fit, new: Fit) -> Topic:
         if not key:
             # Rows that have no key are counted by their text.
             key = [c for c in second if c in first and not pd.api.types.is_numeric_dtype(second[c])]
+            key += ["year"] if "year" in first and "year" in second else []
             first, second = (_totals(frame, key) for frame in (first, second))
         rows += [[name, *change] for change in cell_changes(first, second, key)]
     rows.sort(key=lambda row: ("unit" not in row[-1], row[-1].startswith("added")))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import offtake
 from offtake import InputError
 from offtake.assessments.definition import define
-from offtake.models.ring_recovery.histories import TABLE, tally
+from offtake.models.parts.histories import TABLE, tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, TableSource, TableSpec, read_table
 
@@ -210,7 +210,8 @@ def test_any_other_inp_file_is_tallied_or_refused(read, pieces):
     with contextlib.suppress(InputError):
         table = read("".join(pieces), "t.inp", TABLE)
         assert (
-            sum(tally(table, Settings()).fates.values()) >= table.frame["freq"].clip(lower=0).sum()
+            sum(tally(table, Settings().coding).fates.values())
+            >= table.frame["freq"].clip(lower=0).sum()
         )
 
 

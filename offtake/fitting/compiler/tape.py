@@ -120,6 +120,8 @@ class Tape:
         return self._inputs[-1].reshape(shape)
 
     def constants(self, values: Any) -> Array:
+        if np.size(values) == 1 and (slot := self._constants.get(np.asarray(values).item())):
+            return np.full(np.shape(values), slot)
         distinct, places = np.unique(np.asarray(values, dtype=float), return_inverse=True)
         numbers = distinct.tolist()
         fresh = [number for number in numbers if number not in self._constants]
@@ -145,6 +147,11 @@ class Tape:
             if fresh := [pair for pair in dict.fromkeys(pairs) if pair not in known]:
                 self._blocks.append(Block(op, self._new(len(fresh)), *np.divmod(fresh, MAX_SLOTS)))
                 known |= zip(fresh, self._blocks[-1].out.tolist(), strict=True)
+                if op == "TrueDiv" and not self.strict:
+                    # b * (a / b) is a, so a transform that a model undoes costs nothing.
+                    _, out, top, bottom = self._blocks[-1]
+                    products = np.minimum(out, bottom) * MAX_SLOTS + np.maximum(out, bottom)
+                    self._known["Mul"].update(zip(products.tolist(), top.tolist(), strict=True))
             slots[new] = [known[pair] for pair in pairs]
         return slots
 

@@ -21,6 +21,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scan.op import Scan
 from pytensor.tensor.elemwise import CAReduce, Elemwise
+from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from offtake.common.arrays import Array
 from offtake.fitting.compiler.elementwise import LOGICAL, Operations
@@ -93,6 +94,7 @@ def _as_cast(given: str, made: str) -> str:
 class _Tracer:
     def __init__(self, tape: Tape) -> None:
         self.tape, self._operations = tape, Operations(tape)
+        self._scans: dict[tuple[Any, ...], list[Any]] = {}
         self._orders: dict[tuple[Any, ...], list[Any]] = {}
 
     def slots(self, value: Any) -> Array:
@@ -124,7 +126,7 @@ class _Tracer:
         if isinstance(op, OpFromGraph):
             return self.run(dict(zip(op.inner_inputs, inputs, strict=True)), op.inner_outputs)
         if isinstance(op, Scan):
-            return self._scan(op, inputs)
+            return self._scan_once(op, inputs)
         if not any(isinstance(value, _Traced) for value in inputs):
             return _perform(node, inputs)
         if name == "Blockwise" and not op.batch_ndim(node):
@@ -170,7 +172,21 @@ class _Tracer:
         empty = np.zeros(total.shape)
         if move(empty, np.ones(added.shape))[0].max(initial=0) <= 1:
             return [self.tape.record("Add", total, move(empty, added)[0])]
-        raise UnsupportedError("the tape cannot add twice to one cell")
+        return [self._added_up(node, total, added, places)]
+
+    def _added_up(self, node: Any, total: Array, added: Array, places: list[Any]) -> Array:
+        """Where an index names a cell more than once, its values are added in turns."""
+        if type(node.op).__name__ != "AdvancedIncSubtensor":
+            raise UnsupportedError("the tape cannot add twice to one cell")
+        reading = AdvancedSubtensor(node.op.idx_list).make_node(node.inputs[0], *node.inputs[2:])
+        cells = _perform(reading, [np.arange(1.0 * total.size).reshape(total.shape), *places])[0]
+        cells, added = cells.astype(int).ravel(), np.broadcast_to(added, cells.shape).ravel()
+        found = total.flatten()
+        while len(cells):
+            own, first = np.unique(cells, return_index=True)
+            found[own] = self.tape.record("Add", found[own], added[first])
+            cells, added = np.delete(cells, first), np.delete(added, first)
+        return found.reshape(total.shape)
 
     def _across(self, op: Any, name: str, slots: Array, *others: Array) -> Array:
         tape = self.tape
@@ -206,6 +222,16 @@ class _Tracer:
         if made == "bool" and name in ("Identity", "Add"):
             found = self._operations("NEQ", found, ZERO)
         return _Traced(found)
+
+    def _scan_once(self, op: Any, inputs: list[Any]) -> list[Any]:
+        """PyMC copies a scan for each term that uses it."""
+        # All but the first row of a state's buffer is uninitialised.
+        starts = (self.slots(each)[0] for each in op.outer_sitsot(inputs))
+        rest = map(self.slots, (inputs[0], *op.outer_seqs(inputs), *op.outer_non_seqs(inputs)))
+        key = op, *((x.shape, x.tobytes()) for x in map(np.asarray, (*starts, *rest)))
+        if key not in self._scans:
+            self._scans[key] = self._scan(op, inputs)
+        return self._scans[key]
 
     def _scan(self, op: Any, inputs: list[Any]) -> list[Any]:
         """For sequences, and for outputs that look back one step or none."""

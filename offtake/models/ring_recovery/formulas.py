@@ -1,7 +1,6 @@
 """From a rate's formula to its design, on the logit scale. No formula can run code."""
 
 import itertools
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +9,9 @@ import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.errors import InputError, suggest
+from offtake.models.parts.formulas import fixed_columns, indicators, read
 from offtake.models.ring_recovery.settings import RATES, Settings
 
-_RANDOM = re.compile(r"\(\s*1\s*\|\s*(\w+(?:\s*:\s*\w+)*)\s*\)")
-_PLAIN = re.compile(r"[\w\s+*:()]*")
 _FACTORS = ("group", "age", "time")
 
 
@@ -83,29 +81,9 @@ def _exposed(rate: str, data: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(cells, [data[dim] for dim in ("group", "age_in_years", "year")]) & seen
 
 
-def _terms(text: str, place: str) -> list[tuple[str, ...]]:
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-
-    mend = "Join names with +, : and *, and write a random effect as (1 | time)."
-    if not _PLAIN.fullmatch(text) or re.search(r"\w\s*\(", text) or text.count("*") > 6:
-        raise InputError(f"{place}: this formula cannot be read. {mend}")
-    try:
-        terms = [tuple(str(factor) for factor in term.factors) for term in Formula(text)]
-    except (FormulaicError, SyntaxError):
-        raise InputError(f"{place}: this formula cannot be read. {mend}") from None
-    terms = [term for term in terms if term != ("1",)]
-    # An interaction of factors spans its margins, and samples far better without them.
-    wholes = [set(term) for term in terms if set(term) <= set(_FACTORS)]
-    return [term for term in terms if not any(set(term) < whole for whole in wholes)]
-
-
 def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design:
-    from formulaic import model_matrix
-
     place = f"[settings] {rate}"
-    random = [tuple(map(str.strip, found.split(":"))) for found in _RANDOM.findall(text)]
-    terms = _terms(_RANDOM.sub("1", text), place)
+    terms, random = read(text, _FACTORS, place)
     pooled = settings.pool is not False and _pooled(terms, random)
     covariates = list(data["covariate_name"].values) if "covariate" in data else []
     dims = {"group": "group", "age": "age", "time": "year", "trend": "year"}
@@ -148,28 +126,8 @@ def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design
             grid[name], grid[name].iloc[np.argsort(~used, stable=True)].unique()
         )
 
-    def indicators(term: tuple[str, ...]) -> pd.DataFrame:
-        joined = grid[list(term)].astype(str).agg(", ".join, axis=1)
-        return pd.get_dummies(joined, dtype=float)[joined[used].unique()]
-
-    first = max((term for term in terms if set(term) <= set(_FACTORS)), key=len, default=())
-    levels = indicators(first) if first else pd.DataFrame({"": np.ones(len(grid))})
-    effects = pd.DataFrame(index=grid.index)
-    if rest := [term for term in terms if term != first]:
-        written = " + ".join(":".join(term) for term in filter(None, [first, *rest]))
-        matrix = model_matrix(written, grid, context={})
-        kept = [
-            matrix.columns[at]
-            for term, columns in matrix.model_spec.term_indices.items()
-            for at in columns
-            if {str(factor) for factor in term.factors} not in ({"1"}, set(first))
-        ]
-        effects = pd.DataFrame(matrix)[kept].astype(float)
-        effects = effects.loc[:, effects[used].any()]
-        for term in rest:
-            if not any(all(name in column for name in term) for column in effects):
-                raise InputError(f"{place}: no bird bears on '{':'.join(term)}'. Remove it.")
-    by_term = {"_".join(term): indicators(term) for term in random}
+    levels, effects = fixed_columns(terms, grid, used, _FACTORS, place)
+    by_term = {"_".join(term): indicators(term, grid, used) for term in random}
     return Design(informed, classes, levels, effects, by_term, pooled)
 
 

@@ -12,8 +12,9 @@ import xarray as xr
 from offtake.common.words import spans
 from offtake.errors import InputError, refuse, suggest
 from offtake.models.flyway import inputs as bag
-from offtake.models.ring_recovery import histories, published, reporting
-from offtake.models.ring_recovery.histories import CAUSES, Release, Tally
+from offtake.models.parts import histories, published
+from offtake.models.parts.histories import CAUSES, Release, Tally
+from offtake.models.ring_recovery import reporting
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, Table, TableSpec
 
@@ -53,7 +54,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
             *table.problems(~named & named.any(), "group", "it is empty. Give the bird's group."),
         ]
     )
-    found = histories.tally(table, settings)
+    found = histories.tally(table, settings.coding)
     years = settings.first_year + np.arange(found.occasions)
     labels = {"group": np.array(groups, dtype=object), "year": years}
     data = xr.Dataset(coords=labels | {"age_in_years": np.arange(settings.oldest + 1)})
@@ -177,10 +178,7 @@ def _covariates(table: Table, years: np.ndarray, notes: list[str]) -> xr.Dataset
 def until(data: xr.Dataset, year: int) -> xr.Dataset:
     """As if the study had ended with that year's recoveries."""
     kept = data["year"].values <= year
-    fates = data["fates"].values * kept[data["release_occasion"], None]
-    later = np.array([*~kept, *~kept, False])
-    fates[:, -1] += fates[:, later].sum(axis=1)
-    fates[:, later] = 0
+    fates = histories.until(data["fates"].values, data["release_occasion"].values, kept)
     data = data.assign(
         fates=data["fates"].copy(data=fates),
         release_total=("release", fates.sum(axis=1)),

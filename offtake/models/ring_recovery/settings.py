@@ -9,6 +9,7 @@ from offtake.assessments.sections import Fraction, Section
 from offtake.errors import suggest
 from offtake.models.flyway.settings import Flyway
 from offtake.models.flyway.settings import Projection as FlywayProjection
+from offtake.models.parts.histories import Coding
 
 RATES = {
     "survival": "annual survival (S)",
@@ -69,6 +70,11 @@ class Settings(Section):
     def oldest(self) -> int:
         """The age from which no rate changes."""
         return max((starts[-1] for starts in self.age_classes.values()), default=0)
+
+    @property
+    def coding(self) -> Coding:
+        causes = self.hunting_causes, self.other_causes
+        return Coding(self.format, self.oldest, self.ringed_as_young, self.unhunted, *causes)
 
 
 class Projection(FlywayProjection):

@@ -41,8 +41,12 @@ RECOVERIES = TableSpec(
 )
 
 
-def m_array(form: str | None, grid: Grid, source: TableSource) -> Reshaped | None:
+def m_array(
+    form: str | None, grid: Grid, source: TableSource, who: tuple[Column, ...] = _WHO
+) -> Reshaped | None:
     """A row for each year's releases, and a column for each year in which they were next met."""
+    labels = [column.name for column in who]
+    synonyms = {word: name for word, name in _SYNONYMS.items() if name in ("never", *labels)}
     released = {values.key(source.columns.get("released", name)) for name in RELEASED}
     top = ((at, [*map(values.text, row)]) for at, row in grid.top())
     header = next((row for _, row in top if released & {*map(values.key, row)}), [])
@@ -50,14 +54,14 @@ def m_array(form: str | None, grid: Grid, source: TableSource) -> Reshaped | Non
     if not years or values.key(source.columns.get("ch", "ch")) in map(values.key, header):
         return None
     given = {"released": next(name for name in header if values.key(name) in released)}
-    given |= {_SYNONYMS[values.key(name)]: name for name in header if values.key(name) in _SYNONYMS}
+    given |= {synonyms[values.key(name)]: name for name in header if values.key(name) in synonyms}
     columns = (
-        *(Column("year", "year"), Column("released", "sample", complete=True), *_WHO),
+        *(Column("year", "year"), Column("released", "sample", complete=True), *who),
         *(Column(name, "sample") for name in years.values()),
         Column("never", "sample", required=False),
     )
     source = source.model_copy(update={"columns": given | source.columns})
-    table = read_table(TableSpec(columns, (*_LABELS, "year")), source, grid)
+    table = read_table(TableSpec(columns, (*labels, "year")), source, grid)
     frame = table.frame
     met = frame[list(years.values())].set_axis(list(years), axis=1)
     if source.years:
@@ -91,7 +95,7 @@ def m_array(form: str | None, grid: Grid, source: TableSource) -> Reshaped | Non
         raise InputError(
             f"{table.place}: it has no column for {listed(map(str, sorted(absent)))}. Add it."
         )
-    rows: list[Row] = [["ch", "freq", *(name for name in _LABELS if table.has(name))]]
+    rows: list[Row] = [["ch", "freq", *(name for name in labels if table.has(name))]]
     lines = {}
     for at, row in frame.iterrows():
         later = {year - first: int(n) for year, n in met.loc[at].items() if n > 0}
@@ -183,3 +187,50 @@ def _refuse_unrecovered(ringed: Table, recovered: pd.Series) -> None:
     message = "none of this group and age was ever recovered. Filter both tables alike."
     lost = (sums["recovered"] == 0) & (expected > _SURELY_SOME)
     refuse(ringed.problems(lost, "ringed", message)[:1])
+
+
+def listed_fates(
+    grid: Grid, source: TableSource, who: tuple[Column, ...], lag: int
+) -> Reshaped | None:
+    """A row for each year of release and year of the next meeting, which is empty for never.
+
+    A recovery bears a year that is `lag` later than that in which its twelve months began.
+    """
+    present = {values.key(cell) for _, row in grid.top() for cell in row}
+    names = [
+        name
+        for name in ("recovery_year", "recapture_year")
+        if values.key(source.columns.get(name, name)) in present
+    ]
+    if not names:
+        return None
+    if len(names) > 1:
+        raise InputError(f"{grid.place}: give recaptures and recoveries together as histories.")
+    [met], live = names, names == ["recapture_year"]
+    columns = Column("year", "year"), Column(met, "name"), Column("birds", "sample", complete=True)
+    table = read_table(TableSpec((*columns, *who), key=()), source, grid)
+    frame, never = table.frame, table.frame[met].map(values.is_missing)
+    later = frame[met].mask(never).map(values.year, na_action="ignore").astype(float)
+    faults = {
+        "it is not a year. Write one, or leave it empty for never.": later.isna() & ~never,
+        "that is before they could be met. Correct it.": later < frame["year"] + (live or lag),
+    }
+    refuse(p for fault, at in faults.items() for p in table.problems(at, met, fault))
+    if not never.any():
+        raise InputError(
+            f"{table.place}: every bird is met again. Add the rest, in rows with no {met}."
+        )
+    later = later.mask(later > source.years[1]) if source.years else later
+    later, first = later - (0 if live else lag), int(frame["year"].min())
+    count = _occasions(table.place, first, int(np.fmax(later.max(), frame["year"].max())))
+    labels = [column.name for column in who if table.has(column.name)]
+    rows: list[Row] = [["ch", "freq", *labels]]
+    form, lines = "live" if live else "live_dead", {}
+    for at, row in frame.iterrows():
+        birds = int(row["birds"])
+        again = {} if np.isnan(later[at]) else {int(later[at]) - first: birds}
+        for history in _histories(form, int(row["year"]) - first, birds, again, count):
+            lines[len(rows)] = table.rows[at]
+            rows.append([*history, *row[labels]])
+    reshaped = Grid(dict(enumerate(rows)), table.place, lines=lines)
+    return Reshaped(reshaped, table.notes, {"first_year": first, "format": form})

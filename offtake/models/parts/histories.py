@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
+from offtake.common.arrays import Array
 from offtake.errors import InputError, refuse
-from offtake.models.ring_recovery.published import MAX_OCCASIONS, RELEASED
-from offtake.models.ring_recovery.settings import Settings
+from offtake.models.parts.published import MAX_OCCASIONS, RELEASED
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.values import is_missing, key
 
@@ -35,6 +36,19 @@ type Release = tuple[str, int, int]
 """Group, age and occasion."""
 
 
+@dataclass(frozen=True)
+class Coding:
+    """How a table of histories is to be read."""
+
+    format: str | None
+    oldest: int
+    """The age from which no rate changes."""
+    ringed_as_young: tuple[str, ...] = ()
+    unhunted: tuple[str, ...] = ()
+    hunting_causes: tuple[str, ...] = ()
+    other_causes: tuple[str, ...] = ()
+
+
 class _ImpossibleError(Exception):
     def __init__(self, column: str, message: str) -> None:
         self.column, self.message = column, message
@@ -54,12 +68,12 @@ class Tally:
     unwatched: dict[tuple[str, int], int] = field(default_factory=dict)
 
 
-def tally(table: Table, settings: Settings) -> Tally:
+def tally(table: Table, coding: Coding) -> Tally:
     frame = table.frame
     length = int(frame["ch"].str.len().mode().max())
     letters = set("".join(frame["ch"]))
     paired = not (length % 2 or frame["ch"].str[1::2].str.contains("L").any())
-    form = settings.format or ("yearly" if letters <= set("0LD.") and not paired else "live_dead")
+    form = coding.format or ("yearly" if letters <= set("0LD.") and not paired else "live_dead")
     if form == "live_dead" and length % 2:
         raise InputError(
             f"{table.place}: histories of {length} characters are not live-dead pairs. If they "
@@ -72,7 +86,7 @@ def tally(table: Table, settings: Settings) -> Tally:
     problems = []
     for index, history, freq, group, age, cause in frame.itertuples():
         try:
-            _add(found, settings, *_parts(history, length, form), freq, group, age, cause, index)
+            _add(found, coding, *_parts(history, length, form), freq, group, age, cause, index)
         except _ImpossibleError as error:
             problems += table.problems(pd.Series([True], [index]), error.column, error.message)
     for cell, index in found.unwatched.items():
@@ -108,11 +122,11 @@ def is_young(age: str) -> bool:
     return key(age) in _YOUNG or age.removesuffix(".0") == "0"
 
 
-def _age(written: str | None, group: str, settings: Settings) -> int:
+def _age(written: str | None, group: str, coding: Coding) -> int:
     if written is None:
-        return 0 if group in settings.ringed_as_young else settings.oldest
+        return 0 if group in coding.ringed_as_young else coding.oldest
     if key(written) in _YOUNG | {"adult"}:
-        return settings.oldest * (key(written) == "adult")
+        return coding.oldest * (key(written) == "adult")
     if not written.removesuffix(".0").isdecimal():
         raise _ImpossibleError(
             "age_at_ringing", f"'{written}' is not an age. Write whole years, juvenile or adult."
@@ -120,10 +134,10 @@ def _age(written: str | None, group: str, settings: Settings) -> int:
     return int(written.removesuffix(".0"))
 
 
-def _cause(written: str | None, settings: Settings) -> int:
+def _cause(written: str | None, coding: Coding) -> int:
     if is_missing(written) or key(written) == "unknown":
         return 2
-    for number, names in enumerate((settings.hunting_causes, settings.other_causes)):
+    for number, names in enumerate((coding.hunting_causes, coding.other_causes)):
         if key(written) in map(key, names):
             return number
     raise _ImpossibleError(
@@ -133,7 +147,7 @@ def _cause(written: str | None, settings: Settings) -> int:
 
 def _add(
     found: Tally,
-    settings: Settings,
+    coding: Coding,
     live: str,
     dead: str,
     freq: float,
@@ -144,7 +158,7 @@ def _add(
 ) -> None:
     group, count = "" if pd.isna(group) else str(group), 1 if pd.isna(freq) else freq
     seen = [at for at, code in enumerate(live) if code not in "0."]
-    death, reason = dead.find("1"), _cause(cause, settings)
+    death, reason = dead.find("1"), _cause(cause, coding)
     faults = {
         ("freq", f"{count:g} is not a whole number of birds. Correct it."): count % 1,
         ("ch", "the bird is never ringed. Correct or remove it."): not seen,
@@ -155,7 +169,7 @@ def _add(
         ("freq", "a bird lost on capture cannot be recovered. Correct it."): count < 0 <= death,
         ("cause", "there is a cause, but no death. Correct it."): death < 0 and reason < 2,
         ("cause", "its group is listed as unhunted. Correct one or the other."): (
-            reason == 0 and group in settings.unhunted
+            reason == 0 and group in coding.unhunted
         ),
     }
     for (column, message), present in faults.items():
@@ -163,10 +177,10 @@ def _add(
             raise _ImpossibleError(column, message)
     if not count:
         return
-    born = seen[0] - _age(None if pd.isna(age) else age, group, settings)
+    born = seen[0] - _age(None if pd.isna(age) else age, group, coding)
 
     def at(occasion: int) -> Release:
-        return group, min(occasion - born, settings.oldest), occasion
+        return group, min(occasion - born, coding.oldest), occasion
 
     birds = int(abs(count))
     found.handled.update((group, occasion) for occasion in seen)
@@ -181,3 +195,12 @@ def _add(
         )
     if death >= 0:
         found.deaths[at(death), reason] += birds
+
+
+def until(fates: Array, occasions: Array, kept: Array) -> Array:
+    """An m-array, as if the study had only the years that are `kept`."""
+    fates = fates * kept[occasions, None]
+    later = np.array([*~kept, *~kept, False])
+    fates[..., -1] += fates[..., later].sum(axis=-1)
+    fates[..., later] = 0
+    return fates

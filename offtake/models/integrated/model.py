@@ -1,0 +1,136 @@
+"""An integrated population model, declared in the assessment file."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+
+from offtake.assessments.distributions import Prior
+from offtake.errors import InputError
+from offtake.models.base import FittedModel, Group, Quantity, Request
+from offtake.models.integrated import estimates, inputs, marks, priors, simulate, tables
+from offtake.models.integrated.declaration import Declaration
+from offtake.models.integrated.description import year_in_words
+from offtake.models.integrated.futures import record_of
+from offtake.models.integrated.hunting import named_classes, quota_cells
+from offtake.models.integrated.policies import ClassQuotas, ClassRates
+from offtake.models.integrated.population import parts_of, population
+from offtake.models.integrated.settings import Settings
+from offtake.projections.policies import RULES, NoHarvest, Policy, Rule
+from offtake.projections.settings import ProjectionSettings
+from offtake.storage.fit import Fit
+from offtake.tables import Table, TableSpec
+
+if TYPE_CHECKING:
+    from offtake.fitting.builder import Builder
+
+
+class Integrated(FittedModel[Settings, ProjectionSettings]):
+    title = "Integrated population model"
+    settings_type = Settings
+    projection_type = ProjectionSettings
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
+        "adaptation": "pooled",
+        "min_depth": 5,
+        "target_accept": 0.95,
+    }
+    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, ClassQuotas, ClassRates)
+    advises_each_group = True
+    tracked = "abundance"
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.declared = Declaration(settings)
+
+    def tables(self) -> dict[str, TableSpec]:
+        return tables.specs(self.declared)
+
+    def settled(self, tables: Mapping[str, Table]) -> Self:
+        observe = [
+            each.model_copy(update=dict(tables[each.table].facts)) if each.kind == "marks" else each
+            for each in self.settings.observe
+        ]
+        return type(self)(self.settings.model_copy(update={"observe": tuple(observe)}))
+
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+        return inputs.prepare(tables, self.declared)
+
+    def priors(self, data: xr.Dataset) -> dict[str, Prior]:
+        return priors.defaults(data, self.declared)
+
+    def build(self, builder: "Builder") -> None:
+        from offtake.models.integrated.likelihood import build
+
+        build(builder, self.declared)
+
+    def split_dim(self) -> str:
+        return "region"
+
+    def reported(self, data: xr.Dataset) -> dict[str, Quantity]:
+        found = {
+            "abundance": Quantity("Population", "individuals", "has_census"),
+            "numbers": Quantity("Numbers of each class", "individuals", "has_census"),
+            "total_harvest": Quantity("Harvest", "individuals", "has_season"),
+            "total_harvest_rate": Quantity("Harvest rate", "share", "has_season"),
+        }
+        for name, (_, is_yearly) in self.declared.reported_rates().items():
+            rates = self.declared.rates
+            is_early = all(
+                rate.position < self.declared.cycle.census for rate in rates.within(name)
+            )
+            where = ("is_reached" if is_early else "is_past") if is_yearly else None
+            found[name] = Quantity(name, "share" if rates.is_chance(name) else "rate", where)
+        return found
+
+    def groups(self, data: xr.Dataset) -> list[str]:
+        return [str(name) for name in data["region"].values if name]
+
+    def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
+        for stream in self.declared.streams:
+            if stream.kind == "marks":
+                data = marks.until(data, stream, year)
+        return data
+
+    def describe(self) -> list[str]:
+        return year_in_words(self.declared)
+
+    def parts(self, data: xr.Dataset) -> list[str]:
+        return list(parts_of(self.declared))
+
+    def check_policies(self, data: xr.Dataset, policies: Sequence[Policy]) -> None:
+        for policy in policies:
+            if self.declared.cycle.hunt is None and not isinstance(policy, NoHarvest):
+                raise InputError(
+                    f"Policy '{policy.label}': no hunt is declared. Add "
+                    f'{{ do = "harvest" }} to the '
+                    "steps, where in the year it would be."
+                )
+            if isinstance(policy, ClassQuotas | ClassRates):
+                named_classes(policy, self.declared, quota_cells(self.declared, data))
+
+    def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
+        return list(estimates.strains(self.declared, posterior))
+
+    def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        last = data["year"].where(data["has_census"] > 0).max("year").astype(int)
+        now = posterior["abundance"].sel(year=last)
+        return {
+            f"Population in {int(last.max())}": now.sum("region") if "region" in now.dims else now
+        }
+
+    def whole_animals(
+        self, truths: xr.Dataset, data: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        [region] = data["region"].values
+        record = record_of(self.declared, truths, data, region, truths.sizes["draw"])
+        states, possible = simulate.whole_animals(record, rng)
+        dims = "chain", "draw", "state", "class", "year", "region"
+        return truths.assign(states=(dims, np.moveaxis(states, -1, 0)[None, ..., None])).isel(
+            draw=possible
+        )
+
+    def populations(self, fit: Fit, request: Request[ProjectionSettings]) -> list[Group]:
+        regions = (str(name) for name in fit.data["region"].values if name not in request.withheld)
+        return [partial(population, self.declared, fit, region, request) for region in regions]

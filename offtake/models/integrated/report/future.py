@@ -1,0 +1,113 @@
+"""The advice, with this year's quota for each class."""
+
+from offtake.advice.decision import Appraisal
+from offtake.common.words import exact, listed
+from offtake.models.integrated.declaration import Declaration
+from offtake.models.integrated.futures import record_of
+from offtake.models.integrated.hunting import FIRST_QUOTA
+from offtake.models.integrated.report.past import DRAWS, uninformed
+from offtake.models.integrated.settings import Settings
+from offtake.reports import phrases
+from offtake.reports.content import Findings, Grid
+from offtake.reports.outlook import outlook
+from offtake.reports.vocabulary import Vocabulary
+from offtake.storage.fit import Fit
+
+_MOST_IN_A_SENTENCE = 8
+_SETTLES = {
+    "scale": "one count of the whole population",
+    "growth": "a sample of survival or of breeding",
+    "hunting": "a bag, or marked animals' fates",
+}
+
+
+def _quotas(found: Appraisal, policy: str) -> dict[str, float]:
+    rows = found.trials[0].metrics
+    return {
+        part: value
+        for label, part, metric, value, _ in rows
+        if (label, metric) == (policy, FIRST_QUOTA)
+    }
+
+
+def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
+    declared = Declaration(settings)
+    hunt = declared.cycle.hunt
+    advised = {
+        each.group: _quotas(each, each.decision.scenario)
+        for each in appraisals
+        if each.decision and each.decision.control == "quota" and each.decision.amount
+    }
+    parts = {
+        group: f"{listed(f'{exact(n)} {name}' for name, n in quotas.items())}"
+        for group, quotas in advised.items()
+        if 1 < len(quotas) <= _MOST_IN_A_SENTENCE
+    }
+    hunted = (
+        declared.classes.describe(hunt.of, declared.cycle.present[hunt.position]) if hunt else "all"
+    )
+    share_of = (
+        "the animals just before the hunt"
+        if hunted == "all"
+        else f"the {hunted} animals just before the hunt"
+    )
+    words = Vocabulary(
+        "animals",
+        share_of,
+        goal="the level for MSY" if declared.has_density else "today's numbers",
+        settles=_SETTLES,
+        quota_parts=parts,
+    )
+    found = outlook(appraisals, words)
+    if hunt is None:
+        found.advice[:] = [
+            "No hunt is declared, so there is no harvest to advise on. To try one, add "
+            '{ do = "harvest" } to the steps.',
+            *(text for text in found.advice if text.startswith("With no harvest")),
+        ]
+    for each in appraisals:
+        record = record_of(declared, fit.draws, fit.data, each.group, DRAWS)
+        if unknown := uninformed(fit, record, each.group):
+            found.cautions.append(
+                f"{phrases.prefix(each)}No data inform {unknown}, so the priors stand in for them."
+            )
+        if len(quotas := advised.get(each.group, {})) > 1:
+            assert each.decision is not None
+            found.decision.insert(0, _by_class(each, quotas))
+            year = each.decision.year or 0
+            found.quotas += [
+                {"group": each.group, "year": year, "class": name, "quota": n}
+                for name, n in quotas.items()
+            ]
+    if hunt and found.advice:
+        found.cautions += _assumed(declared, appraisals)
+    return found
+
+
+def _by_class(found: Appraisal, quotas: dict[str, float]) -> Grid:
+    assert found.decision is not None
+    rows = [[name, exact(n)] for name, n in quotas.items()]
+    caption = (
+        f"{phrases.prefix(found)}The quotas for {found.decision.year}, rounded down. Unless a "
+        "policy "
+        "names a class, it is hunted as hard, against the others, as in the last open seasons."
+    )
+    return Grid(caption, ["Class", "Quota"], rows, is_advice=True)
+
+
+def _assumed(declared: Declaration, appraisals: list[Appraisal]) -> list[str]:
+    hunt, found = declared.cycle.hunt, []
+    assert hunt is not None
+    if not (hunt.step.table or hunt.step.rate):
+        found.append(
+            "The hunt has never been observed. Its deaths are taken to add to all others, "
+            "and to fall evenly on the classes."
+        )
+    if not declared.has_density and any(
+        each.decision and each.decision.amount for each in appraisals
+    ):
+        found.append(
+            "No rate depends on density, so the advice is what would keep today's numbers. It "
+            "does not say whether they are the right numbers to keep."
+        )
+    return found

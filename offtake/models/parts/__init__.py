@@ -1,0 +1,1 @@
+"""What more than one model is made of: formulas, ring data and their likelihood."""

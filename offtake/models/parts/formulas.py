@@ -1,0 +1,68 @@
+"""From a rate's formula to the columns of its design. No formula can run code."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from offtake.common.arrays import Array
+from offtake.errors import InputError
+
+_RANDOM = re.compile(r"\(\s*1\s*\|\s*(\w+(?:\s*:\s*\w+)*)\s*\)")
+_PLAIN = re.compile(r"[\w\s+*:()]*")
+
+type Term = tuple[str, ...]
+
+
+def read(text: str, factors: Collection[str], place: str) -> tuple[list[Term], list[Term]]:
+    """The fixed terms, and the random ones."""
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    random = [tuple(map(str.strip, found.split(":"))) for found in _RANDOM.findall(text)]
+    text = _RANDOM.sub("1", text)
+    mend = "Join names with +, : and *, and write a random effect as (1 | time)."
+    if not _PLAIN.fullmatch(text) or re.search(r"\w\s*\(", text) or text.count("*") > 6:
+        raise InputError(f"{place}: this formula cannot be read. {mend}")
+    try:
+        terms = [tuple(str(factor) for factor in term.factors) for term in Formula(text)]
+    except (FormulaicError, SyntaxError):
+        raise InputError(f"{place}: this formula cannot be read. {mend}") from None
+    terms = [term for term in terms if term != ("1",)]
+    # An interaction of factors spans its margins, and samples far better without them.
+    wholes = [set(term) for term in terms if set(term) <= set(factors)]
+    return [term for term in terms if not any(set(term) < whole for whole in wholes)], random
+
+
+def indicators(term: Term, grid: pd.DataFrame, used: Array) -> pd.DataFrame:
+    """A column for each of the term's combinations in the rows that are `used`."""
+    joined = grid[list(term)].astype(str).agg(", ".join, axis=1)
+    return pd.get_dummies(joined, dtype=float)[joined[used].unique()]
+
+
+def fixed_columns(
+    terms: list[Term], grid: pd.DataFrame, used: Array, factors: Collection[str], place: str
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Levels, which part the rows between them and so each set a rate outright; and effects."""
+    first = max((term for term in terms if set(term) <= set(factors)), key=len, default=())
+    levels = indicators(first, grid, used) if first else pd.DataFrame({"": np.ones(len(grid))})
+    if not (rest := [term for term in terms if term != first]):
+        return levels, pd.DataFrame(index=grid.index)
+
+    from formulaic import model_matrix
+
+    written = " + ".join(":".join(term) for term in filter(None, [first, *rest]))
+    matrix = model_matrix(written, grid, context={})
+    kept = [
+        matrix.columns[at]
+        for term, columns in matrix.model_spec.term_indices.items()
+        for at in columns
+        if {str(factor) for factor in term.factors} not in ({"1"}, set(first))
+    ]
+    effects = pd.DataFrame(matrix)[kept].astype(float)
+    effects = effects.loc[:, effects[used].any()]
+    for term in rest:
+        if not any(all(name in column for name in term) for column in effects):
+            raise InputError(f"{place}: no animal bears on '{':'.join(term)}'. Remove it.")
+    return levels, effects
