@@ -174,8 +174,8 @@ class Findings:
     """For each row of `policy`, the index that stands for its abundance, if only that is known."""
     series: list[Yearly] = field(default_factory=list)
     """The numbers behind a model's own figures."""
-    quotas: list[dict[str, float | str]] = field(default_factory=list)
-    """A table of quotas by numbers and covariate."""
+    quotas: list[dict[str, int | float | str]] = field(default_factory=list)
+    """A table of quotas by numbers and covariate, or by class."""
 
     def add_numbers(self, appraisal: Appraisal) -> None:
         """Take over the rows of the tables, which no model words in its own way."""

@@ -68,8 +68,9 @@ def _seen(declared: Declaration, stream: Stream) -> str:
         return f"shows the shares of {who}{what}"
     if given.index:
         return f"is an index, of unknown scale, of {who}{what}"
-    share = f"the share {given.seen_share} of" if given.seen_share else "every one of"
-    return f"counts {share} {who}{what}, give or take its error"
+    if given.seen_share:
+        return f"counts the share {given.seen_share} of {who}{what}"
+    return f"counts {who}{what}, with error but no bias"
 
 
 def year_in_words(declared: Declaration) -> list[str]:

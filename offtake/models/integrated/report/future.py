@@ -69,7 +69,7 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
         record = record_of(declared, fit.draws, fit.data, each.group, DRAWS)
         if unknown := uninformed(fit, record, each.group):
             found.cautions.append(
-                f"{phrases.prefix(each)}No data inform {unknown}, so the priors stand in for them."
+                f"{phrases.prefix(each)}No data inform {unknown}, so the priors alone decide that."
             )
         if len(quotas := advised.get(each.group, {})) > 1:
             assert each.decision is not None
