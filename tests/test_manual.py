@@ -36,10 +36,12 @@ def test_python_snippets_run(code, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("code", blocks("toml"))
+# The declarations of real populations are fitted among the validation tests.
+@pytest.mark.parametrize("code", [c for c in blocks("toml") if not c.id.startswith("declarations")])
 def test_toml_snippets_are_valid_in_the_example_they_name(code, tmp_path):
-    name = re.match(r"# In the (\S+) example", code)[1]
+    start, name = re.match(r"# (In|A whole file, beside) the (\S+) example", code).groups()
     given = tomllib.loads(offtake.init(tmp_path, name).read_text("utf-8"))
+    given = given if start == "In" else {}
     for key, value in tomllib.loads(code).items():
         given[key] = given.get(key, {}) | value if isinstance(value, dict) else value
     with pytest.MonkeyPatch.context() as patch:

@@ -250,7 +250,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
         sampler=sampler_settings,
         projection=projection,
         policies=policies,
-        notes=[*(note for table in tables.values() for note in table.notes), *notes],
+        notes=[*idle.table_notes(tables), *notes],
     )
 
 

@@ -137,7 +137,7 @@ def _twelve_months(
     declared: Declaration, position: int, states: Tensor, rate: RateOf
 ) -> tuple[dict[str, Tensor], Tensor, Tensor]:
     """By class at `position`: the chances of dying in each step, of a bag, and of living."""
-    path, following = followed(declared.cycle, position)
+    path = followed(declared.cycle, position)[0]
     alive, bagged, dying = pt.ones_like(states[0]), pt.zeros_like(states[0]), {}
     for stage, now in path:
         if stage.do == "survive":
@@ -152,7 +152,7 @@ def _twelve_months(
         bagged = bagged + alive * pt.where(meets, taken[now], 0.0)
         dying[stage.name] = alive * pt.where(meets, killed[now], 0.0)
         alive = alive - dying[stage.name]
-    return dying, bagged, pt.where((following >= 0)[:, None, None], alive, _TINY)
+    return dying, bagged, alive
 
 
 def _marks(
@@ -160,6 +160,8 @@ def _marks(
 ) -> None:
     given, name, data = stream.given, stream.name, builder.inputs
     _, bagged, survival = _twelve_months(declared, stream.position, states, rate)
+    outlives = followed(declared.cycle, stream.position)[1] >= 0
+    survival = pt.where(outlives[:, None, None], survival, 0.0)
     survival = pt.clip(rate(given.rate) if given.rate else survival, _TINY, 1 - _TINY)
     recovery = rate(given.recovery or "0.5")
     if given.reporting or given.band_recovery:

@@ -90,6 +90,9 @@ def _stream(given: Observation, name: str, cycle: Cycle) -> Stream:
         )
         if not (given.before or given.after):
             position = min(stage.position for stage in named)
+        # Classes that none of the causes can befall wear no collars.
+        path = followed(cycle, position)[0]
+        of = of & np.any([of & False, *(s.of[now] for s, now in path if s in named)], axis=0)
     position = hunt.position if hunt else position
     of = of & (hunt.of if hunt else cycle.present[position])
     if not of.any():
