@@ -1,12 +1,13 @@
 """Two ways from a PyMC model to NUTS: the tape, and nutpie's own, which PyTensor compiles."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 
@@ -42,7 +43,10 @@ def _require_a_start(compiled: Any) -> None:
 class Graphs:
     """What is needed of a model whatever its data, and so is worked out once."""
 
-    def __init__(self, model: pm.Model, trusted: bool) -> None:
+    def __init__(
+        self, model: pm.Model, trusted: bool, zeros: Mapping[Any, tuple[int, ...]] | None = None
+    ) -> None:
+        """`zeros` holds the shapes of the unknowns whose coordinates start at 0."""
         self.model, self.trusted, self.logp = model, trusted, model.logp()
         self.start = make_initial_point_expression(
             free_rvs=model.free_RVs,
@@ -50,6 +54,10 @@ class Graphs:
             initval_strategies=model.rvs_to_initial_values,
             return_transformed=True,
         )
+        for at, rv in enumerate(model.free_RVs):
+            # Going there and back through a model's own transform would only cost time.
+            if zeros and rv in zeros:
+                self.start[at] = pt.zeros(zeros[rv])
 
 
 class Taped:

@@ -1,30 +1,23 @@
 """One compiled model, sampled with NUTS for as many data sets as share its shape."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import nutpie
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from offtake.assessments.distributions import Prior
 from offtake.common import progress
-from offtake.common.arrays import Array
-from offtake.errors import InputError, SamplingError
+from offtake.errors import InputError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.compiler.native import evaluate
-from offtake.fitting.compiler.straightened import straightened
-from offtake.fitting.metric import Metric
+from offtake.fitting.nuts import in_two_stages, nuts
 from offtake.fitting.predictive import labelled
 from offtake.fitting.routes import Compiled, Graphs, Taped, refuse_discrete, route
 from offtake.fitting.runs import Run, thin
 from offtake.fitting.settings import SamplerSettings
 
 MAX_STORED = 250_000_000
-_failed: list[Any] = []
-"""Runs whose threads may still be calling the compiled code, which must stay in memory."""
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
@@ -37,7 +30,7 @@ class Sampler:
         model, self._notes = self._model, list[str]()
         refuse_discrete(model)
         with progress.bar("Compiling"):
-            self._graphs = Graphs(model, builder.trusted)
+            self._graphs = Graphs(model, builder.trusted, builder.standard)
             names = {*self._free, *(variable.name for variable in model.deterministics)}
             self._stored = [v for v in model.unobserved_value_vars if v.name in names]
 
@@ -98,9 +91,9 @@ class Sampler:
         # The chains already fill the cores.
         with progress.bar(title, total) as update, threadpool_limits(1):
             if settings.adaptation == "pooled" and isinstance(ready, Taped):
-                trace = _in_two_stages(compiled, settings, seeds, update)
+                trace = in_two_stages(compiled, settings, seeds, update)
             else:
-                trace = _nuts(compiled, settings, seeds[0], update)
+                trace = nuts(compiled, settings, seeds[0], update)
 
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
         values = ready.values(thin(trace.posterior.to_dataset(), kept))
@@ -118,59 +111,3 @@ class Sampler:
         note = f"PyTensor compiled this model, which is slower, as {reason}."
         self._notes = [note] if reason else []
         return ready
-
-
-def _nuts(
-    compiled: Any,
-    settings: SamplerSettings,
-    seed: int,
-    update: Callable[[int], None],
-    done: int = 0,
-) -> xr.DataTree:
-    running = nutpie.sample(
-        compiled,
-        chains=settings.chains,
-        draws=settings.draws,
-        tune=settings.tune,
-        target_accept=settings.target_accept,
-        adaptation="low_rank" if settings.adaptation == "low_rank" else "diag",
-        mindepth=settings.min_depth,
-        seed=int(seed),
-        save_warmup=False,
-        progress_bar=False,
-        progress_callback=lambda chains: update(done + sum(c.finished_draws for c in chains)),
-        blocking=False,
-    )
-    return _wait(running, compiled)
-
-
-def _in_two_stages(
-    compiled: Any, settings: SamplerSettings, seeds: Array, update: Callable[[int], None]
-) -> xr.DataTree:
-    """Two thirds of the tuning are a pilot run, from which all chains learn one metric."""
-    third = settings.tune // 3
-    brief = {"tune": third, "draws": third, "target_accept": min(settings.target_accept, 0.85)}
-    pilot = _nuts(compiled, settings.model_copy(update=brief), seeds[0], update)
-    points = pilot.posterior["point"].values.reshape(settings.chains * third, -1)
-    metric = Metric.learnt(points, np.array([evaluate(compiled, point)[2] for point in points]))
-
-    def start(seed: int) -> Array:
-        return metric.coordinates(points[np.random.default_rng(seed).integers(len(points))])
-
-    rest, done = settings.model_copy(update={"tune": settings.tune - 2 * third}), 2 * len(points)
-    trace = _nuts(straightened(compiled, metric, start), rest, seeds[1], update, done)
-    trace.posterior["point"].values[:] = metric.points(trace.posterior["point"].values)
-    return trace
-
-
-def _wait(running: Any, compiled: Any) -> xr.DataTree:
-    # Left to itself, nutpie answers Ctrl-C by returning the draws so far as if they were all.
-    try:
-        trace: xr.DataTree = running.wait()
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
-    except RuntimeError as error:
-        _failed.append(compiled)
-        raise SamplingError(str(error).partition("\n")[0]) from error
-    return trace

@@ -71,13 +71,16 @@ def guesses(data: xr.Dataset, declared: Declaration) -> xr.Dataset:
     ]
     first, size, guide, pressure = np.array(rows, float).T
     years_counted = (counted > 0).sum(axis=0)
+    # Immigrants make a population forget its past, so that its path needs no steering.
+    is_closed = not any(stage.do == "arrive" for stage in declared.cycle.stages)
+    is_pinned = is_closed and years_counted.min() >= _WELL_COUNTED
     found = xr.Dataset(
         {
             "likely_start": ("region", first),
             "likely_size": ("region", size),
             "steering_guide": ("region", guide),
             "is_counted": ("region", 1.0 * (years_counted > 0)),
-            "is_steered": float(pressure.max() > _UNSTABLE or years_counted.min() >= _WELL_COUNTED),
+            "is_steered": float(pressure.max() > _UNSTABLE or is_pinned),
         }
     )
     for rate in declared.rates.simple.values():

@@ -10,7 +10,6 @@ from offtake.assessments.distributions import (
     Distribution,
     Prior,
     autocorrelation,
-    beta,
     gamma,
     lognormal,
     normal,
@@ -19,6 +18,7 @@ from offtake.common.words import listed
 from offtake.errors import InputError, refuse
 from offtake.models.integrated.declaration import Declaration, bag_name
 from offtake.models.integrated.designs import Design
+from offtake.models.integrated.guesses import rough_structure
 from offtake.models.integrated.rates import Rate
 from offtake.models.integrated.streams import Stream
 
@@ -35,7 +35,7 @@ def defaults(data: xr.Dataset, declared: Declaration) -> dict[str, Prior]:
 
     priors = {}
     if declared.settings.initial:
-        priors["initial_numbers"] = _initial(declared)
+        priors["initial_numbers"] = _initial(declared, float(data["likely_start"].median()))
     else:
         starts = zip(data["likely_start"].values, data["is_counted"].values, strict=True)
         wide = [lognormal(start, 1.0 if counted else 2.0) for start, counted in starts]
@@ -68,7 +68,7 @@ def _by(prior: Prior, groups: list[str], each: list[float | Distribution] | None
     return replace(prior, groups=tuple(groups), own=own)
 
 
-def _initial(declared: Declaration) -> Prior:
+def _initial(declared: Declaration, likely: float) -> Prior:
     classes, present = declared.classes, declared.cycle.present[0]
     given: dict[int, float | Distribution] = {}
     prior = Prior(1.0, "Each class as the first year opens", may_touch=True)
@@ -82,8 +82,16 @@ def _initial(declared: Declaration) -> Prior:
         given[chosen[0]] = value
     if absent := [classes.labels[at] for at in np.flatnonzero(present) if at not in given]:
         refuse([f"[settings.initial]: it has no {listed(map(repr, absent))}. Give every class."])
-    each = [given[at] for at in sorted(given)]
-    return _by(replace(prior, value=each[0]), [classes.labels[at] for at in sorted(given)], each)
+    own = {}
+    for at, value in sorted(given.items()):
+        start = None
+        if isinstance(value, Distribution):
+            # A vague prior's middle may be far from the counts.
+            ends = value.quantile(np.array([0.001, 0.999]))
+            start = float(np.clip(likely * rough_structure(declared, 0)[at], *ends))
+        own[classes.labels[at]] = replace(prior, value=value, start=start)
+    first = next(iter(own.values()))
+    return replace(first, groups=tuple(own), own=own) if len(own) > 1 else first
 
 
 def _base(rate: Rate, data: xr.Dataset, declared: Declaration) -> Prior:
@@ -94,10 +102,11 @@ def _base(rate: Rate, data: xr.Dataset, declared: Declaration) -> Prior:
             lognormal(usual.get(rate.uses[0], 1.0), 1.5 if rate.uses[0] in usual else 1.0), meaning
         )
     if "survive" in rate.uses:
-        # Beside a known harvest, a flat prior lets survival pile up at 1.
-        usual = 0.8 ** (1 / declared.survival_periods)
-        prior = beta(round(usual, 3), round(0.5 * (1 - usual), 3)) if declared.known else _FLAT
-        return Prior(prior, meaning, upper=1, start=usual)
+        # A flat prior lets survival pile up at 1, above all beside a known harvest.
+        yearly, deaths = (0.8, 3) if declared.known else (0.6, 2)
+        usual = yearly ** (1 / declared.survival_periods)
+        lives = float(f"{deaths * usual / (1 - usual):.3g}")
+        return Prior(Distribution(distribution="beta", alpha=lives, beta=deaths), meaning, upper=1)
     is_rare = {"harvest", "crippling_loss", "band_recovery"} & set(rate.uses)
     return Prior(_RARE if is_rare else _FLAT, meaning, upper=1)
 

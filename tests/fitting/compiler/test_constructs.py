@@ -112,6 +112,7 @@ ON_THE_TAPE = {
     "negative gammaln": mean(lambda x: pt.gammaln(x - 8.5).sum()),
     "a season": mean(lambda x: (pt.sin(x) * pt.cos(3 * x) + pt.erf(x) + pt.log10(exp(x))).sum()),
     "a design matrix": mean(lambda x: (np.outer(REAL, COUNTS) @ x).var()),
+    "one cell twice": mean(lambda x: pt.zeros(2)[[0, 1, 0]].inc(x).prod()),
     "a scan": mean(lambda x: recursion(x, 1).sum()),
 }
 BY_THE_FALLBACK = {
@@ -119,7 +120,6 @@ BY_THE_FALLBACK = {
     "VonMises": seen(pm.VonMises, REAL, mu=same, kappa=exp),
     "sort": mean(lambda x: pt.sort(x) @ REAL),
     "an unknown place": mean(lambda x: pt.as_tensor(REAL)[pt.argmax(x)]),
-    "one cell twice": mean(lambda x: pt.zeros(2)[[0, 1, 0]].inc(x).prod()),
     "a scan two steps back": mean(lambda x: recursion(x, 2).sum()),
 }
 
