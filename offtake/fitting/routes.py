@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 
@@ -48,16 +47,14 @@ class Graphs:
     ) -> None:
         """`zeros` holds the shapes of the unknowns whose coordinates start at 0."""
         self.model, self.trusted, self.logp = model, trusted, model.logp()
+        # Going there and back through a model's own transform would only cost time.
+        plain = {rv: np.zeros(shape) for rv, shape in (zeros or {}).items()}
         self.start = make_initial_point_expression(
             free_rvs=model.free_RVs,
-            rvs_to_transforms=model.rvs_to_transforms,
-            initval_strategies=model.rvs_to_initial_values,
+            rvs_to_transforms=model.rvs_to_transforms | dict.fromkeys(plain),
+            initval_strategies=model.rvs_to_initial_values | plain,
             return_transformed=True,
         )
-        for at, rv in enumerate(model.free_RVs):
-            # Going there and back through a model's own transform would only cost time.
-            if zeros and rv in zeros:
-                self.start[at] = pt.zeros(zeros[rv])
 
 
 class Taped:
