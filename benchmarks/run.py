@@ -1,6 +1,6 @@
 """Each peer and offtake side by side. Name some parts, or none for all.
 
-It needs jags and Rscript, and for the Westman series OFFTAKE_REAL_DATA.
+It needs jags and Rscript, and for the Westman series and the elk OFFTAKE_REAL_DATA.
 """
 
 import os
@@ -40,6 +40,20 @@ def westman() -> None:
     peers.describe("Stock reduction, Westman Islands", peers.westman())
 
 
+def elk() -> None:
+    import declared
+
+    import peers
+
+    peers.describe("Declared model, Idaho elk", declared.elk())
+
+
+def herds() -> None:
+    import declared
+
+    declared.sizes()
+
+
 def commands() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seconds("fit", "puffin", "--out", folder)
@@ -55,6 +69,8 @@ PARTS = {
     "commands": commands,
     "ptarmigan": ptarmigan,
     "westman": westman,
+    "elk": elk,
+    "herds": herds,
     "growth": growth.main,
 }
 

@@ -1,8 +1,10 @@
 """Simulation-based calibration of each model, on its example cut down to a small size.
 
-Name some models, or none for all. Reports go to results/calibration, and a stopped run resumes.
+Name some models, or the declared examples deer and duck, which are whole; or none for all.
+ Reports go to results/calibration, and a stopped run resumes.
 """
 
+import itertools
 import sys
 
 import numpy as np
@@ -46,3 +48,10 @@ if __name__ == "__main__":
             given = {"model": model, "title": model, **sections}
             found = offtake.calibrate(given, f"results/calibration/{model}", data=data, fits=150)
             print(f"{model}: {found.summary()}", flush=True)
+    for name, whole in itertools.product(("deer", "duck"), (False, True)):
+        if name in (sys.argv[1:] or [name]):
+            label = f"{name}-whole" if whole else name
+            found = offtake.calibrate(
+                name, f"results/calibration/{label}", fits=50, seed=1 + whole, whole_animals=whole
+            )
+            print(f"{label}: {found.summary()}", flush=True)

@@ -76,6 +76,13 @@ def fitted(name, rate, numbers, lowest=0.8, highest=1.4):
     return make
 
 
+def herd(rng, share):
+    fit = tiny_fit("deer", "format-2")
+    fit.tree["posterior"]["fertility_base"].values[...] *= rng.uniform(0.6, 1.3)
+    fit.tree["posterior"]["numbers"].values[..., -1, :] *= share
+    return fit
+
+
 MODELS = {
     "matrix": matrix,
     "flyway": flyway,
@@ -87,6 +94,7 @@ MODELS = {
     "colony_network": fitted("penguin", "max_fledging", "final_numbers"),
     "ring_recovery": fitted("eider", "survival", None, 1.0, 1.06),
     "forage_fish": fitted("sandeel", "recruits_per_tonne", None),
+    "integrated": herd,
 }
 FISH = ("forage_rates", "forage_fish")
 """Their trials are of the long run, with no calendar, goal or numbers of today."""

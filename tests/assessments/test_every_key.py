@@ -70,7 +70,17 @@ VALUES = {
     "harvest_of": "birds",
     "quota": {"goal_pairs": 1e6},
 }
+DECLARED = {
+    "classes": {"age": ["young", "old"]},
+    "steps": [{"do": "age"}],
+    "observe": [{"kind": "count", "table": "counts", "after": "winter"}],
+    "rates": {"survival": "age"},
+    "sets": {"old": "elder"},
+    "initial": {"adult": 1000},
+    "first_year": 2000,
+}
 SETTINGS = {
+    "duck": DECLARED,
     "greylag": {
         "absolute": [],
         "unit": "tonnes",
@@ -224,6 +234,9 @@ def small(name):
         # A growing flyway, so that there is a harvest to move.
         flyway = projection.get("flyway", given["settings"])
         flyway["period"], flyway["rates"]["first_year_survival"] = [], 0.3
+    if name == "duck":
+        # So that its rate is hemmed in by a crash, and is not the least that is tried.
+        projection["crash_fraction"] = 0.8
     if name in ("greylag", "puffin"):
         projection["rules"] = {"years": 25, "trajectories": 40}
     if name.startswith("sandeel"):
@@ -265,7 +278,7 @@ def posterior(defined):
     return [str(defined.priors), *(repr(each.values.tolist()) for each in found)]
 
 
-@pytest.mark.parametrize("name", offtake.examples())
+@pytest.mark.parametrize("name", [name for name in offtake.examples() if name != "deer"])
 def test_each_key_moves_the_result_or_check_says_why_not(name):
     given, frames = small(name), fewer_rows(name)
     defined, unmoved = define(given, frames), []

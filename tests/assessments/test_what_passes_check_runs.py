@@ -23,8 +23,11 @@ SETTINGS = {
     "ptarmigan": [{"spring_index": True}, {"covariates": ["precipitation"]}],
     "penguin": [{"stage": 1}, {"stage": 3, "shared_year_effects": True}],
     "eider": [{}, {"survival": "trend"}],
+    "duck": [{}],
+    "deer": [{}],
     "sandeel": [{"curve": "beverton_holt"}, {"errors": "lognormal"}],
 }
+EXAMPLES = sorted(offtake.examples(), key=lambda name: name in ("deer", "duck"))
 KEPT_WHOLE = {
     "year",
     "age",
@@ -35,6 +38,8 @@ KEPT_WHOLE = {
     "adults_killed",
     "chick_loss",
     "nests",
+    "events",
+    "trials",
 }
 
 
@@ -52,6 +57,8 @@ def random_tables(name, rng):
             for column in sorted(set(frame.select_dtypes("number")) - KEPT_WHOLE):
                 if not column.endswith(("_juveniles", "_adults")):
                     frame[column] = frame[column].mask(rng.random(len(frame)) < 0.08)
+        if key == "bands":
+            frame = example_table(name, "simulated_bands.csv")
         if name == "greylag":
             frame = frame.rename(columns={"index": next(names)})
         if len(frame):
@@ -76,6 +83,7 @@ def random_fitted(name, rng):
         for key in ("first_year", "absolute")
         if key in given.get("settings", {})
     }
+    own = given["settings"] if given["model"] == "integrated" else own
     given |= {"data": {}, "sampler": SHORT, "policy": [], "priors": {}}
     given["settings"] = own | SETTINGS[name][rng.integers(len(SETTINGS[name]))]
     given["projection"] = given.get("projection", {}) | {"trajectories": 40, "years": 4}
@@ -104,9 +112,9 @@ def random_rates(name, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", offtake.examples())
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
-    rng = np.random.default_rng([seed, list(offtake.examples()).index(name)])
+    rng = np.random.default_rng([seed, EXAMPLES.index(name)])
     for _ in range(10):
         try:
             given, tables = (random_fitted if name in SETTINGS else random_rates)(name, rng)

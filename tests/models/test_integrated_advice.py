@@ -1,6 +1,7 @@
 """The declared model's projections and advice, against closed forms and known truths."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -199,3 +200,17 @@ def test_the_tutorial_starts_from_counts_alone(tmp_path):
     result = offtake.run(path, tmp_path / "out")
     assert result.fit.accepted
     assert "No data inform 'survival'" in " ".join(result.notes)
+
+
+@pytest.mark.slow
+def test_a_declared_fit_is_diagnosed_compared_and_ranked(example_run, tmp_path):
+    old = shutil.copytree(example_run("duck")[1], tmp_path / "old")
+    checks = offtake.diagnose(old, peels=1, drop_streams=False)
+    assert {"Retrospective", "Predictive fit"} <= set(checks["check"])
+    assert "fail" not in set(checks["verdict"])
+    given = example("duck")
+    given["settings"]["rates"]["hunting"] = "(1 | time)"
+    offtake.run(given | {"projection": SHORT}, tmp_path / "new")
+    assert "hunting" in str(offtake.compare(old, tmp_path / "new"))
+    # The young were simulated as nearly twice as easy to shoot.
+    assert "old" in str(offtake.rank([tmp_path / "new", old]).iloc[0].tolist())

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeW
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", FITTED)
+@pytest.mark.parametrize("name", [*FITTED, "deer", "duck"])
 def test_arviz_on_each_examples_file(example_run, name):
     result, folder = example_run(name)
     tree, grids = az.from_netcdf(folder / "fit.nc"), result.fit.tree["log_likelihood"]

@@ -14,8 +14,11 @@ from support import command, tiny_fit
 SAVED = Path(__file__).parents[1] / "saved"
 
 
-@pytest.mark.parametrize("name", offtake.examples())
-@pytest.mark.parametrize("saved", ["format-1", pytest.param("format-2", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("saved", "name"),
+    [("format-1", name) for name in offtake.examples() if name not in ("deer", "duck")]
+    + [pytest.param("format-2", name, marks=pytest.mark.slow) for name in offtake.examples()],
+)
 def test_a_saved_fit_opens_whole_and_projects(saved, name, tmp_path):
     shutil.copy(SAVED / saved / f"{name}.nc", tmp_path / "fit.nc")
     expected = json.loads((SAVED / saved / "contents.json").read_text("utf-8"))[name]

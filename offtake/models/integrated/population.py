@@ -16,7 +16,7 @@ from offtake.models.integrated.dynamics import Declared
 from offtake.models.integrated.futures import Outlook, Record, record_of
 from offtake.models.integrated.hunting import TINY, Hunting, quota_cells
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
-from offtake.models.integrated.yields import msy_level
+from offtake.models.integrated.yields import msy_level, rate_that_keeps_share
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import FixedRate, Policy
 from offtake.projections.population import (
@@ -107,7 +107,7 @@ def population(
         region,
         options,
         futures,
-        _controls(hunting, has_ceiling) if hunt else [],
+        _controls(hunting, dynamics(None, _GOAL_DRAWS), options.years) if hunt else [],
         _standard(hunting, record, seasons) if hunt else [],
         request.policies,
         protected=[name for name in parts if name not in declared.classes.sets],
@@ -159,8 +159,8 @@ def _lines(declared: Declaration, cells: dict[str, Array]) -> dict[str, Array]:
     return {declared.classes.describe(mask, hunted): mask for mask in masks}
 
 
-def _controls(hunting: Hunting, has_ceiling: bool) -> list[Control]:
-    rates = ladder(_HIGHEST_RATE)
+def _controls(hunting: Hunting, dynamics: Declared, years: int) -> list[Control]:
+    rates, has_ceiling = ladder(_HIGHEST_RATE), hunting.declared.has_density
     if not hunting.lines:
         return [
             rate_control(_HIGHEST_RATE),
@@ -172,7 +172,10 @@ def _controls(hunting: Hunting, has_ceiling: bool) -> list[Control]:
         return ClassRates(rates={first: own} | dict.fromkeys(others, rest))
 
     def then(own: float) -> Control:
-        return Control(partial(policy, own), rates)
+        # Or else a stricter limit on cows would spare more calves, and allow more bulls.
+        rest = partial(policy, own)
+        most = rate_that_keeps_share(dynamics, rest, hunting.lines[others[0]], years)
+        return Control(rest, [rate for rate in rates if rate <= most] or rates[:1])
 
     # Under a ceiling, animals that are spared crowd the rest, so both are hunted from the start.
     return [Control(lambda own: policy(own, own * has_ceiling), rates, then if others else None)]

@@ -1,9 +1,12 @@
-"""The level for the greatest sustained yield, where density sets a ceiling."""
+"""Steady rates, tried side by side: for the greatest yield, and for today's sex ratio."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from offtake.common.arrays import Array
 from offtake.models.integrated.dynamics import Declared
+from offtake.models.integrated.policies import ClassRates
 
 _RATES = np.array(
     [0.01, 0.02, 0.035, 0.05, 0.07, 0.09, 0.12, 0.15, 0.19, 0.24, 0.3, 0.37, 0.45, 0.55]
@@ -29,3 +32,26 @@ def msy_level(dynamics: Declared) -> Array:
     return np.asarray(
         np.nan_to_num(numbers[best, np.arange(len(best))] / (_YEARS - _SETTLED), nan=_VAST)
     )
+
+
+def rate_that_keeps_share(
+    dynamics: Declared, policy: Callable[[float], ClassRates], classes: Array, years: int
+) -> float:
+    """The rate at which these classes end as today's share of the herd, in the median."""
+    rates = np.linspace(0, 0.8, 17)
+    own = dynamics.under([policy(float(rate)) for rate in rates])
+    shocks = own.shocks(np.random.default_rng(0), years)
+    shocks["is_first"][:] = False
+    state = np.repeat(own.start()[:, None], len(rates), axis=1)
+
+    def share() -> Array:
+        return np.asarray(
+            np.median(state[:-1][classes].sum(axis=0) / (own.abundance(state) + 1e-9), axis=1)
+        )
+
+    today = share()[0]
+    for year in range(years):
+        shock = {name: values[year] for name, values in shocks.items()}
+        take = own.take(state, "rate", own.signals(state, shock)["class_rate"], shock)
+        state = own.advance(state, take.effort, shock)
+    return float(np.interp(-today, -np.minimum.accumulate(share()), rates))

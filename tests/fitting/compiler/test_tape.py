@@ -72,7 +72,10 @@ def assert_model(model):
     assert_same(model.value_vars, model.logp(), values)
 
 
-@pytest.mark.parametrize("name", FITTED)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=pytest.mark.slow) if n in ("deer", "duck") else n for n in FITTED],
+)
 def test_each_models_density(name):
     assert_model(offtake.check(name).pymc_model())
 

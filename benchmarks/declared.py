@@ -1,0 +1,78 @@
+"""The declared model: the elk beside JAGS, and a gradient's cost at ten times the size."""
+
+import os
+import re
+import time
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from offtake.assessments.definition import define
+from offtake.fitting.builder import declare
+from offtake.fitting.sampler import Sampler
+
+import growth
+import jags
+import peers
+
+PAGE = Path(__file__).parent.parent / "docs" / "declarations.md"
+RATES = ["hunting", "survival", "reporting", "recruitment"]
+
+
+def elk() -> peers.Pair:
+    folder = Path(os.environ["OFFTAKE_REAL_DATA"]) / "integrated" / "elk"
+    given = tomllib.loads(re.findall(r"```toml\n# elk\n(.*?)```", PAGE.read_text("utf-8"), re.S)[0])
+    tables = {name: pd.read_csv(folder / each["file"]) for name, each in given["data"].items()}
+    defined = define(given, tables)
+    cores, began = time.process_time(), time.perf_counter()
+    sampler = Sampler(declare(defined.model.build, defined.data, defined.priors))
+    draws = sampler.sample(defined.data, defined.priors, defined.sampler, "")[0]
+    seconds = time.perf_counter() - began, time.process_time() - cores
+    draws = draws.assign(total=draws["opening_numbers"].sum("class"))[[*RATES, "total"]]
+    ours = jags.Chains(draws.squeeze().isel(year=slice(6)), *seconds)
+
+    first, collars = (
+        [each["alpha"] for each in given["settings"]["initial"].values()],
+        tables["collars"],
+    )
+    data = {"ages": len(first), "years": len(collars), "first": first}
+    data |= {"reported": tables["bag"].sort_values(["year", "age"])["reported"]}
+    data |= {name: tables["reporting"][name] for name in ("registered", "surveyed_kills")}
+    data |= {name: collars[name] for name in ("hunted", "survived")}
+    data["collared"] = collars.drop(columns="year").sum(axis=1)
+    start = {"N": np.tile(np.round(first) + 10, len(collars))}
+    return peers.Pair(ours, jags.run("elk.jags", data, start, [*RATES, "total"], 10_000, 1000, 100))
+
+
+def herd(years: int, ages: int) -> tuple[dict, dict[str, pd.DataFrame]]:
+    """Invented and steady: only its size matters."""
+    steps = [
+        {"do": "breed", "of": "1+ female", "rate": "fertility"},
+        {"name": "hunt", "do": "harvest", "table": "bag"},
+        {"do": "survive", "rate": "survival"},
+        {"do": "age"},
+    ]
+    settings = {
+        "classes": {"age": list(range(ages)), "sex": ["female", "male"]},
+        "steps": steps,
+        "observe": [{"kind": "count", "table": "counts", "before": "hunt"}],
+        "rates": {"fertility": "(1 | time)", "survival": "age + (1 | time)"},
+    }
+    cells = pd.MultiIndex.from_product(
+        [1800 + np.arange(years), *settings["classes"].values()], names=["year", "age", "sex"]
+    )
+    bag = cells.to_frame(index=False).assign(harvest=lambda t: np.ceil(100 * 0.75 ** t["age"]))
+    counts = pd.DataFrame({"year": 1800 + np.arange(years), "count": 5000})
+    return {"model": "integrated", "settings": settings}, {"bag": bag, "counts": counts}
+
+
+def sizes() -> None:
+    small = growth.gradient_seconds(*herd(20, 3))
+    for name, size in (("years", (200, 3)), ("classes", (20, 30))):
+        large = growth.gradient_seconds(*herd(*size))
+        print(
+            f"Declared herd, 10 x {name}: {1e6 * small:.0f} to {1e6 * large:.0f} µs a gradient "
+            f"({large / small:.1f} x)"
+        )
