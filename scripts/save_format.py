@@ -8,7 +8,7 @@ from pathlib import Path
 
 import offtake
 from offtake.assessments import examples
-from offtake.assessments.definition import read_toml
+from offtake.assessments.definition import define, read_toml
 from offtake.storage.migrations import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent.parent / "tests" / "saved" / f"format-{FORMAT_VERSION}"
@@ -24,6 +24,9 @@ def tiny(name: str) -> offtake.Fit:
     if name in FEWER:
         table, column, kept = FEWER[name]
         tables[table] = tables[table][tables[table][column].isin(kept)]
+    if given["model"] == "integrated":
+        # Marks are now histories, whose first year the settings must state.
+        given["settings"] = define(name).stated()["settings"]
     given |= {"data": {}, "sampler": {"chains": 2, "draws": 20}}
     given["projection"] = given.get("projection", {}) | {"trajectories": 40}
     data = {key: frame.dropna(axis=1, how="all") for key, frame in tables.items()}

@@ -8,7 +8,7 @@ from offtake.assessments.definition import define
 from offtake.assessments.distributions import Distribution
 from offtake.fitting import predictive
 
-from support import command, example
+from support import command, example, example_table
 
 NAMES = ["a/b", "=SUM(1)", "NA", "Ísafjörður 2", "<b>", "東部", "x.y", "{0}", "50%", "'q\""]
 SHORT = {"chains": 2, "draws": 20, "tune": 20, "min_depth": 0, "sensitivity": False}
