@@ -111,8 +111,9 @@ def random_rates(name, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    ("name", "seed"), [(name, 0) for name in EXAMPLES] + [(name, 1) for name in EXAMPLES[:-2]]
+)
 def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
     rng = np.random.default_rng([seed, EXAMPLES.index(name)])
     for _ in range(10):

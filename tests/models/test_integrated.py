@@ -266,3 +266,11 @@ def test_check_gives_the_year_in_words():
     words = offtake.check(example("duck")).description
     assert words[0].startswith("'survey' counts all animals")
     assert "Step 2, hunt: hunters take the share hunting of all animals." in " ".join(words)
+
+
+def test_an_index_that_passes_for_a_count_is_doubted():
+    seen = COUNTS.assign(count=COUNTS["count"] / 2000)
+    observation = {"kind": "count", "table": "seen", "before": "hunt"}
+    for more, doubted in (({}, True), ({"index": True}, False)):
+        found = offtake.check(declared(observation | more), data={"counts": COUNTS, "seen": seen})
+        assert any("index = true" in note for note in found.notes) == doubted

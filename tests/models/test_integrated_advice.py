@@ -214,3 +214,21 @@ def test_a_declared_fit_is_diagnosed_compared_and_ranked(example_run, tmp_path):
     assert "hunting" in str(offtake.compare(old, tmp_path / "new"))
     # The young were simulated as nearly twice as easy to shoot.
     assert "old" in str(offtake.rank([tmp_path / "new", old]).iloc[0].tolist())
+
+
+@pytest.mark.parametrize(
+    ("policy", "names"),
+    [
+        (
+            {"kind": "class_quotas", "quotas": {"calf": 150, "adult male": 51}},
+            ["calf", "adult male"],
+        ),
+        ({"kind": "class_rates", "rates": {"adult": 0.01}}, ["adult female", "adult male"]),
+        ({"kind": "fixed_quota", "quota": 101}, ["female", "male"]),
+    ],
+)
+def test_quotas_are_published_for_the_classes_that_were_tested(herd, policy, names):
+    result = offtake.project(herd, [policy | {"name": "Ours"}], settings=SHORT)
+    rows = result.scenarios.query("scenario == 'Ours' and metric == 'first_quota'")
+    assert list(rows["group"]) == names
+    assert rows["value"].sum() == result.decisions["amount"].item()

@@ -9,7 +9,7 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.common.words import listed, spans
 from offtake.errors import InputError, refuse
-from offtake.models.integrated.cells import Cells, Frame, cells
+from offtake.models.integrated.cells import MOST_ROWS, Cells, Frame, cells
 from offtake.models.integrated.cycle import Stage
 from offtake.models.integrated.declaration import Declaration, bag_name
 from offtake.models.integrated.settings import Selection
@@ -24,7 +24,7 @@ def read(tables: Mapping[str, Table], stage: Stage, declared: Declaration) -> Ce
     columns: Mapping[str, Selection | None] = {**stage.step.columns} or {"harvest": None}
     table = tables[str(stage.step.table)]
     found = cells(table, declared.classes, stage.of, columns, stage.place, lacking)
-    refuse(found.overlaps())
+    refuse([*found.overlaps()][:MOST_ROWS])
     return found
 
 

@@ -11,7 +11,10 @@ from offtake.errors import InputError, refuse, suggest
 from offtake.models.integrated.classes import Classes
 from offtake.models.integrated.settings import Selection
 from offtake.tables import Table
-from offtake.tables.values import folded, is_missing
+from offtake.tables.values import folded, is_missing, key
+
+MOST_ROWS = 3
+"""How many rows are named, of a fault that may be in all of them."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ class Cells:
                     pd.Series([True], [widest["row"]]),
                     widest["column"],
                     f"'{self.labels[widest['cell']]}' overlaps another of that year, so animals "
-                    "would be counted twice. Keep the parts or the total.",
+                    "would be counted twice. Keep the parts or the total, and share out any of "
+                    "unknown age or sex among the parts.",
                 )
 
 
@@ -86,6 +90,8 @@ def row_classes(table: Table, classes: Classes) -> Array:
                 masks[written == word] &= mask
             elif not is_missing(word):
                 message = f"classes has no {factor} '{word}'. {suggest(word, levels)}"
+                if key(word).startswith("unk"):
+                    message += " Share those of unknown class out among the others."
                 problems += table.problems(written == word, factor, message)[:1]
     refuse(problems)
     return masks
@@ -113,15 +119,15 @@ def cells(
                     problems += table.problems(pd.Series([True], [row]), column, lacking)
                 continue
             # Two columns may count the same classes, as two surveys do.
-            if (key := (column, mask.tobytes())) not in found:
-                found[key] = len(found), mask
+            if (own := (column, mask.tobytes())) not in found:
+                found[own] = len(found), mask
                 part = classes.describe(mask, chosen)
                 whole = selection is not None and (mask == chosen).all()
                 labels.append(
                     part if selection is None else column if whole else f"{column} {part}"
                 )
-            rows.append((row, column, found[key][0]))
-    refuse(problems)
+            rows.append((row, column, found[own][0]))
+    refuse(problems[:MOST_ROWS])
     if not found:
         raise InputError(f"{table.place}: {lacking}")
     masks = np.array([mask for _, mask in found.values()])

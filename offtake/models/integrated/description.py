@@ -7,14 +7,15 @@ from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.streams import Stream
 
 
-def _who(declared: Declaration, mask: Array, position: int) -> str:
-    words = declared.classes.describe(mask, declared.cycle.present[position])
+def _who(declared: Declaration, mask: Array) -> str:
+    words = declared.classes.describe(mask)
     return "all animals" if words == "all" else f"{words} animals"
 
 
 def _into(declared: Declaration, stage: Stage) -> str:
     into = stage.flow @ stage.of > 0
     words = declared.classes.describe(into)
+    words = "the same class" if len(into) == 1 else words
     if stage.do == "move" or stage.step.inherit:
         return words
     return words + (f", shared evenly among {into.sum()} classes" if into.sum() > 1 else "")
@@ -36,7 +37,7 @@ def _harvest(declared: Declaration, stage: Stage, who: str) -> str:
 
 
 def what_happens(declared: Declaration, stage: Stage) -> str:
-    step, who = stage.step, _who(declared, stage.of, stage.position)
+    step, who = stage.step, _who(declared, stage.of)
     if stage.do == "survive":
         return f"{who} survive with the chance {step.rate}"
     if stage.do == "harvest":
@@ -54,11 +55,11 @@ def what_happens(declared: Declaration, stage: Stage) -> str:
 
 def _seen(declared: Declaration, stream: Stream) -> str:
     given = stream.given
-    who = _who(declared, stream.of, stream.position)
+    who = _who(declared, stream.of)
     if given.columns:
         chosen = (declared.classes.select(each, "") & stream.of for each in given.columns.values())
         named = zip(given.columns, chosen, strict=True)
-        who = listed(f"{_who(declared, mask, stream.position)} ('{name}')" for name, mask in named)
+        who = listed(f"{_who(declared, mask)} ('{name}')" for name, mask in named)
     if stream.kind == "sample":
         return f"samples {given.rate}"
     if stream.kind in ("fates", "marks"):

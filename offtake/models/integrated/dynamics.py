@@ -14,7 +14,7 @@ from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.rates import Rate
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.metrics import Row
-from offtake.projections.policies import Policy, is_steadied
+from offtake.projections.policies import Policy, control_of
 
 _NEXT = "next "
 
@@ -149,16 +149,12 @@ class Declared(Dynamics):
 
     def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:
         """This year's quota for each class."""
-        rows: list[Row] = []
-        hunting, amounts = self._hunting, np.median(outcomes["first_amount"].values, axis=1)
-        for policy, amount in zip(policies, amounts, strict=True) if hunting.cells else ():
-            stock = hunting.today @ self._cycle.stages[self._cycle.census].of
-            is_share = policy.control == "rate" and not is_steadied(policy)
-            by_class = hunting.first_harvest(policy, amount * stock if is_share else amount)
-            if not is_share and by_class.sum() and amount != sum(hunting.quotas(by_class).values()):
-                by_class = by_class * amount / by_class.sum()
-            rows += [
-                (policy.label, name, FIRST_QUOTA, n, np.nan)
-                for name, n in hunting.quotas(by_class).items()
-            ]
+        hunting, hunt, rows = self._hunting, self._cycle.hunt, list[Row]()
+        if hunt is None:
+            return rows
+        amounts = np.median(outcomes["first_amount"].values, axis=1)
+        for policy, amount in zip(policies, amounts, strict=True):
+            total = amount * (hunting.today @ hunt.of) if control_of(policy) == "rate" else amount
+            quotas = hunting.first_quotas(policy, total)
+            rows += [(policy.label, name, FIRST_QUOTA, n, np.nan) for name, n in quotas.items()]
         return rows

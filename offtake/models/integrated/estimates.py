@@ -1,19 +1,18 @@
 """What follows from a fit: growth without harvest, its past causes, and what no data inform."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.models.integrated.biology import Conditions, Herd, through_the_year
-from offtake.models.integrated.declaration import Declaration, bag_name
+from offtake.models.integrated.declaration import bag_name
 from offtake.models.integrated.futures import Record
 from offtake.models.integrated.rates import Rate
 
 STRUCTURE, REST = "Make-up of the population", "Chance, and factors together"
 _UNMOVED = 0.8
-_STRAINED_HARVEST, _STRAINED_SURVIVAL = 0.75, 0.97
 
 
 def _values(record: Record) -> dict[Rate, Array]:
@@ -123,28 +122,3 @@ def uninformed(record: Record, prior: xr.Dataset) -> dict[str, list[str]]:
         if own:
             found[rate.name] = own
     return found
-
-
-def strains(declared: Declaration, posterior: xr.Dataset) -> Iterator[str]:
-    """Signs that the declaration can meet the data only at the edge of what is possible."""
-    for region in posterior["region"].values:
-        own, prefix = posterior.sel(region=region), region and f"{region}: "
-        for stage in declared.known:
-            rates = own[f"{bag_name(stage)}_rate"].median(("chain", "draw"))
-            if rates.max() > _STRAINED_HARVEST:
-                at = rates.isel(rates.argmax(...))
-                yield (
-                    f"{prefix}'{stage.name}' took about {float(at):.0%} of the class "
-                    f"'{at['class'].item()}' in {int(at['year'])}. The bag is more than the other "
-                    "data easily explain: check for immigrants, counts that miss animals, or "
-                    "ages that are misjudged."
-                )
-        for rate in declared.rates.in_steps if declared.known else ():
-            if "survive" in rate.uses and rate.given is None:
-                usual = own[f"{rate.name}_base"].median(("chain", "draw")).max()
-                if usual**declared.survival_periods > _STRAINED_SURVIVAL:
-                    yield (
-                        f"{prefix}'{rate.name}' is estimated at {float(usual):.3f}, so hardly any "
-                        "animal dies but by hunting. Check for immigrants, counts that miss "
-                        "animals, or a sex that is easier to see."
-                    )

@@ -31,7 +31,7 @@ def rough_structure(declared: Declaration, position: int) -> Array:
     return np.asarray(shares / shares.sum())
 
 
-def _whole(data: xr.Dataset, stream: Stream, declared: Declaration) -> Array:
+def raised(data: xr.Dataset, stream: Stream, declared: Declaration) -> Array:
     """A stream's counts, raised to all of the classes: (years, regions)."""
     values = data[stream.variable].values
     shares = cells_of(data, stream.name) @ rough_structure(declared, stream.position)
@@ -51,9 +51,9 @@ def _sizes(sources: list[Array], taken: Array) -> tuple[float, float, float, flo
 
 def guesses(data: xr.Dataset, declared: Declaration) -> xr.Dataset:
     numbers = [stream for stream in declared.streams if stream.is_of_numbers]
-    counts = [_whole(data, s, declared) for s in numbers if s.kind == "count" and not s.given.index]
-    bags = [_whole(data, s, declared) for s in numbers if s.kind == "bag"]
-    indices = [_whole(data, s, declared) for s in numbers if s.given.index]
+    counts = [raised(data, s, declared) for s in numbers if s.kind == "count" and not s.given.index]
+    bags = [raised(data, s, declared) for s in numbers if s.kind == "bag"]
+    indices = [raised(data, s, declared) for s in numbers if s.given.index]
     blank = np.full(data["started"].shape, np.nan)
     removed = sum(
         (data[f"{bag_name(stage)}_likely"].values.sum(axis=0) for stage in declared.known),

@@ -105,13 +105,42 @@ class Hunting:
             axis=0,
         )
 
-    def quotas(self, by_class: Array) -> dict[str, float]:
+    def quotas(self, by_class: Array, cells: Mapping[str, Array] | None = None) -> dict[str, float]:
         """For each cell, and for any class outside them, rounded down to whole animals."""
-        rest = ~np.any(list(self.cells.values()), axis=0) & (by_class > 0)
-        labels = self.declared.classes.labels
-        found = {name: by_class @ mask for name, mask in self.cells.items()}
-        found |= {labels[at].replace(",", ""): by_class[at] for at in np.flatnonzero(rest)}
-        return {name: float(np.floor(n + 1e-6)) for name, n in found.items()}
+        return {name: float(np.floor(n + 1e-6)) for name, n in self._sums(by_class, cells).items()}
+
+    def _sums(self, by_class: Array, cells: Mapping[str, Array] | None) -> dict[str, float]:
+        cells, labels = cells or self.cells, self.declared.classes.labels
+        rest = ~np.any(list(cells.values()), axis=0) & (by_class > 0)
+        found = {name: float(by_class @ mask) for name, mask in cells.items()}
+        return found | {labels[at].replace(",", ""): by_class[at] for at in np.flatnonzero(rest)}
+
+    def _cells_of(self, policy: Policy) -> Mapping[str, Array]:
+        """A quota is given for the classes that were tested, and never for a wider group."""
+        if not isinstance(policy, ClassQuotas | ClassRates):
+            return self.cells
+        masks = named_classes(policy, self.declared, {**self.cells, **self.lines})
+        if isinstance(policy, ClassQuotas):
+            return dict(zip(policy.quotas, masks, strict=True))
+        describe, hunted = self.declared.classes.describe, np.any([*self.cells.values(), *masks], 0)
+        return {
+            name if (cell <= mask).all() else describe(cell & mask, hunted): cell & mask
+            for name, cell in self.cells.items()
+            for mask in masks
+            if (cell & mask).any()
+        }
 
     def first_quota(self, policy: ClassRates) -> float:
-        return sum(self.quotas(self.first_harvest(policy, 0)).values())
+        return sum(self.quotas(self.first_harvest(policy, 0), self._cells_of(policy)).values())
+
+    def first_quotas(self, policy: Policy, total: float) -> dict[str, float]:
+        """This year's, in whole animals that add up to `total`."""
+        by_class, cells = self.first_harvest(policy, total), self._cells_of(policy)
+        if sum((own := self.quotas(by_class, cells)).values()) == total:
+            return own
+        shares = self._sums(by_class * total / (by_class.sum() + TINY), cells)
+        own = {name: float(np.floor(n)) for name, n in shares.items()}
+        left = int(total + 1e-6) - int(sum(own.values())) if by_class.any() else 0
+        for name in sorted(own, key=lambda name: own[name] - shares[name])[:left]:
+            own[name] += 1
+        return own

@@ -164,7 +164,7 @@ def _classes(table: Table, stream: Stream, declared: Declaration, path: Array) -
         named[table.frame["group"] == group] &= classes.select(
             (group,), f"{table.place}, column 'group'"
         )
-    column = next((name for name in ("group", *classes.factors) if table.has(name)), "ch")
+    column = next((name for name in ("group", *classes.factors) if table.has(name)), "year")
     message = f"'{stream.name}' has no such class at that time of year. Correct it, or the steps."
     refuse(dict.fromkeys(table.problems(pd.Series(~named.any(axis=1)), column, message)))
     check_followed(

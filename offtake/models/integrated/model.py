@@ -10,7 +10,7 @@ import xarray as xr
 from offtake.assessments.distributions import Prior
 from offtake.errors import InputError
 from offtake.models.base import FittedModel, Group, Quantity, Request
-from offtake.models.integrated import estimates, inputs, marks, priors, simulate, tables
+from offtake.models.integrated import doubts, inputs, marks, priors, simulate, tables
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.description import year_in_words
 from offtake.models.integrated.futures import record_of
@@ -55,7 +55,8 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
         return type(self)(self.settings.model_copy(update={"observe": tuple(observe)}))
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
-        return inputs.prepare(tables, self.declared)
+        data, notes = inputs.prepare(tables, self.declared)
+        return data, [*notes, *doubts.in_the_tables(self.declared, data)]
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         return priors.defaults(data, self.declared)
@@ -111,7 +112,7 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
                 named_classes(policy, self.declared, quota_cells(self.declared, data))
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
-        return list(estimates.strains(self.declared, posterior))
+        return list(doubts.in_the_fit(self.declared, posterior))
 
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         last = data["year"].where(data["has_census"] > 0).max("year").astype(int)

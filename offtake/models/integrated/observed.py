@@ -9,7 +9,7 @@ import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.errors import InputError, refuse
-from offtake.models.integrated.cells import Cells, Frame, cells
+from offtake.models.integrated.cells import MOST_ROWS, Cells, Frame, cells
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.streams import Stream, check_followed
 from offtake.models.integrated.tables import value_columns
@@ -56,7 +56,7 @@ def read(tables: Mapping[str, Table], stream: Stream, declared: Declaration) -> 
         refuse(table.problems(dropped, given.survived, lacking))
         check_followed(stream, declared.cycle, found.masks.any(axis=0))
     elif given.is_of_shares or not given.columns:
-        refuse(found.overlaps())
+        refuse([*found.overlaps()][:MOST_ROWS])
     if given.is_of_shares and len(found.labels) < 2:
         raise InputError(f"{stream.place}: shares need two or more kinds of animal. Add columns.")
     return found
@@ -135,7 +135,11 @@ def _sample(own: Cells, stream: Stream, frame: Frame, declared: Declaration) -> 
             (events > trials) & (declared.rates.is_chance(str(given.rate)) | (trials == 0))
         ),
     }
-    refuse(p for fault, at in faults.items() for p in table.problems(at, given.events, fault))
+    refuse(
+        p
+        for fault, at in faults.items()
+        for p in table.problems(at, given.events, fault)[:MOST_ROWS]
+    )
     usable = events.notna() & (trials > 0)
     found = (
         each.where(usable)[own.rows["row"]].set_axis(own.rows.index) for each in (events, trials)

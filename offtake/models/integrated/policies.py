@@ -41,7 +41,10 @@ class ClassRates(Steady):
         return self.rates
 
     def describe(self) -> str:
-        each = (f"{exact_percent(rate)} of {name}" for name, rate in self.rates.items())
+        each = (
+            f"{exact_percent(rate)} of {name}{' animals' * (name == 'all')}"
+            for name, rate in self.rates.items()
+        )
         return f"Rates of {listed(each)}"
 
     def decide(self, status: Status) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array, round_down
+from offtake.common.words import exact
 from offtake.models.base import Request
 from offtake.models.integrated import estimates
 from offtake.models.integrated.declaration import Declaration, bag_name
@@ -89,13 +90,14 @@ def population(
             }
         return found
 
+    few = dynamics(None, min(options.trajectories, _GOAL_DRAWS))
     has_ceiling = declared.has_density and hunt is not None
-    goals = msy_level(dynamics(None, _GOAL_DRAWS)) if has_ceiling else None
+    goals = msy_level(few) if has_ceiling else None
 
     def future(recent_years: int | None, count: int) -> Declared:
         found = dynamics(recent_years, count)
         if goals is not None:
-            found.goal = _matched(goals, dynamics(None, _GOAL_DRAWS), found)
+            found.goal = _matched(goals, few, found)
         return found
 
     effects = list(_year_effects(record))
@@ -107,7 +109,7 @@ def population(
         region,
         options,
         futures,
-        _controls(hunting, dynamics(None, _GOAL_DRAWS), options.years) if hunt else [],
+        _controls(hunting, few, options.years) if hunt else [],
         _standard(hunting, record, seasons) if hunt else [],
         request.policies,
         protected=[name for name in parts if name not in declared.classes.sets],
@@ -193,7 +195,11 @@ def _standard(hunting: Hunting, record: Record, seasons: Array) -> list[Policy]:
     taken = record.draws[f"{bag_name(hunt)}_rate"] * record.draws["numbers"]
     usual = np.median(taken[:, seasons].mean(axis=1), axis=-1) + TINY
     names = {0.5: "Half the recent bag", 1: "The recent bag", 1.5: "1.5 times the recent bag"}
-    return [ClassQuotas(name=name, quotas=hunting.quotas(x * usual)) for x, name in names.items()]
+    each = {name: hunting.quotas(x * usual) for x, name in names.items()}
+    return [
+        ClassQuotas(name=f"{name} ({exact(sum(own.values()))} a year)", quotas=own)
+        for name, own in each.items()
+    ]
 
 
 def _year_effects(record: Record) -> Iterator[YearEffects]:

@@ -2,6 +2,7 @@
 
 from offtake.advice.decision import Appraisal
 from offtake.common.words import exact, listed
+from offtake.models.integrated import doubts
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.futures import record_of
 from offtake.models.integrated.hunting import FIRST_QUOTA
@@ -79,6 +80,16 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
                 {"group": each.group, "year": year, "class": name, "quota": n}
                 for name, n in quotas.items()
             ]
+    found.cautions[:0] = [
+        *doubts.in_the_fit(declared, fit.draws),
+        *doubts.in_the_tables(declared, fit.data),
+    ]
+    if hunt and hunt.step.reporting and found.advice:
+        found.advice.insert(
+            1,
+            "Quotas and harvests here include the animals that are not reported. The table "
+            f"'{hunt.step.table}' holds only the share {hunt.step.reporting} of them.",
+        )
     if hunt and found.advice:
         found.cautions += _assumed(declared, appraisals)
     return found
@@ -88,7 +99,7 @@ def _by_class(found: Appraisal, quotas: dict[str, float]) -> Grid:
     assert found.decision is not None
     rows = [[name, exact(n)] for name, n in quotas.items()]
     caption = (
-        f"{phrases.prefix(found)}The quotas for {found.decision.year}, rounded down. Unless a "
+        f"{phrases.prefix(found)}The quotas for {found.decision.year}, in whole animals. Unless a "
         "policy "
         "names a class, it is hunted as hard, against the others, as in the last open seasons."
     )
@@ -107,7 +118,14 @@ def _assumed(declared: Declaration, appraisals: list[Appraisal]) -> list[str]:
         each.decision and each.decision.amount for each in appraisals
     ):
         found.append(
-            "No rate depends on density, so the advice is what would keep today's numbers. It "
-            "does not say whether they are the right numbers to keep."
+            "No rate depends on density, so nothing in the projections slows growth. The limits "
+            "guard against a fall from today's numbers. They do not guard against a rise, nor ask "
+            "whether those are the right numbers."
+        )
+    counted = any(s.kind == "count" and not s.given.index for s in declared.streams)
+    if not (counted or declared.settings.initial):
+        found.append(
+            "Nothing counts the animals themselves. Their number is inferred from the bag and the "
+            "rates, and so is only as good as the rates and their priors."
         )
     return found
