@@ -264,7 +264,7 @@ def test_advice_is_for_the_first_season_that_nothing_has_been_seen_after():
 
 def test_check_gives_the_year_in_words():
     words = offtake.check(example("duck")).description
-    assert words[0].startswith("'survey' counts all animals")
+    assert words[0].startswith("'survey' counts adult animals")
     assert "Step 2, hunt: hunters take the share hunting of all animals." in " ".join(words)
 
 

@@ -153,13 +153,8 @@ def _random(
         return (sd * builder.scores(label, (unit, "region")))[term.unit_of, None]
     lagged = f"{name}_autocorrelation"
     is_lagged = not builder.is_fixed_at(lagged, 0)
-    correlation = pt.zeros_like(sd)
-    if is_lagged:
-        correlation = (
-            builder.model[lagged]
-            if lagged in builder.model.named_vars
-            else builder.parameter(lagged, "region")
-        )
+    declared = builder.model.named_vars
+    correlation = declared[lagged] if lagged in declared else builder.parameter(lagged, "region")
     inputs: tuple[Tensor, ...]
     if steering and drivers:
         inputs, transform = (sd, correlation, builder.data("steering_guide"), *drivers), steering

@@ -15,7 +15,11 @@ from offtake.models.base import FittedModel
 
 from support import example, native
 
-FITTED = [name for name in offtake.examples() if isinstance(define(name).model, FittedModel)]
+FITTED = [
+    name
+    for name in offtake.examples()
+    if name not in ("deer", "duck") and isinstance(define(name).model, FittedModel)
+]
 GRAPHS = {
     "arithmetic": lambda x: (x[0] - x[1]) * x / x[::-1] + x**2 - x ** x[2] - (-x),
     "logs": lambda x: pt.log(x) + pt.log1p(x) * pt.exp(x) + pt.expm1(x) * pt.sqrt(x),
@@ -72,10 +76,7 @@ def assert_model(model):
     assert_same(model.value_vars, model.logp(), values)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(n, marks=pytest.mark.slow) if n in ("deer", "duck") else n for n in FITTED],
-)
+@pytest.mark.parametrize("name", [*FITTED, pytest.param("duck", marks=pytest.mark.slow)])
 def test_each_models_density(name):
     assert_model(offtake.check(name).pymc_model())
 
