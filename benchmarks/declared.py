@@ -43,7 +43,7 @@ def elk() -> peers.Pair:
     data |= {name: collars[name] for name in ("hunted", "survived")}
     data["collared"] = collars.drop(columns="year").sum(axis=1)
     start = {"N": np.tile(np.round(first) + 10, len(collars))}
-    return peers.Pair(ours, jags.run("elk.jags", data, start, [*RATES, "total"], 10_000, 1000, 100))
+    return peers.Pair(ours, jags.run("elk.jags", data, start, [*RATES, "total"], 3000, 1000, 30))
 
 
 def herd(years: int, ages: int) -> tuple[dict, dict[str, pd.DataFrame]]:

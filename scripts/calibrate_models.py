@@ -52,6 +52,6 @@ if __name__ == "__main__":
         if name in (sys.argv[1:] or [name]):
             label = f"{name}-whole" if whole else name
             found = offtake.calibrate(
-                name, f"results/calibration/{label}", fits=50, seed=1 + whole, whole_animals=whole
+                name, f"results/calibration/{label}", fits=40, seed=1 + whole, whole_animals=whole
             )
             print(f"{label}: {found.summary()}", flush=True)
