@@ -3,7 +3,7 @@
 A position is a moment of the year: 0 is before the first step, 1 after it, and so on.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from offtake.common.arrays import Array
 from offtake.common.words import listed
 from offtake.errors import InputError, Problems, refuse, suggest
+from offtake.models.integrated import flows
 from offtake.models.integrated.classes import Classes
 from offtake.models.integrated.settings import Observation, Settings, Step
 from offtake.projections.matrices import reach
@@ -85,11 +86,11 @@ class Cycle:
         of = classes.select(step.of, f"{place}, of")
         flow = np.zeros((classes.count, classes.count))
         if step.do == "age":
-            flow = _ageing(classes, step, of, place)
+            flow = flows.ageing(classes, step, of, place)
         elif step.do == "move":
-            flow = _moving(classes, step, place)
+            flow = flows.moving(classes, step, place)
         elif step.do == "breed":
-            flow = _births(classes, step, place)
+            flow = flows.births(classes, step, place)
         elif step.do == "arrive":
             into = classes.select(step.into, f"{place}, into")
             flow = np.outer(into / into.sum(), of)
@@ -240,57 +241,3 @@ def _present(stages: list[Stage]) -> Array:
         present[0] = present[-1]
         if (present == before).all():
             return present
-
-
-def age_factor(classes: Classes, given: str | None = None) -> str | None:
-    return given or ("age" if "age" in classes.factors else None)
-
-
-def _ageing(classes: Classes, step: Step, of: Array, place: str) -> Array:
-    factor = age_factor(classes, step.factor) or "age"
-    if factor not in classes.factors:
-        raise InputError(
-            f"{place}: classes has no factor '{factor}'. Name the one that holds the ages, "
-            'with factor = "...".'
-        )
-    levels = classes.factors[factor]
-    older = dict(zip(levels, [*levels[1:], levels[-1]], strict=True))
-    here = np.arange(classes.count)
-    to = np.where(of, classes.shifted({factor: classes.frame[factor].map(older)}), here)
-    flow = np.zeros((classes.count, classes.count))
-    flow[to, here] = ~(of & (to == here) & (step.oldest == "dies"))
-    return flow
-
-
-def _moving(classes: Classes, step: Step, place: str) -> Array:
-    """Movers keep whatever `into` does not name."""
-    into = classes.select(step.into, f"{place}, into")
-    changed = [
-        name
-        for name in classes.factors
-        if classes.frame[name][into].nunique() < len(classes.factors[name])
-    ]
-    if isinstance(step.into, Mapping):
-        changed = list(step.into)
-    flow = (
-        _alike(classes, [name for name in classes.factors if name not in changed]) & into[:, None]
-    )
-    return np.asarray(flow / np.maximum(flow.sum(axis=0), 1))
-
-
-def _births(classes: Classes, step: Step, place: str) -> Array:
-    into = classes.select(step.into, f"{place}, into")
-    if step.into is None and (factor := age_factor(classes)):
-        into = np.asarray(classes.frame[factor] == classes.factors[factor][0])
-    refuse(
-        f"{place}, inherit: classes has no factor '{name}'. {suggest(name, classes.factors)}"
-        for name in step.inherit
-        if name not in classes.factors
-    )
-    flow = _alike(classes, list(step.inherit)) & into[:, None]
-    return np.asarray(flow / np.maximum(flow.sum(axis=0), 1))
-
-
-def _alike(classes: Classes, factors: list[str]) -> Array:
-    levels = classes.frame[factors].to_numpy()
-    return np.asarray((levels[:, None] == levels).all(axis=-1))

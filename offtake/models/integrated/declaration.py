@@ -72,7 +72,7 @@ class Declaration:
 
 def bag_name(stage: Stage) -> str:
     """The data variable of a known harvest. A step's own name may be any text."""
-    return f"bag_{stage.position + 1}"
+    return f"step{stage.position + 1}_bag"
 
 
 def cells_of(data: xr.Dataset, name: str) -> Array:

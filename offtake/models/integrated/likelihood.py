@@ -11,6 +11,7 @@ from offtake.fitting.families import Tensor
 from offtake.models.integrated.biology import Conditions, retrieved, softness
 from offtake.models.integrated.coordinates import Informed, Steered, series
 from offtake.models.integrated.course import Course, Drivers
+from offtake.models.integrated.cycle import Stage
 from offtake.models.integrated.declaration import Declaration, bag_name, cells_of, numbers_of
 from offtake.models.integrated.designs import Design, Random
 from offtake.models.integrated.guesses import rough_structure
@@ -60,18 +61,7 @@ def build(builder: Builder, declared: Declaration) -> None:
     _keep_numbers(builder, declared, states)
     _keep_rates(builder, declared, rate)
     for stage in declared.known:
-        # A bag shows that there were at least as many animals.
-        killed = states[declared.bag_row(stage)] / retrieved(stage, Conditions(rate))
-        margin = (states[stage.position] - killed) / softness(killed, pt)
-        shot = (
-            pt.tensordot(
-                course.cells[stage.name].T * 1.0, builder.data(f"{bag_name(stage)}_likely"), 1
-            )
-            > 0
-        )
-        pm.Potential(
-            f"{bag_name(stage)}_possible", -pt.where(shot, pt.softplus(-margin), 0.0).sum()
-        )
+        _require_the_bag(builder, declared, stage, states, rate)
     for stream in declared.streams:
         observe(builder, declared, stream, states, lambda text: rate(text) + zeros)
 
@@ -177,6 +167,21 @@ def _bags(builder: Builder, declared: Declaration) -> Tensor:
             bag = bag * pt.exp(builder.data(f"{name}_unknown") * error)
         found.append(bag)
     return pt.concatenate(found) if found else builder.data("started")[None]
+
+
+def _require_the_bag(
+    builder: Builder,
+    declared: Declaration,
+    stage: Stage,
+    states: Tensor,
+    rate: Callable[[str], Tensor],
+) -> None:
+    """A known bag shows that there were at least as many animals."""
+    name = bag_name(stage)
+    killed = states[declared.bag_row(stage)] / retrieved(stage, Conditions(rate))
+    margin = (states[stage.position] - killed) / softness(killed, pt)
+    shot = pt.tensordot(cells_of(builder.inputs, name).T * 1.0, builder.data(f"{name}_likely"), 1)
+    pm.Potential(f"{name}_possible", -pt.where(shot > 0, pt.softplus(-margin), 0.0).sum())
 
 
 def _keep_numbers(builder: Builder, declared: Declaration, states: Tensor) -> None:

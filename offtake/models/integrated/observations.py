@@ -94,19 +94,15 @@ def _numbers(builder: Builder, stream: Stream, expected: Tensor) -> None:
         builder.observe(variable, families.POISSON, expected)
         return
     error = builder.parameter(f"{name}_error", "region") + pt.zeros_like(expected)
+    error = builder.with_errors(error, f"{name}_stated_error")
     if stream.error == "normal":
-        builder.observe(
-            variable, families.NORMAL, expected, builder.with_errors(error, f"{name}_se")
-        )
+        builder.observe(variable, families.NORMAL, expected, error)
         return
-    cv = builder.with_errors(
-        error, f"{name}_se", lambda se: se / pt.maximum(builder.data(variable), se + _TINY)
-    )
     if stream.error == "lognormal":
-        spread = families.log_sd(cv)
+        spread = families.log_sd(error)
         builder.observe(variable, families.LOGNORMAL, pt.log(expected) - spread**2 / 2, spread)
     else:
-        builder.observe(variable, families.NEGATIVE_BINOMIAL, expected, cv)
+        builder.observe(variable, families.NEGATIVE_BINOMIAL, expected, error)
 
 
 def _sample(

@@ -94,7 +94,9 @@ def laid(
     else:
         errors = own.laid(frame, own.values("_se"))
         if np.isfinite(errors).any():
-            more["se"] = np.nan_to_num(errors)
+            # A CV, where errors scale with numbers, so that it holds for simulated counts too.
+            unit = 1 if stream.error == "normal" else np.fmax(values, errors + 1e-9)
+            more["stated_error"] = np.nan_to_num(errors / unit)
         if stream.error == "lognormal":
             message = 'a lognormal count cannot be 0. Give it error = "negative_binomial".'
             for column in value_columns(stream):

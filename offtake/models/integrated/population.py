@@ -8,34 +8,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.common.arrays import Array, round_down
-from offtake.common.words import exact
+from offtake.common.arrays import Array
 from offtake.models.base import Request
-from offtake.models.integrated import estimates
-from offtake.models.integrated.declaration import Declaration, bag_name
+from offtake.models.integrated import controls, estimates
+from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.dynamics import Declared
 from offtake.models.integrated.futures import Outlook, Record, record_of
 from offtake.models.integrated.hunting import TINY, Hunting, quota_cells
-from offtake.models.integrated.policies import ClassQuotas, ClassRates
-from offtake.models.integrated.yields import msy_level, rate_that_keeps_share
+from offtake.models.integrated.yields import msy_level
 from offtake.projections.dynamics import trajectories
-from offtake.projections.policies import FixedRate, Policy
 from offtake.projections.population import (
-    Control,
     Future,
     Population,
     Premise,
     YearEffects,
-    ladder,
-    quota_control,
-    rate_control,
     recent_future,
 )
 from offtake.projections.settings import ProjectionSettings
 from offtake.storage.fit import Fit
 
 _SUMMARY_DRAWS, _GOAL_DRAWS, _RECENT_SEASONS = 1000, 500, 3
-_HIGHEST_RATE = 0.8
 BREEDERS = "breeders"
 
 
@@ -69,15 +61,12 @@ def population(
     record, parts = record_at(_SUMMARY_DRAWS), parts_of(declared)
     harvests = _harvests(record)
     seasons = _recent_seasons(record, harvests)
-    today = (
-        fit.draws["numbers"]
-        .sel(region=region)
-        .isel(year=record.last)
-        .median(("chain", "draw"))
-        .values
-    )
+    numbers = fit.draws["numbers"].sel(region=region).isel(year=record.last)
+    today = numbers.median(("chain", "draw")).values
     cells = quota_cells(declared, record.data)
-    hunting = Hunting(declared, cells, _lines(declared, cells), _pattern(record, seasons), today)
+    hunting = Hunting(
+        declared, cells, controls.lines(declared, cells), _pattern(record, seasons), today
+    )
 
     def dynamics(recent_years: int | None, count: int) -> Declared:
         own = record_at(count)
@@ -109,8 +98,8 @@ def population(
         region,
         options,
         futures,
-        _controls(hunting, few, options.years) if hunt else [],
-        _standard(hunting, record, seasons) if hunt else [],
+        controls.searched(hunting, few, options.years) if hunt else [],
+        controls.standard(hunting, record, seasons) if hunt else [],
         request.policies,
         protected=[name for name in parts if name not in declared.classes.sets],
         score="mean_harvest" if has_ceiling else "first_harvest",
@@ -146,60 +135,6 @@ def _pattern(record: Record, seasons: Array) -> Array:
         hunted = hunt.of if hunt else record.declared.classes.everyone()
         return np.repeat(1.0 * hunted[:, None], record.count, axis=1)
     return np.asarray(estimates.harvest_rates(record)[hunt.name][:, seasons].mean(axis=1))
-
-
-def _lines(declared: Declaration, cells: dict[str, Array]) -> dict[str, Array]:
-    """Where a known bag parts them: the classes that breed or will, and then the rest."""
-    hunt, line = declared.cycle.hunt, declared.cycle.breeding_line()
-    if hunt is None or not hunt.step.table:
-        return {}
-    own, rest = (
-        [mask for mask in cells.values() if (mask & line).any() == side] for side in (True, False)
-    )
-    hunted = np.any(list(cells.values()), axis=0)
-    masks = [np.any(each, axis=0) for each in (own, rest) if each]
-    return {declared.classes.describe(mask, hunted): mask for mask in masks}
-
-
-def _controls(hunting: Hunting, dynamics: Declared, years: int) -> list[Control]:
-    rates, has_ceiling = ladder(_HIGHEST_RATE), hunting.declared.has_density
-    if not hunting.lines:
-        return [
-            rate_control(_HIGHEST_RATE),
-            quota_control(max(float(hunting.today.sum()), 1), whole=True),
-        ]
-    first, *others = hunting.lines
-
-    def policy(own: float, rest: float) -> ClassRates:
-        return ClassRates(rates={first: own} | dict.fromkeys(others, rest))
-
-    def then(own: float) -> Control:
-        # Or else a stricter limit on cows would spare more calves, and allow more bulls.
-        rest = partial(policy, own)
-        most = rate_that_keeps_share(dynamics, rest, hunting.lines[others[0]], years)
-        return Control(rest, [rate for rate in rates if rate <= most] or rates[:1])
-
-    # Under a ceiling, animals that are spared crowd the rest, so both are hunted from the start.
-    return [Control(lambda own: policy(own, own * has_ceiling), rates, then if others else None)]
-
-
-def _standard(hunting: Hunting, record: Record, seasons: Array) -> list[Policy]:
-    hunt = record.declared.cycle.hunt
-    assert hunt is not None
-    if not len(seasons):
-        return [FixedRate(rate=rate) for rate in (0.02, 0.05, 0.1)]
-    if not hunt.step.table:
-        stock = record.draws["numbers"][hunt.of][:, seasons].sum(axis=0)
-        rate = float(np.median(record.draws["total_harvest"][seasons] / stock))
-        return [FixedRate(rate=round_down(min(x * rate, _HIGHEST_RATE), 2)) for x in (0.5, 1, 1.5)]
-    taken = record.draws[f"{bag_name(hunt)}_rate"] * record.draws["numbers"]
-    usual = np.median(taken[:, seasons].mean(axis=1), axis=-1) + TINY
-    names = {0.5: "Half the recent bag", 1: "The recent bag", 1.5: "1.5 times the recent bag"}
-    each = {name: hunting.quotas(x * usual) for x, name in names.items()}
-    return [
-        ClassQuotas(name=f"{name} ({exact(sum(own.values()))} a year)", quotas=own)
-        for name, own in each.items()
-    ]
 
 
 def _year_effects(record: Record) -> Iterator[YearEffects]:

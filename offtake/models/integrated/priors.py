@@ -149,8 +149,8 @@ def _of_stream(stream: Stream, data: xr.Dataset) -> Iterator[tuple[str, Prior]]:
         yield f"{name}_scale", _by(Prior(each[0], f"'{name}' for each animal"), labels, [*each])
     if not stream.has_error:
         return
-    size = 0.05 if f"{name}_se" in data else 0.15
-    extra = "beyond its standard errors" if f"{name}_se" in data else "beyond sampling"
+    size = 0.05 if f"{name}_stated_error" in data else 0.15
+    extra = "beyond its standard errors" if f"{name}_stated_error" in data else "beyond sampling"
     meaning = (
         f"Error of '{name}' {extra}, {'logit scale' if stream.given.is_of_shares else 'as a CV'}"
     )

@@ -23,6 +23,11 @@ OUTPUTS = (
     "total_harvest",
     "total_harvest_rate",
     "states",
+    "number",
+    "usual_abundance",
+    "initial_abundance",
+    "initial_numbers",
+    "initial_spread",
 )
 _ENDINGS = (
     "_base",
