@@ -211,7 +211,7 @@ def test_a_declared_fit_is_diagnosed_compared_and_ranked(example_run, tmp_path):
     given = example("duck")
     given["settings"]["rates"]["hunting"] = "(1 | time)"
     offtake.run(given | {"projection": SHORT}, tmp_path / "new")
-    assert "hunting" in str(offtake.compare(old, tmp_path / "new"))
+    assert "hunting" in offtake.compare(old, tmp_path / "new").summary()
     # The young were simulated as nearly twice as easy to shoot.
     assert "old" in str(offtake.rank([tmp_path / "new", old]).iloc[0].tolist())
 
