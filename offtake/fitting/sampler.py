@@ -58,7 +58,7 @@ class Sampler:
                 break
             # A longer run meets the hard places more often, even if the last one missed them.
             diverged = diverged or found.diverged
-            settings = settings.more_careful(diverged)
+            settings = (settings.another_way() if attempt else settings).more_careful(diverged)
             notes.append(
                 f"Attempt {attempt + 1} was not accepted: {'; '.join(found.failures)}. It was "
                 f"run again with {settings.draws} draws a chain, thinned to {kept}, and "

@@ -29,3 +29,9 @@ class SamplerSettings(Section):
         if diverged:
             update["target_accept"] = round(1 - (1 - self.target_accept) / 3, 4)
         return self.model_copy(update=update)
+
+    def another_way(self) -> Self:
+        """For when a longer run has failed too. One chain's low-rank metric can miss a funnel."""
+        if self.adaptation != "low_rank":
+            return self
+        return self.model_copy(update={"adaptation": "pooled", "min_depth": max(self.min_depth, 5)})
