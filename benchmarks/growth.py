@@ -59,7 +59,9 @@ def gradient_seconds(given: dict, data: dict[str, pd.DataFrame]) -> float:
     )
     arrays = [compiled.initial_point_func(0) for _ in range(3)]
     addresses = [array.ctypes.data for array in arrays]
-    return engine.best_of(lambda: density(len(arrays[0]), *addresses, 0), 2000)
+    return engine.best_of(
+        lambda: density(len(arrays[0]), *addresses, compiled.user_data.ctypes.data), 2000
+    )
 
 
 def measure(name: str, times: int) -> None:

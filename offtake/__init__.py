@@ -7,19 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from offtake.api import (
-        calibrate,
-        check,
-        compare,
-        diagnose,
-        examples,
-        fit,
-        init,
-        project,
-        rank,
-        report,
-        run,
-    )
+    from offtake.api import check, examples, fit, init, project, report, run
+    from offtake.api_review import calibrate, compare, diagnose, evaluate, rank
     from offtake.errors import InputError, SamplingError
     from offtake.fitting.edits import Edit
     from offtake.own import fit_model, import_draws
@@ -55,6 +44,7 @@ __all__ = [
     "check",
     "compare",
     "diagnose",
+    "evaluate",
     "examples",
     "fit",
     "fit_model",
@@ -67,7 +57,7 @@ __all__ = [
     "run",
 ]
 _HOMES = ["errors", "fitting.edits", "projections.policies", "projections.transitions"]
-_HOMES += ["storage.fit", "results", "api", "own"]
+_HOMES += ["storage.fit", "results", "api", "api_review", "own"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The public calls. Each command is one call here.
+"""The public calls from an assessment to its report. Each command is one call.
 
 What only one of them needs is imported inside it, so that the others need not wait for it.
 """
@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -20,18 +20,11 @@ from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.edits import Edit
 from offtake.fitting.estimation import estimate
 from offtake.projections.transitions import Transition
-from offtake.reports.content import Findings
-from offtake.results import Assessment, Changes, Result, history_of, in_words
-from offtake.storage import outputs
-from offtake.storage.files import write_text
-from offtake.storage.fit import Fit, load, record, warnings_of
+from offtake.results import Assessment, Result, history_of, in_words
+from offtake.storage.fit import Fit, load
 from offtake.storage.folder import Folder, Projected
 
-if TYPE_CHECKING:
-    from offtake.review.calibration import Calibration
-
 type Frames = Mapping[str, pd.DataFrame] | None
-_MOST_PEELS, _MOST_FITS = 50, 10_000
 
 
 def examples() -> dict[str, str]:
@@ -175,7 +168,7 @@ def fit(
     >>> fit.draws["unharvested_growth_rate"].dims
     ('chain', 'draw', 'scenario')
     """
-    definition = _with_sampler(define(source, data), seed, quick).edited(edit)
+    definition = with_sampler(define(source, data), seed, quick).edited(edit)
     with showing(progress):
         if out is None:
             return estimate(definition, quick, None, scheduler)
@@ -334,7 +327,7 @@ def run(
     >>> offtake.run("ptarmigan-east", "east").recommended
     {'': 'Season of 45 days'}
     """
-    definition = _with_sampler(define(source, data), seed, quick).edited(edit)
+    definition = with_sampler(define(source, data), seed, quick).edited(edit)
     folder = Folder(Path(out))
     with showing(progress), folder.locked():
         fitted = _fit_into(folder, definition, quick, force, scheduler)
@@ -345,196 +338,7 @@ def run(
     return Result(fitted, projected.findings, advice.appraisals or ())
 
 
-def diagnose(
-    source: Fit | str | Path,
-    *,
-    peels: int = 5,
-    drop_streams: bool = True,
-    scheduler: str | None = None,
-    progress: bool = False,
-    edit: Edit | None = None,
-) -> pd.DataFrame:
-    """Run the checklist on a fit. Given a folder, it adds the checks to the report.
-
-    Parameters
-    ----------
-    source : Fit, str or Path
-        A fit, or the results folder that holds one.
-    peels : int
-        How many years to peel off, one by one, for the retrospective and the hindcasts.
-    drop_streams : bool
-        Whether to refit without each kind of data.
-    scheduler : str, optional
-        The address of a Dask scheduler, to run the fits on.
-    progress : bool
-        Show progress bars on standard error.
-    edit : Edit, optional
-        That with which the fit was made. Without it, an edited fit gets no refits.
-
-    Returns
-    -------
-    DataFrame
-        A row for each check, as in `tables/checks.csv`.
-
-    Examples
-    --------
-    >>> import offtake
-    >>> checks = offtake.diagnose(offtake.fit("greylag"), peels=0, drop_streams=False)
-    >>> checks.loc[0, ["check", "verdict"]].tolist()
-    ['Accepted', 'pass']
-    """
-    from offtake.review.checklist import checklist
-
-    if not 0 <= peels <= _MOST_PEELS:
-        raise InputError(f"peels: give from 0 to {_MOST_PEELS}.")
-    with showing(progress):
-        if isinstance(source, Fit):
-            return outputs.checks_table(checklist(source, peels, drop_streams, scheduler, edit))
-        fitted, folder = load(source), Folder.of(source)
-        with folder.locked():
-            checks = checklist(fitted, peels, drop_streams, scheduler, edit)
-            folder.save_checks(fitted, checks)
-    report(source, progress=progress)
-    return outputs.checks_table(checks)
-
-
-def compare(old: Fit | str | Path, new: Fit | str | Path, *, progress: bool = False) -> Changes:
-    """Say what changed between two fits of one model: advice, data, settings and estimates.
-
-    Parameters
-    ----------
-    old, new : Fit, str or Path
-        Fits, or their folders. If `new` is a folder, `comparison.html` is put in it.
-    progress : bool
-        Show progress bars on standard error.
-
-    Returns
-    -------
-    Changes
-        It has `tables`, by title, and `summary()`.
-
-    Examples
-    --------
-    >>> import offtake
-    >>> old, new = (offtake.fit("ptarmigan-east", seed=seed) for seed in (1, 2))
-    >>> offtake.compare(old, new).tables["Settings, priors and software"]["Key"].tolist()
-    ['sampler.seed']
-    """
-    from offtake.reports.page import write_page
-    from offtake.review import changes
-
-    def opened(source: Fit | str | Path) -> tuple[Fit, Findings]:
-        fitted = source if isinstance(source, Fit) else load(source)
-        saved = None if isinstance(source, Fit) else Folder.of(source).projection(fitted)
-        return fitted, (saved or in_words(advise(fitted, brief=True))).findings
-
-    with showing(progress):
-        (first, before), (second, after) = opened(old), opened(new)
-        topics = changes.changes(first, second, before, after)
-        if not isinstance(new, Fit):
-            with (folder := Folder.of(new)).locked():
-                dates = " and ".join(fit.tree.attrs["created"][:10] for fit in (first, second))
-                title = f"What changed: {record(second, 'assessment')['title']}"
-                path, warnings = folder.path / "comparison.html", warnings_of(second)
-                write_page(path, title, f"Fits of {dates}.", warnings, topics)
-    return Changes(topics)
-
-
-def rank(sources: Sequence[Fit | str | Path]) -> pd.DataFrame:
-    """Order fits of the same observations by leave-one-out predictive score.
-
-    Parameters
-    ----------
-    sources : sequence of Fit, str or Path
-        Two or more accepted fits, or their folders.
-
-    Returns
-    -------
-    DataFrame
-        A row for each, best first, with a verdict on whether its difference is clear.
-
-    Examples
-    --------
-    >>> import offtake
-    >>> fits = [offtake.fit("greylag", seed=seed) for seed in (1, 2)]
-    >>> list(offtake.rank(fits))[:3]
-    ['fit', 'elpd', 'se']
-    """
-    from offtake.review import ranking
-
-    return ranking.rank(
-        dict(
-            (f"fit {at}", each) if isinstance(each, Fit) else (str(each), load(each))
-            for at, each in enumerate(sources, start=1)
-        )
-    )
-
-
-def calibrate(
-    source: Source,
-    out: str | Path | None = None,
-    *,
-    fits: int = 100,
-    data: Frames = None,
-    seed: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = False,
-    whole_animals: bool = False,
-) -> "Calibration":
-    """Fit data that are simulated from the priors, to see whether the intervals are true.
-
-    Parameters
-    ----------
-    source : str, Path or dict
-        An assessment's folder or TOML file, an example's name, or the file's contents as a dict.
-    out : str or Path, optional
-        A folder for `calibration.html` and the ranks. A run that was stopped resumes from it.
-    fits : int
-        How many data sets to simulate and fit.
-    data : dict of DataFrame, optional
-        Tables in place of the assessment's files, by table name.
-    seed : int, optional
-        In place of `[sampler] seed`. The same seed on the same machine gives the same numbers.
-    scheduler : str, optional
-        The address of a Dask scheduler, to run the fits on.
-    progress : bool
-        Show progress bars on standard error.
-    whole_animals : bool
-        For an `integrated` model: simulate each animal's fate, to test the fit's smooth numbers.
-
-    Returns
-    -------
-    Calibration
-        It has `ranks`, `p_values`, `calibrated` and `summary()`.
-
-    Examples
-    --------
-    >>> import offtake
-    >>> offtake.calibrate("sandeel", fits=3).fits
-    3
-    """
-    from offtake.reports.page import write_page
-    from offtake.review import calibration
-
-    if not 1 <= fits <= _MOST_FITS:
-        raise InputError(f"fits: give from 1 to {_MOST_FITS:,}.")
-    definition = _with_sampler(define(source, data), seed, quick=False)
-    with showing(progress):
-        if out is None:
-            return calibration.calibrate(definition, fits, None, scheduler, whole_animals)
-        with (folder := Folder(Path(out))).locked():
-            found = calibration.calibrate(
-                definition, fits, folder.calibrations, scheduler, whole_animals
-            )
-            table = found.ranks.reset_index().assign(status="simulated data")
-            write_text(folder.path / "tables" / "ranks.csv", outputs.as_csv(table))
-            title, byline = f"Calibration: {definition.title}", f"Seed {definition.sampler.seed}."
-            path = folder.path / "calibration.html"
-            write_page(path, title, byline, ["simulated data"], calibration.topics(found))
-    return found
-
-
-def _with_sampler(definition: Definition, seed: int | None, quick: bool) -> Definition:
+def with_sampler(definition: Definition, seed: int | None, quick: bool) -> Definition:
     sampler = definition.sampler
     if seed is not None:
         sampler = sampler.model_copy(update={"seed": checked_seed(seed)})

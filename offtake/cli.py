@@ -32,6 +32,14 @@ Force = Annotated[bool, typer.Option("--force", help="Replace another assessment
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the fits on a Dask cluster.")
 ]
+Policies = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Take [[policy]] and [projection] from a TOML file."),
+]
+Rates = Annotated[
+    list[float] | None, typer.Option(help="Also try a fixed rate, such as 0.05. Repeatable.")
+]
+Quotas = Annotated[list[float] | None, typer.Option(help="Also try a quota. Repeatable.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -118,21 +126,15 @@ def fit(
 @app.command()
 def project(
     folder: Saved,
-    policies: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Take [[policy]] and [projection] from a TOML file."),
-    ] = None,
-    rate: Annotated[
-        list[float] | None, typer.Option(help="Also try a fixed rate, such as 0.05. Repeatable.")
-    ] = None,
-    quota: Annotated[list[float] | None, typer.Option(help="Also try a quota. Repeatable.")] = None,
+    policies: Policies = None,
+    rate: Rates = None,
+    quota: Quotas = None,
     years: Annotated[int | None, typer.Option(help="How far to project.")] = None,
     seed: Seed = None,
 ) -> None:
     """Try policies on a saved fit, with no sampling."""
     chosen, settings = _read_request(policies) if policies else ([], {})
-    extra = [{"kind": "fixed_rate", "rate": value} for value in rate or []]
-    extra += [{"kind": "fixed_quota", "quota": value} for value in quota or []]
+    extra = _fixed(rate, quota)
     settings |= {} if years is None else {"years": years}
     result = offtake.project(
         folder, chosen or None, extra=extra, settings=settings, seed=seed, progress=True
@@ -211,6 +213,56 @@ def calibrate(
         progress=True,
     )
     print(f"{found.summary()}\nReport: {out / 'calibration.html'}")
+
+
+@app.command()
+def evaluate(
+    folder: Saved,
+    runs: Annotated[int, typer.Option(help="How many true populations to manage.")] = 40,
+    years: Annotated[int, typer.Option(help="For how long.")] = 10,
+    world: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="fitted (the default), worsening[:SDS], biased_counts[:TIMES], "
+            "unreported_harvest[:SHARE], or another fit's folder. Repeatable."
+        ),
+    ] = None,
+    monitoring: Annotated[
+        list[str] | None,
+        typer.Option(help="drop:SURVEY, alternate:SURVEY, double:SURVEY, or all. Repeatable."),
+    ] = None,
+    group: Annotated[list[str] | None, typer.Option(help="Only this region. Repeatable.")] = None,
+    policies: Policies = None,
+    rate: Rates = None,
+    quota: Quotas = None,
+    implementation_cv: Annotated[
+        float | None, typer.Option(help="How far the harvest misses a quota. Usually 0.1.")
+    ] = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Put the advice on trial, with a refit every simulated year. It resumes."""
+    chosen, settings = _read_request(policies) if policies else ([], {})
+    found = offtake.evaluate(
+        folder,
+        runs=runs,
+        years=years,
+        worlds=world or ["fitted"],
+        policies=[*chosen, *_fixed(rate, quota)],
+        monitoring=monitoring or [],
+        groups=group or [],
+        settings=settings,
+        implementation_cv=implementation_cv,
+        seed=seed,
+        scheduler=scheduler,
+        progress=True,
+    )
+    print(f"{found.summary()}\nReport: {folder / 'evaluation.html'}")
+
+
+def _fixed(rates: list[float] | None, quotas: list[float] | None) -> list[dict[str, Any]]:
+    found = [{"kind": "fixed_rate", "rate": value} for value in rates or []]
+    return [*found, *({"kind": "fixed_quota", "quota": value} for value in quotas or [])]
 
 
 def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:

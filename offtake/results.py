@@ -191,6 +191,24 @@ class Changes:
         return as_html("What changed", sentences, self.tables.items())
 
 
+class Evaluation:
+    """What a trial of the advice found, as `offtake.evaluate` returns it."""
+
+    def __init__(self, table: pd.DataFrame, topics: list[Topic]) -> None:
+        self.table = table
+        """The rows of `tables/evaluation.csv`."""
+        self._topics = topics
+
+    def summary(self) -> str:
+        """The findings, in sentences."""
+        return "\n".join(self._topics[0].text)
+
+    def _repr_html_(self) -> str:
+        grids = (grid for topic in self._topics for grid in topic.grids)
+        tables = ((g.caption, pd.DataFrame(g.rows, columns=g.header)) for g in grids)
+        return as_html("The advice on trial", self._topics[0].text, tables)
+
+
 def _report_of(fit: Fit) -> ModuleType:
     """The model's `report`, which has `topics` of the past and `findings` of the future."""
     return import_module(f"offtake.models.{fit.tree.attrs['model']}.report")

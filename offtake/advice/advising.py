@@ -20,6 +20,7 @@ from offtake.models.base import Group, Model, Request
 from offtake.projections.engine import can_fork
 from offtake.projections.policies import Custom, Policy, Status
 from offtake.projections.population import TakeCase
+from offtake.projections.settings import ProjectionSettings
 from offtake.projections.transitions import Transition
 from offtake.storage.fit import Fit, record
 
@@ -49,13 +50,11 @@ def advise(
 ) -> Advice:
     """`brief` leaves out the slow studies of the past and of the long term."""
     model, stated = model_of(fitted), record(fitted, "assessment")
-    settings = parse(
-        model.projection_type, _merged(stated["projection"], overrides), "[projection]"
-    )
+    settings = projection_of(fitted, overrides)
     listed = stated["policy"] if policies is None else policies
-    chosen = [_as_policy(model, policy) for policy in listed]
+    chosen = [as_policy(model, policy) for policy in listed]
     wants_standard = not chosen
-    chosen += [p for p in (_as_policy(model, each) for each in extra) if p not in chosen]
+    chosen += [p for p in (as_policy(model, each) for each in extra) if p not in chosen]
     check_request(model, fitted.data, settings, chosen)
     seed = int(fitted.tree.attrs["seed"]) if seed is None else checked_seed(seed)
 
@@ -70,7 +69,8 @@ def advise(
     def one(each: Group) -> Appraisal:
         if isinstance(each, TakeCase):
             return appraise_take(each)
-        return appraise(each() if callable(each) else each, request.seed, wants_standard, brief)
+        population = each() if callable(each) else each
+        return appraise(population, request.seed, wants_standard, "brief" if brief else "full")
 
     if "unfinished" in fitted.tree.attrs:
         raise InputError("This fit holds only its sample. Run the same fit again to finish it.")
@@ -81,6 +81,12 @@ def advise(
         appraised = spread(one, populations, apart, heavy=len(populations) >= _MANY_GROUPS)
         found = [replace(each, own=tuple(chosen)) for each in appraised]
     return Advice(fitted, request, found)
+
+
+def projection_of(fitted: Fit, overrides: Mapping[str, Any] | None) -> ProjectionSettings:
+    stated = _merged(record(fitted, "assessment")["projection"], overrides)
+    settings: ProjectionSettings = parse(model_of(fitted).projection_type, stated, "[projection]")
+    return settings
 
 
 def _merged(stated: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -101,7 +107,7 @@ def _merged(stated: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> d
     return given
 
 
-def _as_policy(model: Model[Any, Any], given: AnyPolicy) -> Policy:
+def as_policy(model: Model[Any, Any], given: AnyPolicy) -> Policy:
     if isinstance(given, Mapping):
         return read_policies(type(model), [given], "policies", Path())[0]
     if isinstance(given, Policy):

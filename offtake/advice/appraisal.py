@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -24,33 +25,40 @@ _LOOKING = 2000
 """The most trajectories that a search looks at."""
 
 
-def appraise(population: Population, seed: int, wants_standard: bool, brief: bool) -> Appraisal:
-    """`brief` leaves out the slow studies of the past and of the long term."""
-    found = _appraised(population, seed, wants_standard, brief)
+type Depth = Literal["full", "brief", "bare"]
+"""A brief appraisal leaves out the slow studies of the past and of the long term. A bare one
+leaves out all that only a report shows. The decision is the same."""
+
+
+def appraise(population: Population, seed: int, wants_standard: bool, depth: Depth) -> Appraisal:
+    found = _appraised(population, seed, wants_standard, depth)
     settings = population.settings
     if not (wants_standard and settings.max_change and found.chosen == found.trials[0].policies[0]):
         return found
     # Closure would break the cap on change too, so the cap gives way before the season does.
     free = replace(population, settings=settings.model_copy(update={"max_change": None}))
-    uncapped = _appraised(free, seed, wants_standard, brief)
+    uncapped = _appraised(free, seed, wants_standard, depth)
     if not (decision := uncapped.decision) or not decision.amount:
         return found
     flags = f"over_max_change {decision.flags}".strip()
     return replace(uncapped, decision=replace(decision, flags=flags))
 
 
-def _appraised(population: Population, seed: int, wants_standard: bool, brief: bool) -> Appraisal:
-    population = _for_its_group(population)
-    settings, history = population.settings, population.history
+def _appraised(population: Population, seed: int, wants_standard: bool, depth: Depth) -> Appraisal:
+    population = for_its_group(population)
+    settings, history, is_bare = population.settings, population.history, depth == "bare"
     shifts = [s for e in population.effects if (s := recent.shift_in(e, settings.recent_years))]
     fall = None if history is None else recent.fall_in(history)
     required = recent.required(population, changed=bool(shifts or (fall and fall.unusual)))
+    if is_bare:
+        futures = [each for each in population.futures if each in required or each.foretells]
+        population, history = replace(population, futures=futures), None
     limits = limits_of(population)
     looking = Bench(population, required, limits, min(settings.trajectories, _LOOKING), [seed, 3])
     scoring = Bench(population, required, limits, settings.trajectories, seed)
 
     candidates = put_forward(population, looking, scoring)
-    contest = Contest(candidates, scoring, wants_standard)
+    contest = Contest(candidates, scoring, wants_standard, paths=not is_bare)
     found = Appraisal(
         population.name,
         settings,
@@ -72,15 +80,15 @@ def _appraised(population: Population, seed: int, wants_standard: bool, brief: b
         notes=tuple(population.notes),
         score=contest.metric,
     )
-    if plan := candidates.plan:
+    if (plan := candidates.plan) and not is_bare:
         found = replace(found, solved=plan.solved(candidates.optimal or plan.closed()))
     # An unfinished optimisation is the user's to finish. It is not for a search to stand in.
     if not (plan and plan.programme.control == "season" and not plan.optimum.solution.converged):
         found = _decided(_with_goal(found, scoring), contest)
-    return found if brief else _with_studies(found, population, contest.stated, seed)
+    return _with_studies(found, population, contest.stated, seed) if depth == "full" else found
 
 
-def _for_its_group(population: Population) -> Population:
+def for_its_group(population: Population) -> Population:
     settings, programme = population.settings.for_group(population.name), population.programme
     if programme and isinstance(goal := settings.goal, float | int):
         programme = replace(programme, goal=goal)
@@ -112,6 +120,7 @@ def _decided(found: Appraisal, contest: Contest) -> Appraisal:
     usual = population.controls[0] if population.controls else None
     stands_for = usual.policy(usual.amounts[0]) if usual else contest.stated[0]
     control, amount = setting(steadied(stands_for, population.settings), own)[0], 0.0
+    policy = contest.stated[0]
     if label != baseline:
         policy = next(
             p
@@ -147,13 +156,14 @@ def _decided(found: Appraisal, contest: Contest) -> Appraisal:
         decision=decision,
         recommended=recommended,
         chosen=chosen,
+        policy=policy,
         by_search=chosen in contest.searched(),
         binding=binding,
         harvests=harvests,
         unfounded=priors.unfounded(population.premises, harvest),
         searched=_what_a_search_gains(contest),
     )
-    if candidates.led_by_plan:
+    if candidates.led_by_plan and found.solved:
         foretold = population.futures[contest.trials.index(guide)]
         found = seasons.with_season(found, candidates, contest.bench, foretold)
     if found.recent_harvest:

@@ -17,7 +17,10 @@ _MANY_FUTURES = 4
 
 
 class Contest:
-    def __init__(self, candidates: Candidates, bench: Bench, wants_standard: bool) -> None:
+    def __init__(
+        self, candidates: Candidates, bench: Bench, wants_standard: bool, paths: bool
+    ) -> None:
+        self._paths = paths
         self.candidates, self.bench, self.wants_standard = candidates, bench, wants_standard
         self.population = population = bench.population
         searched = [found.policy for found in candidates.found if found.policy]
@@ -57,7 +60,7 @@ class Contest:
         )
         if self.candidates.led_by_plan and self.candidates.plan:
             rewards["objective"] = self.candidates.plan.reward(engine.dynamics.scale)
-        outcomes = engine.project(policies, rewards=rewards)
+        outcomes = engine.project(policies, paths=self._paths, rewards=rewards)
         metrics = summarise(outcomes) + engine.dynamics.metrics(outcomes, policies)
         return Trial(outcomes, metrics, future in self.bench.required)
 

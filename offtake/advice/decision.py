@@ -220,6 +220,8 @@ class Appraisal:
     """Of `scenarios.csv`, whose group stands in the place of the part."""
     chosen: str | None = None
     """The policy that is advised. None where not even closure is within the limits."""
+    policy: Policy | None = None
+    """That which the decision is a year of."""
     eligible: tuple[str, ...] = ()
     """The policies that could have been."""
     by_search: bool = False

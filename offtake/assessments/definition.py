@@ -254,6 +254,14 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     )
 
 
+def define_again(stated: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Definition:
+    """From what a fit records of its assessment, and tables as they were understood."""
+    frames = {name: table.dropna(axis=1, how="all") for name, table in tables.items()}
+    # Every column is asked for by name, so that none is left out for how it looks.
+    sources = {name: {"columns": {c: c for c in table}} for name, table in frames.items()}
+    return define({**stated, "data": sources, "carry_forward": []}, frames)
+
+
 def arranged(
     model: RateModel[Any, Any], borrowed: Borrowed, count: int, seed: int
 ) -> tuple[xr.Dataset, list[str]]:

@@ -15,7 +15,7 @@ MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
 MIN_BFMI = 0.3
-_BATCH = 32
+_BATCH, _WORTH_SPREADING = 16, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -77,34 +77,19 @@ class Diagnostics:
 NOT_RUN = Diagnostics(math.inf, 0, 0, 0, 0, 0, "")
 
 
-def _normal_scores(draws: Array) -> Array:
-    from scipy import special, stats
-
-    count = draws[0].size
-    ranks = stats.rankdata(np.nan_to_num(draws).reshape(-1, count), axis=1)
-    table = special.ndtri((np.arange(2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
-    return np.asarray(table[(2 * ranks).astype(int)].reshape(draws.shape))
-
-
 def _judge(draws: Array) -> Array:
     """R-hat, and bulk and tail ESS, for each series."""
-    from arviz_stats.base import array_stats
+    from offtake.fitting.convergence import rhat_and_ess
 
     stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
     with np.errstate(all="ignore"):
-        # ArviZ's rank-normalised R-hat and bulk ESS, with all of the ranking done at once.
-        scores = _normal_scores(draws)
-        folded = _normal_scores(np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True)))
-        rhat = np.maximum(*(array_stats.rhat(each, method="split") for each in (scores, folded)))
-        bulk = np.where(stuck, 0, np.nan_to_num(array_stats.ess(scores, method="mean")))
-        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=0.05))
-    return np.array([np.nan_to_num(rhat, nan=math.inf, posinf=math.inf), bulk, tail])
+        rhat, bulk, tail = rhat_and_ess(np.nan_to_num(draws))
+    bulk = np.where(stuck, 0, np.nan_to_num(bulk))
+    return np.array([np.nan_to_num(rhat, nan=math.inf, posinf=math.inf), bulk, np.nan_to_num(tail)])
 
 
 def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) -> Diagnostics:
     """Judge one run of the sampler. `free` names the parameters that it moved."""
-    from arviz_stats.base import array_stats
-
     names, series = [], list[Array]()
     for name, variable in posterior.data_vars.items():
         values = variable.transpose(..., "chain", "draw").values
@@ -118,10 +103,14 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
         series.extend(values)
     draws = np.array(series)
     batches = np.array_split(draws, math.ceil(len(draws) / _BATCH))
-    rhat, bulk, tail = np.concatenate([*spread(_judge, batches, len(batches) > 2)], axis=1)
+    rhat, bulk, tail = np.concatenate(
+        [*spread(_judge, batches, draws.size > _WORTH_SPREADING)], axis=1
+    )
     bfmi = np.array(math.inf)
     if "energy" in stats:
-        bfmi = np.nan_to_num(array_stats.bfmi(stats["energy"].transpose("chain", "draw").values))
+        energy = stats["energy"].transpose("chain", "draw").values
+        with np.errstate(all="ignore"):
+            bfmi = np.nan_to_num((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1))
     return Diagnostics(
         max_rhat=float(rhat.max()),
         min_ess_bulk=float(bulk.min()),

@@ -90,6 +90,22 @@ def refit(variants: Mapping[str, Definition], scheduler: str | None) -> list[Fit
     return fits
 
 
+def for_advice(definition: Definition, runs: Mapping[str, Run], seed: int) -> Fit:
+    """With only what a decision needs: no predictions, and so no test of the priors."""
+    dim = _fitted(definition).split_dim()
+    data = definition.data.sel({dim: list(runs)}) if dim else definition.data
+    posterior = join(list(runs.values()), dim)[0]
+    derived = _fitted(definition).derive(posterior, data, np.random.default_rng(seed))
+    posterior = _labelled(posterior.merge(derived), replace(definition, data=data))
+    groups = {"posterior": posterior, "constant_data": data, "carried": definition.carried[0]}
+    return Fit(xr.DataTree.from_dict({name: each for name, each in groups.items() if each}))
+
+
+def _fitted(definition: Definition) -> FittedModel[Any, Any]:
+    assert isinstance(definition.model, FittedModel)
+    return definition.model
+
+
 def jobs_of(definition: Definition) -> dict[str, Job]:
     """By group, where groups are fitted apart."""
     model, data = definition.model, definition.data

@@ -1,5 +1,6 @@
 """Many fits, run here one after another or on a Dask cluster. The results are the same."""
 
+import pickle
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -45,13 +46,17 @@ class Job:
         return _latest[self.model]
 
 
-def _work(job: Job) -> Run | SamplingError:
-    # A sampler holds one set of data at a time, and its chains already fill the cores.
+def _fit(_: None, job: Job) -> Run | SamplingError:
+    try:
+        return job.sampler().fit(job.data, job.priors, job.settings, job.label, job.judged)
+    except SamplingError as error:
+        return error
+
+
+def _alone[S, T, R](work: Callable[[S, T], R], shared: S, item: T) -> R:
+    # A sampler holds one set of data at a time.
     with _one_at_a_time:
-        try:
-            return job.sampler().fit(job.data, job.priors, job.settings, job.label, job.judged)
-        except SamplingError as error:
-            return error
+        return work(shared, item)
 
 
 def execute(
@@ -59,20 +64,33 @@ def execute(
 ) -> Iterator[tuple[int, Run | SamplingError]]:
     """Each job's place in `jobs` and its run, as it finishes."""
     if scheduler is None or not jobs:
-        yield from enumerate(map(_work, jobs))
+        yield from enumerate(_alone(_fit, None, job) for job in jobs)
         return
-    with _client(scheduler) as client, progress.bar("Sampling on the cluster", len(jobs)) as update:
+    with progress.bar("Sampling on the cluster", len(jobs)) as update:
+        for done, each in enumerate(on_cluster(_fit, None, jobs, scheduler), start=1):
+            yield each
+            update(done)
+
+
+def on_cluster[S, T, R](
+    work: Callable[[S, T], R], shared: S, items: Sequence[T], scheduler: str
+) -> Iterator[tuple[int, R | SamplingError]]:
+    """Each item's place and result, as it finishes. `shared` is sent once."""
+    with _client(scheduler) as client:
+        import cloudpickle
         from distributed import KilledWorker, as_completed
 
-        # Dask itself runs a job again if its worker is lost.
-        places = {client.submit(_work, job, pure=False): at for at, job in enumerate(jobs)}
-        for done, future in enumerate(as_completed(places, loop=client.loop), start=1):
+        # Dask itself runs a task again if its worker is lost, which it cannot for scattered data.
+        held = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
+        places = {
+            client.submit(_alone, work, held, item, pure=False): at for at, item in enumerate(items)
+        }
+        for future in as_completed(places, loop=client.loop):
             try:
-                run = future.result()
+                found = future.result()
             except KilledWorker:
-                run = SamplingError("each worker that tried it was lost")
-            yield places.pop(future), run
-            update(done)
+                found = SamplingError("each worker that tried it was lost")
+            yield places.pop(future), found
 
 
 def _client(address: str) -> Any:

@@ -54,13 +54,28 @@ def in_two_stages(
     brief["min_depth"] = min(settings.min_depth, _PILOT_DEPTH)
     brief["target_accept"] = min(settings.target_accept, _PILOT_ACCEPT)
     points = _pilot(compiled, settings.model_copy(update=brief), seeds[0], update)
-    metric = Metric.learnt(points, np.array([evaluate(compiled, point)[2] for point in points]))
-    rest, done = (
-        settings.model_copy(update={"tune": settings.tune - 2 * third}),
-        2 * third * settings.chains,
-    )
-    moved = straightened(compiled, metric, _any_of(metric.coordinates(points)))
-    trace = nuts(moved, rest, seeds[1], lambda count: update(done + count))
+    metric = Metric.learnt(points, gradients_at(compiled, points))
+    rest = settings.model_copy(update={"tune": settings.tune - 2 * third})
+    done = 2 * third * settings.chains
+    return with_metric(compiled, metric, points, rest, seeds[1], lambda n: update(done + n))
+
+
+def gradients_at(compiled: Any, points: Array) -> Array:
+    return np.array([evaluate(compiled, point)[2] for point in points])
+
+
+def with_metric(
+    compiled: Any,
+    metric: Metric,
+    starts: Array,
+    settings: SamplerSettings,
+    seed: int,
+    update: Progress,
+    **options: Any,
+) -> xr.DataTree:
+    """Each chain begins at one of `starts`."""
+    moved = straightened(compiled, metric, _any_of(metric.coordinates(starts)))
+    trace = nuts(moved, settings, seed, update, **options)
     trace.posterior["point"].values[:] = metric.points(trace.posterior["point"].values)
     return trace
 

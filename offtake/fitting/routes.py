@@ -1,7 +1,8 @@
 """Two ways from a PyMC model to NUTS: the tape, and nutpie's own, which PyTensor compiles."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from offtake.common.arrays import Array
 from offtake.common.words import listed
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.builder import UNCOMPILED
-from offtake.fitting.compiler.native import evaluate, for_nutpie
+from offtake.fitting.compiler.native import evaluate, for_nutpie, with_constants
 from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced, stabilised
 
@@ -39,6 +40,11 @@ def _require_a_start(compiled: Any) -> None:
         raise SamplingError("the model has no usable density near its starting values")
 
 
+def _near(first: Sequence[Array]) -> Callable[[int], Array]:
+    centre = np.concatenate([value.ravel() for value in first], dtype=float)
+    return lambda seed: centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
+
+
 class Graphs:
     """What is needed of a model whatever its data, and so is worked out once."""
 
@@ -58,28 +64,38 @@ class Graphs:
 
 
 class Taped:
-    """The model, with its present data, as machine code."""
+    """The model, with its present data, as machine code. `open_data` may change later."""
 
-    def __init__(self, graphs: Graphs, stored: Sequence[Any]) -> None:
+    def __init__(self, graphs: Graphs, stored: Sequence[Any], open_data: Sequence[Any]) -> None:
         model, trusted = graphs.model, graphs.trusted
         if trusted:
-            first = Traced({}, graphs.start, trusted)(np.zeros(0))
+            self._first = Traced({}, graphs.start, trusted, open_data)
+            first = self._first(np.zeros(0))
         else:
             point = model.initial_point(0)
             first = [point[variable.name] for variable in model.value_vars]
         self._shapes = {v: x.shape for v, x in zip(model.value_vars, first, strict=True)}
-        centre = np.concatenate([value.ravel() for value in first], dtype=float)
-
-        def start(seed: int) -> Array:
-            return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
-
-        self.compiled = for_nutpie(Traced(self._shapes, [graphs.logp], trusted).program, start)
+        self._density = Traced(self._shapes, [graphs.logp], trusted, open_data)
+        self.compiled = for_nutpie(self._density.program, _near(first))
         self._names = [variable.name for variable in stored]
-        self._stored = Traced(self._shapes, stored, trusted)
-        self.sizes = len(centre), len(self._stored.program.wanted)
+        self._stored = Traced(self._shapes, stored, trusted, open_data)
+        self.sizes = self._density.program.inputs, len(self._stored.program.wanted)
         """Of a draw, as nutpie holds it and as it is kept."""
         if not trusted:
             self._compare(graphs)
+        _require_a_start(self.compiled)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of the unknowns that make up a point, in their order."""
+        return {variable.name: shape for variable, shape in self._shapes.items()}
+
+    def reread(self) -> None:
+        """Take up the present values of the open data."""
+        for traced in (self._first, self._density, self._stored):
+            traced.reread()
+        compiled = with_constants(self.compiled, self._density.program)
+        self.compiled = replace(compiled, initial_point_func=_near(self._first(np.zeros(0))))
         _require_a_start(self.compiled)
 
     def _compare(self, graphs: Graphs) -> None:
@@ -116,12 +132,14 @@ class Compiled:
         return {name: posterior[name].values for name in self._names}
 
 
-def route(graphs: Graphs, stored: Sequence[Any], backend: str) -> tuple[Taped | Compiled, str]:
+def route(
+    graphs: Graphs, stored: Sequence[Any], backend: str, open_data: Sequence[Any] = ()
+) -> tuple[Taped | Compiled, str]:
     """The model made ready, and why it is not on the tape, if it should have been."""
     reason = ""
     if backend == "auto":
         try:
-            return Taped(graphs, stored), ""
+            return Taped(graphs, stored, open_data), ""
         except UnsupportedError as error:
             reason = str(error)
         except Exception as error:

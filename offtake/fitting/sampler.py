@@ -1,6 +1,7 @@
 """One compiled model, sampled with NUTS for as many data sets as share its shape."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,16 +23,18 @@ _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_
 
 
 class Sampler:
-    def __init__(self, builder: Builder) -> None:
-        self._model = builder.model
-        self._free = [
+    def __init__(self, builder: Builder, reusable: bool = False) -> None:
+        """A `reusable` one leaves the data open, and so compiles once for all that it is given."""
+        self._model, self._reusable = builder.model, reusable and builder.trusted
+        self._latest: tuple[Any, Taped] | None = None
+        self.free = [
             variable.name for variable in self._model.free_RVs if variable not in builder.pieces
         ]
         model, self._notes = self._model, list[str]()
         refuse_discrete(model)
         with progress.bar("Compiling"):
             self._graphs = Graphs(model, builder.trusted, builder.standard)
-            names = {*self._free, *(variable.name for variable in model.deterministics)}
+            names = {*self.free, *(variable.name for variable in model.deterministics)}
             self._stored = [v for v in model.unobserved_value_vars if v.name in names]
 
     def fit(
@@ -53,7 +56,7 @@ class Sampler:
             title = f"Sampling {label}".strip() + (f" (retry {attempt})" if attempt else "")
             posterior, stats = self.sample(data, priors, settings, title, attempt, kept)
             posterior = posterior[list(judged or posterior)]
-            found = diagnose(posterior, stats, self._free)
+            found = diagnose(posterior, stats, self.free)
             if found.accepted or attempt == settings.retries:
                 break
             # A longer run meets the hard places more often, even if the last one missed them.
@@ -95,6 +98,11 @@ class Sampler:
             else:
                 trace = nuts(compiled, settings, seeds[0], update)
 
+        return self.unpacked(ready, trace, data, kept)
+
+    def unpacked(
+        self, ready: Taped | Compiled, trace: xr.DataTree, data: xr.Dataset, kept: int
+    ) -> tuple[xr.Dataset, xr.Dataset]:
         stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
         values = ready.values(thin(trace.posterior.to_dataset(), kept))
         return labelled(self._model, values, data), stats.drop_attrs()
@@ -107,7 +115,15 @@ class Sampler:
         for variable in self._model.data_vars:
             if variable.name in values:
                 variable.set_value(values[variable.name])
-        ready, reason = route(self._graphs, self._stored, backend)
+        # The priors' numbers are never open, since one that is 0 can switch off much of a model.
+        given = shared_values(data, {}) if self._reusable else {}
+        open_data = [variable for variable in self._model.data_vars if variable.name in given]
+        if self._latest and self._latest[0] == (priors, backend):
+            self._latest[1].reread()
+            return self._latest[1]
+        ready, reason = route(self._graphs, self._stored, backend, open_data)
+        if open_data and isinstance(ready, Taped):
+            self._latest = (priors, backend), ready
         note = f"PyTensor compiled this model, which is slower, as {reason}."
         self._notes = [note] if reason else []
         return ready

@@ -22,6 +22,7 @@ from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
+    from offtake.models.parts.truth import Truth
 
 type Group = Population | TakeCase | Callable[[], Population]
 """Where there are many, a function may build each, so that the cores share that work too."""
@@ -147,6 +148,8 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     """Whether that is also the abundance in its projections."""
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """Sets of variables that may be carried forward together from an earlier fit."""
+    shares_code: ClassVar[bool] = False
+    """Whether data of one shape, with the same gaps, always give it the same PyMC model."""
 
     @abstractmethod
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
@@ -197,6 +200,10 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
         """Move whatever depends on data after `year`. Yearly streams are masked already."""
         return data
+
+    def truth_type(self) -> "type[Truth[S]] | None":
+        """What lets a draw live on and be monitored, where the advice can be put on trial."""
+        return None
 
     def whole_animals(
         self, truths: xr.Dataset, data: xr.Dataset, rng: np.random.Generator

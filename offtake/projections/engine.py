@@ -119,7 +119,7 @@ class Engine:
         dynamics = self.dynamics.under(policies)
         manager = Manager(self._management, policies, dynamics)
         state = dynamics.start_under(policies)  # (classes..., policies, trajectories)
-        ledger = Ledger(_abundances(dynamics, state), self.goal, self._settings, paths)
+        ledger = Ledger(abundances(dynamics, state), self.goal, self._settings, paths)
         ledger.follow(dynamics.followed, state)
         for step in range(self._settings.years):
             shock = {name: values[step] for name, values in self._shocks.items()}
@@ -133,7 +133,7 @@ class Engine:
             for name, reward in rewards.items():
                 tallies[name] = reward(ledger.abundance[0], take.harvest)
             state = dynamics.advance(state, take.effort, shock)
-            ledger.add(_abundances(dynamics, state), manager.decided, take, tallies)
+            ledger.add(abundances(dynamics, state), manager.decided, take, tallies)
             ledger.follow(dynamics.followed, state)
         return ledger.close()
 
@@ -156,7 +156,7 @@ def can_fork(policies: Sequence[Policy]) -> bool:
     return all(isinstance(policy, Rule | Lookup) for policy in policies)
 
 
-def _abundances(dynamics: Dynamics, state: Array) -> Array:
+def abundances(dynamics: Dynamics, state: Array) -> Array:
     """The total and then each part, shaped (1 + parts, policies, trajectories)."""
     total = dynamics.abundance(state)
     if not dynamics.parts:

@@ -58,6 +58,8 @@ class Rule(Section):
     group: str | None = None
     """The one region or group that it is for. By default, each of them."""
     control: ClassVar[str] = "rate"
+    is_fixed: ClassVar[bool] = False
+    """Whether it is set with no look at the population."""
 
     @property
     def label(self) -> str:
@@ -117,6 +119,7 @@ class NoHarvest(Rule):
     """
 
     kind: Literal["no_harvest"] = "no_harvest"
+    is_fixed: ClassVar[bool] = True
 
     def describe(self) -> str:
         return "No harvest"
@@ -137,6 +140,7 @@ class FixedQuota(Steady):
 
     kind: Literal["fixed_quota"] = "fixed_quota"
     quota: NonNegative
+    is_fixed: ClassVar[bool] = True
     control: ClassVar[str] = "quota"
 
     def describe(self) -> str:
@@ -159,6 +163,7 @@ class QuotaSchedule(Rule):
     kind: Literal["quota_schedule"] = "quota_schedule"
     quotas: Annotated[dict[int, NonNegative], Field(min_length=1)]
     """By year."""
+    is_fixed: ClassVar[bool] = True
     control: ClassVar[str] = "quota"
 
     @field_validator("quotas")

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-import pandas as pd
 import xarray as xr
 
-from offtake.assessments.definition import Definition, define
+from offtake.assessments.definition import Definition, define_again
 from offtake.common.words import capital
 from offtake.errors import InputError
 from offtake.fitting.acceptance import Diagnostics
@@ -17,16 +16,9 @@ from offtake.review import influence, refits, residuals, streams
 from offtake.storage.fit import Fit, record, tables_of
 
 
-def _present(table: pd.DataFrame) -> pd.DataFrame:
-    return table.dropna(axis=1, how="all")
-
-
 def redefine(fit: Fit) -> Definition:
     """The assessment that a fit holds, with no need of its files."""
-    tables = {name: _present(table) for name, table in tables_of(fit).items()}
-    # Every column is asked for by name, so that none is left out for how it looks.
-    sources = {name: {"columns": {c: c for c in table}} for name, table in tables.items()}
-    definition = define(record(fit, "assessment") | {"data": sources, "carry_forward": []}, tables)
+    definition = define_again(record(fit, "assessment"), tables_of(fit))
     if "series" in fit.data.dims and definition.data.sizes["series"] != fit.data.sizes["series"]:
         raise InputError("This fit took a column of errors for an index. Fit it again.")
     if "carried" not in fit.tree.children:

@@ -156,6 +156,11 @@ def record(fit: Fit, name: str) -> Any:
     return fit._record(name)
 
 
+def prior_of(fit: Fit) -> xr.Dataset | None:
+    """The draws from the prior, which a refit that is only for its decision lacks."""
+    return fit.tree["prior"].to_dataset() if "prior" in fit.tree.children else None
+
+
 def warnings_of(fit: Fit) -> list[str]:
     """The words that every output of this fit must carry."""
     flags = {

@@ -21,6 +21,7 @@ from offtake.storage.fit import FILE_NAME, Fit
 _ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
 _ADVICE += ["tables/series.csv", "tables/quotas.csv"]
 _RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
+_RESULTS += ["evaluation.html", "tables/evaluation.csv"]
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -48,6 +49,7 @@ class Folder:
         self._own = path / ".offtake"
         self.checkpoints = self._own / "finished"
         self.calibrations = self._own / "calibration"
+        self.trials = self._own / "evaluation"
 
     @classmethod
     def of(cls, saved: str | Path) -> Self:
@@ -111,6 +113,7 @@ class Folder:
         self.keep_figures(set())
         if "unfinished" not in fit.tree.attrs:
             shutil.rmtree(self.checkpoints, ignore_errors=True)
+        shutil.rmtree(self.trials, ignore_errors=True)
         outputs.write_estimates(fit, self.path)
         outputs.write_results(fit, Findings(), self.path)
 

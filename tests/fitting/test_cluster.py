@@ -24,7 +24,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result():
 
         def lose_a_busy_worker():
             # After the first job, so that the loss comes part-way.
-            while not any(t.state == "memory" for t in list(cluster.scheduler.tasks.values())):
+            tasks = cluster.scheduler.tasks
+            while not any(t.state == "memory" and t.dependencies for t in list(tasks.values())):
                 time.sleep(0.001)
             lost.append(next(address for address, jobs in client.processing().items() if jobs))
             os.kill(pids[lost[0]], 9)

@@ -24,7 +24,8 @@ def has_slope(op: str, side: int) -> bool:
 class Function:
     """The LLVM text of one function. An operand is the name of a register, or a number."""
 
-    def __init__(self, constants: list[float]) -> None:
+    def __init__(self, constants: int) -> None:
+        """The first slots hold this many `constants`, which have no slopes."""
         self.lines: list[str] = []
         self._constants, self._values = constants, dict[Slot, str]()
 
@@ -54,8 +55,6 @@ class Function:
         self.lines.append(f"store double {value}, ptr {address}")
 
     def value(self, slot: Slot) -> str:
-        if isinstance(slot, int) and slot < len(self._constants):
-            return self._text(self._constants[slot])
         if slot not in self._values:
             self._values[slot] = self.load("v", slot)
         return self._values[slot]
@@ -108,7 +107,7 @@ class Function:
             if op in _CHOICES or out in optional:
                 optional.update((left, right))
             for side, slot in enumerate((left, right)):
-                if slot >= len(self._constants) and has_slope(op, side):
+                if slot >= self._constants and has_slope(op, side):
                     share, so_far = self.share(op, side, weight, out, left, right), slope(slot)
                     if op == "Mul" and out in optional:
                         share = self.choose("une", weight, 0, share, 0)

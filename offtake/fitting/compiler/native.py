@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -16,10 +17,11 @@ from offtake.fitting.compiler.tape import Program, UnsupportedError
 
 _STEPS_A_FUNCTION = 500
 """Longer functions take LLVM disproportionately long, and could overflow a thread's stack."""
+_QUICK_STEPS = 6000
 _CACHED_STEPS, _WIDE_BLOCK = 12_000, 5
 """Longer straight-line code leaves the processor's cache, and loops over wide blocks beat it."""
-# Chains share the code, so each call has its own values (v) and slopes (d). A positive result
-# tells nutpie that the point is impossible.
+# Chains share the code, so each call has its own values (v) and slopes (d). The constants are
+# nutpie's user data. A positive result tells it that the point is impossible.
 _MODULE = """
 declare ptr @malloc(i64)
 declare void @free(ptr)
@@ -28,8 +30,9 @@ declare ptr @memset(ptr, i32, i64)
 declare double @pow(double, double) nounwind readnone
 {declarations}
 {functions}
-define i64 @density(i64 %size, ptr %point, ptr %gradient, ptr %value, ptr %unused) {{
+define i64 @density(i64 %size, ptr %point, ptr %gradient, ptr %value, ptr %constants) {{
 %v = call ptr @malloc(i64 {all_bytes})
+call ptr @memcpy(ptr %v, ptr %constants, i64 {constant_bytes})
 %d = getelementptr double, ptr %v, i64 {slots}
 call ptr @memset(ptr %d, i32 0, i64 {slot_bytes})
 %inputs = getelementptr double, ptr %v, i64 {first}
@@ -83,7 +86,7 @@ class _Code(NamedTuple):
 
 def _unrolled(program: Program) -> _Code:
     """An instruction for each step."""
-    constants, result = program.constants.tolist(), int(program.wanted[0])
+    constants, result = len(program.constants), int(program.wanted[0])
     steps = [
         (op, *slots)
         for op, *arrays in program.blocks
@@ -104,7 +107,7 @@ def _unrolled(program: Program) -> _Code:
 
 def _loop(name: str, op: str, sides: tuple[int, ...]) -> str:
     """A block's values or, given `sides`, its slopes in those operands."""
-    body, operands = Function([]), ("%left", "%right")
+    body, operands = Function(0), ("%left", "%right")
     if not sides:
         body.store("v", "%out", body.result(op, *map(body.value, operands)))
     for side in sides:
@@ -116,7 +119,7 @@ def _loop(name: str, op: str, sides: tuple[int, ...]) -> str:
 
 def _looped(program: Program) -> _Code:
     """A call for each block, to a loop that looks its operands up in a table."""
-    constants, loops = np.ascontiguousarray(program.constants, float), dict[str, str]()
+    constants, loops = len(program.constants), dict[str, str]()
     tables = [np.stack([b.left, b.right], axis=1).astype(np.int64) for b in program.blocks]
 
     def address(array: Array) -> str:
@@ -130,16 +133,15 @@ def _looped(program: Program) -> _Code:
     forward, backward = [], []
     for (op, out, _, _), table in zip(program.blocks, tables, strict=True):
         forward.append(call(op, out, table))
-        varying = np.flatnonzero(table.max(axis=0) >= len(constants)).tolist()
+        varying = np.flatnonzero(table.max(axis=0) >= constants).tolist()
         if sides := tuple(side for side in varying if has_slope(op, side)):
             backward.append(call(op, out, table, sides))
-    copy = f"call ptr @memcpy(ptr %v, {address(constants)}, i64 {constants.nbytes})"
-    return _Code([*loops.values()], [copy, *forward, *backward[::-1]], (constants, *tables))
+    return _Code([*loops.values()], [*forward, *backward[::-1]], tuple(tables))
 
 
 def _source(program: Program, code: _Code) -> str:
     first, result = len(program.constants), int(program.wanted[0])
-    check = Function(program.constants.tolist())
+    check = Function(first)
     total = check.value(result)
     for slot in range(first, first + program.inputs):
         total = check.do("fadd", total, check.load("d", slot))
@@ -151,6 +153,7 @@ def _source(program: Program, code: _Code) -> str:
         slots=program.size,
         slot_bytes=8 * program.size,
         all_bytes=16 * program.size,
+        constant_bytes=8 * first,
         input_bytes=8 * program.inputs,
         first=first,
         result=result,
@@ -162,8 +165,9 @@ def _compiled(program: Program) -> tuple[Any, _Code]:
     llvm.initialize_native_asmprinter()
     looped = program.size > max(_CACHED_STEPS, _WIDE_BLOCK * len(program.blocks))
     code = _looped(program) if looped else _unrolled(program)
-    # On straight-line code, optimising takes ten times as long and gains little.
-    machine = llvm.Target.from_default_triple().create_target_machine(opt=2 * looped, jit=True)
+    # On straight-line code, optimising takes ten times as long, which pays only if it is reused.
+    level = 2 if looped or (program.setup and program.size < _QUICK_STEPS) else 0
+    machine = llvm.Target.from_default_triple().create_target_machine(opt=level, jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_source(program, code)), machine)
     # LLVM would end the process at a function that the system's library lacks.
     called = {"pow", *(CALLS.get(block.op, "pow") for block in program.blocks)}
@@ -192,7 +196,7 @@ def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCM
         initial_point_func=start,
         shared_data={},
         shared_var_keys={},
-        user_data=np.zeros(1),
+        user_data=_user_data(program),
         n_expanded=size,
         shape_info=(["point"], [slice(0, size)], [(size,)]),
         logp_func=None,
@@ -201,6 +205,15 @@ def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCM
         _shapes={"point": (size,)},
         _coords={"parameter": [str(place) for place in range(size)]},
     )
+
+
+def _user_data(program: Program) -> Array:
+    return np.append(program.constants, 0.0)
+
+
+def with_constants(compiled: CompiledPyMCModel, program: Program) -> CompiledPyMCModel:
+    """The same machine code, for the same program with other data."""
+    return replace(compiled, user_data=_user_data(program))
 
 
 def evaluate(compiled: CompiledPyMCModel, point: Array) -> tuple[int, float, Array]:

@@ -6,7 +6,7 @@ but take about a minute to compile each model.
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +75,11 @@ class Program:
     inputs: int
     blocks: list[Block]
     wanted: Array
+    setup: "Program | None" = None
+    """Where data were left open: from them to the constants."""
+
+    def given(self, data: Array) -> "Program":
+        return replace(self, constants=self.setup(data[None])[0]) if self.setup else self
 
     @property
     def size(self) -> int:
@@ -105,7 +110,7 @@ class Tape:
         self.strict = strict
         self._blocks: list[Block] = []
         self._constants = {0.0: 0, 1.0: 1}
-        self._inputs = [np.arange(0)]
+        self._inputs, self._data = [np.arange(0)], [np.arange(0)]
         self._known: dict[str, dict[int, int]] = defaultdict(dict)
         self._size = 2
 
@@ -118,6 +123,11 @@ class Tape:
     def inputs(self, shape: tuple[int, ...]) -> Array:
         self._inputs.append(self._new(math.prod(shape)))
         return self._inputs[-1].reshape(shape)
+
+    def data(self, shape: tuple[int, ...]) -> Array:
+        """Numbers that are given later, and then stay the same from one point to the next."""
+        self._data.append(self._new(math.prod(shape)))
+        return self._data[-1].reshape(shape)
 
     def constants(self, values: Any) -> Array:
         if np.size(values) == 1 and (slot := self._constants.get(np.asarray(values).item())):
@@ -167,7 +177,14 @@ class Tape:
 
     def finish(self, wanted: Array) -> Program:
         """Only what `wanted` needs, with all that follows from constants worked out."""
-        inputs, values = np.concatenate(self._inputs), np.zeros(self._size)
+        program, fixed = self._program(np.concatenate(self._inputs), wanted)
+        if not len(data := np.concatenate(self._data)):
+            return program
+        return replace(program, setup=self._program(data, fixed)[0])
+
+    def _program(self, inputs: Array, wanted: Array) -> tuple[Program, Array]:
+        """With the slots that became its constants."""
+        values = np.zeros(self._size)
         varies, needed = np.zeros((2, self._size), bool)
         varies[inputs] = needed[wanted] = True
         values[list(self._constants.values())] = list(self._constants)
@@ -186,4 +203,4 @@ class Tape:
         renamed = np.zeros(self._size, int)
         renamed[order] = np.arange(len(order))
         blocks = [Block(op, *(renamed[each] for each in slots)) for op, *slots in live]
-        return Program(values[fixed], len(inputs), blocks, renamed[wanted])
+        return Program(values[fixed], len(inputs), blocks, renamed[wanted]), fixed

@@ -52,10 +52,15 @@ class Traced:
     """`outputs` as a function of `inputs`, which are given with their shapes.
 
     A `trusted` graph is one of ours: it is numerically stable as written, and needs no checks.
+    The shared variables in `open_data` may change, as long as `reread` follows.
     """
 
     def __init__(
-        self, inputs: Mapping[Any, tuple[int, ...]], outputs: Sequence[Any], trusted: bool = False
+        self,
+        inputs: Mapping[Any, tuple[int, ...]],
+        outputs: Sequence[Any],
+        trusted: bool = False,
+        open_data: Sequence[Any] = (),
     ) -> None:
         if not trusted:
             roots = {variable: variable.type() for variable in inputs}
@@ -63,10 +68,17 @@ class Traced:
             inputs = {roots[variable]: shape for variable, shape in inputs.items()}
         tracer = _Tracer(Tape(strict=not trusted))
         given = {variable: _Traced(tracer.tape.inputs(shape)) for variable, shape in inputs.items()}
+        given |= {v: _Traced(tracer.tape.data(v.get_value().shape)) for v in open_data}
         with np.errstate(all="ignore"):
             slots = [tracer.slots(value) for value in tracer.run(given, outputs)]
         self.shapes = [each.shape for each in slots]
         self.program: Program = tracer.tape.finish(np.concatenate([s.ravel() for s in slots]))
+        self._open_data = open_data
+        self.reread()
+
+    def reread(self) -> None:
+        values = (variable.get_value().ravel() for variable in self._open_data)
+        self.program = self.program.given(np.concatenate([np.zeros(0), *values]))
 
     def __call__(self, points: Array) -> list[Array]:
         """Each output, for points that hold all of the inputs along their last axis."""

@@ -14,7 +14,7 @@ from offtake.common.arrays import Array
 from offtake.models.integrated.cycle import Cycle, Stage
 
 MOST_KILLED = 0.99
-_TINY = 1e-9
+TINY = 1e-9
 
 
 @dataclass
@@ -48,8 +48,8 @@ class Herd:
         drawn, xp = self.cycle.drawn[position], self.xp
         if now.scores is None or not drawn.any():
             return
-        spread = xp.log1p(self.variance / (self.mean + _TINY) ** 2)
-        luck = xp.sqrt(spread + _TINY**2) * now.scores[self.cycle.score_rows(position)] - spread / 2
+        spread = xp.log1p(self.variance / (self.mean + TINY) ** 2)
+        luck = xp.sqrt(spread + TINY**2) * now.scores[self.cycle.score_rows(position)] - spread / 2
         self.mean = self._where(drawn, self.mean * xp.exp(luck), self.mean)
         self.variance = self._where(drawn, 0.0, self.variance)
 
@@ -105,7 +105,7 @@ class Herd:
             self._thin(stage, 1 - killed_share(stage, rate, now, xp))
         elif stage.name in now.bags:
             cells, bag = now.bags[stage.name]
-            weights = (self.mean + _TINY) * (
+            weights = (self.mean + TINY) * (
                 now.rate(step.vulnerability) if step.vulnerability else 1
             )
             taken = self._mixed(cells.T, bag / self._mixed(cells, weights)) * weights

@@ -6,10 +6,11 @@ import numpy as np
 
 from offtake.common.arrays import Array, round_down
 from offtake.common.words import exact
+from offtake.models.integrated.biology import TINY
 from offtake.models.integrated.declaration import Declaration, bag_name
 from offtake.models.integrated.dynamics import Declared
 from offtake.models.integrated.futures import Record
-from offtake.models.integrated.hunting import TINY, Hunting
+from offtake.models.integrated.hunting import Hunting
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.yields import rate_that_keeps_share
 from offtake.projections.policies import FixedRate, Policy

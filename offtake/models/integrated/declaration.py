@@ -14,6 +14,9 @@ from offtake.models.integrated.rates import Rate, Rates
 from offtake.models.integrated.settings import Settings
 from offtake.models.integrated.streams import streams_of
 
+GRID = ("year", "region")
+"""The dimensions in which data and draws end."""
+
 
 class Declaration:
     def __init__(self, settings: Settings) -> None:

@@ -1,22 +1,24 @@
 """The declared year, for the engine. It runs from one census, just before the hunt, to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 
 import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.models.integrated.biology import Conditions, Herd, retrieved
+from offtake.models.integrated.biology import TINY, Conditions, Herd, retrieved
 from offtake.models.integrated.futures import Outlook
-from offtake.models.integrated.hunting import FIRST_QUOTA, TINY, Hunting
+from offtake.models.integrated.hunting import FIRST_QUOTA, Hunting
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.rates import Rate
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.metrics import Row
 from offtake.projections.policies import Policy, control_of
 
-_NEXT = "next "
+NEXT = "next "
+
+type Watch = Callable[[Herd, int, bool], None]
 
 
 class Declared(Dynamics):
@@ -33,10 +35,10 @@ class Declared(Dynamics):
         other_rates: dict[str, Array],
     ) -> None:
         """`other_rates` are those of known harvests that are not advised on."""
-        self._outlook, self._record, self._hunting = outlook, outlook.record, hunting
+        self.outlook, self._record, self._hunting = outlook, outlook.record, hunting
         self._cycle, self._pattern = self._record.declared.cycle, pattern[:, None]
         self._parts, self.parts = parts, tuple(parts)
-        self._other_rates = {name: rates[:, None] for name, rates in other_rates.items()}
+        self.other_rates = {name: rates[:, None] for name, rates in other_rates.items()}
         self._policies: Sequence[Policy] = ()
         self._class_rates: dict[int, Array] = {}
         self._first_quotas = np.zeros((1, 1))
@@ -59,11 +61,11 @@ class Declared(Dynamics):
         return own
 
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
-        drawn = self._outlook.draw(rng, years)
+        drawn = self.outlook.draw(rng, years)
         chances = years, len(self._cycle.score_labels()), self._record.count
         return {
             **{name: values[:-1] for name, values in drawn.items()},
-            **{_NEXT + name: values[1:] for name, values in drawn.items()},
+            **{NEXT + name: values[1:] for name, values in drawn.items()},
             "chance": rng.standard_normal(chances, np.float32),
             "is_first": np.arange(years) == 0,
         }
@@ -113,29 +115,34 @@ class Declared(Dynamics):
         short = (wanted - taken).sum(axis=0)
         return Take(taken / kept, total - short, np.where(short < 0.5, 0, short))
 
-    def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
+    def advance(
+        self, state: Array, effort: Array, shock: Shock, watch: Watch = lambda *_: None
+    ) -> Array:
+        """`watch` is shown the herd at each position, and whether that is in the next year."""
         cycle, density = self._cycle, state[-1]
         herd, now = Herd(cycle, state[:-1] - effort), self._conditions(shock, density)
         for stage in cycle.stages[cycle.census + bool(cycle.hunt) :]:
             if stage.position > cycle.census:
                 herd.draw(stage.position, now)
+            watch(herd, stage.position, False)
             herd.apply(stage, now)
         herd.draw(len(cycle.stages), now)
+        watch(herd, len(cycle.stages), False)
         density = self._record.density(herd.mean)
-        now = self._conditions(shock, density, _NEXT)
+        now = self._conditions(shock, density, NEXT)
         for stage in cycle.stages[: cycle.census]:
             herd.draw(stage.position, now)
+            watch(herd, stage.position, True)
             herd.apply(stage, now)
         herd.draw(cycle.census, now)
+        watch(herd, cycle.census, True)
         return np.concatenate([herd.mean, density[None]])
 
     def _conditions(self, shock: Shock, density: Array, which: str = "") -> Conditions:
         year = {name.removeprefix(which): v for name, v in shock.items() if name.startswith(which)}
 
         def predictor(rate: Rate) -> Array:
-            fixed, slope = self._outlook.predictor(
-                rate, year, bool(shock["is_first"]) and not which
-            )
+            fixed, slope = self.outlook.predictor(rate, year, bool(shock["is_first"]) and not which)
             return (
                 fixed[:, None] + slope[:, None] * density
                 if "density" in rate.names
@@ -144,7 +151,7 @@ class Declared(Dynamics):
 
         scores = shock["chance"][:, None] if "chance" in shock else None
         return Conditions(
-            self._record.declared.rate_function(predictor, np), scores, {}, self._other_rates
+            self._record.declared.rate_function(predictor, np), scores, {}, self.other_rates
         )
 
     def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:

@@ -1,6 +1,6 @@
 """The rates of past and coming years, from one region's draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,9 +83,12 @@ class Outlook:
     keep their mean over them.
     """
 
-    def __init__(self, record: Record, recent_years: int | None) -> None:
+    def __init__(
+        self, record: Record, recent_years: int | None, rates: Sequence[Rate] | None = None
+    ) -> None:
+        """By default it is for the rates that the steps use."""
         self.record, self._recent = record, recent_years
-        self.rates = record.declared.rates.in_steps
+        self.rates = record.declared.rates.in_steps if rates is None else rates
         self._years = record.past[-recent_years:] if recent_years else record.past
         self._fixed = {rate: record.fixed(rate, hold_trend=True) for rate in self.rates}
         self._every = np.arange(record.count)
@@ -96,7 +99,7 @@ class Outlook:
         found = {"year": rng.choice(self._years, (years + 1, record.count))}
         for rate in self.rates:
             # What has been met before this year's season stands for the rest of the year.
-            is_met = min(rate.positions) < census
+            is_met = min(rate.positions, default=rate.position) < census
             for term in record.design(rate).random:
                 if not term.is_yearly:
                     continue
@@ -118,7 +121,7 @@ class Outlook:
         """One year's, and its slope on density: (classes, trajectories)."""
         record, design = self.record, self.record.design(rate)
         at = year["year"]
-        if is_first and min(rate.positions) < record.declared.cycle.census:
+        if is_first and min(rate.positions, default=rate.position) < record.declared.cycle.census:
             at = np.full_like(at, record.last)
         fixed, slope = (each[:, at, self._every] for each in self._fixed[rate])
         return sum((year[t.name][t.unit_of] for t in design.random if t.is_yearly), fixed), slope

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.models.integrated.declaration import Declaration, bag_name, cells_of
+from offtake.models.integrated.declaration import GRID, Declaration, bag_name, cells_of
 from offtake.models.integrated.rates import Rate
 from offtake.models.integrated.streams import Stream
 
-_GRID = ("year", "region")
 _USUAL_HARVEST_RATE, _HEAVIEST, _USUAL_DETECTION = 0.1, 0.3, 0.5
 _EARLY_YEARS = 3
 _WELL_COUNTED = 12
@@ -85,7 +84,7 @@ def guesses(data: xr.Dataset, declared: Declaration) -> xr.Dataset:
     )
     for rate in declared.rates.simple.values():
         if rate.random:
-            found[f"{rate.name}_information"] = _GRID, _information(data, rate, declared)
+            found[f"{rate.name}_information"] = GRID, _information(data, rate, declared)
     return found
 
 

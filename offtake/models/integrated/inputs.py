@@ -12,15 +12,13 @@ from offtake.errors import InputError, refuse, suggest
 from offtake.models.integrated import bags, marks, observed
 from offtake.models.integrated.cells import Cells, Frame
 from offtake.models.integrated.classes import MAX_CLASS_YEARS
-from offtake.models.integrated.declaration import Declaration
+from offtake.models.integrated.declaration import GRID, Declaration
 from offtake.models.integrated.guesses import guesses
-from offtake.models.integrated.streams import Stream
 from offtake.models.integrated.tables import COVARIATES
 from offtake.tables import Table
 from offtake.tables.values import folded
 
 _FEWEST_YEARS = 3
-_GRID = ("year", "region")
 
 
 def prepare(tables: Mapping[str, Table], declared: Declaration) -> tuple[xr.Dataset, list[str]]:
@@ -34,7 +32,7 @@ def prepare(tables: Mapping[str, Table], declared: Declaration) -> tuple[xr.Data
     }
     dated = [_dates(own, stage.position + 1, True, declared) for stage, own in known.items()]
     dated += [
-        _dates(own, _moment(s, declared), s.kind not in ("sample", "fates"), declared)
+        _dates(own, observed.moment(s, declared), s.kind not in ("sample", "fates"), declared)
         for s, own in seen.items()
     ]
     dated += [own.dates for own in marked.values()]
@@ -50,12 +48,12 @@ def prepare(tables: Mapping[str, Table], declared: Declaration) -> tuple[xr.Data
     years, first, last = frame.years[:, None], span["first"].to_numpy(), span["last"].to_numpy()
     data = xr.Dataset(
         {
-            "started": (_GRID, 1.0 * (years >= first)),
-            "has_census": (_GRID, 1.0 * ((years >= first) & (years <= last))),
-            "has_season": (_GRID, 1.0 * ((years >= first) & (years < last))),
-            "is_past": (_GRID, 1.0 * (years < last)),
-            "is_reached": (_GRID, 1.0 * (years <= last)),
-            "has_data": (_GRID, 1.0 * (years <= span["latest"].to_numpy())),
+            "started": (GRID, 1.0 * (years >= first)),
+            "has_census": (GRID, 1.0 * ((years >= first) & (years <= last))),
+            "has_season": (GRID, 1.0 * ((years >= first) & (years < last))),
+            "is_past": (GRID, 1.0 * (years < last)),
+            "is_reached": (GRID, 1.0 * (years <= last)),
+            "has_data": (GRID, 1.0 * (years <= span["latest"].to_numpy())),
         },
         {
             "year": frame.years,
@@ -90,16 +88,6 @@ def _regions(tables: Mapping[str, Table]) -> list[str]:
         if names and key != COVARIATES and not table.has("region")
     )
     return sorted(names.values()) or [""]
-
-
-def _moment(stream: Stream, declared: Declaration) -> int:
-    """The position that the year has reached, once the stream has been observed."""
-    if stream.kind == "sample":
-        rates = declared.rates.within(stream.given.rate)
-        return max((rate.position + bool(rate.positions) for rate in rates), default=0)
-    if stream.kind == "fates":
-        return len(declared.cycle.stages)
-    return stream.position + (stream.kind == "bag")
 
 
 def _dates(own: Cells, position: int, sizes: bool, declared: Declaration) -> pd.DataFrame:
@@ -152,7 +140,7 @@ def _numbers(
         scores = (own - own[used].mean()) / own[used].std()
         values[:, :, at] = scores.fillna(0).to_numpy(float).T * reached
     labels = np.array(["trend", *names], object)
-    return xr.Dataset({"standardised": (("number", *_GRID), values)}, {"number": labels})
+    return xr.Dataset({"standardised": (("number", *GRID), values)}, {"number": labels})
 
 
 def _unknown_names(table: Table | None, declared: Declaration) -> Iterator[str]:

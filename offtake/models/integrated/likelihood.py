@@ -12,12 +12,10 @@ from offtake.models.integrated.biology import Conditions, retrieved, softness
 from offtake.models.integrated.coordinates import Informed, Steered, series
 from offtake.models.integrated.course import Course, Drivers
 from offtake.models.integrated.cycle import Stage
-from offtake.models.integrated.declaration import Declaration, bag_name, cells_of, numbers_of
+from offtake.models.integrated.declaration import GRID, Declaration, bag_name, cells_of, numbers_of
 from offtake.models.integrated.designs import Design, Random
 from offtake.models.integrated.guesses import rough_structure
 from offtake.models.integrated.observations import observe
-
-_GRID = ("year", "region")
 
 
 def build(builder: Builder, declared: Declaration) -> None:
@@ -39,7 +37,7 @@ def build(builder: Builder, declared: Declaration) -> None:
     )
     scores = _named(builder, "chance_point", declared.cycle.score_labels())
     given = (
-        builder.scores("chance_score", (scores, *_GRID)),
+        builder.scores("chance_score", (scores, *GRID)),
         _bags(builder, declared),
         builder.data("started"),
     )
@@ -150,9 +148,9 @@ def _random(
         inputs, transform = (sd, correlation, builder.data("steering_guide"), *drivers), steering
     else:
         inputs, transform = (sd, builder.data(f"{name}_information") / len(term.units)), Informed()
-    scores = builder.scores(label, (unit, *_GRID), *inputs, default_transform=transform)
+    scores = builder.scores(label, (unit, *GRID), *inputs, default_transform=transform)
     effects = sd * (series(scores, correlation) if is_lagged else scores)
-    return pm.Deterministic(f"{term.name}_deviation", effects, dims=(unit, *_GRID))[term.unit_of]
+    return pm.Deterministic(f"{term.name}_deviation", effects, dims=(unit, *GRID))[term.unit_of]
 
 
 def _bags(builder: Builder, declared: Declaration) -> Tensor:
@@ -163,7 +161,7 @@ def _bags(builder: Builder, declared: Declaration) -> Tensor:
             spread = (
                 builder.parameter("unknown_harvest_log_sd", "region") if spread is None else spread
             )
-            error = spread * builder.scores(f"{name}_score", _GRID)
+            error = spread * builder.scores(f"{name}_score", GRID)
             bag = bag * pt.exp(builder.data(f"{name}_unknown") * error)
         found.append(bag)
     return pt.concatenate(found) if found else builder.data("started")[None]
@@ -185,9 +183,9 @@ def _require_the_bag(
 
 
 def _keep_numbers(builder: Builder, declared: Declaration, states: Tensor) -> None:
-    cycle, dims = declared.cycle, ("class", *_GRID)
+    cycle, dims = declared.cycle, ("class", *GRID)
     numbers = pm.Deterministic("numbers", states[cycle.census], dims=dims)
-    abundance = pm.Deterministic("abundance", numbers.sum(axis=0), dims=_GRID)
+    abundance = pm.Deterministic("abundance", numbers.sum(axis=0), dims=GRID)
     pm.Deterministic("opening_numbers", states[0], dims=dims)
     for stage in cycle.hunts:
         if stage.step.table:
@@ -195,15 +193,15 @@ def _keep_numbers(builder: Builder, declared: Declaration, states: Tensor) -> No
             pm.Deterministic(f"{bag_name(stage)}_rate", rates, dims=dims)
     if cycle.hunt and (cycle.hunt.step.table or cycle.hunt.step.rate):
         total = pm.Deterministic(
-            "total_harvest", states[declared.bag_row(cycle.hunt)].sum(axis=0), dims=_GRID
+            "total_harvest", states[declared.bag_row(cycle.hunt)].sum(axis=0), dims=GRID
         )
-        pm.Deterministic("total_harvest_rate", total / abundance, dims=_GRID)
+        pm.Deterministic("total_harvest_rate", total / abundance, dims=GRID)
 
 
 def _keep_rates(builder: Builder, declared: Declaration, rate: Callable[[str], Tensor]) -> None:
     for name, (kinds, is_yearly) in declared.reported_rates().items():
         values = rate(name)[list(kinds.values())]
-        dims = _named(builder, f"{name}_class", list(kinds)), *_GRID
+        dims = _named(builder, f"{name}_class", list(kinds)), *GRID
         if is_yearly:
             pm.Deterministic(name, values, dims=dims)
         else:

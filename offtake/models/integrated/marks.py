@@ -73,11 +73,11 @@ def read(table: Table, stream: Stream, declared: Declaration, regions: list[str]
         raise InputError(
             f"{stream.place}: give first_year, the year of the histories' first occasion."
         )
-    released = _classes(table, stream, declared, path)
+    released = release_classes(table, stream, declared, path)
     frame = table.frame[["ch", "freq"]].assign(
         group=released.astype(str), age_at_ringing="0", cause=None
     )
-    form = given.format or ("live" if not _finds_dead(stream) else None)
+    form = given.format or ("live" if not finds_dead(stream) else None)
     found = histories.tally(replace(table, frame=frame), histories.Coding(form, path.shape[1] - 1))
     count, coding = found.occasions, histories.Coding(found.format, path.shape[1] - 1)
     years, counts = given.first_year + np.arange(count), Counter[tuple[int, int, int, int]]()
@@ -110,7 +110,7 @@ def read(table: Table, stream: Stream, declared: Declaration, regions: list[str]
     )
     running = (np.cumsum(handled[::-1], axis=0)[::-1] > 0) | (len(regions) == 1)
     visited = running & ~skipped[:, None] & bool(given.recapture)
-    searched = running & ((years < years[-1]) | found.last_interval)[:, None] & _finds_dead(stream)
+    searched = running & ((years < years[-1]) | found.last_interval)[:, None] & finds_dead(stream)
     dates = [
         (
             region,
@@ -129,7 +129,7 @@ def read(table: Table, stream: Stream, declared: Declaration, regions: list[str]
     return Study(stream, table.place, years, np.array(releases), fates, visited, searched, dated)
 
 
-def _finds_dead(stream: Stream) -> bool:
+def finds_dead(stream: Stream) -> bool:
     given = stream.given
     return bool(given.recovery or given.reporting or given.band_recovery)
 
@@ -142,8 +142,8 @@ def _mismatches(
         "it has recaptures. Add recapture, or check format.": alive.any() and not given.recapture,
         "it has no recaptures. Remove recapture, or check format.": given.recapture
         and not alive.any(),
-        "it has recoveries. Add recovery, or check format.": dead.any() and not _finds_dead(stream),
-        "it has no recoveries. Remove their rate, or check format.": _finds_dead(stream)
+        "it has recoveries. Add recovery, or check format.": dead.any() and not finds_dead(stream),
+        "it has no recoveries. Remove their rate, or check format.": finds_dead(stream)
         and not dead.any(),
         "animals were recaptured in a year that is listed as unvisited. Remove it.": alive[
             skipped
@@ -156,7 +156,7 @@ def _mismatches(
     return [f"{stream.place}, {table.place}: {fault}" for fault, at in faults.items() if at]
 
 
-def _classes(table: Table, stream: Stream, declared: Declaration, path: Array) -> Array:
+def release_classes(table: Table, stream: Stream, declared: Declaration, path: Array) -> Array:
     """Each row's at its first release. Classes with the same rates ever after may stand as one."""
     classes, given = declared.classes, stream.given
     named = row_classes(table, classes) & stream.of

@@ -18,6 +18,7 @@ from offtake.models.integrated.hunting import named_classes, quota_cells
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.population import parts_of, population
 from offtake.models.integrated.settings import Settings
+from offtake.models.integrated.truth import TrueHerd
 from offtake.projections.policies import RULES, NoHarvest, Policy, Rule
 from offtake.projections.settings import ProjectionSettings
 from offtake.storage.fit import Fit
@@ -131,6 +132,9 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
         return truths.assign(states=(dims, np.moveaxis(states, -1, 0)[None, ..., None])).isel(
             draw=possible
         )
+
+    def truth_type(self) -> type[TrueHerd]:
+        return TrueHerd
 
     def populations(self, fit: Fit, request: Request[ProjectionSettings]) -> list[Group]:
         regions = (str(name) for name in fit.data["region"].values if name not in request.withheld)

@@ -10,13 +10,12 @@ from offtake.common.arrays import Array
 from offtake.fitting import families
 from offtake.fitting.builder import Builder
 from offtake.fitting.families import Tensor
-from offtake.models.integrated.biology import Conditions, killed_share
+from offtake.models.integrated.biology import TINY
 from offtake.models.integrated.declaration import Declaration, cells_of
+from offtake.models.integrated.fates import fate_weights, marked_rates
 from offtake.models.integrated.marks import paths
-from offtake.models.integrated.streams import Stream, followed
-from offtake.models.parts.rings import MOST_REPORTED, log_chances
-
-_TINY = 1e-9
+from offtake.models.integrated.streams import Stream
+from offtake.models.parts.rings import log_chances
 
 type RateOf = Callable[[str], Tensor]
 
@@ -31,24 +30,19 @@ def observe(
     if stream.kind == "sample":
         _sample(builder, declared, stream, cells, states, rate)
     elif stream.kind == "fates":
-        dying, _, surviving = _twelve_months(declared, stream.position, states, rate)
-        causes = [
-            sum(dying.get(step, 0) for step in steps) for steps in stream.given.causes.values()
-        ]
-        numbers = states[stream.position] + _TINY
-        chances = pt.stack([_summed(cells, each * numbers) for each in (*causes, surviving)])
-        odds = _log_odds(chances + _TINY)
+        chances = fate_weights(declared, stream, cells, states, rate, pt)
+        odds = _log_odds(chances + TINY)
         _binomial(builder, stream, odds.reshape(builder.inputs[stream.variable].shape))
     else:
         numbers = states[declared.bag_row(stream.hunt) if stream.hunt else stream.position]
-        expected = _summed(cells, numbers * rate(stream.given.seen_share or "1")) + _TINY
+        expected = _summed(cells, numbers * rate(stream.given.seen_share or "1")) + TINY
         if stream.given.is_of_shares:
             _shares(
-                builder, stream, _log_odds(expected * builder.data(f"{stream.name}_among") + _TINY)
+                builder, stream, _log_odds(expected * builder.data(f"{stream.name}_among") + TINY)
             )
         elif stream.error == "binomial":
-            present = _summed(cells, states[stream.position]) + 2 * _TINY
-            chance = pt.minimum(expected / present, 1 - _TINY)
+            present = _summed(cells, states[stream.position]) + 2 * TINY
+            chance = pt.minimum(expected / present, 1 - TINY)
             builder.observe(stream.variable, families.DETECTED, present, chance)
         else:
             _numbers(builder, stream, expected)
@@ -118,10 +112,10 @@ def _sample(
     if all(len(set(kinds[mask])) == 1 for mask in cells):
         value = rate(text)[cells.argmax(axis=1)]
     else:
-        numbers = states[min(each.position for each in declared.rates.within(text))] + _TINY
+        numbers = states[min(each.position for each in declared.rates.within(text))] + TINY
         value = _summed(cells, numbers * rate(text)) / _summed(cells, numbers)
     if declared.rates.is_chance(text):
-        value = pt.clip(value, _TINY, 1 - _TINY)
+        value = pt.clip(value, TINY, 1 - TINY)
         _binomial(builder, stream, pt.log(value) - pt.log1p(-value))
     else:
         builder.observe(
@@ -129,45 +123,11 @@ def _sample(
         )
 
 
-def _twelve_months(
-    declared: Declaration, position: int, states: Tensor, rate: RateOf
-) -> tuple[dict[str, Tensor], Tensor, Tensor]:
-    """By class at `position`: the chances of dying in each step, of a bag, and of living."""
-    path = followed(declared.cycle, position)[0]
-    alive, bagged, dying = pt.ones_like(states[0]), pt.zeros_like(states[0]), {}
-    for stage, now in path:
-        if stage.do == "survive":
-            taken, killed = pt.zeros_like(alive), 1 - pt.minimum(rate(str(stage.step.rate)), 1)
-        else:
-            known = states[declared.bag_row(stage)] / (states[stage.position] + _TINY)
-            taken = rate(stage.step.rate) if stage.step.rate else known
-            killed = killed_share(stage, taken, Conditions(rate), pt)
-        if stage.position < position:
-            taken, killed = (pt.concatenate([x[:, 1:], x[:, -1:]], axis=1) for x in (taken, killed))
-        meets = (stage.of[now] & (now >= 0))[:, None, None]
-        bagged = bagged + alive * pt.where(meets, taken[now], 0.0)
-        dying[stage.name] = alive * pt.where(meets, killed[now], 0.0)
-        alive = alive - dying[stage.name]
-    return dying, bagged, alive
-
-
 def _marks(
     builder: Builder, declared: Declaration, stream: Stream, states: Tensor, rate: RateOf
 ) -> None:
     given, name, data = stream.given, stream.name, builder.inputs
-    _, bagged, survival = _twelve_months(declared, stream.position, states, rate)
-    outlives = followed(declared.cycle, stream.position)[1] >= 0
-    survival = pt.where(outlives[:, None, None], survival, 0.0)
-    survival = pt.clip(rate(given.rate) if given.rate else survival, _TINY, 1 - _TINY)
-    recovery = rate(given.recovery or "0.5")
-    if given.reporting or given.band_recovery:
-        # Brownie's f is (1 - S) r. No more can be reported than die.
-        reported = (
-            rate(given.band_recovery)
-            if given.band_recovery
-            else bagged * rate(str(given.reporting))
-        )
-        recovery = pt.clip(reported / (1 - survival), _TINY, MOST_REPORTED)
+    survival, recovery = marked_rates(declared, stream, states, rate, pt)
     path = paths(declared.cycle, stream.position)
     classes, oldest = data[f"{name}_release_class"].values, path.shape[1] - 1
     years = np.flatnonzero(np.isin(data["year"], data[f"{name}_year"]))

@@ -10,12 +10,11 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.errors import InputError, refuse
 from offtake.models.integrated.cells import MOST_ROWS, Cells, Frame, cells
-from offtake.models.integrated.declaration import Declaration
+from offtake.models.integrated.declaration import GRID, Declaration
 from offtake.models.integrated.streams import Stream, check_followed
 from offtake.models.integrated.tables import value_columns
 from offtake.tables import Table
 
-_GRID = ("year", "region")
 _TITLES = {
     "count": "Count",
     "composition": "Composition",
@@ -62,6 +61,16 @@ def read(tables: Mapping[str, Table], stream: Stream, declared: Declaration) -> 
     return found
 
 
+def moment(stream: Stream, declared: Declaration) -> int:
+    """The position that the year has reached, once the stream has been observed."""
+    if stream.kind == "sample":
+        rates = declared.rates.within(stream.given.rate)
+        return max((rate.position + bool(rate.positions) for rate in rates), default=0)
+    if stream.kind == "fates":
+        return len(declared.cycle.stages)
+    return stream.position + (stream.kind == "bag")
+
+
 def laid(
     own: Cells,
     stream: Stream,
@@ -89,7 +98,7 @@ def laid(
         ]
         more["trials"] = trials
     elif stream.given.is_of_shares:
-        found[f"{name}_among"] = (f"{name}_part", *_GRID), 1.0 * np.isfinite(values)
+        found[f"{name}_among"] = (f"{name}_part", *GRID), 1.0 * np.isfinite(values)
         (values, more["trials"]), labels = _one_by_one(values), labels[:-1]
     else:
         errors = own.laid(frame, own.values("_se"))
@@ -103,7 +112,7 @@ def laid(
                 refuse(own.table.problems(own.table.frame[column] == 0, column, message)[:1])
     if np.isnan(values).all():
         raise InputError(f"{own.table.place}: no year has enough for '{name}'. Add some.")
-    dims = f"{name}_cell", *_GRID
+    dims = f"{name}_cell", *GRID
     attrs = {"long_name": f"{_TITLES[stream.kind]} '{name}'", "units": "as given"}
     if "trials" in more:
         attrs["out_of"] = f"{name}_trials"

@@ -16,6 +16,7 @@ class ClassQuotas(Steady):
 
     kind: Literal["class_quotas"] = "class_quotas"
     quotas: Annotated[dict[str, NonNegative], Field(min_length=1)]
+    is_fixed: ClassVar[bool] = True
     control: ClassVar[str] = "quota"
 
     @property

@@ -11,10 +11,11 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.models.base import Request
 from offtake.models.integrated import controls, estimates
+from offtake.models.integrated.biology import TINY
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.dynamics import Declared
 from offtake.models.integrated.futures import Outlook, Record, record_of
-from offtake.models.integrated.hunting import TINY, Hunting, quota_cells
+from offtake.models.integrated.hunting import Hunting, quota_cells
 from offtake.models.integrated.yields import msy_level
 from offtake.projections.dynamics import trajectories
 from offtake.projections.population import (
@@ -25,7 +26,7 @@ from offtake.projections.population import (
     recent_future,
 )
 from offtake.projections.settings import ProjectionSettings
-from offtake.storage.fit import Fit
+from offtake.storage.fit import Fit, prior_of
 
 _SUMMARY_DRAWS, _GOAL_DRAWS, _RECENT_SEASONS = 1000, 500, 3
 BREEDERS = "breeders"
@@ -139,7 +140,7 @@ def _pattern(record: Record, seasons: Array) -> Array:
 
 def _year_effects(record: Record) -> Iterator[YearEffects]:
     for rate in record.declared.rates.in_steps:
-        if not set(rate.uses) <= {"survive", "breed", "arrive", "inflow"}:
+        if not rate.is_vital:
             continue
         values = record.predictor(rate)[0][rate.of].mean(axis=0)[record.past]
         if np.ptp(values, axis=0).any():
@@ -148,7 +149,8 @@ def _year_effects(record: Record) -> Iterator[YearEffects]:
 
 
 def _premises(record: Record, fit: Fit, region: str) -> Iterator[Premise]:
-    drawn = fit.tree["prior"].to_dataset()
+    if (drawn := prior_of(fit)) is None:
+        return
     prior = replace(record, draws=trajectories(drawn.sel(region=region), drawn.sizes["draw"]))
     hunt = record.declared.cycle.hunt
     with np.errstate(all="ignore"):

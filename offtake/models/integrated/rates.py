@@ -70,6 +70,11 @@ class Rate:
         return not set(self.uses) <= set(_UNBOUNDED)
 
     @property
+    def is_vital(self) -> bool:
+        """Whether it is one of which more is better for the population."""
+        return set(self.uses) <= {"survive", "breed", "arrive", "inflow"}
+
+    @property
     def names(self) -> set[str]:
         return {name for term in (*self.terms, *self.random) for name in term}
 

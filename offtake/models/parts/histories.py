@@ -14,6 +14,7 @@ from offtake.models.parts.published import MAX_OCCASIONS, RELEASED
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.values import is_missing, key
 
+MOST_REPORTED = 0.999
 CAUSES = ("hunting", "other", "unknown")
 TABLE = TableSpec(
     (
@@ -68,12 +69,15 @@ class Tally:
     unwatched: dict[tuple[str, int], int] = field(default_factory=dict)
 
 
+def form_of(histories: pd.Series, stated: str | None) -> str:
+    length, letters = int(histories.str.len().mode().max()), set("".join(histories))
+    paired = not (length % 2 or histories.str[1::2].str.contains("L").any())
+    return stated or ("yearly" if letters <= set("0LD.") and not paired else "live_dead")
+
+
 def tally(table: Table, coding: Coding) -> Tally:
     frame = table.frame
-    length = int(frame["ch"].str.len().mode().max())
-    letters = set("".join(frame["ch"]))
-    paired = not (length % 2 or frame["ch"].str[1::2].str.contains("L").any())
-    form = coding.format or ("yearly" if letters <= set("0LD.") and not paired else "live_dead")
+    length, form = int(frame["ch"].str.len().mode().max()), form_of(frame["ch"], coding.format)
     if form == "live_dead" and length % 2:
         raise InputError(
             f"{table.place}: histories of {length} characters are not live-dead pairs. If they "
@@ -86,7 +90,7 @@ def tally(table: Table, coding: Coding) -> Tally:
     problems = []
     for index, history, freq, group, age, cause in frame.itertuples():
         try:
-            _add(found, coding, *_parts(history, length, form), freq, group, age, cause, index)
+            _add(found, coding, *parts(history, length, form), freq, group, age, cause, index)
         except _ImpossibleError as error:
             problems += table.problems(pd.Series([True], [index]), error.column, error.message)
     for cell, index in found.unwatched.items():
@@ -97,7 +101,7 @@ def tally(table: Table, coding: Coding) -> Tally:
     return found
 
 
-def _parts(history: str, length: int, form: str) -> tuple[str, str]:
+def parts(history: str, length: int, form: str) -> tuple[str, str]:
     """A character for each occasion, and one for each interval after it."""
     if len(history) != length:
         raise _ImpossibleError(

@@ -10,8 +10,6 @@ import xarray as xr
 from offtake.fitting.builder import recur
 from offtake.fitting.families import Tensor
 
-MOST_REPORTED = 0.999
-
 
 def _from_each_year(values: Tensor) -> Tensor:
     return pt.cumsum(values[:, ::-1], axis=1)[:, ::-1]

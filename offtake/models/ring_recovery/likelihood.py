@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 
 from offtake.fitting.builder import Builder
 from offtake.fitting.families import MULTINOMIAL, Tensor
-from offtake.models.parts.rings import MOST_REPORTED, log_chances
+from offtake.models.parts.histories import MOST_REPORTED
+from offtake.models.parts.rings import log_chances
 from offtake.models.ring_recovery.formulas import Design, designs, formulas
 from offtake.models.ring_recovery.settings import Settings
 

@@ -22,6 +22,7 @@ from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
+from offtake.models.seasonal_ipm.truth import TrueRegion
 from offtake.projections.policies import RULES, Policy, Rule
 from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
@@ -37,6 +38,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.97, "tune": 400}
     advises_each_group = True
+    shares_code = True
     tracked = "spring_abundance"
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "density_dependence": (
@@ -176,6 +178,9 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
             return {}
         why = "too few season lengths are known to choose a season"
         return dict.fromkeys(["seasons", "h0_weight", "optimise"], why)
+
+    def truth_type(self) -> type[TrueRegion]:
+        return TrueRegion
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]

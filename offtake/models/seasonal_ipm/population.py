@@ -29,7 +29,7 @@ from offtake.projections.population import (
     rate_control,
     recent_future,
 )
-from offtake.storage.fit import Fit
+from offtake.storage.fit import Fit, prior_of
 
 SEASON_RATES = ["h0_weight", "h0_half_season", "h1_max_rate", "h1_half_season", "season_rate_sd"]
 _SDS = {
@@ -106,9 +106,7 @@ def population(
         harvests=data["harvest_estimate"].to_series(),
         amounts_seen=seen,
         effects=changes,
-        premises=list(
-            _premises(settings, draws, data, fit.tree["prior"].to_dataset().sel(region=name))
-        ),
+        premises=list(_premises(settings, draws, data, fit, name)),
         programme=programme,
     )
 
@@ -173,8 +171,11 @@ def _outlook(rates: xr.Dataset) -> float:
 
 
 def _premises(
-    settings: Settings, draws: xr.Dataset, data: xr.Dataset, prior: xr.Dataset
+    settings: Settings, draws: xr.Dataset, data: xr.Dataset, fit: Fit, name: str
 ) -> Iterator[Premise]:
+    if (drawn := prior_of(fit)) is None:
+        return
+    prior = drawn.sel(region=name)
     if settings.spring_index:
         before, after = (np.log(each["reference_abundance"].values) for each in (prior, draws))
         # Whatever narrows the scale comes from the priors on survival, unless it is given.

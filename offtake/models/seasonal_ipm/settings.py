@@ -45,6 +45,7 @@ class FixedSeason(Rule):
 
     kind: Literal["fixed_season"] = "fixed_season"
     days: Days
+    is_fixed: ClassVar[bool] = True
     control: ClassVar[str] = "season"
 
     def describe(self) -> str:

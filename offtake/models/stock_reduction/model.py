@@ -16,6 +16,7 @@ from offtake.models.stock_reduction.dynamics import stationary_numbers
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
 from offtake.models.stock_reduction.population import population
 from offtake.models.stock_reduction.settings import Projection, Settings
+from offtake.models.stock_reduction.truth import TrueColony
 from offtake.projections.policies import Policy
 from offtake.projections.population import Population
 from offtake.storage.fit import Fit
@@ -30,6 +31,7 @@ class StockReduction(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95, "tune": 500}
+    shares_code = True
     tracked = "breeders"
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "recruitment": (
@@ -163,6 +165,9 @@ class StockReduction(FittedModel[Settings, Projection]):
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         return {} if "sst" in data else {"sst": "the data have no sea temperature"}
+
+    def truth_type(self) -> type[TrueColony]:
+        return TrueColony
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

@@ -27,7 +27,7 @@ from offtake.projections.population import (
     rate_control,
     recent_future,
 )
-from offtake.storage.fit import Fit
+from offtake.storage.fit import Fit, prior_of
 
 _RECENT_SEASONS = 10
 _YEARS_SHOWN = 30
@@ -110,7 +110,8 @@ def _effects(
 
 
 def _premises(fit: Fit, shift: float) -> Iterator[Premise]:
-    prior = fit.tree["prior"].to_dataset()
+    if (prior := prior_of(fit)) is None:
+        return
     before, after = (np.log(each["initial_breeders"].values) for each in (prior, fit.draws))
     yield Premise("scale", before, after)
     before, after = (np.log(each["base_recruitment"].values) for each in (prior, fit.draws))

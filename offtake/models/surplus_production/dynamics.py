@@ -47,6 +47,8 @@ class Logistic(Dynamics):
         self._drift, self._sd = drift, np.sqrt(draws["process_variance"])
         self.goal = draws.get("msy_abundance", np.inf)
         self.scale = draws.get("scale")
+        # One exponent for all is many times quicker.
+        self._theta = draws["theta"] if np.ptp(draws["theta"]) else float(draws["theta"].flat[0])
 
     def start(self) -> Array:
         return self._start
@@ -77,5 +79,5 @@ class Logistic(Dynamics):
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
         draws = self.draws
-        change = growth(state / draws["capacity"], effort, draws["max_growth"], draws["theta"])
+        change = growth(state / draws["capacity"], effort, draws["max_growth"], self._theta)
         return np.asarray(state * change * shock["luck"])

@@ -21,6 +21,7 @@ from offtake.models.surplus_production import inputs
 from offtake.models.surplus_production.dynamics import FLOOR, surplus
 from offtake.models.surplus_production.population import population
 from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
+from offtake.models.surplus_production.truth import TrueStock
 from offtake.projections.policies import RULES, Rule
 from offtake.projections.population import Population
 from offtake.projections.take_limits import max_growth
@@ -45,6 +46,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         "target_accept": 0.95,
         "adaptation": "low_rank",
     }
+    shares_code = True
     tracked = "abundance"
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "production": ("max_growth", "capacity", "theta")
@@ -136,6 +138,9 @@ class SurplusProduction(FittedModel[Settings, Projection]):
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         now = posterior["depletion"].isel(year=-1)
         return {"MSY": posterior["msy"], f"Depletion in {int(now['year'])}": now}
+
+    def truth_type(self) -> type[TrueStock]:
+        return TrueStock
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

@@ -35,7 +35,7 @@ from offtake.projections.population import (
     recent_future,
     sole_hypothesis,
 )
-from offtake.storage.fit import Fit
+from offtake.storage.fit import Fit, prior_of
 
 _RUN_OF_YEARS, _VOUCHED = 5, 2
 """The record vouches for twice the most that the population replaced over five years running."""
@@ -111,7 +111,8 @@ def future(posterior: xr.Dataset, harvests: pd.Series, count: int) -> Logistic:
 
 
 def _premises(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterator[Premise]:
-    prior = fit.tree["prior"].to_dataset()
+    if (prior := prior_of(fit)) is None:
+        return
     if fit.data["relative"].all():
         before, after = (np.log(each["capacity"].values) for each in (prior, fit.draws))
         yield Premise("scale", before, after)

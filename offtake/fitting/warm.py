@@ -1,0 +1,95 @@
+"""A refit that starts from the tuning of the same model on slightly fewer data."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from offtake.common.arrays import Array
+from offtake.fitting.acceptance import MIN_ESS, diagnose
+from offtake.fitting.executors import Job
+from offtake.fitting.metric import Metric
+from offtake.fitting.nuts import gradients_at, in_two_stages, with_metric
+from offtake.fitting.routes import Taped
+from offtake.fitting.runs import Run
+from offtake.fitting.sampler import Sampler
+
+_CHAINS, _TUNE, _KEPT_POINTS = 2, 80, 300
+"""Chains that start in the posterior need no more, and two long ones give a steadier R-hat."""
+_AIM = 1.45 * MIN_ESS
+_FEWEST_DRAWS, _MOST_DRAWS = 600, 4000
+
+type Shapes = dict[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What one run has learnt of the posterior: a row for each of some draws."""
+
+    shapes: Shapes
+    points: Array
+    gradients: Array
+    draws: int
+    """For each chain, to reach the effective sample that is aimed at."""
+
+    def grown(self, shapes: Shapes) -> Self | None:
+        """For a model with further years. None if it has unknowns of a new kind."""
+        ranks = [
+            {name: len(shape) for name, shape in each.items()} for each in (shapes, self.shapes)
+        ]
+        if ranks[0] != ranks[1]:
+            return None
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
+        old = dict(zip(self.shapes, np.split(np.arange(ends[-1]), ends), strict=False))
+        places = []
+        for name, shape in shapes.items():
+            like = map(_like, self.shapes[name], shape)
+            places.append(old[name].reshape(self.shapes[name])[np.ix_(*like)].ravel())
+        at = np.concatenate(places)
+        return type(self)(shapes, self.points[:, at], self.gradients[:, at], self.draws)
+
+
+def _like(old: int, new: int) -> Array:
+    """The last year stays the last, as it has no season yet. New ones are like the one before."""
+    return np.append(np.arange(new - 1).clip(max=max(old - 2, 0)), old - 1)[:new]
+
+
+def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning | None]:
+    """It is judged as any fit is. Each retry is longer, and starts from the attempt before."""
+    ready, settings = sampler.bind(job.data, job.priors, job.settings.backend), job.settings
+    if not isinstance(ready, Taped):
+        return sampler.fit(job.data, job.priors, settings), None
+    tuning, diverged = last and last.grown(ready.shapes), False
+    settings = settings.model_copy(update={"adaptation": "pooled"})
+    if tuning:
+        brief = {"chains": _CHAINS, "tune": _TUNE, "draws": tuning.draws}
+        settings = settings.model_copy(update=brief)
+    for attempt in range(settings.retries + 1):
+        seeds = np.random.SeedSequence([settings.seed, attempt]).generate_state(2)
+        if tuning:
+            metric = Metric.learnt(tuning.points, tuning.gradients)
+            given = ready.compiled, metric, tuning.points, settings, seeds[0]
+            # Whoever refits this often has the cores busy with other refits.
+            trace = with_metric(*given, _silent, cores=1)
+        else:
+            trace = in_two_stages(ready.compiled, settings, seeds, _silent)
+        posterior, stats = sampler.unpacked(ready, trace, job.data, settings.draws)
+        found = diagnose(posterior, stats, sampler.free)
+        points = np.concatenate(trace.posterior["point"].values)
+        points = points[np.linspace(0, len(points) - 1, _KEPT_POINTS).astype(int)]
+        needed = found.draws / _CHAINS * _AIM / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
+        # One run's ESS is itself uncertain, so the length follows it only half way.
+        draws = np.clip(
+            np.sqrt(needed * (last.draws if last else needed)), _FEWEST_DRAWS, _MOST_DRAWS
+        )
+        tuning = Tuning(ready.shapes, points, gradients_at(ready.compiled, points), int(draws))
+        if found.accepted:
+            break
+        diverged = diverged or found.diverged
+        settings = settings.more_careful(diverged)
+    return Run(posterior, stats, found), tuning
+
+
+def _silent(done: int) -> None:
+    pass
