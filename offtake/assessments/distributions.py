@@ -212,7 +212,7 @@ class Prior:
     def replaced(self, value: float | Distribution) -> "Prior":
         """With the user's value. A vague one starts where the default would have."""
         start, usual = None, self.value
-        if isinstance(value, Distribution) and isinstance(usual, Distribution):
+        if isinstance(value, Distribution) and isinstance(usual, Distribution) and value != usual:
             ends, (low, high) = np.array([0.025, 0.975]), value.support
             is_vague = np.ptp(value.quantile(ends)) > _VAGUER * np.ptp(usual.quantile(ends))
             if is_vague and low < (middle := float(usual.quantile(0.5))) < high:

@@ -4,6 +4,8 @@ They are ArviZ's to rounding, as a test holds. ArviZ takes the series one by one
 half as much as sampling them. Arrays are shaped (series, chains, draws).
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, special
 
@@ -38,11 +40,15 @@ def _normal_scores(ordered: Array, order: Array) -> Array:
     starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     firsts = np.flatnonzero(starts)
     lengths = np.diff(firsts, append=starts.size)
-    table = special.ndtri((np.arange(2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
     scores = np.empty(ordered.shape)
-    in_order = np.repeat(table[2 * (firsts % count) + lengths + 1], lengths)
+    in_order = np.repeat(_scores_by_half_rank(count)[2 * (firsts % count) + lengths + 1], lengths)
     np.put_along_axis(scores, order, in_order.reshape(ordered.shape), axis=1)
     return scores
+
+
+@lru_cache(maxsize=1)
+def _scores_by_half_rank(count: int) -> Array:
+    return np.asarray(special.ndtri((np.arange(2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
 
 
 def _split(draws: Array) -> Array:

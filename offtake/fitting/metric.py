@@ -46,6 +46,13 @@ class Metric:
         values, vectors = np.linalg.eigh(inverse @ _power(root @ spread @ root, 0.5) @ inverse)
         return cls(points.mean(axis=0), scale, space @ vectors, np.sqrt(np.maximum(values, 1e-12)))
 
+    def at(self, places: Array) -> Self:
+        """For other unknowns, each of which is like the one at its place."""
+        # The widest first, so that the ridges are the ones that are kept as they were.
+        order = np.argsort(-self.stretch)
+        directions = np.linalg.qr(self.directions[places][:, order])[0]
+        return type(self)(self.centre[places], self.scale[places], directions, self.stretch[order])
+
     def _stretched(self, values: Array, by: Array) -> Array:
         return np.asarray(values + (values @ self.directions * (by - 1)) @ self.directions.T)
 

@@ -1,7 +1,7 @@
 """A refit that starts from the tuning of the same model on slightly fewer data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,9 +15,9 @@ from offtake.fitting.routes import Taped
 from offtake.fitting.runs import Run
 from offtake.fitting.sampler import Sampler
 
-_CHAINS, _TUNE, _KEPT_POINTS = 2, 80, 300
+_CHAINS, _TUNE, _KEPT_POINTS = 2, 100, 400
 """Chains that start in the posterior need no more, and two long ones give a steadier R-hat."""
-_AIM = 1.45 * MIN_ESS
+_AIM, _BOLD_ACCEPT = 1.4 * MIN_ESS, 0.88
 _FEWEST_DRAWS, _MOST_DRAWS = 600, 4000
 
 type Shapes = dict[str, tuple[int, ...]]
@@ -25,13 +25,15 @@ type Shapes = dict[str, tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Tuning:
-    """What one run has learnt of the posterior: a row for each of some draws."""
+    """What one run has learnt of the posterior."""
 
     shapes: Shapes
+    metric: Metric
     points: Array
-    gradients: Array
+    """Some draws, from which to start."""
     draws: int
     """For each chain, to reach the effective sample that is aimed at."""
+    target_accept: float
 
     def grown(self, shapes: Shapes) -> Self | None:
         """For a model with further years. None if it has unknowns of a new kind."""
@@ -47,7 +49,7 @@ class Tuning:
             like = map(_like, self.shapes[name], shape)
             places.append(old[name].reshape(self.shapes[name])[np.ix_(*like)].ravel())
         at = np.concatenate(places)
-        return type(self)(shapes, self.points[:, at], self.gradients[:, at], self.draws)
+        return replace(self, shapes=shapes, metric=self.metric.at(at), points=self.points[:, at])
 
 
 def _like(old: int, new: int) -> Array:
@@ -64,12 +66,11 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
     settings = settings.model_copy(update={"adaptation": "pooled"})
     if tuning:
         brief = {"chains": _CHAINS, "tune": _TUNE, "draws": tuning.draws}
-        settings = settings.model_copy(update=brief)
+        settings = settings.model_copy(update=brief | {"target_accept": tuning.target_accept})
     for attempt in range(settings.retries + 1):
         seeds = np.random.SeedSequence([settings.seed, attempt]).generate_state(2)
         if tuning:
-            metric = Metric.learnt(tuning.points, tuning.gradients)
-            given = ready.compiled, metric, tuning.points, settings, seeds[0]
+            given = ready.compiled, tuning.metric, tuning.points, settings, seeds[0]
             # Whoever refits this often has the cores busy with other refits.
             trace = with_metric(*given, _silent, cores=1)
         else:
@@ -83,7 +84,10 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         draws = np.clip(
             np.sqrt(needed * (last.draws if last else needed)), _FEWEST_DRAWS, _MOST_DRAWS
         )
-        tuning = Tuning(ready.shapes, points, gradients_at(ready.compiled, points), int(draws))
+        # Steps are long until they have been seen to diverge.
+        accept = settings.target_accept if last or found.divergences else _BOLD_ACCEPT
+        metric = Metric.learnt(points, gradients_at(ready.compiled, points))
+        tuning = Tuning(ready.shapes, metric, points[::10], int(draws), accept)
         if found.accepted:
             break
         diverged = diverged or found.diverged

@@ -224,8 +224,10 @@ class _Tracer:
         slots = [self.slots(value) for value in inputs]
         if name == "Switch" and not isinstance(inputs[0], _Traced):
             return _Traced(np.where(inputs[0], slots[1], slots[2]))
-        if name == "Pow" and not isinstance(inputs[1], _Traced) and np.all(inputs[1] == 2):
-            name, slots = "Sqr", [np.broadcast_arrays(*slots)[0]]
+        if name == "Pow" and not isinstance(inputs[1], _Traced):
+            for power, quicker in {1: "Identity", 2: "Sqr"}.items():
+                if np.all(inputs[1] == power):
+                    name, slots = quicker, [np.broadcast_arrays(*slots)[0]]
         if name in (*LOGICAL, "Invert") and made != "bool":
             raise UnsupportedError("the tape has no operations on bits")
         if name == "Cast":

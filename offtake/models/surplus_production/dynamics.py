@@ -23,6 +23,8 @@ def surplus(depletion: Any, r: Any, theta: Any, xp: Any = np) -> Any:
 def growth(depletion: Any, rate: Any, r: Any, theta: Any, xp: Any = np) -> Any:
     """Next year's numbers over this year's, before chance."""
     left = 1 + surplus(depletion, r, theta, xp) - rate
+    if xp is np and np.min(left) > FLOOR:
+        return left
     return xp.where(left > FLOOR, left, FLOOR**2 / (2 * FLOOR - xp.minimum(left, FLOOR)))
 
 
