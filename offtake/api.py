@@ -5,6 +5,7 @@ What only one of them needs is imported inside it, so that the others need not w
 
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,9 @@ from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.edits import Edit
 from offtake.fitting.estimation import estimate
 from offtake.projections.transitions import Transition
+from offtake.reports.content import Findings
 from offtake.results import Assessment, Result, history_of, in_words
+from offtake.review import changes
 from offtake.storage.fit import Fit, load
 from offtake.storage.folder import Folder, Projected
 
@@ -186,10 +189,12 @@ def project(
     seed: int | None = None,
     progress: bool = False,
     transition: Transition | None = None,
+    out: str | Path | None = None,
 ) -> Result:
     """Try policies on a fit and advise, with no sampling.
 
     Given a folder, it rewrites the advice and tables there. Given a `Fit`, it writes nothing.
+    With `out`, it writes there instead.
 
     Parameters
     ----------
@@ -208,6 +213,8 @@ def project(
         Show progress bars on standard error.
     transition : Transition, optional
         The yearly dynamics, for a fit from `fit_model` or `import_draws`.
+    out : str or Path, optional
+        A folder for this projection and a copy of the fit. The source is then left as it is.
 
     Returns
     -------
@@ -232,21 +239,21 @@ def project(
             "Only a fit of your own takes a transition, and it needs one. Project such a fit from "
             "Python, with offtake.project(..., transition=offtake.Transition(...))."
         )
-    with showing(progress):
-        if isinstance(source, Fit):
-            advice = advise(fitted, policies, settings, seed, extra=extra, transition=transition)
-            projected = in_words(advice)
-        else:
-            with (folder := Folder.of(source)).locked():
-                advice = advise(
-                    fitted, policies, settings, seed, extra=extra, transition=transition
-                )
-                projected = in_words(advice)
-                folder.save_projection(fitted, projected)
+    home = None if isinstance(source, Fit) else Folder.of(source)
+    folder = home if out is None else Folder(Path(out))
+    with showing(progress), folder.locked() if folder else nullcontext():
+        advice = advise(fitted, policies, settings, seed, extra=extra, transition=transition)
+        projected = in_words(advice)
+        if folder and out is not None:
+            folder.take_fit(fitted, home)
+        if folder:
+            folder.save_projection(fitted, projected)
     return Result(fitted, projected.findings, advice.appraisals or ())
 
 
-def report(source: str | Path, *, progress: bool = False) -> Path:
+def report(
+    source: str | Path, *, progress: bool = False, since: Fit | str | Path | None = None
+) -> Path:
     """Write the report of a saved fit and its latest projection.
 
     Parameters
@@ -255,6 +262,8 @@ def report(source: str | Path, *, progress: bool = False) -> Path:
         A results folder. If it holds no projection, the assessment's own is made.
     progress : bool
         Show progress bars on standard error.
+    since : Fit, str or Path, optional
+        An earlier fit, or its folder. The brief then says what has changed.
 
     Returns
     -------
@@ -273,7 +282,8 @@ def report(source: str | Path, *, progress: bool = False) -> Path:
         if (projected := folder.projection(fitted)) is None:
             projected = in_words(advise(fitted))
             folder.save_projection(fitted, projected)
-        return _report(folder, fitted, projected)
+        old = None if since is None else with_its_advice(since)
+        return _report(folder, fitted, projected, old)
 
 
 def run(
@@ -287,6 +297,7 @@ def run(
     scheduler: str | None = None,
     progress: bool = False,
     edit: Edit | None = None,
+    since: Fit | str | Path | None = None,
 ) -> Result:
     """Do the whole job: check, fit, project and report.
 
@@ -310,6 +321,8 @@ def run(
         Show progress bars on standard error.
     edit : Edit, optional
         Changes to the PyMC model.
+    since : Fit, str or Path, optional
+        An earlier fit, or its folder. The brief then says what has changed.
 
     Returns
     -------
@@ -328,13 +341,17 @@ def run(
     {'': 'Season of 45 days'}
     """
     definition = with_sampler(define(source, data), seed, quick).edited(edit)
+    # It is read first, since it may be in the very folder that is to be written.
+    old = None if since is None else with_its_advice(since)
+    if old:
+        changes.require_one_model(old[0], definition.name)
     folder = Folder(Path(out))
     with showing(progress), folder.locked():
         fitted = _fit_into(folder, definition, quick, force, scheduler)
         advice = advise(fitted)
         projected = in_words(advice)
         folder.save_projection(fitted, projected)
-        _report(folder, fitted, projected)
+        _report(folder, fitted, projected, old)
     return Result(fitted, projected.findings, advice.appraisals or ())
 
 
@@ -356,18 +373,21 @@ def _fit_into(
     return fitted
 
 
-def _report(folder: Folder, fitted: Fit, projected: Projected) -> Path:
+def with_its_advice(source: Fit | str | Path) -> tuple[Fit, Findings]:
+    """A fit with its latest projection, or else with its assessment's own."""
+    fitted = source if isinstance(source, Fit) else load(source)
+    saved = None if isinstance(source, Fit) else Folder.of(source).projection(fitted)
+    return fitted, (saved or in_words(advise(fitted, brief=True))).findings
+
+
+def _report(
+    folder: Folder, fitted: Fit, projected: Projected, old: tuple[Fit, Findings] | None
+) -> Path:
     from offtake.reports.page import FILE_NAME, write_report
 
-    history = history_of(fitted)
-    folder.keep_figures(
-        write_report(
-            fitted,
-            history,
-            projected.findings,
-            projected.request,
-            folder.checks(fitted),
-            folder.path,
-        )
-    )
+    if old:
+        folder.save_earlier(changes.in_brief(old[0], fitted, old[1]))
+    said = history_of(fitted), projected.findings, projected.request
+    checks, earlier = folder.checks(fitted), folder.earlier(fitted)
+    folder.keep_figures(write_report(fitted, *said, checks, earlier, folder.path))
     return folder.path / FILE_NAME

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from offtake.advice.advising import AnyPolicy, advise
-from offtake.api import Frames, report, with_sampler
+from offtake.advice.advising import AnyPolicy
+from offtake.api import Frames, report, with_its_advice, with_sampler
 from offtake.assessments.definition import Source, define
 from offtake.assessments.requests import checked_seed
 from offtake.common.progress import showing
 from offtake.errors import InputError
 from offtake.fitting.edits import Edit
-from offtake.reports.content import Findings
-from offtake.results import Changes, Evaluation, in_words
+from offtake.results import Changes, Evaluation
 from offtake.storage import outputs
 from offtake.storage.files import write_text
 from offtake.storage.fit import Fit, load, record, warnings_of
@@ -108,13 +107,8 @@ def compare(old: Fit | str | Path, new: Fit | str | Path, *, progress: bool = Fa
     from offtake.reports.page import write_page
     from offtake.review import changes
 
-    def opened(source: Fit | str | Path) -> tuple[Fit, Findings]:
-        fitted = source if isinstance(source, Fit) else load(source)
-        saved = None if isinstance(source, Fit) else Folder.of(source).projection(fitted)
-        return fitted, (saved or in_words(advise(fitted, brief=True))).findings
-
     with showing(progress):
-        (first, before), (second, after) = opened(old), opened(new)
+        (first, before), (second, after) = with_its_advice(old), with_its_advice(new)
         topics = changes.changes(first, second, before, after)
         if not isinstance(new, Fit):
             with (folder := Folder.of(new)).locked():

@@ -32,6 +32,9 @@ Force = Annotated[bool, typer.Option("--force", help="Replace another assessment
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the fits on a Dask cluster.")
 ]
+Since = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Say in the brief what changed since this fit.")
+]
 Policies = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Take [[policy]] and [projection] from a TOML file."),
@@ -67,10 +70,18 @@ def run(
     quick: Quick = False,
     force: Force = False,
     scheduler: Scheduler = None,
+    since: Since = None,
 ) -> None:
     """Check, fit, project and report."""
     result = offtake.run(
-        source, out, seed=seed, quick=quick, force=force, scheduler=scheduler, progress=True
+        source,
+        out,
+        seed=seed,
+        quick=quick,
+        force=force,
+        scheduler=scheduler,
+        progress=True,
+        since=since,
     )
     _finish(result.fit, result.notes, *result.advice, f"Report: {out / 'report.html'}")
 
@@ -131,27 +142,30 @@ def project(
     quota: Quotas = None,
     years: Annotated[int | None, typer.Option(help="How far to project.")] = None,
     seed: Seed = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write here, and leave the fit's own folder.")
+    ] = None,
 ) -> None:
     """Try policies on a saved fit, with no sampling."""
     chosen, settings = _read_request(policies) if policies else ([], {})
     extra = _fixed(rate, quota)
     settings |= {} if years is None else {"years": years}
     result = offtake.project(
-        folder, chosen or None, extra=extra, settings=settings, seed=seed, progress=True
+        folder, chosen or None, extra=extra, settings=settings, seed=seed, progress=True, out=out
     )
     closing = (
-        "\nresults.json and the tables now hold this projection and its advice.\n"
-        f"To bring the report up to date: offtake report {folder}"
+        f"\nIn {out or folder}, results.json and the tables now hold this projection.\n"
+        f"To bring its report up to date: offtake report {out or folder}"
     )
     _finish(result.fit, result.notes, *result.advice, result.summary(), closing)
 
 
 @app.command()
-def report(folder: Saved) -> None:
+def report(folder: Saved, since: Since = None) -> None:
     """Write the report of a saved fit and its latest projection."""
     from offtake.reports.status import refusals
 
-    path = offtake.report(folder, progress=True)
+    path = offtake.report(folder, progress=True, since=since)
     fitted = offtake.load(folder)
     _finish(fitted, refusals(fitted), f"Report: {path}")
 

@@ -19,7 +19,7 @@ from offtake.errors import InputError, suggest
 from offtake.models import model_of
 from offtake.projections.outcomes import join
 from offtake.projections.policies import Rule
-from offtake.reports.content import Findings, Topic
+from offtake.reports.content import Findings, Grave, Topic
 from offtake.reports.status import refusals, reset_notes
 from offtake.storage import outputs
 from offtake.storage.fit import Fit, record, title_of
@@ -226,12 +226,15 @@ def in_words(advice: Advice) -> Projected:
     for each in advice.appraisals or ():
         findings.add_numbers(each)
     if "carried" in fit.tree.children:
-        findings.cautions += record(fit, "carried")
+        findings.cautions += map(Grave, record(fit, "carried"))
     if edited := fit.tree.attrs.get("edited"):
         findings.cautions.append(
-            f"A script changed the model: {edited}. The script is not saved with the fit, and the "
-            "projection uses the built-in dynamics."
+            Grave(
+                f"A script changed the model: {edited}. The script is not saved with the fit, and "
+                "the projection uses the built-in dynamics."
+            )
         )
+    findings.rank_cautions()
     if advice.appraisals:
         findings.notes += reset_notes(fit, request.settings)
     unused = idle.projection_keys(model_of(fit), fit.data, request.settings, request.policies)

@@ -18,6 +18,7 @@ from offtake.fitting.acceptance import NOT_RUN, Diagnostics
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run, RunStore, join
 from offtake.models.base import FittedModel, RateModel
+from offtake.storage.digits import shortened
 from offtake.storage.fit import Fit, as_group, assemble
 
 type _Runs = dict[str, Run | SamplingError]
@@ -163,7 +164,7 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
                 )
             except SamplingError as error:
                 notes.append(f"The refits under changed assumptions could not run: {error}.")
-    return recorded(definition, draft, groups, notes, diagnostics, dim)
+    return recorded(definition, draft, shortened(groups), notes, diagnostics, dim)
 
 
 def _groups(

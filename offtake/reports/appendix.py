@@ -7,12 +7,29 @@ from typing import Any
 
 import pandas as pd
 
-from offtake.common.words import number
+from offtake.common.words import listed, number
 from offtake.fitting import acceptance
 from offtake.reports.content import Check, Grid, Topic
 from offtake.storage.fit import Fit, record, tables_of
 
 _MOST_ROWS, _MOST_LETTERS = 400, 300
+
+
+def status(fit: Fit) -> str:
+    if not fit.diagnostics:
+        return (
+            "Nothing was fitted. These results follow from the rates listed under Inputs and "
+            "assumptions, and are only as good as they are."
+        )
+    if fit.accepted:
+        return (
+            "The fit was accepted. That shows that the computation is sound, and not that the "
+            "model is true. The figures are under Checks."
+        )
+    failed = listed(group for group, found in fit.diagnostics.items() if not found.accepted)
+    return (
+        f"The fit{f' of {failed}' * bool(failed)} was NOT accepted. The figures are under Checks."
+    )
 
 
 def diagnostics_grid(fit: Fit) -> Grid:
@@ -71,7 +88,7 @@ def parameters_topic(fit: Fit) -> Topic:
         for _, row in constant.iterrows()
     ]
     caption = "Medians and 95% intervals. Yearly values are in tables/estimates.csv."
-    grid = Grid(caption, ["Parameter", "Median", "Lower", "Upper"], rows, folded=len(rows) > 16)
+    grid = Grid(caption, ["Parameter", "Median", "Lower", "Upper"], rows)
     return Topic("Parameter estimates", grids=[grid] if rows else [])
 
 

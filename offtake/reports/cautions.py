@@ -6,14 +6,17 @@ from offtake.advice.decision import Appraisal
 from offtake.common.words import exact_percent, listed, number, rough_percent, spans
 from offtake.projections.population import RECENT
 from offtake.reports import phrases
+from offtake.reports.content import Grave, Routine, Terms
 from offtake.reports.vocabulary import Vocabulary
 
 
 def cautions(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
-    """The gravest first. Groups with the same caution share a line."""
+    """Groups with the same caution share a line."""
     return [
         *shared([(each.group, list(_flagged(each, words))) for each in appraisals]),
-        *shared([(each.group, [_limits(each, words, len(appraisals))]) for each in appraisals]),
+        *shared(
+            [(each.group, [Terms(_limits(each, words, len(appraisals)))]) for each in appraisals]
+        ),
     ]
 
 
@@ -24,7 +27,7 @@ def shared(by_group: Sequence[tuple[str, list[str]]]) -> list[str]:
         for text in texts:
             groups.setdefault(text, []).append(group)
     return [
-        text if len(names) == len(by_group) else f"{listed(names)}: {text}"
+        text if len(names) == len(by_group) else type(text)(f"{listed(names)}: {text}")
         for text, names in groups.items()
     ]
 
@@ -37,7 +40,7 @@ def _flagged(found: Appraisal, words: Vocabulary) -> Iterator[str]:
     crashes_unhunted = found.chosen is None and decision.binding == "max_p_crash"
     is_healthy = found.goal is not None and found.p_under_goal < 0.5 and not found.fall
     if crashes_unhunted and is_healthy and found.settings.crash_abundance is None:
-        yield (
+        yield Grave(
             "A crash is measured from today's numbers. If they are unusually high, a return to "
             "the usual counts as one: set crash_abundance to the number that would matter."
         )
@@ -58,7 +61,7 @@ def _flagged(found: Appraisal, words: Vocabulary) -> Iterator[str]:
                 "to it is an extrapolation. Rising to it by steps (max_change) would test that."
             )
     if decision.flagged("close_call"):
-        yield (
+        yield Routine(
             "The choice is close: a policy lies within simulation error of a risk limit, so "
             "another run could fall on the other side of it. More trajectories would settle it."
         )
@@ -76,7 +79,7 @@ def _recent(found: Appraisal) -> Iterator[str]:
     if found.settings.future == "auto" and found.binding and found.binding.world == RECENT:
         usual = next(trial for trial in found.trials if trial is not recent)
         policy = found.decision.scenario
-        yield (
+        yield Grave(
             f"Numbers change by {phrases.change(recent, policy)} if the last "
             f"{found.settings.recent_years} years' conditions go on, and by "
             f"{phrases.change(usual, policy)} if they do not. If their cause is known to have "

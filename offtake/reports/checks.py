@@ -1,127 +1,148 @@
-"""The sampler's and the model's checks, as figures from ArviZ."""
+"""The sampler's and the model's checks, as figures. Groups that were fitted apart share each."""
 
-import math
-import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
-import arviz_plots as plots
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
-from offtake.common.arrays import INTERVAL
+from offtake.common.arrays import INTERVAL, LOWER, UPPER, Array
 from offtake.fitting.series import yearly_series
 from offtake.reports import content
-from offtake.reports.content import Chart, Panel
-from offtake.reports.draw import WIDTH, arrange, legend_below
+from offtake.reports.content import Chart, Layer, Panel, Topic
 from offtake.storage.files import slug
 from offtake.storage.fit import Fit, group_of, record
 
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_GROUPS = 12, 24
+_BINS = 25
+
+type Parts = dict[str, xr.Dataset]
 
 
-_CAPTIONS = {
-    "ranks": "Ranks of thinned draws, one line for each chain. Chains that agree wander about "
-    "zero, and black dots mark where one strays.",
-    "energy": "The sampler's energy. The two curves should overlap, and each chain's BFMI should "
-    "be above the line.",
-    "prior and posterior": "Each parameter before the data (prior) and after (posterior). Where "
-    "the two are alike, the estimate is an assumption and not a finding.",
-}
+def _runs(fit: Fit) -> dict[str, Parts]:
+    return {name: group_of(fit, name) for name, found in fit.diagnostics.items() if found.draws}
 
 
-def sampler_figures(fit: Fit, group: str) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
-    """The name, caption and maker of each figure that checks one run of the sampler."""
-    parts, estimated = group_of(fit, group), record(fit, "estimated")
-    shown = {
-        name: _scalars(parts[name], [each for each in estimated if each in parts[name]])
-        for name in ("posterior", "prior")
-        if name in parts
-    }
-    stats = parts["sample_stats"]
-    has_energy = "energy" in stats and "diverging" in stats
-    tree = xr.DataTree.from_dict(
-        shown | ({"sample_stats": stats[["energy", "diverging"]]} if has_energy else {})
-    )
-    possible = {
-        "ranks": bool(shown["posterior"]),
-        "energy": has_energy,
-        "prior and posterior": bool(shown["posterior"])
-        and set(shown.get("prior", ())) == set(shown["posterior"]),
-    }
-    for name, caption in _CAPTIONS.items():
-        if possible[name]:
-            prefix = f"{group}: " if group else ""
-            yield (
-                slug(f"{group} check {name}"),
-                prefix + caption,
-                partial(_arviz_figure, name, tree),
-            )
-
-
-def _arviz_figure(name: str, tree: xr.DataTree) -> Figure:
-    posterior = tree["posterior"].to_dataset()
-    columns = min(len(posterior), 5 if len(posterior) in (9, 10) else 4) or 1
-    height = 2.8 if name == "energy" else 0.4 + 1.9 * math.ceil(len(posterior) / columns)
-    options: dict[str, Any] = {
-        "backend": "matplotlib",
-        "figure_kwargs": {"figsize": (WIDTH, height), "layout": "none"},
-    }
-    with (
-        warnings.catch_warnings(),
-        np.errstate(all="ignore"),
-    ):
-        warnings.simplefilter("ignore")
-        if name == "energy":
-            drawn = plots.plot_energy(tree, **options)
-        elif name == "ranks":
-            drawn = plots.plot_rank(tree, thin=True, col_wrap=columns, **options)
-        else:
-            drawn = _zoomed(
-                plots.plot_prior_posterior(tree, col_wrap=columns, **options), posterior
-            )
-    figure: Figure = drawn.viz["figure"].item()
-    plt.close(figure)
-    for legend in list(figure.legends):
-        # ArviZ puts it in the corner that the stamp needs.
-        legend.remove()
-        legend_below(figure, legend.legend_handles, [text.get_text() for text in legend.texts])
-    arrange(figure, *figure.axes[0].get_gridspec().get_geometry(), size=7.5)  # type: ignore[union-attr]
-    return figure
-
-
-def _scalars(draws: xr.Dataset, names: list[str]) -> xr.Dataset:
-    """Elements of the estimated parameters as variables of their own, taking each in turn."""
+def _scalars(draws: xr.Dataset, names: list[str]) -> dict[str, Array]:
+    """Elements of the estimated parameters, taking each in turn: (chains, draws)."""
     elements = []
-    for name in names:
+    for name in (name for name in names if name in draws):
         values = draws[name].transpose(..., "chain", "draw")
         for turn, at in zip(range(_MOST_PANELS), np.ndindex(values.shape[:-2]), strict=False):
             labels = [str(values[dim].values[i]) for dim, i in zip(values.dims, at, strict=False)]
-            title = "\n".join(filter(None, [name, ", ".join(labels).replace("/", "∕")]))
-            if values[at].count():
-                elements.append((turn, title, values[at].reset_coords(drop=True)))
+            if np.isfinite(values.values[at]).any():
+                elements.append(
+                    (turn, " ".join([name, ", ".join(labels)]).strip(), values.values[at])
+                )
     chosen = sorted(elements, key=lambda element: element[0])[:_MOST_PANELS]
-    return xr.Dataset({title: values for _, title, values in chosen})
+    return {title: values for _, title, values in chosen}
 
 
-def _zoomed(collection: Any, posterior: xr.Dataset) -> Any:
-    """A wide prior would squeeze its posterior into a line, so show only the part near it."""
-    for name in posterior:
-        axes = collection.viz["plot"][name].item()
-        low, high = np.quantile(posterior[name], [0.001, 0.999])
-        left, right = axes.get_xlim()
-        axes.set_xlim(max(left, low - 1.5 * (high - low)), min(right, high + 1.5 * (high - low)))
-        axes.locator_params(axis="x", nbins=4)
-    return collection
+def sampler_charts(fit: Fit) -> list[Chart]:
+    runs, estimated = dict(list(_runs(fit).items())[:_MOST_GROUPS]), record(fit, "estimated")
+    ranks, energies = [], []
+    for group, parts in runs.items():
+        own = [_ranks(*each) for each in _scalars(parts["posterior"], estimated).items()]
+        if len(runs) > 1 and own:
+            worst = max(own, key=lambda panel: max(np.abs(each.y).max() for each in panel.layers))
+            own = [replace(worst, title=f"{group}: {worst.title}")]
+        ranks += own
+        if "energy" in parts["sample_stats"]:
+            energies.append(_energy(group, parts["sample_stats"]["energy"]))
+    captions = {
+        "ranks": "Each chain's share of the draws below a rank, less an even share"
+        + (", for the parameter whose chains differ most in each region" if len(runs) > 1 else "")
+        + ". Chains that agree wander about zero, within a few hundredths.",
+        "energy": "The sampler's energy, and its change from one draw to the next. If the changes "
+        "are much the narrower, the sampler is slow to reach the tails.",
+    }
+    charts = [
+        Chart("check-ranks", captions["ranks"], ranks, 3, share_y=True, row_height=1.9),
+        Chart("check-energy", captions["energy"], energies, 3, row_height=1.9),
+    ]
+    return [chart for chart in charts if chart.panels]
 
 
-def predictive_chart(fit: Fit, group: str) -> Chart | None:
+def _ranks(title: str, draws: Array) -> Panel:
+    shares = np.linspace(0, 1, 2 * _BINS + 1)[1:]
+    below = (draws[:, :, None] <= np.nanquantile(draws, shares)).mean(axis=1)
+    layers = [
+        content.line([0, *shares], [0, *gap], colour=chain)
+        for chain, gap in enumerate(below - below.mean(axis=0))
+    ]
+    return Panel("Share less even", layers, "Rank", title, "free", x_percent=True)
+
+
+def _density(values: Array, low: float, high: float, label: str, colour: int) -> Layer:
+    counts, edges = np.histogram(values, _BINS, (low, high))
+    heights = counts / values.size / np.diff(edges)
+    return content.line((edges[1:] + edges[:-1]) / 2, heights, label, colour, step=True)
+
+
+def _energy(group: str, energy: xr.DataArray) -> Panel:
+    values = energy.transpose("chain", "draw").values
+    values = np.nan_to_num(values - values.mean(axis=1, keepdims=True))
+    ends = -4 * values.std() - 1e-9, 4 * values.std() + 1e-9
+    layers = [_density(values, *ends, "Energy", 0), _density(np.diff(values), *ends, "Change", 1)]
+    return Panel("Density", layers, "Energy, less its mean", group)
+
+
+def fit_topics(fit: Fit) -> Iterator[Topic]:
+    runs = _runs(fit)
+    if chart := _prior_and_posterior(runs, record(fit, "estimated")):
+        yield Topic("Priors against posteriors", charts=[chart])
+    charts = [chart for group, parts in runs.items() if (chart := _predictive(group, parts))]
+    if charts:
+        yield Topic("The data against the model", charts=charts)
+
+
+def _prior_and_posterior(runs: dict[str, Parts], estimated: list[str]) -> Chart | None:
+    both: dict[str, dict[str, tuple[Array, Array]]] = {}
+    for group, parts in list(runs.items())[:_MOST_GROUPS]:
+        before = _scalars(parts.get("prior", xr.Dataset()), estimated)
+        for title, after in _scalars(parts["posterior"], estimated).items():
+            if title in before:
+                both.setdefault(title, {})[group] = before[title], after
+    caption = (
+        "Each parameter before the data (prior) and after (posterior). Where the two are alike, "
+        "the estimate is an assumption and not a finding."
+    )
+    if len(runs) == 1:
+        panels = [_densities(title, *each) for title, own in both.items() for each in own.values()]
+    else:
+        panels = [_intervals(title, own, list(runs)) for title, own in both.items()]
+        keys = "; ".join(f"{at}, {group}" for at, group in enumerate(runs, start=1))
+        caption += f" Points are medians, with {INTERVAL:.0%} intervals. Regions: {keys}."
+    name = "check-prior-and-posterior"
+    return Chart(name, caption, panels, 3, row_height=1.9) if panels else None
+
+
+def _densities(title: str, before: Array, after: Array) -> Panel:
+    # A wide prior would squeeze its posterior into a line, so only the part near it is shown.
+    low, high = np.nanquantile(after, [0.001, 0.999])
+    margin = high - low + 1e-9 * (1 + abs(high))
+    ends = (
+        max(low - margin, min(low, np.nanmin(before))),
+        min(high + margin, max(high, np.nanmax(before))),
+    )
+    layers = [_density(before, *ends, "Prior", 6), _density(after, *ends, "Posterior", 0)]
+    return Panel("Density", layers, "", title)
+
+
+def _intervals(title: str, own: dict[str, tuple[Array, Array]], groups: list[str]) -> Panel:
+    places, layers = np.array([1 + groups.index(group) for group in own]), []
+    for side, (label, colour) in enumerate({"Prior": 6, "Posterior": 0}.items()):
+        ends = np.array([np.nanquantile(each[side], [0.5, LOWER, UPPER]) for each in own.values()])
+        layers.append(
+            content.points(places + 0.24 * side - 0.12, *ends.T, label=label, colour=colour)
+        )
+    return Panel("", layers, "Region", title, "free")
+
+
+def _predictive(group: str, parts: Parts) -> Chart | None:
     """Each yearly data stream against the replicates that the fitted model draws of it."""
     panels, inside, total = [], 0, 0
-    for label, stream, replicates in yearly_series(group_of(fit, group)):
+    for label, stream, replicates in yearly_series(parts):
         panels.append(_stream_panel(stream, replicates, label))
         low, *_, high = np.array(panels[-1].layers[0].y)
         inside += int(((stream >= low) & (stream <= high)).sum())

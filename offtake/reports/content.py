@@ -94,6 +94,8 @@ class Chart:
     panels: list[Panel]
     columns: int = 2
     share_y: bool = False
+    row_height: float | None = None
+    """In inches, where the usual would take too much of the page."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,18 @@ def yearly(layer: Layer, quantity: str, group: str = "", scenario: str = "") -> 
     ]
 
 
+class Grave(str):
+    """A caution that the advice may be wrong for these data. Such ones come first."""
+
+
+class Routine(str):
+    """A caution that tells of a choice, or of a near tie. Such ones come last."""
+
+
+class Terms(Routine):
+    """The limits and what a crash is, without which a table of risks cannot be read."""
+
+
 @dataclass
 class Findings:
     """All that a projection has to say."""
@@ -176,6 +190,16 @@ class Findings:
     """The numbers behind a model's own figures."""
     quotas: list[dict[str, int | float | str]] = field(default_factory=list)
     """A table of quotas by numbers and covariate, or by class."""
+    terms: list[str] = field(default_factory=list)
+    """Those of the cautions that define the risks."""
+    outlook: list[Chart] = field(default_factory=list)
+    """The figure for the brief, if there is one."""
+
+    def rank_cautions(self) -> None:
+        """The gravest first, and otherwise in the model's own order."""
+        ranked = sorted(self.cautions, key=lambda c: isinstance(c, Routine) - isinstance(c, Grave))
+        self.terms = [str(each) for each in ranked if isinstance(each, Terms)]
+        self.cautions = [str(each) for each in ranked]
 
     def add_numbers(self, appraisal: Appraisal) -> None:
         """Take over the rows of the tables, which no model words in its own way."""

@@ -13,15 +13,17 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
+from PIL import Image
 
 from offtake.reports.content import Chart, Layer, Panel
 from offtake.storage.files import replacing
 
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#1A1A1A"]
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""
-WIDTH = 9.0
+WIDTH, _DPI = 9.0, 130
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -63,20 +65,24 @@ def _png(figure: Figure) -> bytes:
 
 def save(figure: Figure, stem: Path) -> bytes:
     """Write `stem`.png and `stem`.svg, and return the PNG."""
-    options: dict[str, Any] = {
-        "png": {"pil_kwargs": {"compress_level": 3}},
-        "svg": {"metadata": {"Date": None}},
-    }
-    for kind, own in options.items():
-        with replacing(stem.with_name(f"{stem.name}.{kind}")) as scratch:
-            figure.savefig(scratch, format=kind, dpi=130, **own)
-    return stem.with_name(f"{stem.name}.png").read_bytes()
+    png, svg = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "svg"))
+    figure.set_dpi(_DPI)
+    pixels = Image.frombuffer("RGBA", *FigureCanvasAgg(figure).print_to_buffer()[::-1]).convert(
+        "RGB"
+    )
+    with replacing(png) as scratch:
+        # A chart has few colours, and with a palette its file is a third of the size.
+        small = pixels.quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+        small.save(scratch, "png", dpi=(_DPI, _DPI))
+    with replacing(svg) as scratch:
+        figure.savefig(scratch, format="svg", metadata={"Date": None})
+    return png.read_bytes()
 
 
 def draw(chart: Chart) -> Figure:
     columns = min(chart.columns, len(chart.panels))
     rows = math.ceil(len(chart.panels) / columns)
-    height = {1: 3.2, 2: 2.9}.get(columns, 2.3) * rows + 0.4
+    height = (chart.row_height or {1: 3.2, 2: 2.9}.get(columns, 2.3)) * rows + 0.4
     figure = Figure(figsize=(WIDTH, height))
     grid = figure.subplots(rows, columns, sharey=chart.share_y, squeeze=False).ravel()
     for axes, panel in zip(grid, chart.panels, strict=False):
@@ -205,8 +211,9 @@ def _frame(axes: Axes, panel: Panel, columns: int) -> None:
         # Years without a value count too, or a lone point would get a span of centuries.
         margin = 0.5 + 0.02 * (max(across) - min(across))
         axes.set_xlim(min(across) - margin, max(across) + margin)
-    whole = all(float(x).is_integer() for x in across)
-    axes.xaxis.set_major_locator(MaxNLocator(12 // columns, integer=whole, steps=[1, 2, 5, 10]))
+    whole = panel.x_label == "Region" or all(float(x).is_integer() for x in across)
+    count = 8 if panel.x_label == "Region" else 12 // columns
+    axes.xaxis.set_major_locator(MaxNLocator(count, integer=whole, steps=[1, 2, 5, 10]))
     if panel.x_percent:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     elif panel.x_label != "Year":

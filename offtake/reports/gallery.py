@@ -1,6 +1,5 @@
 """A report's figures: named as they are asked for, then drawn together on all of the cores."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -17,40 +16,39 @@ _MANY = 20
 class Gallery:
     def __init__(self, folder: Path, stamp: str) -> None:
         self._folder, self._stamp = folder, stamp
-        self._makers: dict[str, Callable[[], Figure]] = {}
+        self._charts: dict[str, Chart] = {}
 
     @property
     def names(self) -> set[str]:
-        return set(self._makers)
+        return set(self._charts)
 
-    def add(self, name: str, caption: str, make: Callable[[], Figure]) -> dict[str, str]:
-        stem, copy = name, 1
-        while stem in self._makers:
+    def name(self, chart: Chart) -> str:
+        """The stem of its files. A chart that is shown twice is drawn once."""
+        stem, copy = chart.name, 1
+        while self._charts.setdefault(stem, chart) is not chart:
             copy += 1
-            stem = f"{name}-{copy}"
-        self._makers[stem] = make
-        return {"caption": caption, "name": stem}
-
-    def chart(self, chart: Chart) -> dict[str, str]:
-        return self.add(chart.name, chart.caption, partial(draw.draw, chart))
+            stem = f"{chart.name}-{copy}"
+        return stem
 
     def figure(self, name: str) -> Figure:
         with draw.style():
-            return draw.stamped(self._makers[name](), self._stamp)
+            return draw.stamped(draw.draw(self._charts[name]), self._stamp)
 
     def draw(self) -> dict[str, bytes]:
         """Save each figure, and return its PNG."""
-        jobs = [(self._folder.absolute() / name, make) for name, make in self._makers.items()]
+        # The largest first, so that no core is left with one at the end.
+        names = sorted(self._charts, key=lambda name: -len(self._charts[name].panels))
+        jobs = [(self._folder.absolute() / name, self._charts[name]) for name in names]
         images: dict[str, bytes] = {}
         drawn = spread(partial(_save, self._stamp), jobs, heavy=len(jobs) >= _MANY)
         with progress.bar("Drawing the report", len(jobs) or None) as update:
-            for name, image in zip(self._makers, drawn, strict=True):
+            for name, image in zip(names, drawn, strict=True):
                 images[name] = image
                 update(len(images))
         return images
 
 
-def _save(stamp: str, job: tuple[Path, Callable[[], Figure]]) -> bytes:
-    stem, make = job
+def _save(stamp: str, job: tuple[Path, Chart]) -> bytes:
+    stem, chart = job
     with draw.style():
-        return draw.save(draw.stamped(make(), stamp), stem)
+        return draw.save(draw.stamped(draw.draw(chart), stamp), stem)

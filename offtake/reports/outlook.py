@@ -17,6 +17,7 @@ def outlook(appraisals: Sequence[Appraisal], words: Vocabulary) -> Findings:
         headline.sentences(appraisals, words), cautions=cautions.cautions(appraisals, words)
     )
     several = len(appraisals) > 1
+    found.outlook = risk.under_the_advice(appraisals, words)
     if several:
         found.decision.append(grids.groups_grid(appraisals, words))
     for each in appraisals:

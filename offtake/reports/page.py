@@ -1,13 +1,15 @@
-"""Reports: each is one offline HTML file. `report.html` has the advice first."""
+"""Reports: each is one offline HTML file. `report.html` opens with a brief."""
 
 import base64
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from offtake.reports import appendix
+from offtake.reports import appendix, checks, since
+from offtake.reports.brief import brief_of
 from offtake.reports.content import Check, Findings, Topic
 from offtake.reports.gallery import Gallery
 from offtake.reports.status import refusals
@@ -17,12 +19,25 @@ from offtake.storage.fit import Fit, record, warnings_of
 FILE_NAME = "report.html"
 
 
+@dataclass(frozen=True)
+class Section:
+    """An entry in the contents."""
+
+    title: str
+    topics: list[Topic] = field(default_factory=list)
+    folded: list[Topic] = field(default_factory=list)
+    """Topics that come after the others, and open on a click."""
+    lists: dict[str, list[str]] = field(default_factory=dict)
+    """Items, under their headings."""
+
+
 def write_report(
     fit: Fit,
     history: list[Topic],
     findings: Findings,
     projection: Mapping[str, Any],
     checklist: list[Check],
+    earlier: since.Earlier | None,
     folder: Path,
 ) -> set[str]:
     """Write the page and its figures, and return the figures' names.
@@ -30,50 +45,90 @@ def write_report(
     `history` is the model's account of the past, and `projection` the request behind `findings`.
     """
     warnings, attrs = warnings_of(fit), fit.tree.attrs
+    failed = sum(check.verdict == "fail" for check in checklist)
+    alarms = [f"The model failed {failed} of its {len(checklist)} checks: see Checks."] * bool(
+        failed
+    )
+    changes = since.sentences(earlier, findings) if earlier else []
+    brief = brief_of(findings, history, alarms, refusals(fit), changes)
+    has_rest = brief.rest.text or brief.rest.grids
+    notes = {"What was filled in, capped or left out": [*fit.notes, *findings.notes]}
+    sections = [
+        Section(
+            "More on the advice",
+            [brief.rest] if has_rest else [],
+            [],
+            {"Further cautions": brief.other_cautions},
+        ),
+        Section("Status", [Topic("", [appendix.status(fit)])], lists=notes),
+        *_by_group(fit, history, findings),
+        Section("Checks", [appendix.checklist_topic(checklist)] if checklist else [], _checks(fit)),
+        Section("Inputs and assumptions", folded=appendix.inputs_topics(fit, projection)),
+    ]
     gallery = Gallery(folder / "figures", " · ".join(warnings))
-    listed = [appendix.checklist_topic(checklist)] if checklist else []
-    parts = {
-        "The population so far": _shown(history, gallery),
-        "Risk": _shown(findings.topics, gallery),
-        "Checks": _shown(listed, gallery) + _checks(fit, gallery),
-        "Inputs and assumptions": _shown(appendix.inputs_topics(fit, projection), gallery),
-    }
-    cautions = list(findings.cautions)
-    if failed := sum(check.verdict == "fail" for check in checklist):
-        cautions.insert(0, f"The model failed {failed} of its {len(checklist)} checks: see Checks.")
     _write(
         folder / FILE_NAME,
         gallery,
+        sections,
         title=record(fit, "assessment")["title"],
         byline=f"Model: {attrs['model']}. Run on {attrs['created'][:10]}, seed {attrs['seed']}.",
         warnings=warnings,
         refusals=refusals(fit),
-        findings=findings,
-        cautions=cautions,
-        diagnostics=appendix.diagnostics_grid(fit) if fit.diagnostics else None,
-        notes=[*fit.notes, *findings.notes],
-        parts={title: topics for title, topics in parts.items() if topics},
+        brief=brief,
+        since=earlier.date if earlier else "",
     )
     return gallery.names
+
+
+def _by_group(fit: Fit, history: list[Topic], findings: Findings) -> list[Section]:
+    """What is of all groups, and then a section for each. A group's topics bear its name."""
+    groups = [g for g in {**fit.diagnostics, **{d.group: d for d in findings.decisions}} if g]
+    past, future = Section("The population so far"), Section("Risk")
+    own = {group: Section(group) for group in groups} if len(groups) > 1 else {}
+    for topics, shared in ((history, past), (findings.topics, future)):
+        for topic in topics:
+            named = [g for g in own if f"{topic.title}: ".startswith(f"{g}: ")]
+            if group := max(named, key=len, default=""):
+                title = topic.title[len(group) + 2 :] or past.title
+                own[group].topics.append(replace(topic, title=title))
+            else:
+                shared.topics.append(topic)
+    return [past, future, *own.values()]
+
+
+def _checks(fit: Fit) -> list[Topic]:
+    parameters = appendix.parameters_topic(fit)
+    topics = [parameters] if parameters.grids else []
+    if not fit.diagnostics:
+        return topics
+    sampler = Topic("The sampler", [], [appendix.diagnostics_grid(fit)], checks.sampler_charts(fit))
+    return [*topics, *checks.fit_topics(fit), sampler]
 
 
 def figures_of(fit: Fit, history: list[Topic], findings: Findings) -> Gallery:
     """The report's figures, named and not yet drawn."""
     gallery = Gallery(Path(), " · ".join(warnings_of(fit)))
-    _shown([*history, *findings.topics], gallery)
-    _checks(fit, gallery)
+    topics = [*history, *findings.topics, *_checks(fit)]
+    for chart in (*findings.outlook, *(chart for topic in topics for chart in topic.charts)):
+        gallery.name(chart)
     return gallery
 
 
 def write_page(
     path: Path, title: str, byline: str, warnings: list[str], topics: list[Topic]
 ) -> None:
+    """A section for each topic."""
     gallery = Gallery(path.parent / "figures", " · ".join(warnings))
-    parts = {"": _shown(topics, gallery)}
-    _write(path, gallery, title=title, byline=byline, warnings=warnings, findings=None, parts=parts)
+    sections = [Section(topic.title, [replace(topic, title="")]) for topic in topics]
+    _write(path, gallery, sections, title=title, byline=byline, warnings=warnings, brief=None)
 
 
-def _write(path: Path, gallery: Gallery, **values: Any) -> None:
+def _write(path: Path, gallery: Gallery, sections: Sequence[Section], **values: Any) -> None:
+    sections = [each for each in sections if each.topics or each.folded or any(each.lists.values())]
+    topics = (topic for each in sections for topic in (*each.topics, *each.folded))
+    first = [values["brief"].chart] if values["brief"] and values["brief"].chart else []
+    for chart in (*(chart for topic in topics for chart in topic.charts), *first):
+        gallery.name(chart)
     images = {name: base64.b64encode(png).decode() for name, png in gallery.draw().items()}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("offtake.reports", "."),
@@ -82,21 +137,7 @@ def _write(path: Path, gallery: Gallery, **values: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    write_text(path, environment.get_template("report.html.jinja").render(images=images, **values))
-
-
-def _shown(topics: Sequence[Topic], gallery: Gallery) -> list[dict[str, Any]]:
-    return [vars(t) | {"figures": [gallery.chart(chart) for chart in t.charts]} for t in topics]
-
-
-def _checks(fit: Fit, gallery: Gallery) -> list[dict[str, Any]]:
-    parameters = appendix.parameters_topic(fit)
-    topics = _shown([parameters] if parameters.grids else [], gallery)
-    for group in (name for name, found in fit.diagnostics.items() if found.draws):
-        from offtake.reports import checks
-
-        chart = checks.predictive_chart(fit, group)
-        title = f"{group}: the fit and the sampler" if group else "The fit and the sampler"
-        topics += _shown([Topic(title, charts=[chart] if chart else [])], gallery)
-        topics[-1]["figures"] += [gallery.add(*each) for each in checks.sampler_figures(fit, group)]
-    return topics
+    page = environment.get_template("report.html.jinja").render(
+        image=lambda chart: images[gallery.name(chart)], sections=sections, **values
+    )
+    write_text(path, page)

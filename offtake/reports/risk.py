@@ -1,5 +1,9 @@
 """Figures of what each policy risks."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from offtake.advice.decision import Appraisal, Trial
 from offtake.projections.population import RECENT
 from offtake.reports import content, phrases
@@ -36,6 +40,46 @@ def fans(trial: Trial, words: Vocabulary, name: str, found: Appraisal | None = N
     if len(trial.policies) > _MOST_FANS:
         caption += f" Only the first {_MOST_FANS} policies are drawn."
     return Chart(name, caption, panels, columns=3, share_y=True)
+
+
+def under_the_advice(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[Chart]:
+    """The brief's figure: each group's past, and its future if the advice is kept to."""
+    decided, panels = [each for each in appraisals if each.decision], []
+    for found in decided[:_MOST_FANS]:
+        assert found.decision is not None
+        trials, layers = phrases.required(found), []
+        years = trials[0].outcomes["year"].values
+        paths = [
+            t.outcomes["abundance"].sel(policy=found.decision.scenario).values.T for t in trials
+        ]
+        if found.history is not None and not words.timeless:
+            layers.append(content.band(found.history["year"], found.history.values, "Estimated"))
+        layers.append(content.band(years, paths[0], "Under the advice", 1))
+        for trial, path in zip(trials[1:], paths[1:], strict=True):
+            if trial.world == RECENT:
+                layers.append(content.band(years, path, "If recent conditions go on", 3))
+        if found.decision.scenario != trials[0].policies[0]:
+            unhunted = trials[0].outcomes["abundance"].values[0, :, 2]
+            layers.append(content.line(years, unhunted, f"With {words.closed}", 2))
+        if found.goal is not None:
+            layers.append(content.level(float(np.median(found.goal)), "Goal"))
+        label = words.axis if len(decided) == 1 else words.unit.capitalize()
+        panels.append(Panel(label, layers, title=found.group))
+    if not panels:
+        return []
+    first = decided[0]
+    trials = phrases.required(first)
+    scenario = (
+        "" if RECENT in (t.world for t in trials[1:]) else phrases.where(trials[0].world, first)
+    )
+    caption = (
+        f"The {words.abundance} if the advised policy is kept to{scenario * (len(decided) == 1)}: "
+        "medians, with 50% and 95% bands."
+    )
+    if len(decided) > _MOST_FANS:
+        caption += f" Only the first {_MOST_FANS} regions are drawn."
+    columns, height = (3, 1.65) if len(panels) <= 6 else (4, 1.4)
+    return [Chart("outlook", caption, panels, columns, row_height=height if panels[1:] else 2.5)]
 
 
 def trade_off(found: Appraisal, words: Vocabulary) -> Chart:

@@ -1,5 +1,6 @@
 """What changed between two fits, and what it did to the estimates and the advice."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,24 +8,24 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import LOWER, UPPER
-from offtake.common.words import number
+from offtake.common.words import listed, number, signed_percent
 from offtake.errors import InputError
 from offtake.fitting.series import split_series
 from offtake.models import model_of
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
+from offtake.reports.since import Earlier, advised
 from offtake.reports.summaries import interval
 from offtake.storage.fit import Fit, record, tables_of, warnings_of
 from offtake.tables.suspects import SLIP
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
-_LARGEST_MOVES = 15
+_LARGEST_MOVES, _MOST_KEYS = 15, 4
 
 
 def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic]:
-    if old.tree.attrs["model"] != new.tree.attrs["model"]:
-        raise InputError("These are fits of different models. Name two of the same.")
+    require_one_model(old, new.tree.attrs["model"])
     flags = [
         f"The {age} fit: {', '.join(w)}."
         for age, fit in (("old", old), ("new", new))
@@ -33,6 +34,61 @@ def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic
     topics = [_advice(before, after), _data(old, new), _inputs(old, new), _estimates(old, new)]
     topics[0].text[:0] = flags
     return [*topics, *_forecast(new, before, after)]
+
+
+def require_one_model(old: Fit, model: str) -> None:
+    if old.tree.attrs["model"] != model:
+        raise InputError("These are fits of different models. Name two of the same.")
+
+
+def in_brief(old: Fit, new: Fit, before: Findings) -> Earlier:
+    require_one_model(old, new.tree.attrs["model"])
+    cells = Counter(row[-1] for row in _changed_cells(old, new))
+    data = listed(f"{n:,} {kind}" for kind, n in cells.items())
+    texts = [*_numbers(old, new), f"Cells of data: {data}." if data else "The data are the same."]
+    # A default prior moves with the data, so only the user's own keys are worth naming.
+    rows = _changed_inputs(old, new)
+    keys = [
+        key for key, *_ in rows if key.startswith(("settings", "projection", "policy", "carry"))
+    ]
+    priors = sum(key.startswith("priors.") for key, *_ in rows)
+    others = [*keys[:_MOST_KEYS], *[f"{len(keys) - _MOST_KEYS} more"] * (len(keys) > _MOST_KEYS)]
+    others += [f"{priors} of the priors (defaults follow the data)"] * bool(priors)
+    texts += [f"Also changed: {listed(others)}."] * bool(others)
+    texts += [f"The earlier fit was {flag}." for flag in _doubts(old)]
+    return Earlier(
+        new.tree.attrs["created"], old.tree.attrs["created"][:10], advised(before), texts
+    )
+
+
+def _doubts(fit: Fit) -> list[str]:
+    return ["a draft"] * fit.draft + ["not accepted"] * (not fit.accepted)
+
+
+def _numbers(old: Fit, new: Fit) -> Iterator[str]:
+    """How the tracked quantity has moved, parted into a revision and a real change."""
+    name = getattr(model_of(new), "tracked", None)
+    if not all(name in fit.draws and "year" in fit.draws[name].dims for fit in (old, new)):
+        return
+    then, now = (
+        {
+            label: each.to_series().dropna()
+            for label, each in split_series(fit.draws[name].median(("chain", "draw")))
+        }
+        for fit in (old, new)
+    )
+    revised, moved = [], []
+    for label, series in now.items():
+        if label in then and (year := then[label].index[-1]) in series.index:
+            place = f"{label} " * bool(label and len(now) > 1)
+            revised.append(f"{place}{signed_percent(series[year] / then[label][year] - 1)}")
+            if series.index[-1] > year:
+                moved.append(f"{place}{signed_percent(series.iloc[-1] / series[year] - 1)}")
+    what = new.draws[name].attrs["long_name"].lower()
+    if revised:
+        yield f"That fit's latest estimate of {what} is now revised by {listed(revised)}."
+    if moved:
+        yield f"From that year to the latest, the median has moved by {listed(moved)}."
 
 
 def _topic(
@@ -86,7 +142,7 @@ def cell_changes(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> Iterat
             yield [row, str(column), cell_text(then[label]), cell_text(is_now), kind]
 
 
-def _data(old: Fit, new: Fit) -> Topic:
+def _changed_cells(old: Fit, new: Fit) -> list[list[str]]:
     before, after, rows = tables_of(old), tables_of(new), []
     for name in dict.fromkeys([*after, *before]):
         if name not in before or name not in after:
@@ -100,6 +156,11 @@ def _data(old: Fit, new: Fit) -> Topic:
             first, second = (_totals(frame, key) for frame in (first, second))
         rows += [[name, *change] for change in cell_changes(first, second, key)]
     rows.sort(key=lambda row: ("unit" not in row[-1], row[-1].startswith("added")))
+    return rows
+
+
+def _data(old: Fit, new: Fit) -> Topic:
+    rows = _changed_cells(old, new)
     counts = pd.Series([row[-1].partition(":")[0] for row in rows]).value_counts()
     text = [f"Cells: {', '.join(f'{n} {kind}' for kind, n in counts.items())}."]
     return _topic("Data", ["Table", "Row", "Column", "Old", "New", "Change"], rows, text)
@@ -109,7 +170,7 @@ def _totals(frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     return frame.fillna(dict.fromkeys(key, "")).fillna(1).groupby(key).sum().reset_index()
 
 
-def _inputs(old: Fit, new: Fit) -> Topic:
+def _changed_inputs(old: Fit, new: Fit) -> list[list[str]]:
     def stated(fit: Fit) -> dict[str, str]:
         given: dict[str, Any] = record(fit, "assessment") | {"versions": record(fit, "versions")}
         given["priors"] = {name: text for name, (text, _) in record(fit, "priors").items()}
@@ -122,11 +183,15 @@ def _inputs(old: Fit, new: Fit) -> Topic:
         }
 
     before, after = stated(old), stated(new)
-    rows = [
+    return [
         [key, before.get(key, "–")[:200], after.get(key, "–")[:200]]
         for key in dict.fromkeys([*after, *before])
         if before.get(key) != after.get(key)
     ]
+
+
+def _inputs(old: Fit, new: Fit) -> Topic:
+    rows = _changed_inputs(old, new)
     scaled = any(key.startswith("priors.") for key, *_ in rows)
     text = (
         ["A default prior that is scaled from the data changes when the data do."] if scaled else []
@@ -186,8 +251,8 @@ def _advised(findings: Findings) -> dict[str, str]:
         tried.setdefault(group, []).append(policy)
     shown = {}
     for group, policies in tried.items():
-        advised = findings.followed.get(group) or findings.recommended.get(group)
-        shown[group] = advised if advised and advised in policies else policies[0]
+        chosen = findings.followed.get(group) or findings.recommended.get(group)
+        shown[group] = chosen if chosen and chosen in policies else policies[0]
     return shown
 
 

@@ -16,6 +16,7 @@ from offtake.common.arrays import LOWER, UPPER
 from offtake.common.inline import as_html
 from offtake.errors import InputError, suggest
 from offtake.fitting.acceptance import Diagnostics
+from offtake.storage.digits import is_large
 from offtake.storage.files import replacing
 from offtake.storage.gaps import only_observed, with_gaps, without_gaps
 from offtake.storage.log_prior import add_log_prior
@@ -123,13 +124,26 @@ class Fit:
         """Write the fit to the file `path`."""
         tree = _tree(without_gaps(_groups(self.tree)), self.tree.attrs)
         with replacing(Path(path)) as scratch:
-            # Replicated counts are mostly zeros. Draws do not pack, and would only be slow.
-            packed = {
-                f"/{group}": {name: {"zlib": True, "complevel": 1} for name in node.data_vars}
-                for group, node in tree.children.items()
-                if group.endswith("_predictive") and "discrepancy" in self.tree.children
+            tree.to_netcdf(scratch, engine="h5netcdf", encoding=_packing(tree))
+
+
+def _packing(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
+    """Shortened draws pack, and so do replicated m-arrays. Others would only be slow."""
+    everything = is_large(_groups(tree))
+    return {
+        f"/{group}": {
+            name: {
+                "zlib": True,
+                "complevel": 1,
+                "shuffle": True,
+                "chunksizes": (1, *each.shape[1:]),
             }
-            tree.to_netcdf(scratch, engine="h5netcdf", encoding=packed)
+            for name, each in node.data_vars.items()
+            if each.dtype.kind in "fiu" and each.ndim > 1 and each.size
+        }
+        for group, node in tree.children.items()
+        if everything or (group.endswith("_predictive") and "discrepancy" in tree.children)
+    }
 
 
 def _groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:

@@ -14,12 +14,13 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from offtake.errors import InputError
 from offtake.reports.content import Check, Findings
-from offtake.storage import outputs
+from offtake.reports.since import Earlier
+from offtake.storage import outputs, workbook
 from offtake.storage.files import set_aside, write_text
-from offtake.storage.fit import FILE_NAME, Fit
+from offtake.storage.fit import FILE_NAME, Fit, load
 
 _ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
-_ADVICE += ["tables/series.csv", "tables/quotas.csv"]
+_ADVICE += ["tables/series.csv", "tables/quotas.csv", workbook.FILE_NAME]
 _RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
 _RESULTS += ["evaluation.html", "tables/evaluation.csv"]
 
@@ -78,8 +79,20 @@ class Folder:
                 for scratch in self.path.glob(pattern):
                     scratch.unlink()
             yield
+            self._renew_workbook()
         finally:
             lock.release()
+
+    def _renew_workbook(self) -> None:
+        path = self.path / workbook.FILE_NAME
+        tables = [self.path / "tables" / f"{name}.csv" for name in workbook.SHEETS]
+        tables = [table for table in tables if table.exists()]
+        made = path.stat().st_mtime_ns if path.exists() else 0
+        if any(table.stat().st_mtime_ns >= made for table in tables):
+            try:
+                workbook.write_workbook(path, tables)
+            except PermissionError:
+                raise OSError(f"{path} is open in another program, such as Excel") from None
 
     def protect(self, fingerprint: str, draft: bool) -> None:
         """Refuse to replace a full fit with a draft, or with a fit of other data or settings."""
@@ -143,7 +156,25 @@ class Folder:
         saved = self._saved(_Checked, "checks.json", fit, "diagnose")
         return saved.checks if saved else []
 
-    def _saved[T: (Projected, _Checked)](
+    def save_earlier(self, earlier: Earlier) -> None:
+        write_text(self._own / "earlier.json", TypeAdapter(Earlier).dump_json(earlier).decode())
+
+    def earlier(self, fit: Fit) -> Earlier | None:
+        return self._saved(Earlier, "earlier.json", fit, "report --since")
+
+    def take_fit(self, fit: Fit, source: "Folder | None") -> None:
+        """Make it this fit's folder too, with its checks. Another fit is never replaced."""
+        if (self.path / FILE_NAME).exists():
+            if load(self.path).tree.attrs["created"] != fit.tree.attrs["created"]:
+                raise InputError(f"{self.path}: it holds another fit. Choose a new folder.")
+        else:
+            self.save_fit(fit)
+        if source and (checks := source.checks(fit)):
+            self.save_checks(fit, checks)
+        if source and (earlier := source.earlier(fit)):
+            self.save_earlier(earlier)
+
+    def _saved[T: (Projected, _Checked, Earlier)](
         self, kind: type[T], name: str, fit: Fit, command: str
     ) -> T | None:
         try:

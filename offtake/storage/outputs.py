@@ -15,14 +15,14 @@ from offtake.reports.status import refusals
 from offtake.storage.files import write_text
 from offtake.storage.fit import Fit, record, warnings_of
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def as_csv(frame: pd.DataFrame) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
 
     def safe(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
 
     frame = frame.rename(columns=safe)
     text = frame.select_dtypes(exclude="number")

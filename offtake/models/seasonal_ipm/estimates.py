@@ -11,6 +11,8 @@ from offtake.models.seasonal_ipm.dynamics import season_rate, unharvested_growth
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.storage.fit import Fit
 
+_HIGHEST_SURVIVAL = 0.9999
+
 
 def open_seasons(data: xr.Dataset) -> xr.DataArray:
     """The years that tell how the harvest rate goes with the season's length."""
@@ -63,8 +65,9 @@ def year_effects(draws: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     crowding = draws["spring_abundance"] / draws["reference_abundance"] - 1
     usual_young = np.log(draws["mean_reproduction"]) - draws["density_dependence"] * crowding
     spared = 1 - draws["harvest_rate"]
-    adult = np.sqrt(draws["adult_survival"] / spared)
-    juvenile = draws["juvenile_survival"] / spared / adult
+    # Rounded draws could carry a survival that is all but certain past 1.
+    adult = np.minimum(np.sqrt(draws["adult_survival"] / spared), _HIGHEST_SURVIVAL)
+    juvenile = np.minimum(draws["juvenile_survival"] / spared / adult, _HIGHEST_SURVIVAL)
     usual = draws["adult_seasonal_survival"], draws["juvenile_winter_survival"]
     growth = unharvested_growth(adult, juvenile, np.exp(young))
     effects = {

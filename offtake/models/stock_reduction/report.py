@@ -12,7 +12,7 @@ from offtake.models.stock_reduction.estimates import mean_harvest_rate
 from offtake.models.stock_reduction.inputs import UNNAMED_INDEX, advice_year, sst_record
 from offtake.models.stock_reduction.settings import Rules, Settings
 from offtake.reports import content
-from offtake.reports.content import Chart, Findings, Layer, Panel, Topic
+from offtake.reports.content import Chart, Findings, Grave, Layer, Panel, Topic
 from offtake.reports.long_term import harvest_series, rules_topic
 from offtake.reports.outlook import outlook
 from offtake.reports.replay import replay_topic
@@ -136,7 +136,7 @@ def _recruitment(draws: xr.Dataset, data: xr.Dataset) -> Chart:
 def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findings:
     [appraisal] = appraisals
     found = outlook(appraisals, WORDS)
-    found.cautions[:0] = [note for note in fit.notes if note == UNNAMED_INDEX]
+    found.cautions[:0] = [Grave(note) for note in fit.notes if note == UNNAMED_INDEX]
     found.cautions += _cautions(fit, appraisal)
     if appraisal.replay:
         limit = (

@@ -16,7 +16,7 @@ from offtake.models.colony_network.prey import indices, prey_record
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.outcomes import parts_of, years_of
 from offtake.reports import grids, phrases
-from offtake.reports.content import Findings, Grid
+from offtake.reports.content import Findings, Grave, Grid
 from offtake.reports.outlook import outlook
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
@@ -43,7 +43,7 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
         found.decision = [_total(appraisal, words, fished)]
     colonies = [part for part in parts_of(appraisal.trials[0].outcomes) if part != PAIRS]
     found.decision.append(grids.parts_grid(appraisal, colonies, "Colony"))
-    found.cautions[:0] = _colonies_at_risk(appraisal, colonies)
+    found.cautions[:0] = map(Grave, _colonies_at_risk(appraisal, colonies))
     if hunted and "prey" in data and options.harvest_of is None:
         found.advice.insert(
             1,

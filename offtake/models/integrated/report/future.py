@@ -9,7 +9,8 @@ from offtake.models.integrated.hunting import FIRST_QUOTA
 from offtake.models.integrated.report.past import DRAWS, uninformed
 from offtake.models.integrated.settings import Settings
 from offtake.reports import phrases
-from offtake.reports.content import Findings, Grid
+from offtake.reports.cautions import shared
+from offtake.reports.content import Findings, Grave, Grid
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
@@ -66,12 +67,11 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
             '{ do = "harvest" } to the steps.',
             *(text for text in found.advice if text.startswith("With no harvest")),
         ]
+    unknowns: dict[str, list[str]] = {each.group: [] for each in appraisals}
     for each in appraisals:
         record = record_of(declared, fit.draws, fit.data, each.group, DRAWS)
         if unknown := uninformed(fit, record, each.group):
-            found.cautions.append(
-                f"{phrases.prefix(each)}No data inform {unknown}, so the priors alone decide that."
-            )
+            unknowns[each.group] = [f"No data inform {unknown}, so the priors alone decide that."]
         if len(quotas := advised.get(each.group, {})) > 1:
             assert each.decision is not None
             found.decision.insert(0, _by_class(each, quotas))
@@ -80,9 +80,10 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
                 {"group": each.group, "year": year, "class": name, "quota": n}
                 for name, n in quotas.items()
             ]
+    found.cautions += shared(list(unknowns.items()))
     found.cautions[:0] = [
-        *doubts.in_the_fit(declared, fit.draws),
-        *doubts.in_the_tables(declared, fit.data),
+        *map(Grave, doubts.in_the_fit(declared, fit.draws)),
+        *map(Grave, doubts.in_the_tables(declared, fit.data)),
     ]
     if hunt and hunt.step.reporting and found.advice:
         found.advice.insert(

@@ -13,7 +13,7 @@ from offtake.models.seasonal_ipm.report import season
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.reports import content
 from offtake.reports.cautions import shared
-from offtake.reports.content import Findings, Layer
+from offtake.reports.content import Findings, Grave, Layer
 from offtake.reports.summaries import interval
 from offtake.storage.fit import Fit
 
@@ -49,12 +49,12 @@ def _past_seasons(draws: xr.Dataset, data: xr.Dataset) -> Layer:
 def _season_cautions(draws: xr.Dataset, data: xr.Dataset) -> Iterator[str]:
     seen = data["season_days"][open_seasons(data)].values
     if not np.ptp(seen):
-        yield (
+        yield Grave(
             f"Every open season lasted {seen[0]:g} days, so the data cannot show how the harvest "
             "rate goes with the season's length. The curves are assumptions."
         )
     elif draws["season_slope"].median() < 0:
-        yield (
+        yield Grave(
             "Harvest rates were lower in longer seasons, against both hypotheses. Something other "
             "than the season's length drives them, so a shorter season may not lower the harvest."
         )
@@ -85,7 +85,7 @@ def _cautions(found: Appraisal, draws: xr.Dataset, data: xr.Dataset) -> Iterator
 def _unknown_scale(draws: xr.Dataset) -> str:
     low, high = np.quantile(draws["reference_abundance"], [LOWER, UPPER])
     rate = interval(draws["harvest_rate"].mean("year"), rough_percent)
-    return (
+    return Grave(
         "These data cannot identify absolute abundance or the harvest rate. The spring series is "
         "an index, so a large population lightly hunted fits much as a small one heavily hunted. "
         f"The typical spring population may lie from {number(low, 2)} to {number(high, 2)}, "

@@ -13,7 +13,7 @@ from offtake.projections.population import SINGLE_DRAWS
 from offtake.reports import content, phrases
 from offtake.reports import optimum as optimum_report
 from offtake.reports.cautions import shared
-from offtake.reports.content import Chart, Findings, Layer, Panel, Topic
+from offtake.reports.content import Chart, Findings, Grave, Layer, Panel, Routine, Topic
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.files import slug
@@ -45,12 +45,14 @@ def seasons(
             ]
         topics.append(risks)
     found.topics = topics
-    found.cautions[:0] = shared([(each.group, list(_cautions(each))) for each in appraisals])
     if any(each.chosen == OPTIMAL for each in appraisals):
         found.cautions.append(
-            "The objective is a management choice too, and another would give other seasons. It is "
-            "stated with each policy, under Risk."
+            Routine(
+                "The objective is a management choice too, and another would give other seasons. "
+                "It is stated under Season length."
+            )
         )
+    found.cautions += shared([(each.group, list(_cautions(each))) for each in appraisals])
     return found
 
 
@@ -60,26 +62,26 @@ def _cautions(found: Appraisal) -> Iterator[str]:
         instead = (
             "Fixed seasons are searched in its place" if found.decision else "No season is advised"
         )
-        yield f"There is no optimal policy, because {solved.objection}. {instead}."
+        yield Grave(f"There is no optimal policy, because {solved.objection}. {instead}.")
     if not (solved and costs):
         return
-    advised, longest, texts = solved.action, max(costs.harvests), []
+    advised, longest = solved.action, max(costs.harvests)
     if costs.strictly_best > advised:
         share = costs.harvests[advised] / costs.harvests[costs.strictly_best]
-        texts.append(
+        yield Routine(
             f"The objective is nearly flat, so {advised:g} days is preferred to "
             f"{costs.strictly_best:g}. It gives {share:.0%} of that season's harvest this year, "
             f"and {costs.mean_share:.0%} over {found.settings.years} years."
         )
     if costs.strictly_best == longest:
-        texts.append(
+        yield Routine(
             f"{longest:g} days is the end of the list of seasons, and nothing longer was tried."
         )
     if costs.nearly < advised:
         share = costs.harvests[costs.nearly] / costs.harvests[advised]
-        texts.append(f"{costs.nearly:g} days would give {share:.0%} of the harvest of {advised:g}.")
-    if texts:
-        yield " ".join(texts)
+        yield Routine(
+            f"{costs.nearly:g} days would give {share:.0%} of the harvest of {advised:g}."
+        )
 
 
 def _topic(found: Appraisal, solved: Solved, draws: xr.Dataset, seen: list[Layer]) -> Topic:
