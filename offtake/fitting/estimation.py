@@ -125,6 +125,7 @@ def jobs_of(definition: Definition) -> dict[str, Job]:
             priors,
             definition.sampler,
             name,
+            reusable=model.shares_code and len(units) > 1 and not differ and not definition.edit,
         )
         for name, own in units.items()
     }

@@ -3,13 +3,16 @@
 import pickle
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from offtake.assessments.distributions import Prior
 from offtake.common import progress
+from offtake.common.cores import spread
 from offtake.errors import InputError, SamplingError
 from offtake.fitting.runs import Run
 from offtake.fitting.settings import SamplerSettings
@@ -35,6 +38,8 @@ class Job:
     label: str = ""
     judged: tuple[str, ...] | None = None
     """The only variables to keep and judge, if not all."""
+    reusable: bool = False
+    """Whether enough jobs share its model to repay compiling it once, for any data."""
 
     def sampler(self) -> "Sampler":
         from offtake.fitting.builder import declare
@@ -42,7 +47,9 @@ class Job:
 
         if self.model not in _latest:
             _latest.clear()
-            _latest[self.model] = Sampler(declare(self.build, self.data, self.priors))
+            _latest[self.model] = Sampler(
+                declare(self.build, self.data, self.priors), self.reusable
+            )
         return _latest[self.model]
 
 
@@ -63,11 +70,18 @@ def execute(
     jobs: Sequence[Job], scheduler: str | None
 ) -> Iterator[tuple[int, Run | SamplingError]]:
     """Each job's place in `jobs` and its run, as it finishes."""
-    if scheduler is None or not jobs:
+    if scheduler and jobs:
+        title, found = "Sampling on the cluster", on_cluster(_fit, None, jobs, scheduler)
+    elif len(jobs) > 1 and all(job.reusable for job in jobs):
+        # Compiled here, the code is every worker's. Chains alone leave cores idle between fits.
+        with suppress(SamplingError):
+            jobs[0].sampler().bind(jobs[0].data, jobs[0].priors, jobs[0].settings.backend)
+        title, found = "Sampling", enumerate(spread(partial(_alone, _fit, None), jobs))
+    else:
         yield from enumerate(_alone(_fit, None, job) for job in jobs)
         return
-    with progress.bar("Sampling on the cluster", len(jobs)) as update:
-        for done, each in enumerate(on_cluster(_fit, None, jobs, scheduler), start=1):
+    with progress.bar(title, len(jobs)) as update:
+        for done, each in enumerate(found, start=1):
             yield each
             update(done)
 

@@ -52,7 +52,7 @@ def sampler_charts(fit: Fit) -> list[Chart]:
     captions = {
         "ranks": "Each chain's share of the draws below a rank, less an even share"
         + (", for the parameter whose chains differ most in each region" if len(runs) > 1 else "")
-        + ". Chains that agree wander about zero, within a few hundredths.",
+        + ". Chains that agree wander about zero, and one that strays lies far from the rest.",
         "energy": "The sampler's energy, and its change from one draw to the next. If the changes "
         "are much the narrower, the sampler is slow to reach the tails.",
     }

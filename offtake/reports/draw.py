@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.transforms import offset_copy
 from PIL import Image
 
 from offtake.reports.content import Chart, Layer, Panel
@@ -26,6 +27,14 @@ PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7
 WIDTH, _DPI = 9.0, 130
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.6,
+    "ytick.left": False,
+    "ytick.major.size": 0,
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
@@ -73,6 +82,8 @@ def save(figure: Figure, stem: Path) -> bytes:
     with replacing(png) as scratch:
         # A chart has few colours, and with a palette its file is a third of the size.
         small = pixels.quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+        # That leaves the background a shade off white.
+        small.putpalette([255 if level > 251 else level for level in small.getpalette() or ()])
         small.save(scratch, "png", dpi=(_DPI, _DPI))
     with replacing(svg) as scratch:
         figure.savefig(scratch, format="svg", metadata={"Date": None})
@@ -98,11 +109,11 @@ def draw(chart: Chart) -> Figure:
     for axes in grid[len(chart.panels) :]:
         axes.remove()
     _legends(figure, list(grid[: len(chart.panels)]))
-    arrange(figure, rows, columns, chart.share_y)
+    _arrange(figure, rows, columns, chart.share_y)
     return figure
 
 
-def arrange(figure: Figure, rows: int, columns: int, shared: bool = False, **font: Any) -> None:
+def _arrange(figure: Figure, rows: int, columns: int, shared: bool) -> None:
     """Margins from the lengths of the labels. Matplotlib's layout takes longer than drawing."""
     left = top = bottom = 0.0
     for axes in figure.axes:
@@ -110,12 +121,14 @@ def arrange(figure: Figure, rows: int, columns: int, shared: bool = False, **fon
         ticks = [at for at in axes.yaxis.get_majorticklocs() if low <= at <= high]
         written = axes.yaxis.get_major_formatter().format_ticks(ticks)
         widest = max((len(text) + text.endswith(("%", "M")) for text in written), default=0)
-        label, title = axes.get_ylabel(), axes.get_title("left") or axes.get_title()
+        label, title = axes.get_ylabel(), axes.get_title("left")
         left = max(left, 0.2 + 0.075 * widest + 0.17 * len(label.splitlines()))
         top = max(top, 0.08 + 0.17 * len(title.splitlines()))
         bottom = max(bottom, 0.3 + 0.17 * bool(axes.get_xlabel()))
-        # A fixed place spares a search for one at every drawing.
-        axes.set_title(title, loc="left" if axes.get_title("left") else "center", y=1.0, **font)
+        # Labels are put these many inches from the axes, and so need no search either.
+        for axis, offset in ((axes.xaxis, (0, -0.27)), (axes.yaxis, (-0.11 - 0.075 * widest, 0))):
+            beside = offset_copy(axes.transAxes, figure, *offset)
+            axis.set_label_coords(0.5 * (not offset[0]), 0.5 * (not offset[1]), beside)
     width, height = figure.get_size_inches()
     under = bottom + 0.25 * bool(figure.legends)
     gap = 0.25 if shared else left
@@ -187,11 +200,10 @@ def _tick(value: float, _: object = None) -> str:
 
 
 def _frame(axes: Axes, panel: Panel, columns: int) -> None:
-    axes.set_title(textwrap.fill(panel.title, 96 // columns))
+    # A fixed place spares a search for one at every drawing.
+    axes.set_title(textwrap.fill(panel.title, 96 // columns), y=1.0)
     axes.set_xlabel(panel.x_label)
     axes.set_ylabel(textwrap.fill(panel.y_label, 30 if columns > 2 else 38))
-    axes.grid(axis="y", color="#E6E6E6", linewidth=0.6)
-    axes.set_axisbelow(True)
     if panel.y_scale == "log":
         axes.set_yscale("log")
         low, high = axes.get_ylim()
@@ -224,16 +236,14 @@ def _sparse_tick(value: float, _: object) -> str:
     return _tick(value) if f"{value:e}"[0] in "25" else ""
 
 
-def legend_below(figure: Figure, handles: list[Any], labels: list[str]) -> None:
-    figure.legend(handles, labels, loc="lower center", borderaxespad=0.1, ncols=min(len(labels), 6))
-
-
 def _legends(figure: Figure, grid: list[Axes]) -> None:
     """One legend under the figure if the panels agree on what each mark means, or else one each."""
     entries = [axes.get_legend_handles_labels() for axes in grid]
     handles, labels = max(entries, key=lambda entry: len(entry[1]))
     if labels and all(set(own) <= set(labels) for _, own in entries):
-        legend_below(figure, handles, labels)
+        figure.legend(
+            handles, labels, loc="lower center", borderaxespad=0.1, ncols=min(len(labels), 6)
+        )
         return
     for axes, (_, own) in zip(grid, entries, strict=True):
         if own:

@@ -36,7 +36,11 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
-    sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.97, "tune": 400}
+    sampler_defaults: ClassVar[Mapping[str, Any]] = {
+        "target_accept": 0.97,
+        "tune": 400,
+        "adaptation": "pooled",
+    }
     advises_each_group = True
     shares_code = True
     tracked = "spring_abundance"

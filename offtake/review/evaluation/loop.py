@@ -1,5 +1,6 @@
 """One run: one true population, under one procedure, year by year."""
 
+import gc
 import zlib
 from collections import Counter
 from collections.abc import Mapping
@@ -105,6 +106,8 @@ class Run:
                 take = truth.live(orders[group], misses[group][step] / self._world.reported)
                 amount = np.full((1, 1), orders[group].amount)
                 self._ledgers[group].add(abundances(truth.dynamics, truth.state), amount, take, {})
+            # A year's draws are held in cycles, and the collector counts objects, not bytes.
+            gc.collect(1)
         return {group: self._story(group) for group in self._truths}
 
     def _held(self) -> int:
