@@ -13,7 +13,7 @@ import offtake
 from support import metric
 
 ROOT = Path(__file__).parents[1]
-SAMPLING = {"Fit", "diagnose", "rank", "calibrate", "Edit", "fit_model"}
+SAMPLING = {"Fit", "diagnose", "rank", "calibrate", "evaluate", "Edit", "fit_model"}
 
 
 def test_all_that_the_last_release_offered_is_still_offered():

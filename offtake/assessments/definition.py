@@ -196,6 +196,9 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     problems = Problems()
     settings = problems.attempt(parse, kind.settings_type, file.settings, f"{place}, [settings]")
     sampler = {**kind.sampler_defaults, **file.sampler}
+    if "target_accept" in file.sampler:
+        # A step that the user has chosen holds everywhere.
+        sampler["smooth_accept"] = file.sampler.get("smooth_accept")
     sampler_settings = problems.attempt(parse, SamplerSettings, sampler, f"{place}, [sampler]")
     projection = problems.attempt(
         parse, kind.projection_type, file.projection, f"{place}, [projection]"

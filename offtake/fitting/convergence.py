@@ -76,7 +76,7 @@ def _ess(draws: Array, lags: int = _FIRST_LAGS) -> Array:
         covariance[:, :1] * count / (count - 1),
         covariance[:, :1] + means.var(1, ddof=1),
     )
-    rho = 1 - (within - covariance) / total
+    rho = 1 - (within - covariance) / np.maximum(total, 1e-300)
     rho[:, 0] = 1
 
     pairs, rows = rho[:, ::2] + rho[:, 1::2], np.arange(len(rho))

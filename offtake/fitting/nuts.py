@@ -53,9 +53,11 @@ def in_two_stages(
     brief: dict[str, float] = {"tune": third, "draws": third}
     brief["min_depth"] = min(settings.min_depth, _PILOT_DEPTH)
     brief["target_accept"] = min(settings.target_accept, _PILOT_ACCEPT)
-    points = _pilot(compiled, settings.model_copy(update=brief), seeds[0], update)
+    points, is_smooth = _pilot(compiled, settings.model_copy(update=brief), seeds[0], update)
     metric = Metric.learnt(points, gradients_at(compiled, points))
     rest = settings.model_copy(update={"tune": settings.tune - 2 * third})
+    if is_smooth and settings.smooth_accept:
+        rest = rest.model_copy(update={"target_accept": settings.smooth_accept})
     done = 2 * third * settings.chains
     return with_metric(compiled, metric, points, rest, seeds[1], lambda n: update(done + n))
 
@@ -80,18 +82,23 @@ def with_metric(
     return trace
 
 
-def _pilot(compiled: Any, settings: SamplerSettings, seed: int, update: Progress) -> Array:
-    """The draws of the chains that have arrived. It goes on from the best while most have not."""
+def _pilot(
+    compiled: Any, settings: SamplerSettings, seed: int, update: Progress
+) -> tuple[Array, bool]:
+    """The draws of the chains that have arrived, and whether none diverged.
+
+    It goes on from the best while most have not arrived.
+    """
     for attempt in range(_PILOTS):
         trace = nuts(compiled, settings, int(seed) + attempt, update, maxdepth=_PILOT_DEPTH)
         points, densities = trace.posterior["point"].values, trace.sample_stats["logp"].values
         early, late = (half.mean(axis=1) for half in np.array_split(densities, 2, axis=1))
         arrived = np.minimum(early, late) > late.max() - _ASTRAY * np.sqrt(points.shape[-1] / 2)
         if 2 * arrived.sum() > settings.chains:
-            return np.concatenate(points[arrived])
+            return np.concatenate(points[arrived]), not trace.sample_stats["diverging"].any()
         best = points[late.argmax(), settings.draws // 2 :]
         compiled = replace(compiled, initial_point_func=_any_of(best))
-    return np.concatenate(points)
+    return np.concatenate(points), False
 
 
 def _any_of(points: Array) -> Callable[[int], Array]:

@@ -12,6 +12,8 @@ class SamplerSettings(Section):
     draws: Annotated[int, Field(ge=20, le=50_000)] = 1000
     tune: Annotated[int, Field(ge=20, le=50_000)] = 600
     target_accept: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
+    smooth_accept: Annotated[float, Field(ge=0.5, lt=1)] | None = None
+    """In place of `target_accept`, where the pooled metric's pilot run never diverged."""
     adaptation: Literal["diag", "low_rank", "pooled"] = "diag"
     min_depth: Annotated[int, Field(ge=0, le=10)] = 0
     retries: Annotated[int, Field(ge=0, le=5)] = 2
@@ -25,7 +27,8 @@ class SamplerSettings(Section):
 
     def more_careful(self, diverged: bool) -> Self:
         """The next attempt: longer, and with smaller steps if any so far diverged."""
-        update: dict[str, float] = {"draws": 2 * self.draws, "tune": self.tune * 3 // 2}
+        update: dict[str, float | None] = {"draws": 2 * self.draws, "tune": self.tune * 3 // 2}
+        update["smooth_accept"] = None
         if diverged:
             update["target_accept"] = round(1 - (1 - self.target_accept) / 3, 4)
         return self.model_copy(update=update)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import INTERVAL, LOWER, UPPER, Array
+from offtake.common.words import listed
 from offtake.fitting.series import yearly_series
 from offtake.reports import content
 from offtake.reports.content import Chart, Layer, Panel, Topic
@@ -91,9 +92,12 @@ def fit_topics(fit: Fit) -> Iterator[Topic]:
     runs = _runs(fit)
     if chart := _prior_and_posterior(runs, record(fit, "estimated")):
         yield Topic("Priors against posteriors", charts=[chart])
-    charts = [chart for group, parts in runs.items() if (chart := _predictive(group, parts))]
-    if charts:
-        yield Topic("The data against the model", charts=charts)
+    if len(runs) > 1:
+        chart = _percentiles(runs)
+    else:
+        chart = next((_predictive(group, parts) for group, parts in runs.items()), None)
+    if chart:
+        yield Topic("The data against the model", charts=[chart])
 
 
 def _prior_and_posterior(runs: dict[str, Parts], estimated: list[str]) -> Chart | None:
@@ -158,6 +162,30 @@ def _predictive(group: str, parts: Parts) -> Chart | None:
         if panels
         else None
     )
+
+
+def _percentiles(runs: dict[str, Parts]) -> Chart | None:
+    """The same for several groups at once: where each value lies among its replicates."""
+    layers: dict[str, list[Layer]] = {}
+    counts = []
+    for colour, (group, parts) in enumerate(runs.items()):
+        inside = total = 0
+        for label, stream, replicates in yearly_series(parts):
+            seen, drawn = stream.values, replicates.transpose(..., "year").values
+            below = ((drawn < seen) + (drawn == seen) / 2).mean(axis=(0, 1))
+            below[np.isnan(seen)] = np.nan
+            title = ", ".join(filter(None, [stream.attrs["long_name"], label]))
+            dots = content.points(stream["year"], below, label=group, colour=colour)
+            layers.setdefault(title, [content.level(LOWER), content.level(UPPER)]).append(dots)
+            inside += int(((below >= LOWER) & (below <= UPPER)).sum())
+            total += int(stream.count())
+        counts.append(f"{group} {inside} of {total}")
+    caption = (
+        "Where each value lies among those that the fitted model predicts for it. A run of high "
+        f"or low ones is a sign of misfit. Inside their {INTERVAL:.0%} intervals: {listed(counts)}."
+    )
+    panels = [Panel("Percentile", own, title=t, y_scale="percent") for t, own in layers.items()]
+    return Chart("check-predictive-fit", caption, panels[: 3 * _MOST_PANELS]) if panels else None
 
 
 def _stream_panel(stream: xr.DataArray, replicates: xr.DataArray, title: str) -> Panel:

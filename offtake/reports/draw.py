@@ -214,6 +214,8 @@ def _frame(axes: Axes, panel: Panel, columns: int) -> None:
         axes.set_ylim(-0.02 * top, top)
     elif panel.y_scale == "from_zero":
         axes.set_ylim(bottom=0)
+    if panel.y_scale != "log" and columns > 2:
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     percent = FuncFormatter(lambda value, _: f"{100 * value:.4g}%")
     axes.yaxis.set_major_formatter(percent if panel.y_scale == "percent" else FuncFormatter(_tick))
     if any(layer.kind == "bars" and layer.texts for layer in panel.layers):

@@ -139,7 +139,7 @@ def _packing(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
                 "chunksizes": (1, *each.shape[1:]),
             }
             for name, each in node.data_vars.items()
-            if each.dtype.kind in "fiu" and each.ndim > 1 and each.size
+            if each.dtype.kind in "fiu" and each.ndim > 2 and each.size
         }
         for group, node in tree.children.items()
         if everything or (group.endswith("_predictive") and "discrepancy" in tree.children)

@@ -2,9 +2,11 @@ import arviz
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import signal
 
 import offtake
 from offtake.fitting.acceptance import diagnose
+from offtake.fitting.convergence import rhat_and_ess
 
 from support import example
 
@@ -43,6 +45,18 @@ def test_retries_are_bounded_and_recorded():
     assert not fit.accepted
     assert sum("was not accepted" in note for note in fit.notes) == 2
     assert offtake.project(fit).advice == []
+
+
+@pytest.mark.parametrize("draws", [20, 101, 1000])
+def test_rhat_and_ess_are_arvizs_for_slow_antithetic_and_tied_chains(draws):
+    noise = np.random.default_rng(draws).normal(size=(4, draws))
+    series = [signal.lfilter([1], [1, -memory], noise) for memory in (-0.6, 0, 0.5, 0.95, 1)]
+    series += [series[2].round(), np.exp(3 * series[2]) + np.arange(4)[:, None]]
+    # An odd draw is left out when chains are split, and ArviZ then ranks without it.
+    close = 1e-9 if draws % 2 == 0 else 0.03
+    for values, *found in zip(series, *rhat_and_ess(np.array(series)), strict=True):
+        theirs = arviz.rhat(values), arviz.ess(values), arviz.ess(values, method="tail", prob=0.05)
+        np.testing.assert_allclose(found, theirs, rtol=close)
 
 
 def test_diagnostics_are_arvizs():

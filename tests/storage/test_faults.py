@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 
 import offtake
+from offtake.fitting import estimation
+from offtake.fitting.executors import execute
 from offtake.fitting.sampler import Sampler
 from offtake.storage.folder import Folder
 
@@ -20,9 +22,6 @@ MONITORING = example_table("ptarmigan", "simulated_monitoring.csv")
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes(tmp_path, monkeypatch, stop):
     offtake.init(tmp_path, "ptarmigan")
-    MONITORING.query("region in ['East', 'South', 'West']").to_csv(
-        tmp_path / "simulated_monitoring.csv", index=False
-    )
     out = tmp_path / "out"
     line = [sys.executable, "-m", "offtake", "fit", tmp_path, "--out", out, "--quick"]
     # A shell that runs tests in the background would otherwise have the child ignore Ctrl-C.
@@ -36,10 +35,10 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch, stop):
     finished = len(list(out.glob(".offtake/finished/*.npz")))
     assert not (out / "fit.nc").exists()
 
-    sampled, fit = [], Sampler.fit
-    monkeypatch.setattr(Sampler, "fit", lambda *given: sampled.append(given) or fit(*given))
+    sampled = []
+    monkeypatch.setattr(estimation, "execute", lambda *x: sampled.extend(x[0]) or execute(*x))
     resumed = offtake.fit(tmp_path, out, quick=True)
-    assert 0 < len(sampled) == 3 - finished
+    assert 0 < len(sampled) == 6 - finished
     assert resumed.estimates.equals(offtake.fit(tmp_path, quick=True).estimates)
 
 

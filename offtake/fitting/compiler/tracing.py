@@ -68,7 +68,10 @@ class Traced:
             inputs = {roots[variable]: shape for variable, shape in inputs.items()}
         tracer = _Tracer(Tape(strict=not trusted))
         given = {variable: _Traced(tracer.tape.inputs(shape)) for variable, shape in inputs.items()}
-        given |= {v: _Traced(tracer.tape.data(v.get_value().shape)) for v in open_data}
+        for variable in open_data:
+            tracer.open_data[id(variable.container)] = _Traced(
+                tracer.tape.data(variable.get_value().shape)
+            )
         with np.errstate(all="ignore"):
             slots = [tracer.slots(value) for value in tracer.run(given, outputs)]
         self.shapes = [each.shape for each in slots]
@@ -106,6 +109,8 @@ def _as_cast(given: str, made: str) -> str:
 class _Tracer:
     def __init__(self, tape: Tape) -> None:
         self.tape, self._operations = tape, Operations(tape)
+        self.open_data: dict[int, _Traced] = {}
+        """By its container, which a shared variable has in common with PyMC's copies of it."""
         self._scans: dict[tuple[Any, ...], list[Any]] = {}
         self._orders: dict[tuple[Any, ...], list[Any]] = {}
 
@@ -119,7 +124,7 @@ class _Tracer:
             if variable in values:
                 return values[variable]
             if isinstance(variable, SharedVariable):
-                return variable.get_value(borrow=True)
+                return self.open_data.get(id(variable.container)) or variable.get_value(borrow=True)
             if isinstance(variable, Constant):
                 return variable.data
             raise ValueError(f"{variable} is neither an input nor data.")

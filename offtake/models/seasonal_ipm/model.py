@@ -37,7 +37,8 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     projection_type = Projection
     rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
-        "target_accept": 0.97,
+        "target_accept": 0.98,
+        "smooth_accept": 0.9,
         "tune": 400,
         "adaptation": "pooled",
     }

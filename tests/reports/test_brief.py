@@ -1,0 +1,77 @@
+"""The report's first page, and the workbook."""
+
+import html
+import re
+import shutil
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import offtake
+
+from support import command, example, example_table
+
+
+def brief_of(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    return html.unescape(re.search("<header.*</header>", page, re.S).group())
+
+
+def test_the_brief_has_the_decision_one_figure_and_the_gravest_cautions(example_run):
+    result, folder = example_run("ptarmigan")
+    brief = brief_of(folder)
+    cautions = re.findall("<li>(.*?)</li>", brief)
+    assert result.advice[0] in brief
+    assert (brief.count("<table"), brief.count("<img"), len(cautions)) == (1, 1, 5)
+    assert cautions[0].startswith("Westfjords: Harvest rates were lower in longer seasons")
+    assert "Northwest and West: The advised season lies outside" in " ".join(cautions)
+    assert "A crash is" in brief
+    page = html.unescape((folder / "report.html").read_text("utf-8"))
+    assert all(text in page for text in (*result.advice, *result.notes))
+    assert all(f"<h2>{region}</h2>" in page for region in result.decisions["group"])
+
+
+def test_the_brief_says_what_changed_and_keeps_saying_so(example_run, tmp_path):
+    table = example_table("greylag", "simulated_series.csv")
+    earlier = table[:-1].assign(harvest=table["harvest"].mask(table["year"] == 2000, 1))
+    old = offtake.fit(example("greylag"), data={"series": earlier})
+    new, folder = example_run("greylag")
+    mine = shutil.copytree(folder, tmp_path / "new")
+    assert "What has changed" not in brief_of(mine)
+    offtake.report(mine, since=old)
+    then, now = (fit.draws["abundance"].median(("chain", "draw")) for fit in (old, new.fit))
+    revised = float(now.sel(year=2024) / then.sel(year=2024)) - 1
+    assert f"is now revised by {revised:+.0%}" in brief_of(mine)
+    assert "1 revised" in brief_of(mine) and "2 added" in brief_of(mine)
+    offtake.project(mine, [offtake.FixedQuota(quota=1234)])
+    offtake.report(mine)
+    assert re.search(
+        r"The advice goes from a rate of [\d.]+% to a quota of 1,234\.", brief_of(mine)
+    )
+    with pytest.raises(offtake.InputError, match="different models"):
+        offtake.run("puffin", tmp_path / "other", since=old)
+
+
+def test_project_can_write_elsewhere(tmp_path):
+    home, out = tmp_path / "home", tmp_path / "out"
+    offtake.project(offtake.fit("ptarmigan-east"), out=home)
+    before = {path: path.read_bytes() for path in home.rglob("*.*") if path.is_file()}
+    assert command("project", home, "--rate", 0.07, "--out", out).returncode == 0
+    assert {path: path.read_bytes() for path in home.rglob("*.*") if path.is_file()} == before
+    assert "Rate of 7%" in offtake.report(out).read_text("utf-8")
+    with pytest.raises(offtake.InputError, match="holds another fit"):
+        offtake.project(offtake.fit("puffin-take"), out=out)
+
+
+def test_the_workbook_holds_every_table_and_text_stays_text(tmp_path):
+    names = ["=1+1", "007", "1e5", "-2", "2020-01", "<r>x</r>", "https://example.org", "Þórshöfn"]
+    policies = [offtake.FixedRate(rate=0.01 * (1 + at), name=n) for at, n in enumerate(names)]
+    result = offtake.project(offtake.fit("ptarmigan-east"), policies, out=tmp_path)
+    book = openpyxl.load_workbook(tmp_path / "tables.xlsx")
+    assert set(book.sheetnames) == {path.stem for path in (tmp_path / "tables").glob("*.csv")}
+    cells = [row[0] for row in book["scenarios"].iter_rows(min_row=2)]
+    assert [cell.value for cell in cells] == result.scenarios["scenario"].tolist()
+    assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
+    saved = pd.read_excel(tmp_path / "tables.xlsx", "scenarios")
+    pd.testing.assert_series_equal(saved["value"], result.scenarios["value"], rtol=1e-9)
