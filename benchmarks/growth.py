@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -76,8 +77,8 @@ def measure(name: str, times: int) -> None:
     )
 
 
-def main() -> None:
-    for name in ("regions", "years", "colonies", "birds", "draws"):
+def main(names: Sequence[str] = ("regions", "years", "birds", "draws")) -> None:
+    for name in names:
         small, large = (
             np.array(
                 subprocess.check_output([sys.executable, __file__, name, times]).split(), float

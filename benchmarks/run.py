@@ -8,9 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import engine
 import growth
+import release
 
 
 def seconds(*arguments: str, **environment: str) -> float:
@@ -54,6 +56,17 @@ def herds() -> None:
     declared.sizes()
 
 
+def trial() -> None:
+    # In a process of its own, whose peak memory is its own.
+    subprocess.run([sys.executable, Path(__file__).with_name("trial.py")], check=True)
+
+
+def quick_tests() -> None:
+    began, line = time.perf_counter(), [sys.executable, "-m", "pytest", "-n", "2"]
+    subprocess.run(line, check=True, capture_output=True, cwd=release.ROOT)
+    print(f"The README's tests: {(time.perf_counter() - began) / 60:.1f} minutes")
+
+
 def commands() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seconds("fit", "puffin", "--out", folder)
@@ -67,11 +80,15 @@ PARTS = {
     "policies": engine.many_policies,
     "matrix": engine.matrix,
     "commands": commands,
+    "release": release.main,
     "ptarmigan": ptarmigan,
+    "trial": trial,
     "westman": westman,
     "elk": elk,
     "herds": herds,
     "growth": growth.main,
+    "colonies": lambda: growth.main(["colonies"]),
+    "tests": quick_tests,
 }
 
 if __name__ == "__main__":

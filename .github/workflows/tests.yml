@@ -22,4 +22,4 @@ jobs:
           python-version: "3.12"
       - run: pip install uv
       - run: uv run offtake run ptarmigan --out results/ptarmigan
-      - run: uv run pytest
+      - run: uv run pytest -n 2

@@ -1,17 +1,17 @@
 """Keys and rows that were given, and that nothing uses."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from offtake.assessments.sections import Section
-from offtake.common.words import listed, spans
+from offtake.common.words import spans
 from offtake.models.base import FittedModel, Model
 from offtake.projections.policies import Policy, Steady
 from offtake.projections.settings import ProjectionSettings
 from offtake.tables import Table
+from offtake.tables.layout import unused_note
 
 
 def _changed(section: Section, default: Section | None = None) -> Iterator[tuple[str, str]]:
@@ -90,13 +90,7 @@ def table_notes(tables: Mapping[str, Table]) -> Iterator[str]:
     """Where tables share a file, a column that one of them reads is not called unused."""
     for table in tables.values():
         twins = [other for other in tables.values() if other.place == table.place]
+        read = {h for other in twins if other is not table for h in other.headers.values()}
+        left = unused_note(table.place, (name for name in table.unused if name not in read))
         for note in table.notes:
-            start, _, names = note.partition(": not used: ")
-            if names and len(twins) > 1:
-                read = {header for other in twins for header in other.headers.values()}
-                left = [
-                    name for name in re.findall(r"'(.*?)'(?=,| and|\.$)", names) if name not in read
-                ]
-                yield from [f"{start}: not used: {listed(map(repr, left))}."] * bool(left)
-            else:
-                yield note
+            yield from left if [note] == unused_note(table.place, table.unused) else [note]

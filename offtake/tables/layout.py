@@ -1,6 +1,6 @@
 """Find the table in a grid: its header, its columns, and the rows that hold data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from offtake.common.words import listed
@@ -18,6 +18,13 @@ class Layout:
     """The file's name for each of the model's columns."""
     records: list[tuple[int, dict[str, object]]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unused: tuple[str, ...] = ()
+    """The headers of the columns that are not read."""
+
+
+def unused_note(place: str, headers: Iterable[str]) -> list[str]:
+    names = listed(map(repr, headers))
+    return [f"{place}: not used: {names}."] if names else []
 
 
 def header_score(spec: TableSpec, source: TableSource) -> Callable[[Row], int]:
@@ -36,7 +43,8 @@ def find_layout(grid: Grid, spec: TableSpec, source: TableSource) -> Layout:
     spare = [i for i, name in enumerate(names) if name and i not in {*positions.values(), *filters}]
     layout = Layout({column: names[at] for column, at in positions.items()})
     if spare and not source.wide:
-        layout.notes.append(f"{grid.place}: not used: {listed(repr(names[i]) for i in spare)}.")
+        layout.unused = tuple(names[i] for i in spare)
+        layout.notes += unused_note(grid.place, layout.unused)
 
     rows, problems = {}, []
     unnamed = {

@@ -110,6 +110,8 @@ class Table:
     """The file's own name for each column that it has."""
     notes: tuple[str, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    """The headers of the file's other columns."""
 
     def has(self, column: str) -> bool:
         return column in self.frame and bool(self.frame[column].notna().any())

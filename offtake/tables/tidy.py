@@ -12,7 +12,7 @@ from offtake.common.words import listed
 from offtake.errors import InputError, refuse
 from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, frame_grid, read_grid
-from offtake.tables.layout import Layout, find_layout, header_score
+from offtake.tables.layout import Layout, find_layout, header_score, unused_note
 from offtake.tables.mark import read_inp
 from offtake.tables.others import with_others
 from offtake.tables.spec import Column, Reshaped, Table, TableSource, TableSpec
@@ -79,7 +79,9 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
         remarks += [f"{grid.place}: {note}" for note in merged]
     if misshapen := _shape_problems(frame, rows, spec, source, grid.place):
         # What tells repeated rows apart may be in a column that was left out.
-        misshapen += [f"{n} Map any that is needed." for n in layout.notes if ": not used: " in n]
+        misshapen += [
+            f"{n} Map any that is needed." for n in unused_note(grid.place, layout.unused)
+        ]
     refuse(dict.fromkeys([*problems, *misshapen]))
     order = [name for name in spec.key if frame[name].notna().all()]
     frame = frame.sort_values(order, kind="stable") if order else frame
@@ -94,7 +96,8 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
     notes = (*remarks, *doubts, *layout.notes, *suspects(table, spec))
     absent = [c.name for c in spec.columns if c.is_extra and not table.has(c.name)]
     frame = spreads.converted(table.frame, errors).drop(columns=absent)
-    return replace(table, frame=frame, notes=notes, facts=other.facts if other else {})
+    facts = other.facts if other else {}
+    return replace(table, frame=frame, notes=notes, facts=facts, unused=layout.unused)
 
 
 def _is_inp(origin: Origin) -> bool:

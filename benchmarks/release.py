@@ -1,0 +1,40 @@
+"""The README's job, whole process, beside that of the last release."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+RELEASE = "e05e0d8"
+_TURNS = 2
+
+
+def _job(source: Path, out: Path) -> tuple[float, float]:
+    """Its seconds, and the megabytes that it writes."""
+    line = [sys.executable, "-m", "offtake", "run", "ptarmigan", "--out", str(out), "--force"]
+    began, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(source)}
+    subprocess.run(line, check=True, capture_output=True, cwd=source, env=environment)
+    seconds = time.perf_counter() - began
+    return seconds, sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) / 1e6
+
+
+def main() -> None:
+    archive = subprocess.check_output(["git", "archive", RELEASE, "offtake", "data"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder / "release", filter="data")
+        sources = {"release": folder / "release", "now": ROOT}
+        # They take turns, so that a busy spell falls on both.
+        turns = [
+            [_job(source, folder / f"{who}-results") for who, source in sources.items()]
+            for _ in range(_TURNS)
+        ]
+    (then, was), (now, size) = (min(each) for each in zip(*turns, strict=True))
+    print(f"offtake run ptarmigan: {now:.1f} s against {then:.1f} s at {RELEASE}: {now / then:.2f}")
+    print(f"  its results: {size:.1f} MB, against {was:.1f} MB")
