@@ -204,7 +204,8 @@ def test_a_flat_objective_gets_the_shorter_season_and_its_cost():
     result = grouse({"seasons": [0, 5, 15, 45, 180]}, h0_weight=0)
     assert decision(result).amount <= 45
     assert "edge_of_search" in decision(result).flags
-    assert any("nearly flat" in n and "180 days is the end of the list" in n for n in result.notes)
+    for caution in ("nearly flat", "180 days is the end of the list"):
+        assert any(caution in note for note in result.notes)
 
 
 def test_a_fishery_is_searched_between_its_levels_and_closure_starts_unfished():

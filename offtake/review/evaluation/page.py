@@ -98,7 +98,9 @@ def _share(found: tuple[float, float], signed: bool = False) -> str:
     value, error = found
     if np.isnan(value):
         return "–"
-    return f"{round(100 * value) + 0:{'+' * signed},d}% ± {100 * error:.{int(error < 0.0095)}f}"
+    places = int(0 < error < 0.0095)
+    text = f"{round(100 * value, places) + 0.0:{'+' * signed},.{places}f}%"
+    return f"{text} ± {100 * error:.{places}f}" if error > 1e-12 else text
 
 
 def _overrun(own: Scores, found: Overrun) -> str:
@@ -113,7 +115,7 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
     years = trial.setup.years
     for own in scores:
         over, values = own.overruns(ADVICE), own.values
-        verdict = "no risk limit was passed"
+        verdict = "the advice kept within its risk limits"
         if over and over[0].is_clear:
             verdict = f"THE ADVICE BROKE A LIMIT: {_overrun(own, over[0])}"
         elif over:
@@ -163,11 +165,11 @@ def _risk_names(own: Scores) -> dict[str, str]:
 def _stated(trial: Trial, scores: list[Scores]) -> Grid:
     rows = []
     for own in scores:
-        for risk, name in _risk_names(own).items():
+        for at, (risk, name) in enumerate(_risk_names(own).items()):
             limit = phrases.limit_on(risk, own.opening.appraisal)
             rows.append(
                 [
-                    _where(trial, own),
+                    _where(trial, own) * (at == 0),
                     name,
                     "none" if limit is None else exact_percent(limit),
                     _share(own.values[ADVICE, "", f"stated_{risk}"]),
@@ -237,7 +239,8 @@ def _harvests(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -
     header += ["Years closed", "Change from year to year", "Years with no new advice"]
     caption = (
         "Harvests are what was truly taken, reported or not. More than with perfect knowledge is "
-        "no gain if it breaks a limit. ± is one Monte Carlo standard error."
+        "no gain if it breaks a limit. The change includes that from missing a quota. ± is one "
+        "Monte Carlo standard error."
     )
     return Grid(caption, header, rows)
 
@@ -312,7 +315,7 @@ def _paths(trial: Trial, own: Scores, procedures: list[Procedure]) -> Chart:
                 layers.append(content.band(years, bands, _name(each)))
             else:
                 layers.append(content.line(years, bands[2], _name(each), colour))
-        panels.append(Panel(label, layers))
+        panels.append(Panel(label, layers, title=_where(trial, own)))
     caption = (
         f"{_where(trial, own)}: medians of the simulated runs. The bands hold 50% and 95% of those "
         "under our advice."
@@ -339,8 +342,8 @@ def _method(trial: Trial, scores: list[Scores]) -> Iterator[str]:
         if world.worsening:
             what = (
                 "growth, breeding and survival fall steadily, until the usual year is "
-                f"{world.worsening:g} standard deviation(s) worse than now. At 1, that is about "
-                "what one year in six is today."
+                f"worse than now by {world.worsening:g} sd. One sd makes it as bad as about one "
+                "year in six is today."
             )
         elif world.bias != 1:
             what = "that holds of every new count and index. The record so far is right."
