@@ -21,7 +21,6 @@ from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.edits import Edit
 from offtake.fitting.estimation import estimate
 from offtake.projections.transitions import Transition
-from offtake.reports.content import Findings
 from offtake.results import Assessment, Result, history_of, in_words
 from offtake.review import changes
 from offtake.storage.fit import Fit, load
@@ -373,15 +372,15 @@ def _fit_into(
     return fitted
 
 
-def with_its_advice(source: Fit | str | Path) -> tuple[Fit, Findings]:
+def with_its_advice(source: Fit | str | Path) -> tuple[Fit, Projected]:
     """A fit with its latest projection, or else with its assessment's own."""
     fitted = source if isinstance(source, Fit) else load(source)
     saved = None if isinstance(source, Fit) else Folder.of(source).projection(fitted)
-    return fitted, (saved or in_words(advise(fitted, brief=True))).findings
+    return fitted, saved or in_words(advise(fitted, brief=True))
 
 
 def _report(
-    folder: Folder, fitted: Fit, projected: Projected, old: tuple[Fit, Findings] | None
+    folder: Folder, fitted: Fit, projected: Projected, old: tuple[Fit, Projected] | None
 ) -> Path:
     from offtake.reports.page import FILE_NAME, write_report
 

@@ -109,7 +109,7 @@ def compare(old: Fit | str | Path, new: Fit | str | Path, *, progress: bool = Fa
 
     with showing(progress):
         (first, before), (second, after) = with_its_advice(old), with_its_advice(new)
-        topics = changes.changes(first, second, before, after)
+        topics = changes.changes(first, second, before.findings, after.findings)
         if not isinstance(new, Fit):
             with (folder := Folder.of(new)).locked():
                 dates = " and ".join(fit.tree.attrs["created"][:10] for fit in (first, second))
@@ -230,8 +230,8 @@ def evaluate(
 ) -> Evaluation:
     """Put the advice on trial: simulate an agency that refits and follows it every year.
 
-    Given a folder, it writes `evaluation.html` and `tables/evaluation.csv` there, and a trial that
-    was stopped resumes.
+    Given a folder, it tries the advice of the latest projection there, and writes `evaluation.html`
+    and `tables/evaluation.csv`. A trial that was stopped resumes.
 
     Parameters
     ----------
@@ -289,10 +289,9 @@ def evaluate(
         [x] if isinstance(x, str | Path | Fit) else x for x in (worlds, monitoring, groups)
     )
     worlds, monitoring, groups = lists
-    design = Design(
-        runs, years, worlds, policies, monitoring, groups, settings, implementation_cv, seed
-    )
     folder = None if isinstance(source, Fit) else Folder.of(source)
+    given = worlds, policies, monitoring, groups, settings, implementation_cv, seed
+    design = Design(runs, years, *given, folder.projection(fitted) if folder else None)
     with showing(progress), folder.locked() if folder else nullcontext():
         trial = run_trial(fitted, design, folder.trials if folder else None, scheduler)
         scored = scores.scores_of(trial)

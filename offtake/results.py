@@ -248,4 +248,5 @@ def in_words(advice: Advice) -> Projected:
             for policy in request.policies
         ],
     }
-    return Projected(fit.tree.attrs["created"], asked, findings, FORMAT_VERSION)
+    has_standard = not any(each.only_own for each in advice.appraisals or ())
+    return Projected(fit.tree.attrs["created"], asked, findings, FORMAT_VERSION, has_standard)

@@ -50,7 +50,7 @@ def advise(
 ) -> Advice:
     """`brief` leaves out the slow studies of the past and of the long term."""
     model, stated = model_of(fitted), record(fitted, "assessment")
-    settings = projection_of(fitted, overrides)
+    settings = projection_of(model, stated["projection"], overrides)
     listed = stated["policy"] if policies is None else policies
     chosen = [as_policy(model, policy) for policy in listed]
     wants_standard = not chosen
@@ -83,10 +83,13 @@ def advise(
     return Advice(fitted, request, found)
 
 
-def projection_of(fitted: Fit, overrides: Mapping[str, Any] | None) -> ProjectionSettings:
-    stated = _merged(record(fitted, "assessment")["projection"], overrides)
-    settings: ProjectionSettings = parse(model_of(fitted).projection_type, stated, "[projection]")
-    return settings
+def projection_of(
+    model: Model[Any, Any], stated: Mapping[str, Any], overrides: Mapping[str, Any] | None
+) -> ProjectionSettings:
+    found: ProjectionSettings = parse(
+        model.projection_type, _merged(stated, overrides), "[projection]"
+    )
+    return found
 
 
 def _merged(stated: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> dict[str, Any]:

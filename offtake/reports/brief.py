@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from offtake.reports.content import Chart, Findings, Grid, Topic
 
-_MOST_CAUTIONS, _MOST_SENTENCES, _MOST_GRIDS = 5, 6, 2
+_MOST_CAUTIONS, _MOST_SENTENCES, _MOST_GRIDS = 5, 7, 2
 _SMALL_GRID = 8
 _LETTERS_A_LINE, _LINES_A_PAGE = 118, 43
 """In print, with room left for the title and the figure."""

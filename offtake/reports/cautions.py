@@ -7,6 +7,7 @@ from offtake.common.words import exact_percent, listed, number, rough_percent, s
 from offtake.projections.population import RECENT
 from offtake.reports import phrases
 from offtake.reports.content import Grave, Routine, Terms
+from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 
 
@@ -101,6 +102,8 @@ def _limits(found: Appraisal, words: Vocabulary, groups: int) -> str:
         )
         text += f", with {others}." if own else "."
     text += f" A crash is {phrases.crash(found, words)}."
+    if groups == 1 and not words.timeless:
+        text += f" Today there are {interval(found.trials[0].outcomes['start_abundance'][0])}."
     if found.goal is not None:
         text += f" The goal is {phrases.goal(found, words) if groups == 1 else 'in the table'}."
     return text

@@ -62,6 +62,8 @@ def policies_grid(found: Appraisal, words: Vocabulary) -> Grid:
             f" Chances are the worst of {len(trials)} futures, and the other figures are those"
             f"{phrases.where(trials[0].world, found)}."
         )
+    if any(policy in found.breaches for policy in policies):
+        caption += " A 'No' names only the limit that is broken furthest."
     error = max(np.max(trial.errors()[list(columns)]) for trial in trials)
     caption += (
         f" Brackets hold 95% intervals. A rate is a share of {words.rate}. Simulation error in the "

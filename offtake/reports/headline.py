@@ -27,8 +27,8 @@ def sentences(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
         return []
     [found] = decided
     first = f"{_fall(found)}{_decision(found, words)}{_priors([found], words)}."
-    rest = [_reason(found), _as_good(found), _risks(found, words), _recovery(found, words)]
-    rest += _recent(found, words)
+    rest = [_reason(found), _as_good(found), _waiting(found), _risks(found, words)]
+    rest += [_recovery(found, words), *_recent(found, words)]
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
 
@@ -140,6 +140,26 @@ def _as_good(found: Appraisal) -> str:
     if not others:
         return ""
     return f"Also within the limits, and with about as much harvest: {listed(others)}."
+
+
+def _waiting(found: Appraisal) -> str:
+    """Policies that would give more, and lost only because they open later."""
+    if found.score != "mean_harvest" or not (found.decision and found.decision.amount):
+        return ""
+    trial = phrases.required(found)[0]
+    harvests, first = trial.values()["mean_harvest"], trial.outcomes["first_amount"]
+    others = [
+        f"'{policy}' ({number(harvests[policy])} a year)"
+        for policy in found.eligible
+        if policy not in found.breaches and harvests[policy] > harvests[found.decision.scenario]
+        if not first.sel(policy=policy).median()
+    ]
+    if not others:
+        return ""
+    return (
+        f"Closing this season would give more over the years, under {listed(others)}. A policy "
+        "that opens now is preferred, so weigh that."
+    )
 
 
 def _against_a_search(found: Appraisal) -> str:

@@ -49,7 +49,7 @@ def write_report(
     alarms = [f"The model failed {failed} of its {len(checklist)} checks: see Checks."] * bool(
         failed
     )
-    changes = since.sentences(earlier, findings) if earlier else []
+    changes = since.sentences(earlier, findings, projection) if earlier else []
     brief = brief_of(findings, history, alarms, refusals(fit), changes)
     has_rest = brief.rest.text or brief.rest.grids
     notes = {"What was filled in, capped or left out": [*fit.notes, *findings.notes]}
@@ -75,7 +75,7 @@ def write_report(
         warnings=warnings,
         refusals=refusals(fit),
         brief=brief,
-        since=earlier.date if earlier else "",
+        since=earlier.name if earlier else "",
     )
     return gallery.names
 

@@ -1,10 +1,15 @@
 """What has changed since an earlier fit, in a few sentences for the brief."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from offtake.advice.decision import Decision
 from offtake.common.words import exact, exact_percent, listed
+from offtake.reports.appendix import flatten
 from offtake.reports.content import Findings
+
+_POLICIES, _MOST_NAMED = "the list of policies", 4
 
 
 @dataclass(frozen=True)
@@ -13,14 +18,17 @@ class Earlier:
 
     fit_created: str
     """That of the fit which it is set beside."""
-    date: str
+    name: str
+    """Such as 'the advice for 2024'."""
+    request: dict[str, str]
+    """What its projection was asked, key by key."""
     advice: dict[str, str]
     """By group, what was advised."""
     sentences: list[str]
     """Of the estimates, the data and the settings, which no new projection can alter."""
 
 
-def _amount(decision: Decision) -> str:
+def amount_of(decision: Decision) -> str:
     if not decision.amount:
         return "closed"
     return {
@@ -34,11 +42,11 @@ def _amount(decision: Decision) -> str:
 def advised(findings: Findings) -> dict[str, str]:
     """By group. The first release saved only the name of each policy."""
     if findings.decisions:
-        return {each.group: _amount(each) for each in findings.decisions}
+        return {each.group: amount_of(each) for each in findings.decisions}
     return {g: f"'{name}'" if name else "closed" for g, name in findings.recommended.items()}
 
 
-def sentences(earlier: Earlier, findings: Findings) -> list[str]:
+def sentences(earlier: Earlier, findings: Findings, request: Mapping[str, Any]) -> list[str]:
     now = advised(findings)
     both = {g: (earlier.advice.get(g, "none"), now.get(g, "none")) for g in earlier.advice | now}
     moved = [
@@ -51,4 +59,23 @@ def sentences(earlier: Earlier, findings: Findings) -> list[str]:
         text = f"The advice goes {listed(moved)}." + " Elsewhere it is the same." * (
             len(moved) < len(both)
         )
-    return [text, *earlier.sentences]
+    asked = keys_of(request)
+    keys = [key for key in asked | earlier.request if asked.get(key) != earlier.request.get(key)]
+    changed = [
+        f"{key} ({earlier.request.get(key, 'not set')} to {asked.get(key, 'not set')})"
+        for key in keys
+        if key != _POLICIES
+    ]
+    changed[:0] = [_POLICIES] * (_POLICIES in keys)
+    also = [f"The projection differs in {some_of(changed)}."] * bool(changed)
+    return [text, *also, *earlier.sentences]
+
+
+def keys_of(request: Mapping[str, Any]) -> dict[str, str]:
+    settings = {key: value for key, value in flatten(request["projection"]) if key != "seed"}
+    return settings | {_POLICIES: str(request["policy"])}
+
+
+def some_of(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return listed([*names[:_MOST_NAMED], *[f"{more} more"] * (more > 0)])

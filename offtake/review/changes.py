@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import LOWER, UPPER
-from offtake.common.words import listed, number, signed_percent
+from offtake.common.words import listed, number, signed_percent, spans
 from offtake.errors import InputError
 from offtake.fitting.series import split_series
 from offtake.models import model_of
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.since import Earlier, advised
+from offtake.reports.since import Earlier, advised, keys_of, some_of
 from offtake.reports.summaries import interval
 from offtake.storage.fit import Fit, record, tables_of, warnings_of
+from offtake.storage.folder import Projected
 from offtake.tables.suspects import SLIP
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
-_LARGEST_MOVES, _MOST_KEYS = 15, 4
+_LARGEST_MOVES = 15
 
 
 def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic]:
@@ -41,24 +42,24 @@ def require_one_model(old: Fit, model: str) -> None:
         raise InputError("These are fits of different models. Name two of the same.")
 
 
-def in_brief(old: Fit, new: Fit, before: Findings) -> Earlier:
+def in_brief(old: Fit, new: Fit, before: Projected) -> Earlier:
     require_one_model(old, new.tree.attrs["model"])
     cells = Counter(row[-1] for row in _changed_cells(old, new))
     data = listed(f"{n:,} {kind}" for kind, n in cells.items())
     texts = [*_numbers(old, new), f"Cells of data: {data}." if data else "The data are the same."]
-    # A default prior moves with the data, so only the user's own keys are worth naming.
-    rows = _changed_inputs(old, new)
-    keys = [
-        key for key, *_ in rows if key.startswith(("settings", "projection", "policy", "carry"))
-    ]
-    priors = sum(key.startswith("priors.") for key, *_ in rows)
-    others = [*keys[:_MOST_KEYS], *[f"{len(keys) - _MOST_KEYS} more"] * (len(keys) > _MOST_KEYS)]
-    others += [f"{priors} of the priors (defaults follow the data)"] * bool(priors)
-    texts += [f"Also changed: {listed(others)}."] * bool(others)
+    keys = [key for key, *_ in _changed_inputs(old, new)]
+    others = [key for key in keys if key.startswith(("title", "settings", "carry"))]
+    # A default prior moves with the data, so priors are only counted.
+    if priors := sum(key.startswith("priors.") for key in keys):
+        others.insert(0, f"{priors} of the priors (defaults follow the data)")
+    texts += [f"Also changed: {some_of(others)}."] * bool(others)
+    if old.tree.attrs["created"] == new.tree.attrs["created"]:
+        texts = ["It is the same fit."]
     texts += [f"The earlier fit was {flag}." for flag in _doubts(old)]
-    return Earlier(
-        new.tree.attrs["created"], old.tree.attrs["created"][:10], advised(before), texts
-    )
+    year = max((each.year or 0 for each in before.findings.decisions), default=0)
+    name = f"the advice for {year}" if year else f"the fit of {old.tree.attrs['created'][:10]}"
+    asked, advice = keys_of(before.request), advised(before.findings)
+    return Earlier(new.tree.attrs["created"], name, asked, advice, texts)
 
 
 def _doubts(fit: Fit) -> list[str]:
@@ -77,18 +78,19 @@ def _numbers(old: Fit, new: Fit) -> Iterator[str]:
         }
         for fit in (old, new)
     )
-    revised, moved = [], []
+    revised, moved, years = [], [], set()
     for label, series in now.items():
         if label in then and (year := then[label].index[-1]) in series.index:
+            years.add(year)
             place = f"{label} " * bool(label and len(now) > 1)
             revised.append(f"{place}{signed_percent(series[year] / then[label][year] - 1)}")
             if series.index[-1] > year:
                 moved.append(f"{place}{signed_percent(series.iloc[-1] / series[year] - 1)}")
     what = new.draws[name].attrs["long_name"].lower()
     if revised:
-        yield f"That fit's latest estimate of {what} is now revised by {listed(revised)}."
+        yield f"The estimate of {what} in {spans(years)} is now revised by {listed(revised)}."
     if moved:
-        yield f"From that year to the latest, the median has moved by {listed(moved)}."
+        yield f"From then to the latest year, it has moved by {listed(moved)}."
 
 
 def _topic(

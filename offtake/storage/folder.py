@@ -35,6 +35,8 @@ class Projected:
     findings: Findings
     format: int = 1
     """That of the release which made it."""
+    has_standard: bool = True
+    """Whether the search and the standard policies competed with those of the request."""
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))

@@ -10,7 +10,7 @@ import pytest
 
 import offtake
 
-from support import command, example, example_table
+from support import command, example, example_table, tiny_fit
 
 
 def brief_of(folder):
@@ -44,13 +44,23 @@ def test_the_brief_says_what_changed_and_keeps_saying_so(example_run, tmp_path):
     revised = float(now.sel(year=2024) / then.sel(year=2024)) - 1
     assert f"is now revised by {revised:+.0%}" in brief_of(mine)
     assert "1 revised" in brief_of(mine) and "2 added" in brief_of(mine)
-    offtake.project(mine, [offtake.FixedQuota(quota=1234)])
+    offtake.project(mine, [offtake.FixedQuota(quota=1234)], settings={"max_p_crash": 0.05})
     offtake.report(mine)
     assert re.search(
         r"The advice goes from a rate of [\d.]+% to a quota of 1,234\.", brief_of(mine)
     )
+    assert "the list of policies and max_p_crash (0.1 to 0.05)" in brief_of(mine)
     with pytest.raises(offtake.InputError, match="different models"):
         offtake.run("puffin", tmp_path / "other", since=old)
+
+
+def test_the_advice_says_when_a_policy_that_waits_would_give_more():
+    fit = tiny_fit("greylag")
+    year = int(fit.data["year"][-1])
+    waits = offtake.QuotaSchedule(quotas={year: 0, year + 1: 2000}, name="Wait")
+    result = offtake.project(fit, [offtake.FixedQuota(quota=500), waits])
+    assert result.decisions["amount"].item() == 500
+    assert "would give more over the years, under 'Wait' (1,900 a year)" in " ".join(result.advice)
 
 
 def test_project_can_write_elsewhere(tmp_path):

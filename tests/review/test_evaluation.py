@@ -99,8 +99,12 @@ def test_a_refit_that_is_not_accepted_keeps_last_years_quota_and_is_counted(gees
 
     monkeypatch.setattr(warm, "refit", rejected)
     monkeypatch.setattr(trial, "spread", lambda work, items, heavy: map(work, items))
-    found = offtake.evaluate(geese, runs=2, years=2, implementation_cv=0)
-    own, first = values(found)["fitted", "advice", ""], offtake.project(geese).decisions.iloc[0]
+    # The advice on trial is the folder's latest, here under a stricter limit than the file's.
+    first = offtake.project(geese, settings={"max_p_below_goal": 0.1}).decisions.iloc[0]
+    own = values(offtake.evaluate(geese, runs=2, years=2, implementation_cv=0))[
+        "fitted", "advice", ""
+    ]
+    assert own["stated_p_below_goal"] <= 0.1
     assert (own["p_fallback"], own["harvest_change"]) == (1, 0)
     assert own["mean_harvest"] == pytest.approx(first["harvest"])
     assert own["stated_p_crash"] == pytest.approx(first["p_crash"])

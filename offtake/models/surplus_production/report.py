@@ -76,7 +76,7 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     if (solved := appraisal.solved) and solved.index_per_animal and found.advice:
         index = interval(solved.abundance * solved.index_per_animal)
         found.advice.insert(
-            1, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
+            2, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
         )
     found.cautions[:0] = [Grave(note) for note in fit.notes if "JABBA's r" in note]
     if settings.counted_after and found.advice:

@@ -48,6 +48,7 @@ class Agency:
     assessment: Mapping[str, Any]
     carried: tuple[xr.Dataset, list[str]]
     request: Request[Any]
+    has_standard: bool
 
     def refit(
         self,
@@ -73,7 +74,7 @@ class Agency:
         return with_carried(for_advice(definition, {unit: run}, seed)), learnt
 
     def advised(self, population: Population, seed: int) -> Appraisal:
-        return appraise(population, seed, not self.request.policies, "bare")
+        return appraise(population, seed, self.has_standard, "bare")
 
 
 def _sampler(job: Job, reusable: bool) -> Sampler:

@@ -86,6 +86,8 @@ class Run:
 
     def stories(self) -> dict[str, Story]:
         setup, orders = self._setup, dict[str, Order]()
+        # Perfect knowledge knows of the unreported harvest too, and allows for it.
+        reported = 1.0 if self._procedure.kind == "perfect" else self._world.reported
         sd = np.sqrt(np.log1p(setup.implementation_cv**2))
         misses = {
             group: setup.rng(self._number, _HUNTERS, group).lognormal(-(sd**2) / 2, sd, setup.years)
@@ -103,7 +105,7 @@ class Run:
                     orders[group] = ruling.order
                     self._fresh[group].append((ruling, self._ledgers[group].abundance[0].item()))
             for group, truth in self._truths.items():
-                take = truth.live(orders[group], misses[group][step] / self._world.reported)
+                take = truth.live(orders[group], misses[group][step] / reported)
                 amount = np.full((1, 1), orders[group].amount)
                 self._ledgers[group].add(abundances(truth.dynamics, truth.state), amount, take, {})
             # A year's draws are held in cycles, and the collector counts objects, not bytes.

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from offtake.advice.decision import Breach, Limit
 from offtake.common.arrays import INTERVAL, QUANTILES
 from offtake.common.words import (
     capital,
@@ -19,6 +20,9 @@ from offtake.common.words import (
 )
 from offtake.reports import content, phrases
 from offtake.reports.content import Chart, Grid, Panel, Topic
+from offtake.reports.since import amount_of
+from offtake.reports.summaries import interval
+from offtake.review.evaluation.agency import RISKS
 from offtake.review.evaluation.procedures import ADVICE, NO_HARVEST, PERFECT, TODAY, Procedure
 from offtake.review.evaluation.scores import Overrun, Scores
 from offtake.review.evaluation.trial import Trial
@@ -33,7 +37,7 @@ _NAMES = {
 }
 _CHANGES = {
     "drop": "Stop '{}'",
-    "alternate": "Skip every other '{}'",
+    "alternate": "Skip the next '{}', and every other one",
     "double": "Double the sample of '{}'",
 }
 _FEW_RUNS, _MANY_FALLBACKS, _MISJUDGED = 30, 0.1, 1.2
@@ -89,9 +93,12 @@ def _where(trial: Trial, own: Scores) -> str:
 
 
 def _realised(trial: Trial, own: Scores, procedure: str, risk: str) -> str:
-    count = own.count(procedure, risk)
-    low, high = stats.binomtest(count, trial.runs).proportion_ci(INTERVAL)
-    return f"{count / trial.runs:.0%} ({low:.0%}–{high:.0%})"
+    return _interval(own.count(procedure, risk), trial.runs)
+
+
+def _interval(count: int, runs: int) -> str:
+    low, high = stats.binomtest(count, runs).proportion_ci(INTERVAL)
+    return f"{count / runs:.0%} ({low:.0%}–{high:.0%})"
 
 
 def _share(found: tuple[float, float], signed: bool = False) -> str:
@@ -103,10 +110,17 @@ def _share(found: tuple[float, float], signed: bool = False) -> str:
     return f"{text} ± {100 * error:.{places}f}" if error > 1e-12 else text
 
 
-def _overrun(own: Scores, found: Overrun) -> str:
+def _how_often(trial: Trial, limit: Limit, share: float) -> str:
+    if limit.metric not in RISKS:
+        return percent(share)
+    count = round(share * trial.runs)
+    return f"{count} in {trial.runs} runs, or {_interval(count, trial.runs)}"
+
+
+def _overrun(trial: Trial, own: Scores, found: Overrun) -> str:
     limit = found.limit
     return (
-        f"{phrases.risk(limit, own.opening.appraisal)} was {chance(found.value, limit.most)}, "
+        f"{phrases.risk(limit, own.opening.appraisal)} was {_how_often(trial, limit, found.value)}, "
         f"against a limit of {exact_percent(limit.most)}"
     )
 
@@ -117,9 +131,9 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
         over, values = own.overruns(ADVICE), own.values
         verdict = "the advice kept within its risk limits"
         if over and over[0].is_clear:
-            verdict = f"THE ADVICE BROKE A LIMIT: {_overrun(own, over[0])}"
+            verdict = f"THE ADVICE BROKE A LIMIT: {_overrun(trial, own, over[0])}"
         elif over:
-            verdict = f"the advice was not clearly over a limit, but {_overrun(own, over[0])}"
+            verdict = f"more runs are needed to judge it: {_overrun(trial, own, over[0])}"
         text = (
             f"{_where(trial, own)}, {verdict}. Followed for {years} years, it led to a crash in "
             f"{own.count(ADVICE, 'p_crash')} of {trial.runs} runs, or "
@@ -127,10 +141,10 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
             f"{chance(own.opening.forecast['p_crash'][0])}."
         )
         if over:
-            spared = over[0].limit.metric, over[0].limit.part
+            limit = over[0].limit
+            unhunted = _how_often(trial, limit, values[NO_HARVEST, limit.part, limit.metric][0])
             text += (
-                f" With no harvest, {phrases.risk(over[0].limit, own.opening.appraisal)} was "
-                f"{percent(values[NO_HARVEST, spared[1], spared[0]][0])}."
+                f" With no harvest, {phrases.risk(limit, own.opening.appraisal)} was {unhunted}."
             )
         if np.isfinite((share := values[ADVICE, "", "harvest_over_perfect"])[0]):
             text += f" The harvest was {_share(share)} of that with perfect knowledge."
@@ -145,7 +159,10 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
             over = own.overruns(each.name) if each.name in own.stories else []
             if over and over[0].is_clear and each.name != NO_HARVEST:
                 name = "today's harvest" if each.name == TODAY else f"'{each.name}'"
-                yield f"{_where(trial, own)}, {name} broke a limit: {_overrun(own, over[0])}."
+                yield (
+                    f"{_where(trial, own)}, {name} broke a limit: {_overrun(trial, own, over[0])}."
+                )
+    yield from (_tried(own) for own in scores if own.world == trial.worlds[0].name)
     horizon = trial.setup.agency.request.settings.years
     if years < horizon:
         yield (
@@ -154,6 +171,20 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
         )
     if trial.runs < _FEW_RUNS:
         yield f"With only {trial.runs} runs, even a procedure that is far over a limit can pass."
+
+
+def _tried(own: Scores) -> str:
+    found = own.opening.appraisal
+    assert found.decision is not None
+    settings, today = found.settings, interval(found.trials[0].outcomes["start_abundance"][0])
+    floor = f"{exact_percent(settings.crash_fraction)} of that"
+    floor = number(settings.crash_abundance) if settings.crash_abundance else floor
+    goal = "" if found.goal is None else f", and the goal is {interval(found.goal)}"
+    return (
+        f"{phrases.prefix(found)}The first advice, for {found.decision.year}, is "
+        f"{amount_of(found.decision)}. Today's numbers are {today}. A crash is a fall below "
+        f"{floor}{goal}."
+    )
 
 
 def _risk_names(own: Scores) -> dict[str, str]:
@@ -203,8 +234,7 @@ def _verdict(own: Scores, procedure: str) -> str:
     if not (over := own.overruns(procedure)):
         return "Yes"
     limit = over[0].limit
-    name = {"p_crash": "crash", "p_shortfall": "cannot be taken"}.get(limit.metric, "decline")
-    what = f"{name} ({limit.part})" if limit.part else name
+    what = phrases.short(Breach(limit, "", over[0].value), own.opening.appraisal)
     return f"NO: {what}" if over[0].is_clear else f"Unclear: {what}"
 
 
@@ -257,7 +287,10 @@ def _monitoring(trial: Trial, scores: list[Scores], procedures: list[Procedure])
     rows = [
         [
             *first,
-            *(_share(found, signed=True) for found in _gains(own, name).values()),
+            *(
+                _share(found, signed=True).replace("%", "%" * (metric == "harvest"))
+                for metric, found in _gains(own, name).items()
+            ),
             _share(own.values[name, "", "harvest_change"]),
             _verdict(own, name),
         ]

@@ -34,6 +34,7 @@ from offtake.review.evaluation.records import schedules
 from offtake.review.evaluation.worlds import Source, World, source_of, world_of
 from offtake.storage.files import write_text
 from offtake.storage.fit import Fit, record
+from offtake.storage.folder import Projected
 
 _USUAL_IMPLEMENTATION_CV = 0.1
 _MOST_RUNS, _MOST_YEARS = 10_000, 50
@@ -53,6 +54,8 @@ class Design:
     settings: Mapping[str, Any] | None
     implementation_cv: float | None
     seed: int
+    latest: Projected | None = None
+    """The folder's latest projection, whose advice is the one to try."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +159,8 @@ def run_trial(fit: Fit, design: Design, saved: Path | None, scheduler: str | Non
 
 
 def _setup(fit: Fit, own: Source, design: Design) -> tuple[Setup, list[Policy]]:
-    settings, stated = projection_of(fit, design.settings), record(fit, "assessment")
+    stated, asked, has_standard = record(fit, "assessment"), *_asked(fit, design.latest)
+    settings = projection_of(own.model, asked["projection"], design.settings)
     cv = design.implementation_cv
     cv = settings.implementation_cv or _USUAL_IMPLEMENTATION_CV if cv is None else cv
     fewest = max(2, settings.crash_years)
@@ -168,14 +172,30 @@ def _setup(fit: Fit, own: Source, design: Design) -> tuple[Setup, list[Policy]]:
     }
     refuse(fault for fault, is_there in faults.items() if is_there)
     listed, rules = (
-        [as_policy(own.model, p) for p in x] for x in (stated["policy"], design.policies)
+        [as_policy(own.model, p) for p in x] for x in (asked["policy"], design.policies)
     )
     for policies in (listed, rules):
         check_request(own.model, fit.data, settings, policies)
     carried = fit.tree["carried"].to_dataset() if "carried" in fit.tree.children else xr.Dataset()
-    request = Request(settings, listed, int(fit.tree.attrs["seed"]))
-    owner = Agency(own.model, stated, (carried, []), request)
+    request = Request(settings, listed, asked["seed"])
+    owner = Agency(own.model, stated, (carried, []), request, has_standard)
     return Setup(owner, design.years, cv, design.seed), rules
+
+
+def _asked(fit: Fit, latest: Projected | None) -> tuple[dict[str, Any], bool]:
+    """What the advice was asked, and whether the standard policies compete for it."""
+    if latest is None or latest.format == 1:
+        stated = record(fit, "assessment")
+        return stated | {"seed": int(fit.tree.attrs["seed"])}, not stated["policy"]
+    refuse(
+        f"This folder's advice was chosen with '{policy['python']}', a function that is not saved. "
+        "Run `offtake project` on it first, and give the function to evaluate as one of policies."
+        for policy in latest.request["policy"]
+        if "python" in policy
+    )
+    projection = dict(latest.request["projection"])
+    seed = projection.pop("seed")
+    return latest.request | {"projection": projection, "seed": seed}, latest.has_standard
 
 
 def _begun(
@@ -275,9 +295,16 @@ def _path(shared: _Shared, task: _Task, saved: Path | None) -> Path | None:
     """It changes with all that the run depends on. A function cannot be compared, so has none."""
     setup, world = shared.setup, shared.worlds[task.world]
     procedure, request = shared.procedures[task.procedure], setup.agency.request
+    asked = request.settings.model_dump(), request.policies, request.seed
     if saved is None or not isinstance(procedure.policy, Rule | None):
         return None
     unit = shared.starts[task.world][task.start].unit
-    given = [setup.agency.assessment, request.settings, setup.years, setup.implementation_cv]
+    given = [
+        setup.agency.assessment,
+        asked,
+        setup.agency.has_standard,
+        setup.years,
+        setup.implementation_cv,
+    ]
     given += [setup.seed, world.name, world.source.created, unit, procedure, versions()]
     return saved / f"{hashlib.sha256(repr(given).encode()).hexdigest()[:24]}-{task.run}.json"

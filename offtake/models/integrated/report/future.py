@@ -87,7 +87,7 @@ def findings(fit: Fit, settings: Settings, appraisals: list[Appraisal]) -> Findi
     ]
     if hunt and hunt.step.reporting and found.advice:
         found.advice.insert(
-            1,
+            2,
             "Quotas and harvests here include the animals that are not reported. The table "
             f"'{hunt.step.table}' holds only the share {hunt.step.reporting} of them.",
         )
