@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from offtake.advice.advising import AnyPolicy, advise
 from offtake.assessments import examples as bundled
 from offtake.assessments.definition import Definition, Source, define, read_toml
 from offtake.assessments.requests import checked_seed
+from offtake.common.cores import meanwhile
 from offtake.common.progress import showing
 from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.edits import Edit
@@ -176,7 +178,9 @@ def fit(
             return estimate(definition, quick, None, scheduler)
         folder = Folder(Path(out))
         with folder.locked():
-            return _fit_into(folder, definition, quick, force, scheduler)
+            fitted = _fit_for(folder, definition, quick, force, scheduler)
+            folder.save_fit(fitted)
+    return fitted
 
 
 def project(
@@ -346,9 +350,11 @@ def run(
         changes.require_one_model(old[0], definition.name)
     folder = Folder(Path(out))
     with showing(progress), folder.locked():
-        fitted = _fit_into(folder, definition, quick, force, scheduler)
-        advice = advise(fitted)
-        projected = in_words(advice)
+        fitted = _fit_for(folder, definition, quick, force, scheduler)
+        # Saving a large fit takes as long as advising on it.
+        with meanwhile(partial(folder.save_fit, fitted)):
+            advice = advise(fitted)
+            projected = in_words(advice)
         folder.save_projection(fitted, projected)
         _report(folder, fitted, projected, old)
     return Result(fitted, projected.findings, advice.appraisals or ())
@@ -361,15 +367,13 @@ def with_sampler(definition: Definition, seed: int | None, quick: bool) -> Defin
     return replace(definition, sampler=sampler.draft() if quick else sampler)
 
 
-def _fit_into(
+def _fit_for(
     folder: Folder, definition: Definition, quick: bool, force: bool, scheduler: str | None
 ) -> Fit:
     if not force:
         folder.protect(definition.fingerprint(), quick)
     folder.check_free()
-    fitted = estimate(definition, quick, folder.checkpoints, scheduler, folder.save_fit)
-    folder.save_fit(fitted)
-    return fitted
+    return estimate(definition, quick, folder.checkpoints, scheduler, folder.save_fit)
 
 
 def with_its_advice(source: Fit | str | Path) -> tuple[Fit, Projected]:

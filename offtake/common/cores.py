@@ -1,6 +1,7 @@
 """Independent pieces of work, spread over the cores where that is safe and quick to start."""
 
 import ctypes
+import gc
 import multiprocessing
 import signal
 import sys
@@ -8,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import loky
@@ -29,14 +31,31 @@ def spread[T, R](
     A fork starts at once, but is safe only on Linux. Elsewhere a worker takes seconds to start,
     and is sent a copy of each item, so only `heavy` work is spread.
     """
-    is_main = multiprocessing.parent_process() is None and not _inherited
-    is_main &= threading.current_thread() is threading.main_thread()
-    wanted = worthwhile and is_main and (_CAN_FORK or heavy)
+    wanted = worthwhile and _is_main() and (_CAN_FORK or heavy)
     cores = min(loky.cpu_count(), len(items), _MOST) if wanted else 1
     if cores < 2:
         yield from map(work, items)
     else:
         yield from (_forked if _CAN_FORK else _spawned)(work, items, cores)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], None]) -> Iterator[None]:
+    """Do `work` by the end of the block: beside it where a fork is safe, and else before it."""
+    if not (_CAN_FORK and _is_main() and loky.cpu_count() > 1):
+        work()
+        yield
+        return
+    with _pool(lambda _: work(), [None], 1) as results:
+        try:
+            yield
+        finally:
+            next(results)
+
+
+def _is_main() -> bool:
+    is_first = multiprocessing.parent_process() is None and not _inherited
+    return is_first and threading.current_thread() is threading.main_thread()
 
 
 def _spawned[T, R](work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[R]:
@@ -56,13 +75,19 @@ def _start_spawned() -> None:
 
 
 def _forked[T, R](work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[R]:
+    with _pool(work, items, cores) as results:
+        yield from results
+
+
+@contextmanager
+def _pool[T, R](work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[Iterator[R]]:
     pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _start, (work, items))
     try:
         with warnings.catch_warnings():
             # The other threads are idle pools and the progress bar, whose locks no work takes.
             warnings.filterwarnings("ignore", "This process .* is multi-threaded")
             results = pool.map(_work, range(len(items)))
-        yield from results
+        yield results
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -72,6 +97,8 @@ def _start(*given: Any) -> None:
     ctypes.CDLL(None).prctl(_KILL_ON_PARENTS_DEATH, signal.SIGKILL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
+    # Else the collector would walk, and so copy, all of the parent's objects.
+    gc.freeze()
     _inherited[:] = given
 
 

@@ -16,10 +16,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
 from offtake.reports.content import Chart, Layer, Panel
+from offtake.reports.frozen import freeze
 from offtake.storage.files import replacing
 
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#1A1A1A"]
@@ -75,7 +76,6 @@ def _png(figure: Figure) -> bytes:
 def save(figure: Figure, stem: Path) -> bytes:
     """Write `stem`.png and `stem`.svg, and return the PNG."""
     png, svg = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "svg"))
-    figure.set_dpi(_DPI)
     pixels = Image.frombuffer("RGBA", *FigureCanvasAgg(figure).print_to_buffer()[::-1]).convert(
         "RGB"
     )
@@ -90,11 +90,12 @@ def save(figure: Figure, stem: Path) -> bytes:
     return png.read_bytes()
 
 
-def draw(chart: Chart) -> Figure:
+def draw(chart: Chart, to_save: bool = False) -> Figure:
+    """One that is only `to_save` is quicker to draw, and cannot be rescaled."""
     columns = min(chart.columns, len(chart.panels))
     rows = math.ceil(len(chart.panels) / columns)
     height = (chart.row_height or {1: 3.2, 2: 2.9}.get(columns, 2.3)) * rows + 0.4
-    figure = Figure(figsize=(WIDTH, height))
+    figure = Figure(figsize=(WIDTH, height), dpi=_DPI if to_save else None)
     grid = figure.subplots(rows, columns, sharey=chart.share_y, squeeze=False).ravel()
     for axes, panel in zip(grid, chart.panels, strict=False):
         for layer in panel.layers:
@@ -110,6 +111,9 @@ def draw(chart: Chart) -> Figure:
         axes.remove()
     _legends(figure, list(grid[: len(chart.panels)]))
     _arrange(figure, rows, columns, chart.share_y)
+    for at, (axes, panel) in enumerate(zip(grid, chart.panels, strict=False)):
+        if to_save and panel.y_scale != "log" and not panel.rows:
+            freeze(axes, has_y_labels=not (chart.share_y and at % columns))
     return figure
 
 
@@ -127,7 +131,9 @@ def _arrange(figure: Figure, rows: int, columns: int, shared: bool) -> None:
         bottom = max(bottom, 0.3 + 0.17 * bool(axes.get_xlabel()))
         # Labels are put these many inches from the axes, and so need no search either.
         for axis, offset in ((axes.xaxis, (0, -0.27)), (axes.yaxis, (-0.11 - 0.075 * widest, 0))):
-            beside = offset_copy(axes.transAxes, figure, *offset)
+            beside = axes.transAxes + ScaledTranslation(
+                offset[0], offset[1], figure.dpi_scale_trans
+            )
             axis.set_label_coords(0.5 * (not offset[0]), 0.5 * (not offset[1]), beside)
     width, height = figure.get_size_inches()
     under = bottom + 0.25 * bool(figure.legends)

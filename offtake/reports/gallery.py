@@ -51,4 +51,4 @@ class Gallery:
 def _save(stamp: str, job: tuple[Path, Chart]) -> bytes:
     stem, chart = job
     with draw.style():
-        return draw.save(draw.stamped(draw.draw(chart), stamp), stem)
+        return draw.save(draw.stamped(draw.draw(chart, to_save=True), stamp), stem)

@@ -120,8 +120,8 @@ def _how_often(trial: Trial, limit: Limit, share: float) -> str:
 def _overrun(trial: Trial, own: Scores, found: Overrun) -> str:
     limit = found.limit
     return (
-        f"{phrases.risk(limit, own.opening.appraisal)} was {_how_often(trial, limit, found.value)}, "
-        f"against a limit of {exact_percent(limit.most)}"
+        f"{phrases.risk(limit, own.opening.appraisal)} was "
+        f"{_how_often(trial, limit, found.value)}, against a limit of {exact_percent(limit.most)}"
     )
 
 
