@@ -12,7 +12,7 @@ from offtake.review.evaluation.loop import Run
 from offtake.review.evaluation.procedures import ADVICE, Procedure
 from offtake.review.evaluation.worlds import FITTED, World, source_of
 
-_RUNS, _YEARS = 9, 10
+_RUNS, _YEARS = 7, 10
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), for many series at once.
 
-They are ArviZ's to rounding, as a test holds. ArviZ takes the series one by one, which costs
+They are ArviZ's to five digits, as a test holds. ArviZ takes the series one by one, which costs
 half as much as sampling them. Arrays are shaped (series, chains, draws).
 """
 
@@ -19,18 +19,28 @@ def rhat_and_ess(draws: Array) -> tuple[Array, Array, Array]:
     """R-hat, and the bulk and tail ESS."""
     flat = draws.reshape(len(draws), -1)
     order = flat.argsort(axis=1)
-    ordered = np.take_along_axis(flat, order, axis=1)
+    ordered = _taken(flat, order)
     places = np.array([_TAIL, 0.5, 1 - _TAIL]) * (flat.shape[1] - 1)
     below, above = (ordered[:, rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
     low, middle, high = (below + (above - below) * (places % 1)).T[..., None]
 
     scores = _split(_normal_scores(ordered, order).reshape(draws.shape))
-    distance = np.abs(flat - middle)
-    order = distance.argsort(axis=1)
-    folded = _normal_scores(np.take_along_axis(distance, order, axis=1), order)
+    # These fall and then rise, so a stable sort has only two runs to merge.
+    distance = np.abs(ordered - middle)
+    nearest = distance.argsort(axis=1, kind="stable")
+    folded = _normal_scores(_taken(distance, nearest), _taken(order, nearest))
     rhat = np.maximum(_rhat(scores), _rhat(_split(folded.reshape(draws.shape))))
-    tails = (_ess(_split(1.0 * (flat <= end).reshape(draws.shape))) for end in (low, high))
+    tails = (_ess(_split((flat <= end).reshape(draws.shape))) for end in (low, high))
     return rhat, _ess(scores), np.minimum(*tails)
+
+
+def _cells(places: Array) -> Array:
+    """Places within rows, as places in the flat array."""
+    return np.asarray(places + places.shape[1] * np.arange(len(places))[:, None])
+
+
+def _taken(values: Array, places: Array) -> Array:
+    return values.take(_cells(places))
 
 
 def _normal_scores(ordered: Array, order: Array) -> Array:
@@ -40,15 +50,17 @@ def _normal_scores(ordered: Array, order: Array) -> Array:
     starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     firsts = np.flatnonzero(starts)
     lengths = np.diff(firsts, append=starts.size)
-    scores = np.empty(ordered.shape)
+    scores = np.empty(ordered.size, np.float32)
     in_order = np.repeat(_scores_by_half_rank(count)[2 * (firsts % count) + lengths + 1], lengths)
-    np.put_along_axis(scores, order, in_order.reshape(ordered.shape), axis=1)
-    return scores
+    scores[_cells(order).ravel()] = in_order
+    return scores.reshape(ordered.shape)
 
 
 @lru_cache(maxsize=1)
 def _scores_by_half_rank(count: int) -> Array:
-    return np.asarray(special.ndtri((np.arange(2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
+    return np.asarray(
+        special.ndtri((np.arange(2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)), np.float32
+    )
 
 
 def _split(draws: Array) -> Array:
@@ -67,16 +79,16 @@ def _ess(draws: Array, lags: int = _FIRST_LAGS) -> Array:
     _, chains, count = draws.shape
     last = max((count - 3) // 2, 0)
     pairs_seen = min(lags // 2, last + 1)
-    means = draws.mean(axis=-1, keepdims=True)
+    means = draws.mean(axis=-1, keepdims=True, dtype=np.float32)
     size = fft.next_fast_len(count + 2 * pairs_seen, real=True)
-    waves = fft.rfft(draws - means, size).view(float)
+    waves = fft.rfft(draws - means, size).view(np.float32)
     power = np.einsum("scf,scf->sf", waves, waves) / (chains * count)
     covariance = fft.irfft(power[:, ::2] + power[:, 1::2], size)[:, : 2 * pairs_seen]
     within, total = (
         covariance[:, :1] * count / (count - 1),
         covariance[:, :1] + means.var(1, ddof=1),
     )
-    rho = 1 - (within - covariance) / np.maximum(total, 1e-300)
+    rho = 1 - (within - covariance) / np.maximum(total, 1e-30)
     rho[:, 0] = 1
 
     pairs, rows = rho[:, ::2] + rho[:, 1::2], np.arange(len(rho))

@@ -12,7 +12,6 @@ import numpy as np
 
 from offtake.common.arrays import Array
 
-_DIRECTIONS = 12
 _RIDGE = 1e-4
 
 
@@ -32,11 +31,11 @@ class Metric:
     stretch: Array
 
     @classmethod
-    def learnt(cls, points: Array, gradients: Array) -> Self:
-        """From a row for each draw."""
+    def learnt(cls, points: Array, gradients: Array, count: int = 12) -> Self:
+        """From a row for each draw. It takes `count` directions from each of the two."""
         scale = np.sqrt((points.std(axis=0) + 1e-12) / (gradients.std(axis=0) + 1e-12))
         both = (points - points.mean(axis=0)) / scale, (gradients - gradients.mean(axis=0)) * scale
-        widest = [np.linalg.svd(each, full_matrices=False)[2][:_DIRECTIONS] for each in both]
+        widest = [np.linalg.svd(each, full_matrices=False)[2][:count] for each in both]
         space = np.linalg.qr(np.concatenate(widest).T)[0]
         spread, steepness = (
             (each @ space).T @ (each @ space) / len(each) + _RIDGE * np.eye(space.shape[1])

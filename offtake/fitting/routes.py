@@ -66,7 +66,9 @@ class Graphs:
 class Taped:
     """The model, with its present data, as machine code. `open_data` may change later."""
 
-    def __init__(self, graphs: Graphs, stored: Sequence[Any], open_data: Sequence[Any]) -> None:
+    def __init__(
+        self, graphs: Graphs, stored: Sequence[Any], open_data: Mapping[Any, Array] | None = None
+    ) -> None:
         model, trusted = graphs.model, graphs.trusted
         if trusted:
             self._first = Traced({}, graphs.start, trusted, open_data)
@@ -133,7 +135,10 @@ class Compiled:
 
 
 def route(
-    graphs: Graphs, stored: Sequence[Any], backend: str, open_data: Sequence[Any] = ()
+    graphs: Graphs,
+    stored: Sequence[Any],
+    backend: str,
+    open_data: Mapping[Any, Array] | None = None,
 ) -> tuple[Taped | Compiled, str]:
     """The model made ready, and why it is not on the tape, if it should have been."""
     reason = ""

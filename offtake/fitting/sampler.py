@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from offtake.assessments.distributions import Prior
 from offtake.common import progress
+from offtake.common.arrays import Array
 from offtake.errors import InputError
 from offtake.fitting.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
@@ -23,8 +24,12 @@ _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_
 
 
 class Sampler:
-    def __init__(self, builder: Builder, reusable: bool = False) -> None:
-        """A `reusable` one leaves the data open, and so compiles once for all that it is given."""
+    def __init__(self, builder: Builder, reusable: bool = False, settled: int = 0) -> None:
+        """A `reusable` one leaves the data open, and so compiles once for all that it is given.
+
+        The gaps of the years before `settled` are expected to stay, and so need not be open.
+        """
+        self._settled = settled
         self._model, self._reusable = builder.model, reusable and builder.trusted
         self._latest: tuple[Any, Taped] | None = None
         self.free = [
@@ -115,15 +120,26 @@ class Sampler:
         for variable in self._model.data_vars:
             if variable.name in values:
                 variable.set_value(values[variable.name])
-        # The priors' numbers are never open, since one that is 0 can switch off much of a model.
-        given = shared_values(data, {}) if self._reusable else {}
-        open_data = [variable for variable in self._model.data_vars if variable.name in given]
-        if self._latest and self._latest[0] == (priors, backend):
+        open_data = self._open_cells(data) if self._reusable else {}
+        fixed = [np.where(cells, -1, values[v.name]).tobytes() for v, cells in open_data.items()]
+        if self._latest and self._latest[0] == (priors, backend, fixed):
             self._latest[1].reread()
             return self._latest[1]
         ready, reason = route(self._graphs, self._stored, backend, open_data)
         if open_data and isinstance(ready, Taped):
-            self._latest = (priors, backend), ready
+            self._latest = (priors, backend, fixed), ready
         note = f"PyTensor compiled this model, which is slower, as {reason}."
         self._notes = [note] if reason else []
         return ready
+
+    def _open_cells(self, data: xr.Dataset) -> dict[Any, Array]:
+        """The priors' numbers are never open: one that is 0 can switch off much of a model."""
+        given, found = shared_values(data, {}), {}
+        for variable in (each for each in self._model.data_vars if each.name in given):
+            values, dims = given[variable.name], data[variable.name.rpartition("_")[0]].dims
+            found[variable] = np.ones(values.shape, bool)
+            if "year" in dims:
+                shape = [-1 if dim == "year" else 1 for dim in dims]
+                is_new = data["year"].values.reshape(shape) >= self._settled
+                found[variable] = is_new | ~np.isin(values, (0, 1))
+        return found

@@ -18,6 +18,8 @@ from offtake.fitting.sampler import Sampler
 _CHAINS, _TUNE, _KEPT_POINTS = 2, 100, 400
 """Chains that start in the posterior need no more, and two long ones give a steadier R-hat."""
 _AIM, _BOLD_ACCEPT = 1.4 * MIN_ESS, 0.88
+_DIRECTIONS = 6
+"""Half of a pilot run's. Each adds to the cost of a step, and few draws pin more of them poorly."""
 _FEWEST_DRAWS, _MOST_DRAWS = 600, 4000
 
 type Shapes = dict[str, tuple[int, ...]]
@@ -86,7 +88,7 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         )
         # Steps are long until they have been seen to diverge.
         accept = settings.target_accept if last or found.divergences else _BOLD_ACCEPT
-        metric = Metric.learnt(points, gradients_at(ready.compiled, points))
+        metric = Metric.learnt(points, gradients_at(ready.compiled, points), _DIRECTIONS)
         tuning = Tuning(ready.shapes, metric, points[::10], int(draws), accept)
         if found.accepted:
             break

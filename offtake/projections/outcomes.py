@@ -45,7 +45,9 @@ def labelled(
     if parts:
         labels["part"] = np.array(parts, dtype=object)
     if years is not None:
-        labels |= {"year": years, "quantile": np.round(QUANTILES, 6)}
+        labels["year"] = years
+    if "abundance" in arrays:
+        labels["quantile"] = np.round(QUANTILES, 6)
     return xr.Dataset(variables, labels)
 
 

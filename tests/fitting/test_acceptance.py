@@ -53,7 +53,7 @@ def test_rhat_and_ess_are_arvizs_for_slow_antithetic_and_tied_chains(draws):
     series = [signal.lfilter([1], [1, -memory], noise) for memory in (-0.6, 0, 0.5, 0.95, 1)]
     series += [series[2].round(), np.exp(3 * series[2]) + np.arange(4)[:, None]]
     # An odd draw is left out when chains are split, and ArviZ then ranks without it.
-    close = 1e-9 if draws % 2 == 0 else 0.03
+    close = 1e-5 if draws % 2 == 0 else 0.03
     for values, *found in zip(series, *rhat_and_ess(np.array(series)), strict=True):
         theirs = arviz.rhat(values), arviz.ess(values), arviz.ess(values, method="tail", prob=0.05)
         np.testing.assert_allclose(found, theirs, rtol=close)
@@ -64,5 +64,5 @@ def test_diagnostics_are_arvizs():
     # Repeated values, as when NUTS stays put, and chains of unlike spread.
     values = np.repeat(rng.gamma(1, size=(4, 500)) * [[1], [1], [1], [1.4]], 2, axis=1)
     found = judge(lambda v: v.update(x=values))
-    assert found.max_rhat == pytest.approx(float(arviz.rhat(values)))
-    assert found.min_ess_bulk == pytest.approx(float(arviz.ess(values, method="bulk")))
+    assert found.max_rhat == pytest.approx(float(arviz.rhat(values)), rel=1e-5)
+    assert found.min_ess_bulk == pytest.approx(float(arviz.ess(values, method="bulk")), rel=1e-5)

@@ -23,7 +23,7 @@ def test_other_data_give_the_density_that_they_would_have_compiled_to(name):
             index=index, likely_harvest=first["likely_harvest"] * (first["year"] != 2005)
         )
     builder = declare(defined.build, first, defined.priors)
-    reused, fresh = Sampler(builder, reusable=True), Sampler(builder)
+    reused, fresh = Sampler(builder, reusable=True, settled=2000), Sampler(builder)
     code = reused.bind(first, defined.priors).compiled
     again, own = (each.bind(second, defined.priors).compiled for each in (reused, fresh))
     assert again.compiled_logp_func.address == code.compiled_logp_func.address

@@ -132,6 +132,7 @@ def test_colonies_are_weighted_by_their_nests():
     ).all()
 
 
+@pytest.mark.slow
 def test_example_is_accepted_and_recovers_its_truth(example_run):
     fit = example_run("sandeel")[0].fit
     found = against_truth(fit, "sandeel")

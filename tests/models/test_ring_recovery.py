@@ -183,6 +183,7 @@ def test_ducklings_a_covariate_and_overdispersion():
     assert offtake.rank([wrong, right])["fit"].tolist() == ["fit 2", "fit 1"]
 
 
+@pytest.mark.slow
 def test_example_is_accepted_recovers_its_truth_and_is_projected(example_run):
     result, _ = example_run("eider")
     found = against_truth(result.fit, "eider")

@@ -32,6 +32,7 @@ def test_the_brief_has_the_decision_one_figure_and_the_gravest_cautions(example_
     assert all(f"<h2>{region}</h2>" in page for region in result.decisions["group"])
 
 
+@pytest.mark.slow
 def test_the_brief_says_what_changed_and_keeps_saying_so(example_run, tmp_path):
     table = example_table("greylag", "simulated_series.csv")
     earlier = table[:-1].assign(harvest=table["harvest"].mask(table["year"] == 2000, 1))
@@ -83,5 +84,5 @@ def test_the_workbook_holds_every_table_and_text_stays_text(tmp_path):
     cells = [row[0] for row in book["scenarios"].iter_rows(min_row=2)]
     assert [cell.value for cell in cells] == result.scenarios["scenario"].tolist()
     assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
-    saved = pd.read_excel(tmp_path / "tables.xlsx", "scenarios")
+    saved = pd.read_excel(tmp_path / "tables.xlsx", "scenarios", engine="openpyxl")
     pd.testing.assert_series_equal(saved["value"], result.scenarios["value"], rtol=1e-9)

@@ -25,6 +25,7 @@ def old(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_compare_says_what_changed(old, tmp_path):
     table = EAST.copy()
     table.loc[2010, "fall_adults"] += 7
@@ -64,6 +65,7 @@ def test_a_slip_of_units_is_flagged(old):
     )
 
 
+@pytest.mark.slow
 def test_a_relationship_is_carried_forward(old, tmp_path):
     carried = [{"relationship": "density_dependence", "fit": str(old), "group": "East"}]
     given = example("ptarmigan", priors={"density_dependence": 0.01})

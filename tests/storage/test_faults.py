@@ -19,6 +19,7 @@ from support import command, example, example_table
 MONITORING = example_table("ptarmigan", "simulated_monitoring.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes(tmp_path, monkeypatch, stop):
     offtake.init(tmp_path, "ptarmigan")
@@ -42,6 +43,7 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch, stop):
     assert resumed.estimates.equals(offtake.fit(tmp_path, quick=True).estimates)
 
 
+@pytest.mark.slow
 def test_one_region_failing_does_not_lose_the_others(monkeypatch, tmp_path):
     fit = Sampler.fit
 

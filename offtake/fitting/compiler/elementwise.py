@@ -58,7 +58,8 @@ class Operations:
         return self._do("Sub", ZERO, x)
 
     def _is_zero(self, x: Array) -> Array:
-        return self._do("EQ", x, ZERO)
+        # Slots 0 and 1 hold those numbers, so a mask that is known still drops its branch.
+        return np.where(x <= ONE, ONE - x, self._do("EQ", x, ZERO))
 
     def _is_nan(self, x: Array) -> Array:
         return self._is_zero(self._do("EQ", x, x))

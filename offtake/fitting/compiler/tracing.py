@@ -52,7 +52,7 @@ class Traced:
     """`outputs` as a function of `inputs`, which are given with their shapes.
 
     A `trusted` graph is one of ours: it is numerically stable as written, and needs no checks.
-    The shared variables in `open_data` may change, as long as `reread` follows.
+    `open_data` marks the cells of shared variables that may change, as long as `reread` follows.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Traced:
         inputs: Mapping[Any, tuple[int, ...]],
         outputs: Sequence[Any],
         trusted: bool = False,
-        open_data: Sequence[Any] = (),
+        open_data: Mapping[Any, Array] | None = None,
     ) -> None:
         if not trusted:
             roots = {variable: variable.type() for variable in inputs}
@@ -68,15 +68,18 @@ class Traced:
             inputs = {roots[variable]: shape for variable, shape in inputs.items()}
         tracer = _Tracer(Tape(strict=not trusted))
         given = {variable: _Traced(tracer.tape.inputs(shape)) for variable, shape in inputs.items()}
-        for variable in open_data:
-            tracer.open_data[id(variable.container)] = _Traced(
-                tracer.tape.data(variable.get_value().shape)
+        self._open_data = open_data or {}
+        for variable, is_open in self._open_data.items():
+            given_later, fixed = (
+                tracer.tape.data(is_open.shape),
+                np.where(is_open, 0, variable.get_value()),
             )
+            held = np.where(is_open, given_later, tracer.tape.constants(fixed))
+            tracer.open_data[id(variable.container)] = _Traced(held)
         with np.errstate(all="ignore"):
             slots = [tracer.slots(value) for value in tracer.run(given, outputs)]
         self.shapes = [each.shape for each in slots]
         self.program: Program = tracer.tape.finish(np.concatenate([s.ravel() for s in slots]))
-        self._open_data = open_data
         self.reread()
 
     def reread(self) -> None:

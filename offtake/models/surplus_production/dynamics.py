@@ -15,6 +15,8 @@ FLOOR = 0.05
 
 def surplus(depletion: Any, r: Any, theta: Any, xp: Any = np) -> Any:
     """For each animal. A theta of 0 is Fox's curve, which is the limit with r * theta held."""
+    if isinstance(theta, float) and theta == 1:
+        return r * (1 - depletion)
     if xp is np and np.all(theta > 0):
         return r * (1 - depletion**theta)
     return r * xp.where(theta > 0, 1 - depletion**theta, -xp.log(depletion + 1e-300))

@@ -23,8 +23,7 @@ def build(builder: Builder) -> None:
     r, capacity, theta = (builder.parameter(name) for name in ("max_growth", "capacity", "theta"))
     harvest = builder.data("likely_harvest")
     if "unknown_harvest_log_sd" in builder.priors:
-        spread = builder.parameter("unknown_harvest_log_sd") * (1 - builder.seen("harvest"))
-        harvest *= pt.exp(spread * pm.Normal("unknown_harvest_score", dims="year"))
+        harvest *= pt.exp(builder.parameter("unknown_harvest_log_sd") * _harvest_scores(builder))
     given = harvest / capacity, r, theta, pt.sqrt(builder.parameter("process_variance"))
     correlation = builder.parameter("process_autocorrelation")
     start = pt.log(builder.parameter("initial_depletion"))
@@ -70,6 +69,15 @@ def build(builder: Builder) -> None:
             growth(1.0, rate, 0.0, pt.ones(()), pt)
         )
     builder.observe("index", LOGNORMAL, counted, spread)
+
+
+def _harvest_scores(builder: Builder) -> Tensor:
+    """By year. Only the years whose harvest is unknown have one for NUTS to move."""
+    unknown = np.flatnonzero(builder.inputs["harvest"].isnull())
+    builder.model.add_coord("unknown_year", builder.inputs["year"].values[unknown])
+    scores = pt.zeros(builder.inputs.sizes["year"])[unknown]
+    scores = scores.set(pm.Normal("harvest_score", dims="unknown_year"))
+    return pm.Deterministic("unknown_harvest_score", scores, dims="year")
 
 
 def _log_scale(builder: Builder) -> Tensor:

@@ -103,7 +103,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
 
 
 def future(posterior: xr.Dataset, harvests: pd.Series, count: int) -> Logistic:
-    draws = trajectories(posterior, count)
+    draws = trajectories(posterior.isel(year=slice(-2, None)), count)
     year = int(posterior["year"][-1])
     dynamics = Logistic(draws, draws["abundance"][-1], year, drift=draws.get("drift", 0.0))
     dynamics.last_season = {"quota": harvests.iloc[-1], "rate": draws["harvest_rate"][-2]}

@@ -56,15 +56,17 @@ class Agency:
         unit: str,
         tuning: warm.Tuning | None,
         seed: int,
-        monitoring: Hashable,
+        monitoring: Hashable = None,
+        settled: int = 0,
     ) -> tuple[Fit | None, warm.Tuning | None]:
         """The fit is None if it was not accepted. Refits with the same `monitoring` have the
-        same gaps in their data."""
+        same gaps in their data, and the same record before the year `settled`."""
         definition = replace(define_again(self.assessment, tables), carried=self.carried)
         model, job = definition.model, jobs_of(definition)[unit]
         assert isinstance(model, FittedModel)
         job = replace(job, settings=job.settings.model_copy(update={"seed": seed}))
-        sampler = _shared(job, monitoring) if model.shares_code else _sampler(job, False)
+        is_shared = model.shares_code and monitoring is not None
+        sampler = _shared(job, monitoring, settled) if is_shared else _sampler(job)
         try:
             run, learnt = warm.refit(sampler, job, tuning)
         except SamplingError:
@@ -77,17 +79,17 @@ class Agency:
         return appraise(population, seed, self.has_standard, "bare")
 
 
-def _sampler(job: Job, reusable: bool) -> Sampler:
-    return Sampler(declare(job.build, job.data, job.priors), reusable)
+def _sampler(job: Job, reusable: bool = False, settled: int = 0) -> Sampler:
+    return Sampler(declare(job.build, job.data, job.priors), reusable, settled)
 
 
-def _shared(job: Job, monitoring: Hashable) -> Sampler:
+def _shared(job: Job, monitoring: Hashable, settled: int) -> Sampler:
     if monitoring not in _samplers:
         _samplers.clear()
     held, data = _samplers.setdefault(monitoring, {}), job.data
     form = repr([dict(data.sizes), data.attrs, list(data), list(job.priors)])
     if form not in held:
-        held[form] = _sampler(job, True)
+        held[form] = _sampler(job, True, settled)
     return held[form]
 
 

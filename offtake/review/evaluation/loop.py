@@ -128,9 +128,10 @@ class Run:
             return {group: start.rulings[procedure.name, group] for group in start.groups}
         owner, source = self._setup.agency, self._world.source
         alike = str(owner.assessment), source.created, start.unit, procedure.change
+        first = min(truth.first_year for truth in self._truths.values())
         try:
             fit, self._tuning = owner.refit(
-                self._records.tables, start.unit, self._tuning, seed, alike
+                self._records.tables, start.unit, self._tuning, seed, alike, first
             )
             if fit is None:
                 return dict.fromkeys(start.groups, NOT_ACCEPTED)

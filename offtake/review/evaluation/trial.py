@@ -209,7 +209,7 @@ def _begun(
     owner, starts, openings = setup.agency, [], {}
     for unit, groups in units.items():
         # A saved fit holds no tuning, so it is sampled once more.
-        again, tuning = owner.refit(source.tables, unit, None, setup.seed, (source.created, unit))
+        again, tuning = owner.refit(source.tables, unit, None, setup.seed)
         if (first := fit or again) is None:
             raise InputError(
                 "The assessment was not accepted when fitted to another world's tables. Fit it to "
