@@ -81,9 +81,10 @@ def _judge(draws: Array) -> Array:
     """R-hat, and bulk and tail ESS, for each series."""
     from offtake.fitting.convergence import rhat_and_ess
 
-    stuck = ~(np.ptp(draws, axis=(1, 2)) > 0) | ~np.isfinite(draws).all(axis=(1, 2))
     with np.errstate(all="ignore"):
-        rhat, bulk, tail = rhat_and_ess(np.nan_to_num(draws))
+        span = np.ptp(draws, axis=(1, 2))
+        rhat, bulk, tail = rhat_and_ess(draws if np.isfinite(span).all() else np.nan_to_num(draws))
+    stuck = ~((span > 0) & np.isfinite(span))
     bulk = np.where(stuck, 0, np.nan_to_num(bulk))
     return np.array([np.nan_to_num(rhat, nan=math.inf, posinf=math.inf), bulk, np.nan_to_num(tail)])
 
@@ -93,14 +94,17 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset, free: Collection[str]) ->
     names, series = [], list[Array]()
     for name, variable in posterior.data_vars.items():
         values = variable.transpose(..., "chain", "draw").values
-        values = values.reshape(-1, *values.shape[-2:])
+        values = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
+        own = list(values)
         if name not in free:
             # A fixed value, or the harvest rate of a closed year, has nothing to converge.
-            span = np.ptp(values, axis=(1, 2))
-            values = values[~(span <= 1e-12 * np.abs(values).max(axis=(1, 2)))]
-            values = np.array([*{each.tobytes(): each for each in values}.values()])
-        names += [str(name)] * len(values)
-        series.extend(values)
+            low, high = values.min(axis=(1, 2)), values.max(axis=(1, 2))
+            is_fixed = high - low <= 1e-12 * np.maximum(-low, high)
+            own = [each for each, skipped in zip(own, is_fixed, strict=True) if not skipped]
+            # Nor need a rate that is the same in every year be judged more than once.
+            own = [*{(each[0, :8].tobytes(), each.sum()): each for each in own}.values()]
+        names += [str(name)] * len(own)
+        series += own
     draws = np.array(series)
     batches = np.array_split(draws, math.ceil(len(draws) / _BATCH))
     rhat, bulk, tail = np.concatenate(

@@ -46,12 +46,16 @@ def _taken(values: Array, places: Array) -> Array:
 def _normal_scores(ordered: Array, order: Array) -> Array:
     """Ties, as when a chain stays put, share their mean rank."""
     count = ordered.shape[1]
-    starts = np.ones(ordered.shape, bool)
-    starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    firsts = np.flatnonzero(starts)
-    lengths = np.diff(firsts, append=starts.size)
+    table, tied = _scores_by_half_rank(count), np.zeros(ordered.shape, bool)
+    tied[:, 1:] = ordered[:, 1:] == ordered[:, :-1]
+    in_order, later = np.tile(table[2::2], len(ordered)), np.flatnonzero(tied)
+    if later.size:
+        # Each run of ties is the cell before its first repeat, and the repeats.
+        begins = np.flatnonzero(np.diff(later, prepend=-2) > 1)
+        firsts, repeats = later[begins] - 1, np.diff(begins, append=len(later))
+        in_order[firsts] = table[2 * (firsts % count) + repeats + 2]
+        in_order[later] = np.repeat(in_order[firsts], repeats)
     scores = np.empty(ordered.size, np.float32)
-    in_order = np.repeat(_scores_by_half_rank(count)[2 * (firsts % count) + lengths + 1], lengths)
     scores[_cells(order).ravel()] = in_order
     return scores.reshape(ordered.shape)
 

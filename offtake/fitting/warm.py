@@ -17,7 +17,7 @@ from offtake.fitting.sampler import Sampler
 
 _CHAINS, _TUNE, _KEPT_POINTS = 2, 100, 400
 """Chains that start in the posterior need no more, and two long ones give a steadier R-hat."""
-_AIM, _BOLD_ACCEPT = 1.4 * MIN_ESS, 0.88
+_AIM, _BOLD_ACCEPT = 1.4 * MIN_ESS, 0.84
 _DIRECTIONS = 6
 """Half of a pilot run's. Each adds to the cost of a step, and few draws pin more of them poorly."""
 _FEWEST_DRAWS, _MOST_DRAWS = 600, 4000

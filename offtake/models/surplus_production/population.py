@@ -44,8 +44,8 @@ _RUN_OF_YEARS, _VOUCHED = 5, 2
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
     options, data, posterior = request.settings, fit.data, fit.draws
     harvests = data["harvest"].to_series().iloc[:-1]
-    rate, most = (float(posterior[name].median()) for name in ("msy_rate", "msy"))
-    medians = posterior["abundance"].median(("chain", "draw"))
+    rate, most = (float(np.median(posterior[name])) for name in ("msy_rate", "msy"))
+    medians = posterior["abundance"].median(("chain", "draw"), skipna=False)
     today, per_animal = posterior["abundance"].isel(year=-1), None
 
     standard: list[Policy] = [FixedRate(rate=float(f"{min(x * rate, 0.9):.2g}")) for x in (0.5, 1)]
