@@ -21,3 +21,6 @@ def test_the_six_regions_take_under_30_mb_and_open_as_they_were_advised_on(examp
     result, folder = example_run("ptarmigan")
     assert sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) < 30e6
     assert offtake.load(folder).draws.identical(result.fit.draws)
+    year = result.fit.draws.sel(year=2010)
+    product = year["fall_abundance"] * year["harvest_rate"]
+    np.testing.assert_allclose(year["harvest"], product, rtol=3 / 2e6)
