@@ -12,7 +12,7 @@ from offtake.reports.grids import shared_policies
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.files import slug
 
-_MOST_FANS = 12
+_MOST_FANS, _ROOM = 12, 1.6
 
 
 def fans(trial: Trial, words: Vocabulary, name: str, found: Appraisal | None = None) -> Chart:
@@ -60,6 +60,9 @@ def under_the_advice(appraisals: Sequence[Appraisal], words: Vocabulary) -> list
                 layers.append(content.band(years, path, "If recent conditions go on", 3))
         if found.decision.scenario != trials[0].policies[0]:
             unhunted = trials[0].outcomes["abundance"].values[0, :, 2]
+            # Unchecked growth would flatten all else, so the line ends where it leaves the rest.
+            highest = _ROOM * max(np.nanmax(layer.y) for layer in layers)
+            unhunted = np.where(unhunted > highest, np.nan, unhunted)
             layers.append(content.line(years, unhunted, f"With {words.closed}", 2))
         if found.goal is not None:
             layers.append(content.level(float(np.median(found.goal)), "Goal"))
@@ -73,7 +76,8 @@ def under_the_advice(appraisals: Sequence[Appraisal], words: Vocabulary) -> list
         "" if RECENT in (t.world for t in trials[1:]) else phrases.where(trials[0].world, first)
     )
     caption = (
-        f"The {words.abundance} if the advised policy is kept to{scenario * (len(decided) == 1)}: "
+        f"The {words.abundance} if the advised policy is kept to"
+        f"{f',{scenario}' * bool(scenario and len(decided) == 1)}: "
         "medians, with 50% and 95% bands."
     )
     if len(decided) > _MOST_FANS:

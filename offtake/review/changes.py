@@ -45,7 +45,7 @@ def require_one_model(old: Fit, model: str) -> None:
 def in_brief(old: Fit, new: Fit, before: Projected) -> Earlier:
     require_one_model(old, new.tree.attrs["model"])
     cells = Counter(row[-1] for row in _changed_cells(old, new))
-    data = listed(f"{n:,} {kind}" for kind, n in cells.items())
+    data = "; ".join(f"{n:,} {kind}" for kind, n in cells.items())
     texts = [*_numbers(old, new), f"Cells of data: {data}." if data else "The data are the same."]
     keys = [key for key, *_ in _changed_inputs(old, new)]
     others = [key for key in keys if key.startswith(("title", "settings", "carry"))]

@@ -43,7 +43,7 @@ def test_the_brief_says_what_changed_and_keeps_saying_so(example_run, tmp_path):
     offtake.report(mine, since=old)
     then, now = (fit.draws["abundance"].median(("chain", "draw")) for fit in (old, new.fit))
     revised = float(now.sel(year=2024) / then.sel(year=2024)) - 1
-    assert f"is now revised by {revised:+.0%}" in brief_of(mine)
+    assert f"is now revised by {round(100 * revised):+d}%" in brief_of(mine)
     assert "1 revised" in brief_of(mine) and "2 added" in brief_of(mine)
     offtake.project(mine, [offtake.FixedQuota(quota=1234)], settings={"max_p_crash": 0.05})
     offtake.report(mine)

@@ -1,6 +1,7 @@
 """Reports in real Chromium, on a phone, on a desk and on paper."""
 
 import io
+import itertools
 import re
 import shutil
 from dataclasses import replace
@@ -16,6 +17,7 @@ from offtake.storage.folder import Folder
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")]
 A4 = 595, 842
+BLOCKS = ".brief :is(h1, h2, h3, p, table, figcaption, img, ul)"
 # Tables may scroll in a box of their own, and nothing else may pass the screen's edge.
 OVERFLOWING = """[...document.querySelectorAll("body *:not(.scroll *)")]
     .filter(e => e.getBoundingClientRect().right > innerWidth + 0.5).map(e => e.tagName)"""
@@ -59,9 +61,13 @@ def assert_usable(page, path):
         assert letters(text) in printed
     assert len(first.images) == page.locator(".brief img").count() == 1
     assert second.extract_text().startswith("Contents")
+    page.evaluate("document.querySelectorAll('details').forEach(d => d.open = false)")
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 688, "height": 1000})
-    assert page.evaluate("(b => b.scrollWidth <= b.clientWidth)(document.querySelector('.brief'))")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 688
+    boxes = [each.bounding_box() for each in page.locator(BLOCKS).all()]
+    for upper, lower in itertools.pairwise(boxes):
+        assert upper["y"] + upper["height"] <= lower["y"] + 0.5
 
 
 @pytest.mark.parametrize("name", offtake.examples())

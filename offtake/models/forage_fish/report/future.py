@@ -13,7 +13,7 @@ from offtake.models.forage_fish.report.past import past_poor_years, threshold
 from offtake.models.forage_fish.settings import Projection, Settings
 from offtake.projections.population import RECENT
 from offtake.reports import content, grids, phrases
-from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
+from offtake.reports.content import Chart, Findings, Grave, Grid, Panel, Topic
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
@@ -65,7 +65,7 @@ def _cautions(
             'curve = "beverton_holt" before relying on it.'
         )
     if options.burn_in_years:
-        yield (
+        yield Grave(
             "Each run starts from the long-run level of its own rule, and not from today's. This "
             "compares "
             "ways of fishing, and does not set this year's catch."
