@@ -13,7 +13,7 @@ from offtake.models.forage_fish.report.past import past_poor_years, threshold
 from offtake.models.forage_fish.settings import Projection, Settings
 from offtake.projections.population import RECENT
 from offtake.reports import content, grids, phrases
-from offtake.reports.content import Chart, Findings, Grave, Grid, Panel, Topic
+from offtake.reports.content import Chart, Findings, Grave, Grid, Panel, Routine, Topic
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 from offtake.storage.fit import Fit
@@ -56,7 +56,7 @@ def _cautions(
     settings: Settings, fit: Fit, appraisal: Appraisal, values: pd.DataFrame
 ) -> Iterator[str]:
     options, background = appraisal.settings, appraisal.background
-    yield f"Unfished, spawning biomass is about {number(float(background['unfished']))} t."
+    yield Routine(f"Unfished, spawning biomass is about {number(float(background['unfished']))} t.")
     poor = appraisal.trials[0].values().get("poor_years")
     if settings.curve == "ricker" and poor is not None and poor.iloc[0] > poor.min():
         yield (
