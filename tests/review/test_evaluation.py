@@ -1,6 +1,7 @@
 """The advice on trial, with its refits."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -74,12 +75,15 @@ def test_errors_match_the_spread_of_repeated_trials():
 @pytest.mark.slow
 def test_a_reckless_rule_and_a_doubled_count_are_caught(geese):
     rule = offtake.FixedQuota(quota=20_000, name="=<b>Reckless")
-    found = offtake.evaluate(geese, runs=10, years=7, worlds=["biased_counts:2"], policies=[rule])
+    # About one run in six crashes. So 24 show the two crashes that it takes in 93% of trials.
+    found = offtake.evaluate(geese, runs=24, years=10, worlds=["biased_counts:2"], policies=[rule])
     own = values(found)["biased_counts:2"]
     over = own.xs(("", "over_limit"), level=[1, 2])
-    assert over[over > 0].index.tolist() == [rule.label, "advice"]
+    assert set(over[over > 0].index) - {"advice"} == {rule.label}
+    assert own["advice", "", "risk_understated"] == 1
     assert own["advice", "", "estimate_over_truth"] > 1.5
-    assert "THE ADVICE BROKE A LIMIT" in found.summary()
+    assert re.search("THE ADVICE (UNDERSTATED|BROKE)", found.summary())
+    assert f"'{rule.label}' broke a limit" in found.summary()
     saved = pd.read_csv(geese / "tables" / "evaluation.csv")
     assert " ".join(saved) == "procedure world group metric value mc_se status"
     assert set(offtake.project(offtake.load(geese)).scenarios["metric"]) - set(saved["metric"]) <= {
@@ -105,7 +109,7 @@ def test_a_refit_that_is_not_accepted_keeps_last_years_quota_and_is_counted(gees
         "fitted", "advice", ""
     ]
     assert own["stated_p_below_goal"] <= 0.1
-    assert (own["p_fallback"], own["harvest_change"]) == (1, 0)
+    assert (own["p_fallback"], own["harvest_change"], own["risk_understated"]) == (1, 0, 0)
     assert own["mean_harvest"] == pytest.approx(first["harvest"])
     assert own["stated_p_crash"] == pytest.approx(first["p_crash"])
     assert "2 because the refit was not accepted" in (geese / "evaluation.html").read_text("utf-8")

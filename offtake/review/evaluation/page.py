@@ -132,6 +132,10 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
         verdict = "the advice kept within its risk limits"
         if over and over[0].is_clear:
             verdict = f"THE ADVICE BROKE A LIMIT: {_overrun(trial, own, over[0])}"
+        elif own.is_understated():
+            verdict = "THE ADVICE UNDERSTATED THE CHANCE OF A CRASH"
+            if over:
+                verdict += f", and may have broken a limit: {_overrun(trial, own, over[0])}"
         elif over:
             verdict = f"more runs are needed to judge it: {_overrun(trial, own, over[0])}"
         text = (

@@ -103,11 +103,20 @@ class Scores:
                 yield (procedure, "", f"{risk}_over_advice"), (value, error)
             is_over = any(each.is_clear for each in self.overruns(procedure))
             yield (procedure, "", "over_limit"), (float(is_over), np.nan)
+        yield (ADVICE, "", "risk_understated"), (float(self.is_understated()), np.nan)
         for risk, found in self.opening.forecast.items():
             yield (ADVICE, "", f"forecast_{risk}"), found
 
     def count(self, procedure: str, risk: str) -> int:
         return int(self._runs[procedure, "", risk].sum())
+
+    def is_understated(self) -> bool:
+        """Whether the advice led to more crashes than its forecast and Monte Carlo error allow."""
+        forecast, error = self.opening.forecast["p_crash"]
+        # A report claims no more of a small risk than that it is under 1%.
+        stated = float(np.clip(forecast + 2 * error, 0.01, 1))
+        runs = self._runs[ADVICE, "", "p_crash"]
+        return bool(stats.binom.sf(runs.sum() - 1, len(runs), stated) < _BY_CHANCE)
 
     def overruns(self, procedure: str) -> list[Overrun]:
         """The limits of the first advice that were passed, the clearest first."""
