@@ -65,7 +65,8 @@ def seasonal(region: str = "East", thin: int = 40, keep: Path | None = None) -> 
     given |= {name: one[name][:-1] for name in ("harvest_estimate", "fall_young")}
     for name in ("spring_cv", "harvest_cv", "fall_sample", "spring_sample"):
         given[name] = one[name].fillna(1)
-    names = [name for name in defined.priors if name != "age_sample_correlation"]
+    # The correlations are fixed by default, and the JAGS model has none.
+    names = [name for name in defined.priors if not name.endswith("correlation")]
     names += ["spring_abundance", "fall_abundance", "harvest_rate"]
     start = {"hunting_intensity": 0.3, "density_dependence": 0.5, "reproduction_sd": 0.2}
     start |= {"juvenile_winter_survival": 0.4, "adult_seasonal_survival": 0.8}
