@@ -20,7 +20,7 @@ _BELOW, _BESIDE = (0, -7), (-3.5, 0)
 
 
 def freeze(axes: Axes, has_y_labels: bool) -> None:
-    """It looks the same, but no longer follows a change of its limits."""
+    """Set the limits first: frozen ticks do not follow them."""
     across, up = axes.get_xaxis_transform(), axes.get_yaxis_transform()
     xs, ys = _ticks(axes.xaxis), _ticks(axes.yaxis)
     for x, label in xs.items():
