@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from offtake.assessments.definition import define
 from offtake.fitting.builder import declare
 from offtake.fitting.sampler import Sampler
+from offtake.workflow.definition import define
 
 import growth
 import jags

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from offtake.assessments.definition import Definition, define, read_toml
 from offtake.fitting.builder import declare
 from offtake.fitting.sampler import Sampler
 from offtake.models.stock_reduction.dynamics import dome, stationary_numbers
+from offtake.workflow.definition import Definition, define, read_toml
 
 import jags
 

@@ -7,10 +7,10 @@ import time
 from threadpoolctl import threadpool_limits
 
 import offtake
-from offtake.review.evaluation import trial
-from offtake.review.evaluation.loop import Run
-from offtake.review.evaluation.procedures import ADVICE, Procedure
-from offtake.review.evaluation.worlds import FITTED, World, source_of
+from offtake.review.mse import study
+from offtake.review.mse.loop import Run
+from offtake.review.mse.procedures import ADVICE, Procedure
+from offtake.review.mse.worlds import FITTED, World, source_of
 
 _RUNS, _YEARS = 7, 10
 
@@ -21,9 +21,9 @@ def main() -> None:
     threadpool_limits(1)
     fit = offtake.fit("greylag")
     source, advice = source_of(fit, [], "greylag"), Procedure(ADVICE, "advice")
-    design = trial.Design(_RUNS, _YEARS, [FITTED], [], [], [], None, None, 1)
-    setup = trial._setup(fit, source, design)[0]
-    [start], _ = trial._begun(setup, source, fit, {"": ("",)}, [advice])
+    design = study.Design(_RUNS, _YEARS, [FITTED], [], [], [], None, None, 1)
+    setup = study._setup(fit, source, design)[0]
+    [start], _ = study._begun(setup, source, fit, {"": ("",)}, [advice])
     seconds, peaks = [], []
     for number in range(_RUNS):
         began = time.process_time()

@@ -7,11 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from offtake.api import check, examples, fit, init, project, report, run
-    from offtake.api_review import calibrate, compare, diagnose, evaluate, rank
-    from offtake.errors import InputError, SamplingError
-    from offtake.fitting.edits import Edit
-    from offtake.own import fit_model, import_draws
+    from offtake.api.assessing import check, examples, fit, init, project, report, run
+    from offtake.api.own import fit_model, import_draws
+    from offtake.api.results import Assessment, Result
+    from offtake.api.reviewing import calibrate, compare, diagnose, evaluate, rank
+    from offtake.common.errors import InputError, SamplingError
+    from offtake.draws.fit import Fit, load
     from offtake.projections.policies import (
         Custom,
         FixedQuota,
@@ -22,8 +23,7 @@ if TYPE_CHECKING:
         Threshold,
     )
     from offtake.projections.transitions import Transition
-    from offtake.results import Assessment, Result
-    from offtake.storage.fit import Fit, load
+    from offtake.spec.edits import Edit
 
 __all__ = [
     "Assessment",
@@ -56,8 +56,8 @@ __all__ = [
     "report",
     "run",
 ]
-_HOMES = ["errors", "fitting.edits", "projections.policies", "projections.transitions"]
-_HOMES += ["storage.fit", "results", "api", "api_review", "own"]
+_HOMES = ["common.errors", "spec.edits", "projections.policies", "projections.transitions"]
+_HOMES += ["draws.fit", "api.results", "api.assessing", "api.reviewing", "api.own"]
 
 
 def __getattr__(name: str) -> Any:

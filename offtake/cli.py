@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import offtake
-from offtake.errors import InputError, SamplingError, refuse, suggest
+from offtake.common.errors import InputError, SamplingError, refuse, suggest
 
 FAULT, BAD_INPUT, NOT_ACCEPTED = 1, 2, 3
 
@@ -105,7 +105,7 @@ def examples() -> None:
 @app.command()
 def check(source: Source) -> None:
     """Validate without sampling, and print the tables as understood."""
-    from offtake.storage.outputs import as_csv
+    from offtake.outputs.exports import as_csv
 
     assessment = offtake.check(source)
     for name, frame in assessment.tables.items():
@@ -280,7 +280,7 @@ def _fixed(rates: list[float] | None, quotas: list[float] | None) -> list[dict[s
 
 
 def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:
-    from offtake.assessments.definition import read_toml
+    from offtake.workflow.definition import read_toml
 
     given = read_toml(path)
     wanted = {"policy": list, "projection": dict}
@@ -303,7 +303,7 @@ def _note(notes: list[str]) -> None:
 
 
 def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
-    from offtake.storage.fit import warnings_of
+    from offtake.draws.fit import warnings_of
 
     _note(notes)
     if warnings := warnings_of(fitted):

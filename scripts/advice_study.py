@@ -17,7 +17,7 @@ EACH, YEARS, AHEAD = 10, 30, 20
 
 
 @dataclass
-class Truth:
+class OperatingModel:
     growth: float
     capacity: float
     noise: float
@@ -31,9 +31,11 @@ class Truth:
         return luck * left * self.growth / (1 + (self.growth - 1) * left / self.capacity)
 
 
-def simulate(kind: str, rng: np.random.Generator) -> tuple[Truth, float, pd.DataFrame]:
+def simulate(kind: str, rng: np.random.Generator) -> tuple[OperatingModel, float, pd.DataFrame]:
     """The truth, the numbers in the year of the advice, and what was recorded."""
-    truth = Truth(rng.uniform(1.15, 1.5), 10 ** rng.uniform(3.3, 5.3), rng.uniform(0.03, 0.07))
+    truth = OperatingModel(
+        rng.uniform(1.15, 1.5), 10 ** rng.uniform(3.3, 5.3), rng.uniform(0.03, 0.07)
+    )
     rates = truth.best_rate * rng.uniform(0.3, 0.9) * rng.lognormal(0, 0.15, YEARS)
     spared, numbers = np.ones(YEARS), [truth.capacity * rng.uniform(0.4, 0.9)]
     if kind == "depleted":

@@ -12,13 +12,13 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import offtake
-from offtake.assessments import examples
-from offtake.assessments.definition import read_toml
 from offtake.models.forage_fish.dynamics import measures
 from offtake.models.forage_fish.population import Trials
 from offtake.models.forage_fish.settings import FixedF, Projection
 from offtake.models.forage_rates.settings import Settings
 from offtake.projections.engine import project
+from offtake.workflow import examples
+from offtake.workflow.definition import read_toml
 
 FOLDER = examples.FOLDER / "sandeel-shetland"
 COLUMNS = ["crash %", "R", "SSB", "C", "y", "%3y"]

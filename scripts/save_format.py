@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 
 import offtake
-from offtake.assessments import examples
-from offtake.assessments.definition import define, read_toml
-from offtake.storage.migrations import FORMAT_VERSION
+from offtake.draws.migrations import FORMAT_VERSION
+from offtake.workflow import examples
+from offtake.workflow.definition import define, read_toml
 
 FOLDER = Path(__file__).parent.parent / "tests" / "saved" / f"format-{FORMAT_VERSION}"
 FEWER = {

@@ -10,8 +10,6 @@ import pytensor.tensor as pt
 from scipy import stats
 
 import offtake
-from offtake.assessments import examples
-from offtake.assessments.definition import define, read_toml
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
 from offtake.fitting.compiler.native import evaluate, for_nutpie
@@ -19,6 +17,8 @@ from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import MULTINOMIAL
 from offtake.fitting.sampler import Sampler
 from offtake.models.parts.rings import log_chances
+from offtake.workflow import examples
+from offtake.workflow.definition import define, read_toml
 
 ALPHA = 1e-3
 """The chance that a statistical test fails on correct code."""

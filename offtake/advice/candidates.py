@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from offtake.advice.bench import Bench
-from offtake.advice.programme import Plan
+from offtake.advice.evaluator import Evaluator
+from offtake.advice.sdp import SdpSolution
 from offtake.advice.search import Found, search
 from offtake.projections.policies import Lookup, Policy, Steady
 from offtake.projections.population import Control, Population
@@ -20,9 +20,9 @@ class Candidates:
     """Standard policies, which may be advised if they do clearly better."""
     shown: list[Policy] = field(default_factory=list)
     """Projected for comparison alone."""
-    plan: Plan | None = None
+    solution: SdpSolution | None = None
     optimal: Lookup | None = None
-    led_by_plan: bool = False
+    led_by_sdp: bool = False
     """Whether the objective of dynamic programming chooses, as it does for a season."""
 
 
@@ -38,8 +38,8 @@ def steadied(policy: Policy, settings: ProjectionSettings) -> Policy:
     return policy.model_copy(update=changed)
 
 
-def put_forward(population: Population, looking: Bench, scoring: Bench) -> Candidates:
-    settings, programme = population.settings, population.programme
+def put_forward(population: Population, looking: Evaluator, scoring: Evaluator) -> Candidates:
+    settings, sdp_problem = population.settings, population.sdp_problem
     standard = [steadied(policy, settings) for policy in (*population.shown, *population.standard)]
     year = scoring.engine(scoring.required[0]).dynamics.first_year
 
@@ -53,30 +53,32 @@ def put_forward(population: Population, looking: Bench, scoring: Bench) -> Candi
         further = along(control.then(control.amounts[found.place] if found.policy else 0.0))
         return replace(found, policy=further.policy) if further.policy else found
 
-    def planned(plan: Plan) -> tuple[Found, Lookup]:
-        found = plan.within_limits(looking, scoring)
-        return found, found.policy if isinstance(found.policy, Lookup) else plan.closed()
+    def solved_within_limits(solution: SdpSolution) -> tuple[Found, Lookup]:
+        found = solution.within_limits(looking, scoring)
+        return found, found.policy if isinstance(found.policy, Lookup) else solution.closed()
 
-    if programme and programme.control == "season":
-        plan = Plan(programme, year)
-        if plan.objection:
-            return Candidates([along(population.controls[0])], shown=standard, plan=plan)
-        found, optimal = planned(plan)
+    if sdp_problem and sdp_problem.control == "season":
+        solution = SdpSolution(sdp_problem, year)
+        if solution.objection:
+            return Candidates([along(population.controls[0])], shown=standard, solution=solution)
+        found, optimal = solved_within_limits(solution)
         rivals = []
         if not optimal.this_year:
             # The policy would wait for more animals, but the shortest season may yet pass.
             rivals.append(population.controls[0].policy(population.controls[0].amounts[0]))
-        return Candidates([found], rivals, [optimal, *standard], plan, optimal, led_by_plan=True)
+        return Candidates([found], rivals, [optimal, *standard], solution, optimal, led_by_sdp=True)
 
     candidates = Candidates([along(control) for control in population.controls], standard)
-    if programme:
+    if sdp_problem:
         if (usual := candidates.found[0]).policy:
             # The policy may ease off from the best constant rate, and never goes above it.
-            most = population.controls[0].amounts[usual.place] * (programme.index_per_animal or 1)
-            programme = replace(programme, actions=np.linspace(0, most, len(programme.actions)))
-        candidates.plan = Plan(programme, year)
-        if not candidates.plan.objection:
-            candidates.optimal = planned(candidates.plan)[1]
+            most = population.controls[0].amounts[usual.place] * (sdp_problem.index_per_animal or 1)
+            sdp_problem = replace(
+                sdp_problem, actions=np.linspace(0, most, len(sdp_problem.actions))
+            )
+        candidates.solution = SdpSolution(sdp_problem, year)
+        if not candidates.solution.objection:
+            candidates.optimal = solved_within_limits(candidates.solution)[1]
             jumps_allowed = settings.max_change is None and settings.hold_years == 1
             (candidates.rivals if jumps_allowed else candidates.shown).append(candidates.optimal)
     return candidates

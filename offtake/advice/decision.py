@@ -205,7 +205,7 @@ class BestRules:
 
 
 @dataclass(frozen=True)
-class Appraisal:
+class AdviceResult:
     """All that was found for one group."""
 
     group: str
@@ -244,7 +244,7 @@ class Appraisal:
     recent_harvest: RecentHarvest | None = None
     shifts: tuple[Shift, ...] = ()
     fall: Fall | None = None
-    unfounded: tuple[str, ...] = ()
+    prior_driven: tuple[str, ...] = ()
     """The subjects on which the priors, and not the data, give the answer."""
     searched: Alternative | None = None
     """What a search found, where the user's list replaced it."""

@@ -12,7 +12,7 @@ from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics
 from offtake.projections.engine import project
 from offtake.projections.metrics import summarise
-from offtake.projections.policies import FixedRate, NoHarvest, Rule, Threshold
+from offtake.projections.policies import FixedRate, HarvestControlRule, NoHarvest, Threshold
 from offtake.projections.population import LongTerm
 from offtake.projections.settings import ProjectionSettings, RuleSearch
 
@@ -35,7 +35,7 @@ def best_rules(world: LongTerm, settings: ProjectionSettings, seed: int) -> Best
     first, second = (world.draws.isel(draw=slice(half, None, 2)) for half in (0, 1))
     search = Search(world.dynamics(first, options.trajectories), options, settings, seed)
     best = {f"Best {kind} for {goal}": at for (kind, goal), at in search.best().items()}
-    rules: list[Rule] = [NoHarvest()]
+    rules: list[HarvestControlRule] = [NoHarvest()]
     rules += [rule_at(*at).model_copy(update={"name": name}) for name, at in best.items()]
     fresh = world.dynamics(second, _SCORED * options.trajectories)
     outcomes = _run(fresh, rules, options, settings, [seed, 2], paths=True)
@@ -49,7 +49,7 @@ def best_rules(world: LongTerm, settings: ProjectionSettings, seed: int) -> Best
 
 def _run(
     dynamics: Dynamics,
-    rules: list[Rule],
+    rules: list[HarvestControlRule],
     options: RuleSearch,
     settings: ProjectionSettings,
     seed: list[int],
@@ -64,7 +64,7 @@ def _run(
     return project(dynamics, rules, long, seed, world="long term", paths=paths, rewards=rewards)
 
 
-def rule_at(threshold: float, rate: float) -> Rule:
+def rule_at(threshold: float, rate: float) -> HarvestControlRule:
     if threshold:
         return Threshold(threshold=threshold, rate=rate, ramp=True)
     return FixedRate(rate=rate)

@@ -8,8 +8,8 @@ are fixed, so a stricter limit can only move the answer down.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from offtake.advice.bench import Bench, Mark
 from offtake.advice.decision import Breach
+from offtake.advice.evaluator import Evaluator, Mark
 from offtake.projections.policies import Policy
 
 _COARSE = 5
@@ -29,7 +29,7 @@ class Found:
     at_top: bool = False
 
 
-def search(rung: Rung, count: int, looking: Bench, scoring: Bench) -> Found:
+def search(rung: Rung, count: int, looking: Evaluator, scoring: Evaluator) -> Found:
     """A coarse grid, and then ever smaller steps to either side of the best so far."""
     marks: dict[int, Mark] = {}
 
@@ -51,27 +51,27 @@ def search(rung: Rung, count: int, looking: Bench, scoring: Bench) -> Found:
     return _confirmed(rung, best, above.breach if above else None, best == count - 1, scoring)
 
 
-def heaviest(rung: Rung, count: int, looking: Bench, scoring: Bench) -> Found:
+def heaviest(rung: Rung, count: int, looking: Evaluator, scoring: Evaluator) -> Found:
     """For a ladder whose top is known to be the best, but for the limits."""
     place, binding = _step_down(rung, count - 1, looking)
     return _confirmed(rung, max(place, 0), binding, place == count - 1, scoring)
 
 
 def _confirmed(
-    rung: Rung, best: int, binding: Breach | None, at_top: bool, scoring: Bench
+    rung: Rung, best: int, binding: Breach | None, at_top: bool, scoring: Evaluator
 ) -> Found:
     place, breach = _step_down(rung, best, scoring)
     policy = rung(place) if place >= 0 else None
     return Found(policy, place, breach or binding, at_top and place == best)
 
 
-def _step_down(rung: Rung, start: int, bench: Bench) -> tuple[int, Breach | None]:
+def _step_down(rung: Rung, start: int, evaluator: Evaluator) -> tuple[int, Breach | None]:
     """The highest place up to `start` that passes, or -1; and what the one above it breaks."""
     passes, fails, breach, stride = -1, start + 1, None, 1
     while fails - passes > 1:
         # Growing strides until one passes, since the answer is usually near; then halving.
         at = max(fails - stride, 0) if passes < 0 else (passes + fails) // 2
-        [mark] = bench.judge([rung(at)])
+        [mark] = evaluator.judge([rung(at)])
         if mark.breach:
             fails, breach, stride = at, mark.breach, 2 * stride
         else:

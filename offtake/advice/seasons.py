@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from offtake.advice.bench import Bench, scores
 from offtake.advice.candidates import Candidates
-from offtake.advice.decision import OPTIMAL, Appraisal, SeasonCosts
+from offtake.advice.decision import OPTIMAL, AdviceResult, SeasonCosts
+from offtake.advice.evaluator import Evaluator, scores
 from offtake.projections.engine import project
 from offtake.projections.metrics import Row
 from offtake.projections.population import SINGLE_DRAWS, Future
@@ -14,10 +14,12 @@ from offtake.projections.population import SINGLE_DRAWS, Future
 _NEARLY = 0.95
 
 
-def with_season(found: Appraisal, candidates: Candidates, bench: Bench, guide: Future) -> Appraisal:
+def with_season(
+    found: AdviceResult, candidates: Candidates, evaluator: Evaluator, guide: Future
+) -> AdviceResult:
     """`guide` is the future that gives this year's harvest."""
-    solved, plan, control = found.solved, candidates.plan, bench.population.controls[0]
-    assert solved is not None and plan is not None
+    solved, solution, control = found.solved, candidates.solution, evaluator.population.controls[0]
+    assert solved is not None and solution is not None
     exact = {
         "season_days": solved.action,
         "long_run_abundance": solved.long_run_mean,
@@ -36,12 +38,12 @@ def with_season(found: Appraisal, candidates: Candidates, bench: Bench, guide: F
 
     one_year = found.settings.model_copy(update={"years": 1, "crash_years": 1})
     offered = [control.policy(days) for days in control.amounts]
-    first = project(bench.engine(guide).dynamics, offered, one_year, 0, paths=False)
+    first = project(evaluator.engine(guide).dynamics, offered, one_year, 0, paths=False)
     harvests = dict(zip(control.amounts, scores(first, "mean_harvest").values(), strict=True))
     nearly = min(days for days in harvests if harvests[days] >= _NEARLY * harvests[solved.action])
 
-    strict = plan.strictly_best(candidates.found[0])
-    [mark] = bench.judge([strict])
+    strict = solution.strictly_best(candidates.found[0])
+    [mark] = evaluator.judge([strict])
     best, share = solved.action, 1.0
     # If it breaks a limit, then it is the limit that shortens the season, and not the preference.
     if mark.breach is None:

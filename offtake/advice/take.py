@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offtake.advice.decision import Appraisal, Decision, Trial
+from offtake.advice.decision import AdviceResult, Decision, Trial
 from offtake.common.arrays import ratio, round_down
 from offtake.common.words import exact
 from offtake.projections.metrics import Row, mean_and_error, quantile_and_error, quantile_rows
@@ -10,7 +10,7 @@ from offtake.projections.outcomes import labelled
 from offtake.projections.population import LONG_RUN, TakeCase
 
 
-def appraise_take(case: TakeCase) -> Appraisal:
+def advise_on_take(case: TakeCase) -> AdviceResult:
     harvest, limit = case.harvest, case.limit
     # The harvest is set against the limit itself, as a negative limit would flip a ratio's sign.
     over, error = mean_and_error(harvest > limit)
@@ -28,7 +28,7 @@ def appraise_take(case: TakeCase) -> Appraisal:
     decision = Decision(
         case.name, None, case.method, "quota", quota, quota, np.nan, np.nan, binding, flags
     )
-    return Appraisal(
+    return AdviceResult(
         case.name,
         case.settings,
         [Trial(outcomes, metrics)],

@@ -1,1 +1,1 @@
-"""Small tools that every part shares: arrays, cores, progress bars and numbers as words."""
+"""Small tools that every part shares: arrays, cores, errors, progress, safe writing and words."""

@@ -1,1 +1,1 @@
-"""NUTS, acceptance, saved fits and model checks. Nothing here knows a particular model."""
+"""PyMC models built, compiled and sampled with NUTS. Nothing here knows a particular model."""

@@ -12,9 +12,9 @@ import xarray as xr
 from pytensor.graph import Constant, clone_replace, graph_replace
 from pytensor.graph.traversal import toposort
 
-from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
 from offtake.fitting.families import Family, Tensor, normal_logp
+from offtake.spec.distributions import Distribution, Prior
 
 UNCOMPILED = pytensor.compile.Mode("py", "fast_compile")
 """For what runs only a few times. PyTensor's FAST_COMPILE would still call a C compiler."""

@@ -10,11 +10,11 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.words import listed
-from offtake.errors import InputError, refuse, suggest
 from offtake.fitting.builder import UNCOMPILED, Builder
-from offtake.fitting.edits import Edit
 from offtake.fitting.families import Family, Tensor
+from offtake.spec.edits import Edit
 
 
 def build_edited(build: Callable[[Builder], None], edit: Edit, builder: Builder) -> None:

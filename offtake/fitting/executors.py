@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from offtake.assessments.distributions import Prior
 from offtake.common import progress
 from offtake.common.cores import spread
-from offtake.errors import InputError, SamplingError
+from offtake.common.errors import InputError, SamplingError
 from offtake.fitting.runs import Run
-from offtake.fitting.settings import SamplerSettings
+from offtake.spec.distributions import Prior
+from offtake.spec.sampler import SamplerSettings
 
 if TYPE_CHECKING:
     from offtake.fitting.builder import Builder

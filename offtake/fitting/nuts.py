@@ -9,11 +9,11 @@ import nutpie
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.errors import SamplingError
+from offtake.common.errors import SamplingError
 from offtake.fitting.compiler.native import evaluate
-from offtake.fitting.compiler.straightened import straightened
+from offtake.fitting.compiler.preconditioned import preconditioned
 from offtake.fitting.metric import Metric
-from offtake.fitting.settings import SamplerSettings
+from offtake.spec.sampler import SamplerSettings
 
 _PILOTS, _PILOT_DEPTH, _PILOT_ACCEPT = 3, 8, 0.85
 _ASTRAY = 4
@@ -76,7 +76,7 @@ def with_metric(
     **options: Any,
 ) -> xr.DataTree:
     """Each chain begins at one of `starts`."""
-    moved = straightened(compiled, metric, _any_of(metric.coordinates(starts)))
+    moved = preconditioned(compiled, metric, _any_of(metric.coordinates(starts)))
     trace = nuts(moved, settings, seed, update, **options)
     trace.posterior["point"].values[:] = metric.points(trace.posterior["point"].values)
     return trace

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from offtake.common import progress
-from offtake.errors import InputError, refuse
-from offtake.fitting.acceptance import diagnose
+from offtake.common.errors import InputError, refuse
+from offtake.draws.acceptance import diagnose
 from offtake.fitting.runs import Run
-from offtake.fitting.settings import SamplerSettings
+from offtake.spec.sampler import SamplerSettings
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -14,12 +14,12 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import Family
+from offtake.spec.distributions import Distribution, Prior
 
 _MOST_REPLICATED = 6_000_000
 _VAST = 1e100

@@ -12,8 +12,8 @@ import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, SamplingError
 from offtake.common.words import listed
-from offtake.errors import InputError, SamplingError
 from offtake.fitting.builder import UNCOMPILED
 from offtake.fitting.compiler.native import evaluate, for_nutpie, with_constants
 from offtake.fitting.compiler.tape import UnsupportedError

@@ -11,8 +11,8 @@ from zipfile import BadZipFile
 import numpy as np
 import xarray as xr
 
-from offtake.fitting.acceptance import Diagnostics
-from offtake.storage.files import replacing
+from offtake.common.files import replacing
+from offtake.draws.acceptance import Diagnostics
 
 
 @dataclass(frozen=True)

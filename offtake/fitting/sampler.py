@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from offtake.assessments.distributions import Prior
 from offtake.common import progress
 from offtake.common.arrays import Array
-from offtake.errors import InputError
-from offtake.fitting.acceptance import diagnose
+from offtake.common.errors import InputError
+from offtake.draws.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
 from offtake.fitting.nuts import in_two_stages, nuts
 from offtake.fitting.predictive import labelled
 from offtake.fitting.routes import Compiled, Graphs, Taped, refuse_discrete, route
 from offtake.fitting.runs import Run, thin
-from offtake.fitting.settings import SamplerSettings
+from offtake.spec.distributions import Prior
+from offtake.spec.sampler import SamplerSettings
 
 MAX_STORED = 250_000_000
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from offtake.assessments.distributions import Prior
 from offtake.common.arrays import LOWER, UPPER
 from offtake.fitting.sampler import Sampler
-from offtake.fitting.settings import SamplerSettings
+from offtake.spec.distributions import Prior
+from offtake.spec.sampler import SamplerSettings
 
 _SHORT = {"chains": 2, "draws": 400, "tune": 250, "target_accept": 0.85}
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.fitting.acceptance import MIN_ESS, diagnose
+from offtake.draws.acceptance import MIN_ESS, diagnose
 from offtake.fitting.executors import Job
 from offtake.fitting.metric import Metric
 from offtake.fitting.nuts import gradients_at, in_two_stages, with_metric

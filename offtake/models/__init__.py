@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import Any
 
-from offtake.assessments.sections import parse
-from offtake.errors import InputError, suggest
+from offtake.common.errors import InputError, suggest
+from offtake.draws.fit import Fit, record
 from offtake.models.base import Model
-from offtake.storage.fit import Fit, record
+from offtake.spec.sections import parse
 
 _CLASSES = {
     "stock_reduction": "StockReduction",

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Prior
-from offtake.assessments.rates import Given
-from offtake.assessments.sections import Section
 from offtake.common.arrays import Array
-from offtake.errors import InputError
-from offtake.projections.policies import RULES, Policy, Rule
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population, TakeCase
 from offtake.projections.settings import ProjectionSettings
 from offtake.projections.transitions import Transition
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Prior
+from offtake.spec.rates import Given
+from offtake.spec.sections import Section
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
-    from offtake.models.parts.truth import Truth
+    from offtake.models.parts.operating import OperatingModel
 
 type Group = Population | TakeCase | Callable[[], Population]
 """Where there are many, a function may build each, so that the cores share that work too."""
@@ -61,7 +61,7 @@ class Model[S: Section, P: ProjectionSettings](ABC):
     title: ClassVar[str]
     settings_type: type[S]
     projection_type: type[P]
-    rules: ClassVar[tuple[type[Rule], ...]] = RULES
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = RULES
     sampler_defaults: ClassVar[Mapping[str, Any]] = {}
     advises_each_group: ClassVar[bool] = False
     """Whether its groups are populations, each with its own advice, goal and limits."""
@@ -201,7 +201,7 @@ class FittedModel[S: Section, P: ProjectionSettings](Model[S, P]):
         """Move whatever depends on data after `year`. Yearly streams are masked already."""
         return data
 
-    def truth_type(self) -> "type[Truth[S]] | None":
+    def operating_model(self) -> "type[OperatingModel[S]] | None":
         """What lets a draw live on and be monitored, where the advice can be put on trial."""
         return None
 

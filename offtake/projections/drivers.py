@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from offtake.assessments.sections import Section
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError
 from offtake.common.words import number, spans
-from offtake.errors import InputError
+from offtake.spec.sections import Section
 
 _MIN_AR_PAIRS = 8
 _RECENT_YEARS = 10

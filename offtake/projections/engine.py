@@ -10,12 +10,12 @@ import xarray as xr
 from offtake.common import progress
 from offtake.common.arrays import Array
 from offtake.common.cores import spread
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
+from offtake.projections.accumulator import Accumulator
 from offtake.projections.dynamics import Dynamics
-from offtake.projections.ledger import Ledger
 from offtake.projections.management import Management, Manager
 from offtake.projections.outcomes import labelled
-from offtake.projections.policies import Lookup, Policy, Rule, control_of
+from offtake.projections.policies import HarvestControlRule, Lookup, Policy, control_of
 from offtake.projections.population import LONG_RUN
 from offtake.projections.settings import ProjectionSettings
 
@@ -119,23 +119,23 @@ class Engine:
         dynamics = self.dynamics.under(policies)
         manager = Manager(self._management, policies, dynamics)
         state = dynamics.start_under(policies)  # (classes..., policies, trajectories)
-        ledger = Ledger(abundances(dynamics, state), self.goal, self._settings, paths)
-        ledger.follow(dynamics.followed, state)
+        accumulator = Accumulator(abundances(dynamics, state), self.goal, self._settings, paths)
+        accumulator.follow(dynamics.followed, state)
         for step in range(self._settings.years):
             shock = {name: values[step] for name, values in self._shocks.items()}
             signals = dynamics.census_signals(state)
             state = dynamics.before_harvest(state, shock)
             stock = dynamics.harvestable(state, shock)
             signals |= dynamics.signals(state, shock)
-            control, amount = manager.decide(step, ledger.abundance[0], stock, signals)
+            control, amount = manager.decide(step, accumulator.abundance[0], stock, signals)
             take = dynamics.take(state, control, amount, shock, stock)
             tallies = dynamics.tallies(state, take, shock)
             for name, reward in rewards.items():
-                tallies[name] = reward(ledger.abundance[0], take.harvest)
+                tallies[name] = reward(accumulator.abundance[0], take.harvest)
             state = dynamics.advance(state, take.effort, shock)
-            ledger.add(abundances(dynamics, state), manager.decided, take, tallies)
-            ledger.follow(dynamics.followed, state)
-        return ledger.close()
+            accumulator.add(abundances(dynamics, state), manager.decided, take, tallies)
+            accumulator.follow(dynamics.followed, state)
+        return accumulator.close()
 
 
 def project(
@@ -153,7 +153,7 @@ def project(
 
 def can_fork(policies: Sequence[Policy]) -> bool:
     """A user's function may keep notes of its own, which another process would lose."""
-    return all(isinstance(policy, Rule | Lookup) for policy in policies)
+    return all(isinstance(policy, HarvestControlRule | Lookup) for policy in policies)
 
 
 def abundances(dynamics: Dynamics, state: Array) -> Array:

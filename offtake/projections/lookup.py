@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.projections.population import POINTS_A_DRAW, Hypothesis, Programme
-from offtake.projections.programming import Problem, Solution
+from offtake.projections.population import POINTS_A_DRAW, Hypothesis, SdpProblem
+from offtake.projections.sdp import Problem, Solution
 from offtake.projections.settings import Objective
 
 EDGE_LIMIT = 0.01
@@ -61,10 +61,10 @@ def _discretise(
     return Problem(np.array(transitions), np.array(rewards)), np.array(beyond)
 
 
-def single_problems(programme: Programme, grid: Array, objective: Objective) -> list[Problem]:
+def single_problems(sdp_problem: SdpProblem, grid: Array, objective: Objective) -> list[Problem]:
     """One for each of some draws, as if that draw were known to be the truth."""
-    world, transitions, rewards = programme.single_draws, [], []
-    for following, harvest in _years(world, grid, programme.control, programme.actions):
+    world, transitions, rewards = sdp_problem.single_draws, [], []
+    for following, harvest in _years(world, grid, sdp_problem.control, sdp_problem.actions):
         by_draw = shares(grid, following.reshape(-1, POINTS_A_DRAW), np.array(1 / POINTS_A_DRAW))
         transitions.append(by_draw.reshape(len(grid), -1, len(grid)))  # (states, draws, next)
         worth = np.broadcast_to(objective.worth(harvest), following.shape)
@@ -141,10 +141,10 @@ class Optimum:
         return gain, choices
 
 
-def optimise(programme: Programme) -> Optimum:
+def optimise(sdp_problem: SdpProblem) -> Optimum:
     """Solve, widening a grid that the population outgrows unless the user has fixed it."""
-    objective = programme.objective.filled(programme.goal, programme.highest)
-    worlds: Sequence[Hypothesis] = programme.hypotheses
+    objective = sdp_problem.objective.filled(sdp_problem.goal, sdp_problem.highest)
+    worlds: Sequence[Hypothesis] = sdp_problem.hypotheses
     weights = [world.weight for world in worlds]
 
     def on_grid(widenings: int) -> Optimum:
@@ -153,11 +153,11 @@ def optimise(programme: Programme) -> Optimum:
         if objective.criterion == "average":
             # With zero on the grid every policy ends there, and all have an average of nothing.
             grid = grid[1:]
-        control, actions = programme.control, programme.actions
+        control, actions = sdp_problem.control, sdp_problem.actions
         parts = [_discretise(world, grid, control, actions, objective) for world in worlds]
         problems = [problem for problem, _ in parts]
         beyond = np.average([chance for _, chance in parts], 0, weights)
-        today = programme.abundance
+        today = sdp_problem.abundance
         return Optimum(objective, grid, actions, today, weights, problems, beyond, widenings > 0)
 
     found = on_grid(0)
@@ -166,7 +166,7 @@ def optimise(programme: Programme) -> Optimum:
             break
         wider = on_grid(widenings)
         steady = wider.best_today(wider.solution) == found.best_today(found.solution)
-        if programme.objective.max_abundance:
+        if sdp_problem.objective.max_abundance:
             return replace(found, steady=steady)
         found = replace(wider, steady=steady or wider.edge <= EDGE_LIMIT)
     return found

@@ -9,10 +9,10 @@ from typing import Annotated, ClassVar, Literal, Protocol, Self, TypeGuard, runt
 import numpy as np
 from pydantic import Field, field_validator
 
-from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError
 from offtake.common.words import exact, exact_percent
-from offtake.errors import InputError
+from offtake.spec.sections import Fraction, NonNegative, Positive, Section
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Policy(Protocol):
     def decide(self, status: Status) -> Array | float: ...
 
 
-class Rule(Section):
+class HarvestControlRule(Section):
     """A policy that a `[[policy]]` section can state."""
 
     name: str | None = None
@@ -81,7 +81,7 @@ class Rule(Section):
         raise NotImplementedError
 
 
-class Steady(Rule):
+class Steady(HarvestControlRule):
     """A policy whose quota may be kept from jumping. A rate is then set as a quota."""
 
     max_change: Positive | None = None
@@ -108,7 +108,7 @@ def control_of(policy: Policy) -> str:
     return "quota" if policy.control == "rate" and is_steadied(policy) else policy.control
 
 
-class NoHarvest(Rule):
+class NoHarvest(HarvestControlRule):
     """Take nothing. It is always tried, and the other policies are measured against it.
 
     Examples
@@ -150,7 +150,7 @@ class FixedQuota(Steady):
         return self.quota
 
 
-class QuotaSchedule(Rule):
+class QuotaSchedule(HarvestControlRule):
     """Take a quota of its own in each coming year. The last goes on to the projection's end.
 
     Examples
@@ -312,7 +312,13 @@ class Lookup:
         return action if self.control == self.sets else action * seen
 
 
-RULES: tuple[type[Rule], ...] = (NoHarvest, FixedQuota, FixedRate, Threshold, QuotaSchedule)
+RULES: tuple[type[HarvestControlRule], ...] = (
+    NoHarvest,
+    FixedQuota,
+    FixedRate,
+    Threshold,
+    QuotaSchedule,
+)
 
 
 def with_baseline(policies: Sequence[Policy], group: str = "") -> list[Policy]:

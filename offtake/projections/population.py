@@ -87,7 +87,7 @@ class YearEffects:
 
 
 @dataclass(frozen=True)
-class Premise:
+class PriorSensitivity:
     """Something that the advice rests on, before and after the data."""
 
     subject: Literal["scale", "growth", "prey", "hunting"]
@@ -133,7 +133,7 @@ def draw_by_draw(dynamics: Dynamics, shocks: int) -> Hypothesis:
 
 
 @dataclass(frozen=True)
-class Programme:
+class SdpProblem:
     """A problem for dynamic programming, where the state is one number.
 
     With an index of unknown scale, its abundances are those that the index implies at the median
@@ -211,8 +211,8 @@ class Population:
     amounts_seen: tuple[float, float] | None = None
     """The least and most of the first control that the record holds."""
     effects: Sequence[YearEffects] = ()
-    premises: Sequence[Premise] = ()
-    programme: Programme | None = None
+    sensitivities: Sequence[PriorSensitivity] = ()
+    sdp_problem: SdpProblem | None = None
     past: Past | None = None
     long_term: LongTerm | None = None
     background: xr.Dataset = field(default_factory=xr.Dataset)

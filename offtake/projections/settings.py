@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_serializer, model_validator
 
-from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
+from offtake.spec.sections import Fraction, NonNegative, Positive, Section
 
 _PUBLISHED_GOAL_IN_UNITS = 12.7
 _FLAT_WITHIN = 0.01

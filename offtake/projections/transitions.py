@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, suggest
+from offtake.common.errors import InputError, suggest
 from offtake.projections.dynamics import Dynamics, Shock
 
 type Draws = Mapping[str, Array]

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from offtake.common.words import listed, number
-from offtake.fitting import acceptance
+from offtake.draws import acceptance
+from offtake.draws.fit import Fit, record, tables_of
 from offtake.reports.content import Check, Grid, Topic
-from offtake.storage.fit import Fit, record, tables_of
 
 _MOST_ROWS, _MOST_LETTERS = 400, 300
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from offtake.advice.decision import Appraisal
+from offtake.advice.decision import AdviceResult
 from offtake.common.words import exact_percent, listed, number, rough_percent, spans
 from offtake.projections.population import RECENT
 from offtake.reports import phrases
@@ -11,13 +11,11 @@ from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 
 
-def cautions(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
+def cautions(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
     """Groups with the same caution share a line."""
     return [
-        *shared([(each.group, list(_flagged(each, words))) for each in appraisals]),
-        *shared(
-            [(each.group, [Terms(_limits(each, words, len(appraisals)))]) for each in appraisals]
-        ),
+        *shared([(each.group, list(_flagged(each, words))) for each in advised]),
+        *shared([(each.group, [Terms(_limits(each, words, len(advised)))]) for each in advised]),
     ]
 
 
@@ -33,7 +31,7 @@ def shared(by_group: Sequence[tuple[str, list[str]]]) -> list[str]:
     ]
 
 
-def _flagged(found: Appraisal, words: Vocabulary) -> Iterator[str]:
+def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
     decision = found.decision
     if decision is None:
         return
@@ -68,7 +66,7 @@ def _flagged(found: Appraisal, words: Vocabulary) -> Iterator[str]:
         )
 
 
-def _recent(found: Appraisal) -> Iterator[str]:
+def _recent(found: AdviceResult) -> Iterator[str]:
     assert found.decision is not None
     recent = next((trial for trial in found.trials if trial.world == RECENT), None)
     for shift in found.shifts:
@@ -88,7 +86,7 @@ def _recent(found: Appraisal) -> Iterator[str]:
         )
 
 
-def _limits(found: Appraisal, words: Vocabulary, groups: int) -> str:
+def _limits(found: AdviceResult, words: Vocabulary, groups: int) -> str:
     whole = [limit for limit in found.limits if not limit.part]
     each = listed(f"{exact_percent(limit.most)} on {phrases.risk(limit, found)}" for limit in whole)
     text = f"The risk limits are a management choice. Here they are {each or 'all switched off'}."
@@ -109,7 +107,7 @@ def _limits(found: Appraisal, words: Vocabulary, groups: int) -> str:
     return text
 
 
-def shortfalls(found: Appraisal) -> list[str]:
+def shortfalls(found: AdviceResult) -> list[str]:
     """A note of the policies that asked for more than there was."""
     notes = []
     for trial in phrases.required(found)[:1]:

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import INTERVAL, LOWER, UPPER, Array
+from offtake.common.files import slug
 from offtake.common.words import listed
-from offtake.fitting.series import yearly_series
+from offtake.draws.fit import Fit, group_of, record
+from offtake.draws.series import yearly_series
 from offtake.reports import content
 from offtake.reports.content import Chart, Layer, Panel, Topic
-from offtake.storage.files import slug
-from offtake.storage.fit import Fit, group_of, record
 
 _MOST_PANELS, _MOST_GROUPS = 12, 24
 _BINS = 25

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from offtake.advice.decision import Appraisal, Decision
+from offtake.advice.decision import AdviceResult, Decision
 from offtake.common.arrays import QUANTILES
 
 
@@ -201,16 +201,16 @@ class Findings:
         self.terms = [str(each) for each in ranked if isinstance(each, Terms)]
         self.cautions = [str(each) for each in ranked]
 
-    def add_numbers(self, appraisal: Appraisal) -> None:
+    def add_numbers(self, advice_result: AdviceResult) -> None:
         """Take over the rows of the tables, which no model words in its own way."""
-        self.scenarios += appraisal.rows
-        self.recommended |= appraisal.recommended
-        self.notes += appraisal.notes
-        if appraisal.decision:
-            self.decisions.append(appraisal.decision)
-        if (solved := appraisal.solved) and not solved.objection:
+        self.scenarios += advice_result.rows
+        self.recommended |= advice_result.recommended
+        self.notes += advice_result.notes
+        if advice_result.decision:
+            self.decisions.append(advice_result.decision)
+        if (solved := advice_result.solved) and not solved.objection:
             pairs = zip(solved.grid, solved.table, strict=True)
-            self.policy += [(appraisal.group, *pair) for pair in pairs]
+            self.policy += [(advice_result.group, *pair) for pair in pairs]
             if solved.index_per_animal:
                 self.policy_index += (solved.grid * solved.index_per_animal).tolist()
 

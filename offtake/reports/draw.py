@@ -19,9 +19,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, Percent
 from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
+from offtake.common.files import replacing
 from offtake.reports.content import Chart, Layer, Panel
 from offtake.reports.frozen import freeze
-from offtake.storage.files import replacing
 
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#1A1A1A"]
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""

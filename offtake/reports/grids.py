@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from offtake.advice.decision import Appraisal, Trial
+from offtake.advice.decision import AdviceResult, Trial
 from offtake.common.words import capital, chance, exact_percent, listed, number
 from offtake.projections.outcomes import years_of
 from offtake.projections.population import LONG_RUN, RECENT
@@ -16,28 +16,28 @@ from offtake.reports.vocabulary import Vocabulary
 _COMING_YEARS = 5
 
 
-def _risk_columns(found: Appraisal, words: Vocabulary) -> dict[str, str]:
+def _risk_columns(found: AdviceResult, words: Vocabulary) -> dict[str, str]:
     columns = {} if words.timeless else {"p_decline": "Chance of decline"}
     if found.goal is not None:
         columns["p_below_goal"] = "Chance of decline to below the goal"
     return columns | {"p_crash": "Chance of a crash"}
 
 
-def _highlight(found: Appraisal, policies: Sequence[str]) -> int | None:
+def _highlight(found: AdviceResult, policies: Sequence[str]) -> int | None:
     return policies.index(found.chosen) if found.chosen in policies else None
 
 
-def verdict(found: Appraisal, policy: str) -> str:
+def verdict(found: AdviceResult, policy: str) -> str:
     broken = found.breaches.get(policy)
     return f"No: {phrases.short(broken, found)}" if broken else "Yes"
 
 
-def shared_policies(found: Appraisal) -> list[str]:
+def shared_policies(found: AdviceResult) -> list[str]:
     trials = phrases.required(found)
     return [p for p in trials[0].policies if all(p in trial.policies for trial in trials)]
 
 
-def policies_grid(found: Appraisal, words: Vocabulary) -> Grid:
+def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
     trials, policies = phrases.required(found), shared_policies(found)
     values, columns = trials[0].values(), _risk_columns(found, words)
     first, last = years_of(trials[0].outcomes)
@@ -73,7 +73,7 @@ def policies_grid(found: Appraisal, words: Vocabulary) -> Grid:
     return Grid(caption, header, rows, _highlight(found, policies))
 
 
-def _management(found: Appraisal) -> str:
+def _management(found: AdviceResult) -> str:
     settings, flaws = found.settings, []
     if settings.observation_cv:
         flaws.append(f"counts with a CV of {exact_percent(settings.observation_cv)}")
@@ -86,14 +86,14 @@ def _management(found: Appraisal) -> str:
     return "Management is assumed to count without error and to be obeyed."
 
 
-def _pair(found: Appraisal, trial: Trial, policy: str, part: str = "") -> str:
+def _pair(found: AdviceResult, trial: Trial, policy: str, part: str = "") -> str:
     row = trial.values(part).loc[policy]
     return " / ".join(
         chance(row[m], phrases.limit_on(m, found, part)) for m in ("p_decline", "p_crash")
     )
 
 
-def worlds_grid(found: Appraisal) -> Grid:
+def worlds_grid(found: AdviceResult) -> Grid:
     policies = list(dict.fromkeys(policy for trial in found.trials for policy in trial.policies))
     rows = [
         [policy, *(_pair(found, t, policy) if policy in t.policies else "–" for t in found.trials)]
@@ -118,7 +118,7 @@ def worlds_grid(found: Appraisal) -> Grid:
     return Grid(caption, header, rows, _highlight(found, policies))
 
 
-def parts_grid(found: Appraisal, parts: Sequence[str], name: str = "Part") -> Grid:
+def parts_grid(found: AdviceResult, parts: Sequence[str], name: str = "Part") -> Grid:
     policies = shared_policies(found)
     names = {"p_decline": "decline", "p_below_goal": "decline to below the goal"}
     names = (names if found.goal is not None else {"p_decline": "decline"}) | {"p_crash": "a crash"}
@@ -138,7 +138,7 @@ def parts_grid(found: Appraisal, parts: Sequence[str], name: str = "Part") -> Gr
     return Grid(caption, [name, *policies], rows)
 
 
-def coming_years(found: Appraisal, words: Vocabulary) -> Grid:
+def coming_years(found: AdviceResult, words: Vocabulary) -> Grid:
     assert found.decision is not None
     own = phrases.required(found)[0].outcomes.sel(policy=found.decision.scenario)
     own = own.isel(year=slice(min(_COMING_YEARS, found.settings.years)))
@@ -158,10 +158,10 @@ def coming_years(found: Appraisal, words: Vocabulary) -> Grid:
     )
 
 
-def groups_grid(appraisals: Sequence[Appraisal], words: Vocabulary) -> Grid:
+def groups_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
     """A row for each group's decision."""
-    columns, rows = _risk_columns(appraisals[0], words), []
-    for found in appraisals:
+    columns, rows = _risk_columns(advised[0], words), []
+    for found in advised:
         now = interval(found.trials[0].outcomes["start_abundance"][0])
         goal = "–" if found.goal is None else number(float(np.median(found.goal)))
         cells = ["not advised", *["–"] * (len(columns) + 2)]
@@ -176,7 +176,7 @@ def groups_grid(appraisals: Sequence[Appraisal], words: Vocabulary) -> Grid:
     header = ["Region", capital(words.abundance), "Goal", "Advice", "Expected harvest"]
     caption = (
         f"Brackets hold 95% intervals. The goal is {words.goal}, unless one was set. The chances "
-        f"are for keeping to the policy for {appraisals[0].settings.years} years, in the worst "
+        f"are for keeping to the policy for {advised[0].settings.years} years, in the worst "
         "future that it must pass."
     )
     return Grid(caption, [*header, *columns.values(), "Limit that binds"], rows, is_advice=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from offtake.advice.decision import OPTIMAL, Appraisal
+from offtake.advice.decision import OPTIMAL, AdviceResult
 from offtake.common.words import capital, chance, listed, number, rough_percent, spans
 from offtake.projections.outcomes import years_of
 from offtake.projections.population import RECENT
@@ -19,9 +19,9 @@ _UNKNOWN = {
 _PLAIN_STARTS = ("Rate of", "Quota of", "Season of", "f =", "Prey cut by")
 
 
-def sentences(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
-    decided = [each for each in appraisals if each.decision]
-    if len(appraisals) > 1:
+def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
+    decided = [each for each in advised if each.decision]
+    if len(advised) > 1:
         return list(_several(decided, words)) if decided else []
     if not decided:
         return []
@@ -32,7 +32,7 @@ def sentences(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[str]:
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
 
-def _fall(found: Appraisal) -> str:
+def _fall(found: AdviceResult) -> str:
     if found.fall is None:
         is_low = found.decision and found.decision.flagged("under_goal")
         return "the population is probably below its goal, and " if is_low else ""
@@ -40,7 +40,7 @@ def _fall(found: Appraisal) -> str:
     return f"the population has fallen by {lost} since {found.fall.since}, and "
 
 
-def _decision(found: Appraisal, words: Vocabulary) -> str:
+def _decision(found: AdviceResult, words: Vocabulary) -> str:
     decision = found.decision
     assert decision is not None
     when = "for the long run" if words.timeless or not decision.year else f"for {decision.year}"
@@ -60,7 +60,7 @@ def _decision(found: Appraisal, words: Vocabulary) -> str:
     return text
 
 
-def _is_plain(found: Appraisal) -> bool:
+def _is_plain(found: AdviceResult) -> bool:
     """Whether the policy's name adds nothing to what is set."""
     assert found.decision is not None
     name = found.decision.scenario
@@ -68,7 +68,7 @@ def _is_plain(found: Appraisal) -> bool:
     return name == OPTIMAL or (name.startswith(_PLAIN_STARTS) and not extended)
 
 
-def _why_closed(found: Appraisal, words: Vocabulary) -> str:
+def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
     if found.chosen is None and found.binding:
         return f"even then {phrases.breach(found.binding, found)}"
     if not found.binding:
@@ -77,12 +77,12 @@ def _why_closed(found: Appraisal, words: Vocabulary) -> str:
     return f"with {least}, kept up each year, {phrases.breach(found.binding, found)}"
 
 
-def _priors(appraisals: Sequence[Appraisal], words: Vocabulary) -> str:
+def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
     """The end of the first sentence, where the priors give the answer."""
     clauses = []
     for subject, unknown in _UNKNOWN.items():
-        if groups := [each.group for each in appraisals if subject in each.unfounded]:
-            place = f" in {listed(groups)}" if len(appraisals) > 1 else ""
+        if groups := [each.group for each in advised if subject in each.prior_driven]:
+            place = f" in {listed(groups)}" if len(advised) > 1 else ""
             datum = (
                 f", which {words.settles[subject]} would settle" if subject in words.settles else ""
             )
@@ -92,7 +92,7 @@ def _priors(appraisals: Sequence[Appraisal], words: Vocabulary) -> str:
     return f"; but this rests on the priors, as the data do not show {', nor '.join(clauses)}"
 
 
-def _reason(found: Appraisal) -> str:
+def _reason(found: AdviceResult) -> str:
     decision, binding = found.decision, found.binding
     assert decision is not None
     held = (
@@ -127,7 +127,7 @@ def _reason(found: Appraisal) -> str:
     return text
 
 
-def _as_good(found: Appraisal) -> str:
+def _as_good(found: AdviceResult) -> str:
     """Policies that lost only because the usual kind is favoured."""
     if found.score != "mean_harvest" or found.only_own or not found.by_search or not found.chosen:
         return ""
@@ -142,7 +142,7 @@ def _as_good(found: Appraisal) -> str:
     return f"Also within the limits, and with about as much harvest: {listed(others)}."
 
 
-def _waiting(found: Appraisal) -> str:
+def _waiting(found: AdviceResult) -> str:
     """Policies that would give more, and lost only because they open later."""
     if found.score != "mean_harvest" or not (found.decision and found.decision.amount):
         return ""
@@ -162,7 +162,7 @@ def _waiting(found: Appraisal) -> str:
     )
 
 
-def _against_a_search(found: Appraisal) -> str:
+def _against_a_search(found: AdviceResult) -> str:
     assert found.decision is not None
     text = "The choice was among the policies listed."
     if found.searched is None:
@@ -178,7 +178,7 @@ def _against_a_search(found: Appraisal) -> str:
     )
 
 
-def _risks(found: Appraisal, words: Vocabulary) -> str:
+def _risks(found: AdviceResult, words: Vocabulary) -> str:
     assert found.decision is not None
     trials, policy = phrases.required(found), found.decision.scenario
     baseline, last = trials[0].policies[0], years_of(trials[0].outcomes)[1]
@@ -211,7 +211,7 @@ def _risks(found: Appraisal, words: Vocabulary) -> str:
     return text
 
 
-def _recovery(found: Appraisal, words: Vocabulary) -> str:
+def _recovery(found: AdviceResult, words: Vocabulary) -> str:
     if found.goal is None or found.p_under_goal <= 0.5:
         return ""
     text = (
@@ -224,7 +224,7 @@ def _recovery(found: Appraisal, words: Vocabulary) -> str:
     return text
 
 
-def _recent(found: Appraisal, words: Vocabulary) -> Iterator[str]:
+def _recent(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
     """Conditions that are lately worse. Better ones are only a caution."""
     if worse := [shift for shift in found.shifts if shift.worse]:
         what = listed(
@@ -238,7 +238,7 @@ def _recent(found: Appraisal, words: Vocabulary) -> Iterator[str]:
         yield f"Recent years were worse than chance explains ({what}), {then}."
 
 
-def _several(decided: Sequence[Appraisal], words: Vocabulary) -> Iterator[str]:
+def _several(decided: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str]:
     latest = max(each.decision.year or 0 for each in decided if each.decision)
     items = []
     for each in decided:

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from offtake.advice.decision import Appraisal, BestRules
+from offtake.advice.decision import AdviceResult, BestRules
 from offtake.common.words import chance, number, percent
 from offtake.reports import content, phrases, risk
 from offtake.reports.content import Chart, Grid, Layer, Panel, Topic, Yearly
 from offtake.reports.vocabulary import Vocabulary
 
 
-def rules_topic(appraisal: Appraisal, words: Vocabulary, assumptions: str) -> Topic:
-    found = appraisal.best_rules
+def rules_topic(advice_result: AdviceResult, words: Vocabulary, assumptions: str) -> Topic:
+    found = advice_result.best_rules
     assert found is not None
     options, best = found.options, found.best
     text = [
@@ -36,7 +36,7 @@ def rules_topic(appraisal: Appraisal, words: Vocabulary, assumptions: str) -> To
     caption = (
         "Scored on draws and random numbers that the search did not see. A rising rate takes "
         f"nothing below its number of {words.abundance}, and nears its rate far above it. A crash "
-        f"is {phrases.crash(appraisal, words)} at any time."
+        f"is {phrases.crash(advice_result, words)} at any time."
     )
     fans = risk.fans(found.trial, words, "long-term-projections")
     charts = [_trade_off(found.tried, best, words), fans]

@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence
 
-from offtake.advice.decision import Appraisal
+from offtake.advice.decision import AdviceResult
+from offtake.common.files import slug
 from offtake.projections.outcomes import years_of
 from offtake.reports import cautions, grids, headline, phrases, risk
 from offtake.reports.content import Findings, Topic
 from offtake.reports.vocabulary import Vocabulary
-from offtake.storage.files import slug
 
 _FORECAST_YEARS = 6
 
 
-def outlook(appraisals: Sequence[Appraisal], words: Vocabulary) -> Findings:
-    found = Findings(
-        headline.sentences(appraisals, words), cautions=cautions.cautions(appraisals, words)
-    )
-    several = len(appraisals) > 1
-    found.outlook = risk.under_the_advice(appraisals, words)
+def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
+    found = Findings(headline.sentences(advised, words), cautions=cautions.cautions(advised, words))
+    several = len(advised) > 1
+    found.outlook = risk.under_the_advice(advised, words)
     if several:
-        found.decision.append(grids.groups_grid(appraisals, words))
-    for each in appraisals:
+        found.decision.append(grids.groups_grid(advised, words))
+    for each in advised:
         topic = _topic(each, words)
         # A user who names policies wants to see them beside the advice.
         if each.own or not several:
@@ -35,7 +33,7 @@ def outlook(appraisals: Sequence[Appraisal], words: Vocabulary) -> Findings:
     return found
 
 
-def _topic(found: Appraisal, words: Vocabulary) -> Topic:
+def _topic(found: AdviceResult, words: Vocabulary) -> Topic:
     tables = []
     if len(found.trials) > 1:
         tables.append(grids.worlds_grid(found))
@@ -51,7 +49,7 @@ def _topic(found: Appraisal, words: Vocabulary) -> Topic:
     return Topic(f"{phrases.prefix(found)}What each policy risks", grids=tables, charts=charts)
 
 
-def _forecasts(found: Appraisal) -> list[tuple[str, str, int, float, float, float]]:
+def _forecasts(found: AdviceResult) -> list[tuple[str, str, int, float, float, float]]:
     trial = phrases.required(found)[0]
     first = years_of(trial.outcomes)[0]
     return [

@@ -8,13 +8,13 @@ from typing import Any
 
 import jinja2
 
+from offtake.common.files import write_text
+from offtake.draws.fit import Fit, record, warnings_of
 from offtake.reports import appendix, checks, since
 from offtake.reports.brief import brief_of
 from offtake.reports.content import Check, Findings, Topic
 from offtake.reports.gallery import Gallery
 from offtake.reports.status import refusals
-from offtake.storage.files import write_text
-from offtake.storage.fit import Fit, record, warnings_of
 
 FILE_NAME = "report.html"
 

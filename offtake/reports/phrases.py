@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offtake.advice.decision import Appraisal, Breach, Limit, Trial
+from offtake.advice.decision import AdviceResult, Breach, Limit, Trial
 from offtake.common.arrays import LOWER, UPPER, ratio
 from offtake.common.words import chance, exact, exact_percent, number, signed_percent, spans
 from offtake.projections.outcomes import years_of
@@ -13,15 +13,15 @@ from offtake.reports.vocabulary import Vocabulary
 _ROUNDING = 1e-9
 
 
-def prefix(found: Appraisal) -> str:
+def prefix(found: AdviceResult) -> str:
     return f"{found.group}: " if found.group else ""
 
 
-def required(found: Appraisal) -> list[Trial]:
+def required(found: AdviceResult) -> list[Trial]:
     return [trial for trial in found.trials if trial.required]
 
 
-def action(found: Appraisal, words: Vocabulary) -> str:
+def action(found: AdviceResult, words: Vocabulary) -> str:
     """What to set this year: 'a quota of 5,300 individuals'."""
     decision = found.decision
     assert decision is not None
@@ -39,7 +39,7 @@ def action(found: Appraisal, words: Vocabulary) -> str:
     }.get(decision.control, f"'{decision.scenario}'")
 
 
-def expected_harvest(found: Appraisal) -> str:
+def expected_harvest(found: AdviceResult) -> str:
     """This year's mean, with its interval."""
     assert found.decision is not None and found.harvests is not None
     if found.decision.control == "quota":
@@ -48,7 +48,7 @@ def expected_harvest(found: Appraisal) -> str:
     return bracketed(found.decision.harvest, low, high, lambda n: number(n, 3 if n >= 100 else 2))
 
 
-def crash(found: Appraisal, words: Vocabulary) -> str:
+def crash(found: AdviceResult, words: Vocabulary) -> str:
     settings, start = found.settings, years_of(found.trials[0].outcomes)[0]
     floor = f"{exact_percent(settings.crash_fraction)} of the {start} level"
     if settings.crash_abundance is not None:
@@ -57,13 +57,13 @@ def crash(found: Appraisal, words: Vocabulary) -> str:
     return f"{words.abundance} falling below {floor}{spell}"
 
 
-def goal(found: Appraisal, words: Vocabulary) -> str:
+def goal(found: AdviceResult, words: Vocabulary) -> str:
     assert found.goal is not None
     name = words.goal if found.settings.goal is None else "the number that was set"
     return f"{name}, {interval(found.goal)}"
 
 
-def risk(limit: Limit, found: Appraisal) -> str:
+def risk(limit: Limit, found: AdviceResult) -> str:
     """What a limit is on: 'the chance of a crash'."""
     below = "decline" if found.goal is None else "ending below both today's numbers and the goal"
     name = {
@@ -77,7 +77,7 @@ def risk(limit: Limit, found: Appraisal) -> str:
     return f"{name} for {limit.part}" if limit.part else name
 
 
-def where(world: str, found: Appraisal) -> str:
+def where(world: str, found: AdviceResult) -> str:
     """The end of a sentence that names a future, unless it is the only one that counts."""
     if world == RECENT:
         return " if recent conditions go on"
@@ -86,7 +86,7 @@ def where(world: str, found: Appraisal) -> str:
     return " under long-run conditions" if world == LONG_RUN else f" with {world}"
 
 
-def breach(broken: Breach, found: Appraisal) -> str:
+def breach(broken: Breach, found: AdviceResult) -> str:
     """'the chance of a crash is 18%, over its limit of 10%'."""
     most = broken.limit.most
     return (
@@ -95,7 +95,7 @@ def breach(broken: Breach, found: Appraisal) -> str:
     )
 
 
-def short(broken: Breach, found: Appraisal) -> str:
+def short(broken: Breach, found: AdviceResult) -> str:
     """For a cell of a table: 'crash (buck; recent)'."""
     name = {
         "p_decline": "decline",
@@ -109,7 +109,7 @@ def short(broken: Breach, found: Appraisal) -> str:
     return f"{name} ({'; '.join(filter(None, places))})" if any(places) else name
 
 
-def limit_on(metric: str, found: Appraisal, part: str = "") -> float | None:
+def limit_on(metric: str, found: AdviceResult, part: str = "") -> float | None:
     alike = {"p_decline", "p_below_goal"} if found.goal is None else set()
     wanted = alike if metric in alike else {metric}
     return min(
@@ -117,7 +117,7 @@ def limit_on(metric: str, found: Appraisal, part: str = "") -> float | None:
     )
 
 
-def worst_chance(found: Appraisal, policy: str, metric: str, part: str = "") -> str:
+def worst_chance(found: AdviceResult, policy: str, metric: str, part: str = "") -> str:
     """Over the futures that must be passed."""
     worst = max(trial.values(part).loc[policy, metric] for trial in required(found))
     return chance(worst, limit_on(metric, found, part))
@@ -130,7 +130,7 @@ def change(trial: Trial, policy: str) -> str:
     return interval(np.round(growth - 1 + _ROUNDING, 6), signed_percent)
 
 
-def against_recent(found: Appraisal) -> str:
+def against_recent(found: AdviceResult) -> str:
     """'1.3 times the mean harvest of 2022–2024'."""
     assert found.decision is not None and found.recent_harvest is not None
     recent = found.recent_harvest

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from offtake.advice.decision import Appraisal, Trial
+from offtake.advice.decision import AdviceResult, Trial
+from offtake.common.files import slug
 from offtake.projections.population import RECENT
 from offtake.reports import content, phrases
 from offtake.reports.content import Chart, Panel
 from offtake.reports.grids import shared_policies
 from offtake.reports.vocabulary import Vocabulary
-from offtake.storage.files import slug
 
 _MOST_FANS, _ROOM = 12, 1.6
 
 
-def fans(trial: Trial, words: Vocabulary, name: str, found: Appraisal | None = None) -> Chart:
+def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None = None) -> Chart:
     """Each policy's numbers. `found` adds their past, and the recent future where it counts."""
     before, others, prefix = [], [], phrases.prefix(found) if found else ""
     if found and found.history is not None and not words.timeless:
@@ -42,9 +42,9 @@ def fans(trial: Trial, words: Vocabulary, name: str, found: Appraisal | None = N
     return Chart(name, caption, panels, columns=3, share_y=True)
 
 
-def under_the_advice(appraisals: Sequence[Appraisal], words: Vocabulary) -> list[Chart]:
+def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list[Chart]:
     """The brief's figure: each group's past, and its future if the advice is kept to."""
-    decided, panels = [each for each in appraisals if each.decision], []
+    decided, panels = [each for each in advised if each.decision], []
     for found in decided[:_MOST_FANS]:
         assert found.decision is not None
         trials, layers = phrases.required(found), []
@@ -86,7 +86,7 @@ def under_the_advice(appraisals: Sequence[Appraisal], words: Vocabulary) -> list
     return [Chart("outlook", caption, panels, columns, row_height=height if panels[1:] else 2.5)]
 
 
-def trade_off(found: Appraisal, words: Vocabulary) -> Chart:
+def trade_off(found: AdviceResult, words: Vocabulary) -> Chart:
     trials, policies = phrases.required(found), shared_policies(found)
     harvests = trials[0].values().loc[policies, "mean_harvest"]
     keys = [str(row + 1) for row in range(len(policies))]

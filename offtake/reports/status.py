@@ -1,7 +1,7 @@
 """What every output must say of its fit: a draft, not accepted, or of simulated data."""
 
+from offtake.draws.fit import Fit
 from offtake.projections.settings import Objective, ProjectionSettings
-from offtake.storage.fit import Fit
 
 
 def refusals(fit: Fit) -> list[str]:

@@ -9,9 +9,9 @@ import xarray as xr
 
 from offtake.common.arrays import LOWER, UPPER
 from offtake.common.words import number
+from offtake.draws.fit import Fit
 from offtake.reports import content
 from offtake.reports.content import Grid, Layer
-from offtake.storage.fit import Fit
 
 _SETTLED_RHAT = 1.05
 

@@ -11,16 +11,16 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from offtake.assessments.definition import Definition
 from offtake.common import progress
-from offtake.errors import InputError, SamplingError
-from offtake.fitting.estimation import jobs_of
+from offtake.common.errors import InputError, SamplingError
+from offtake.common.files import write_text
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run
 from offtake.models.base import FittedModel
 from offtake.reports import content
 from offtake.reports.content import Chart, Grid, Panel, Topic
-from offtake.storage.files import write_text
+from offtake.workflow.definition import Definition
+from offtake.workflow.estimation import jobs_of
 
 RANKED = 99
 ALPHA = 0.01

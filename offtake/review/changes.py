@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import LOWER, UPPER
+from offtake.common.errors import InputError
 from offtake.common.words import listed, number, signed_percent, spans
-from offtake.errors import InputError
-from offtake.fitting.series import split_series
+from offtake.draws.fit import Fit, record, tables_of, warnings_of
+from offtake.draws.series import split_series
 from offtake.models import model_of
+from offtake.outputs.folder import Projected
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
 from offtake.reports.since import Earlier, advised, keys_of, some_of
 from offtake.reports.summaries import interval
-from offtake.storage.fit import Fit, record, tables_of, warnings_of
-from offtake.storage.folder import Projected
-from offtake.tables.suspects import SLIP
+from offtake.tables.suspect_values import SLIP
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
 _LARGEST_MOVES = 15
@@ -55,14 +55,14 @@ def in_brief(old: Fit, new: Fit, before: Projected) -> Earlier:
     texts += [f"Also changed: {some_of(others)}."] * bool(others)
     if old.tree.attrs["created"] == new.tree.attrs["created"]:
         texts = ["It is the same fit."]
-    texts += [f"The earlier fit was {flag}." for flag in _doubts(old)]
+    texts += [f"The earlier fit was {flag}." for flag in _warnings(old)]
     year = max((each.year or 0 for each in before.findings.decisions), default=0)
     name = f"the advice for {year}" if year else f"the fit of {old.tree.attrs['created'][:10]}"
     asked, advice = keys_of(before.request), advised(before.findings)
     return Earlier(new.tree.attrs["created"], name, asked, advice, texts)
 
 
-def _doubts(fit: Fit) -> list[str]:
+def _warnings(fit: Fit) -> list[str]:
     return ["a draft"] * fit.draft + ["not accepted"] * (not fit.accepted)
 
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import xarray as xr
 
-from offtake.assessments.definition import Definition, define_again
+from offtake.common.errors import InputError
 from offtake.common.words import capital
-from offtake.errors import InputError
-from offtake.fitting.acceptance import Diagnostics
-from offtake.fitting.edits import Edit
-from offtake.fitting.estimation import refit
+from offtake.draws.acceptance import Diagnostics
+from offtake.draws.fit import Fit, record, tables_of
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
 from offtake.review import influence, refits, residuals, streams
-from offtake.storage.fit import Fit, record, tables_of
+from offtake.spec.edits import Edit
+from offtake.workflow.definition import Definition, define_again
+from offtake.workflow.estimation import refit
 
 
 def redefine(fit: Fit) -> Definition:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution
-from offtake.assessments.priors import distributions
 from offtake.common.words import listed
+from offtake.draws.fit import Fit, group_of, record
 from offtake.reports.content import Check, Verdict
-from offtake.storage.fit import Fit, group_of, record
+from offtake.spec.distributions import Distribution
+from offtake.spec.priors import distributions
 
 PARETO_LIMIT = 0.7
 _SENSITIVE, _DOMINATED = 0.05, 0.25

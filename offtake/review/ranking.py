@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
+from offtake.draws.fit import Fit
 from offtake.review.influence import PARETO_LIMIT, loo
-from offtake.storage.fit import Fit
 
 _CLEAR = 4
 """Under this difference in score, its standard error means little (Sivula et al. 2020)."""

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from offtake.assessments.definition import Definition
 from offtake.common.arrays import INTERVAL, LOWER, UPPER
+from offtake.common.files import slug
 from offtake.common.words import listed, spans
-from offtake.fitting.series import split_series, yearly_series
+from offtake.draws.fit import Fit, group_of
+from offtake.draws.series import split_series, yearly_series
 from offtake.models.base import FittedModel
 from offtake.reports import content
 from offtake.reports.content import Chart, Check, Panel, Verdict
-from offtake.storage.files import slug
-from offtake.storage.fit import Fit, group_of
+from offtake.workflow.definition import Definition
 
 _USUAL_RHO, _WIDEST_RHO = (-0.15, 0.20), (-0.22, 0.30)
 """Hurtado-Ferro et al. (2015), for long-lived and for short-lived species."""

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import special, stats
 
 from offtake.common.arrays import Array
-from offtake.fitting.series import replicated, yearly_series
+from offtake.draws.fit import Fit, group_of
+from offtake.draws.series import replicated, yearly_series
 from offtake.reports.content import Check, Verdict
-from offtake.storage.fit import Fit, group_of
 
 _FEWEST_SIGNS = 8
 

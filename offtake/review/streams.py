@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from offtake.advice.advising import advise
 from offtake.advice.decision import Decision
-from offtake.assessments.definition import Definition
 from offtake.common.words import listed
+from offtake.draws.fit import Fit, group_of
 from offtake.models.base import FittedModel
 from offtake.reports.content import Check, Verdict
-from offtake.storage.fit import Fit, group_of
+from offtake.workflow.advising import advise
+from offtake.workflow.definition import Definition
 
 _SAME_HARVEST, _CONFLICT = 0.1, 3
 
@@ -40,7 +40,7 @@ def _advised(fit: Fit) -> dict[str, tuple[str, Decision]]:
     """By group, what is advised and what it sets this year."""
     return {
         each.group: (each.recommended.get(each.group) or "No harvest", each.decision)
-        for each in advise(fit, brief=True).appraisals or ()
+        for each in advise(fit, brief=True).advised or ()
         if each.decision
     }
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from offtake.errors import InputError, suggest
+from offtake.common.errors import InputError, suggest
 from offtake.tables.workbooks import read_sheets
 
 MAX_FILE_BYTES = 50_000_000

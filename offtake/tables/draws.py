@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError
 from offtake.common.words import listed
-from offtake.errors import InputError
 from offtake.tables.cells import decode, read_bytes
 
 _COUNTERS = {".iteration", ".draw", "iteration", "iter", "draw", "sample", "Unnamed: 0"}

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.words import listed
-from offtake.errors import InputError, refuse, suggest
 from offtake.tables import values
 from offtake.tables.cells import Grid, Row
 from offtake.tables.spec import TableSource, TableSpec

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
 from offtake.tables.cells import Grid, Row, decode, read_bytes
 from offtake.tables.ringing import from_recoveries
 from offtake.tables.spec import Reshaped, TableSource

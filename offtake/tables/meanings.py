@@ -3,7 +3,8 @@
 import re
 from typing import Literal
 
-from offtake.tables.values import key, text
+from offtake.common.names import text
+from offtake.tables.values import key
 
 type Spread = Literal["se", "cv", "percent", "log_sd"]
 

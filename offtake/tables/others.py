@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.errors import refuse
+from offtake.common.errors import refuse
 from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, Row
 from offtake.tables.layout import find_header, has_number

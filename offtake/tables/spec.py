@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import model_validator
 
-from offtake.assessments.sections import Positive, Section
+from offtake.spec.sections import Positive, Section
 from offtake.tables.cells import Grid
 
 type Kind = Literal["year", "name", "code", "count", "sample", "amount", "fraction", "number"]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from offtake.errors import InputError
+from offtake.common.errors import InputError
 from offtake.tables.meanings import Spread, spread_of
 from offtake.tables.spec import Column, Table, TableSource, TableSpec
 from offtake.tables.values import key

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import listed
-from offtake.errors import InputError, refuse
 from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, frame_grid, read_grid
 from offtake.tables.layout import Layout, find_layout, header_score, unused_note
 from offtake.tables.mark import read_inp
 from offtake.tables.others import with_others
 from offtake.tables.spec import Column, Reshaped, Table, TableSource, TableSpec
-from offtake.tables.suspects import suspects
+from offtake.tables.suspect_values import suspect_values
 
 MAX_YEARS = 1000
 MAX_GROUPS = 500
@@ -46,7 +46,7 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
     if other := other or (spec.reshape and spec.reshape(grid, source)):
         remarks += other.notes
     if not other or _is_inp(origin):
-        remarks += _idle_keys(grid.place, spec, source, origin)
+        remarks += _unused_keys(grid.place, spec, source, origin)
     if other:
         grid, source = other.grid, TableSource(where=source.where if _is_inp(origin) else {})
     spec, errors, doubts = with_others(grid, spec, source)
@@ -93,7 +93,7 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
         f"'{layout.headers.get(each.series.name, each.series.name)}'."
         for each in errors
     ]
-    notes = (*remarks, *doubts, *layout.notes, *suspects(table, spec))
+    notes = (*remarks, *doubts, *layout.notes, *suspect_values(table, spec))
     absent = [c.name for c in spec.columns if c.is_extra and not table.has(c.name)]
     frame = spreads.converted(table.frame, errors).drop(columns=absent)
     facts = other.facts if other else {}
@@ -117,7 +117,7 @@ def _grid(
     return read_grid(origin, source.sheet, source.encoding, header_score(spec, source)), None
 
 
-def _idle_keys(place: str, spec: TableSpec, source: TableSource, origin: Origin) -> Iterator[str]:
+def _unused_keys(place: str, spec: TableSpec, source: TableSource, origin: Origin) -> Iterator[str]:
     kinds = {column.kind for column in (*spec.columns, *filter(None, [spec.others]))}
     idle = {"groups": "it is not an .inp file"}
     if _is_inp(origin):

@@ -3,14 +3,13 @@
 import math
 import numbers
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from offtake.common.names import text
+
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "–", "—", "."}
 _ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!)")
-_PLAIN_LETTERS = str.maketrans({"ð": "d", "þ": "th", "æ": "ae", "ø": "o"})
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
 @dataclass(frozen=True)
@@ -38,23 +37,9 @@ def fault(cell: object) -> str | None:
     return None
 
 
-def text(cell: object) -> str:
-    """A cell as trimmed text, in one Unicode form."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
-
-
 def key(cell: object) -> str:
     """A header or name, whatever its case, spacing or punctuation."""
     return re.sub(r"[\W_]+", "", text(cell).casefold())
-
-
-def folded(name: object) -> str:
-    """A name, whatever its case, accents or spaces."""
-    plain = unicodedata.normalize("NFKD", text(name).casefold().translate(_PLAIN_LETTERS))
-    # Only the Latin, Greek and Cyrillic accents. In other scripts a mark makes another letter.
-    return re.sub(r"[\s\u0300-\u036f]", "", plain)
 
 
 def is_missing(cell: object) -> bool:

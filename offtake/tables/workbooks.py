@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from offtake.errors import InputError, suggest
+from offtake.common.errors import InputError, suggest
 from offtake.tables.values import Broken
 
 MAX_UNPACKED_BYTES = 200_000_000

@@ -10,7 +10,7 @@ import offtake
 from offtake.advice import priors, recent
 from offtake.models.seasonal_ipm.estimates import lowest_on_record
 from offtake.models.seasonal_ipm.simulate import monitor, simulate
-from offtake.projections.population import Premise, YearEffects
+from offtake.projections.population import PriorSensitivity, YearEffects
 
 from support import ALPHA, example_table, metric, tiny_fit
 
@@ -176,5 +176,5 @@ def test_chance_alone_is_seldom_taken_for_a_change():
 
 def test_a_premise_is_unfounded_if_the_data_left_it_as_wide():
     prior = np.random.default_rng(0).standard_normal(4000) / 4
-    assert priors.is_unfounded(Premise("growth", prior, 0.9 * prior))
-    assert not priors.is_unfounded(Premise("growth", prior, 0.4 * prior))
+    assert priors.is_prior_driven(PriorSensitivity("growth", prior, 0.9 * prior))
+    assert not priors.is_prior_driven(PriorSensitivity("growth", prior, 0.4 * prior))

@@ -10,12 +10,12 @@ import typing
 import pytest
 
 import offtake
-from offtake.assessments.definition import define
-from offtake.assessments.sections import Section
+from offtake.draws.fit import tables_of
 from offtake.fitting.builder import declare
-from offtake.fitting.estimation import estimate
 from offtake.models.base import FittedModel
-from offtake.storage.fit import tables_of
+from offtake.spec.sections import Section
+from offtake.workflow.definition import define
+from offtake.workflow.estimation import estimate
 
 from support import example, example_table, log_densities, tiny_fit
 

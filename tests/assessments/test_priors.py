@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
+from offtake.workflow.definition import define
 
 from support import example, example_table
 

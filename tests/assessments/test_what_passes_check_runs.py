@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import offtake
-from offtake.assessments.definition import define
-from offtake.assessments.distributions import Distribution
 from offtake.fitting import predictive
+from offtake.spec.distributions import Distribution
+from offtake.workflow.definition import define
 
 from support import command, example, example_table
 

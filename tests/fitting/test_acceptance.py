@@ -5,8 +5,8 @@ import xarray as xr
 from scipy import signal
 
 import offtake
-from offtake.fitting.acceptance import diagnose
-from offtake.fitting.convergence import rhat_and_ess
+from offtake.draws.acceptance import diagnose
+from offtake.draws.convergence import rhat_and_ess
 
 from support import example
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from offtake.assessments.definition import define
 from offtake.fitting.builder import declare
 from offtake.fitting.compiler.native import evaluate
 from offtake.fitting.sampler import Sampler
+from offtake.workflow.definition import define
 
 
 @pytest.mark.parametrize("name", ["ptarmigan", "greylag", "puffin"])

@@ -5,11 +5,11 @@ import pytensor.tensor as pt
 from scipy import stats
 
 from offtake.fitting.compiler.native import evaluate, for_nutpie
-from offtake.fitting.compiler.straightened import straightened
+from offtake.fitting.compiler.preconditioned import preconditioned
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.metric import Metric
 from offtake.fitting.nuts import in_two_stages
-from offtake.fitting.settings import SamplerSettings
+from offtake.spec.sampler import SamplerSettings
 
 from support import ALPHA
 
@@ -30,7 +30,7 @@ def test_the_moved_density_is_the_same_with_the_chain_rules_gradient():
     points = CENTRE + (rng.normal(size=(200, SIZE)) * SDS) @ AXES.T
     metric = Metric.learnt(points, np.array([evaluate(inner, x)[2] for x in points]))
     y = metric.coordinates(points[0])
-    _, value, gradient = evaluate(straightened(inner, metric, None), y)
+    _, value, gradient = evaluate(preconditioned(inner, metric, None), y)
     _, theirs, slopes = evaluate(inner, points[0])
     np.testing.assert_allclose(value, theirs)
     np.testing.assert_allclose(gradient, (metric.points(np.eye(SIZE)) - metric.centre) @ slopes)

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.models.colony_network import biology, fishery, rates
 from offtake.models.colony_network.biology import Year
 from offtake.models.colony_network.dynamics import Network
 from offtake.models.colony_network.settings import Projection, Settings
 from offtake.projections.dynamics import trajectories
+from offtake.workflow.definition import define
 
 from support import (
     against_truth,

@@ -5,12 +5,12 @@ import xarray as xr
 from scipy import optimize, stats
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.models.forage_fish import biology, estimates
 from offtake.models.forage_fish.dynamics import World
 from offtake.models.forage_fish.population import Trials
 from offtake.models.forage_fish.settings import Projection
 from offtake.models.forage_rates.settings import Settings
+from offtake.workflow.definition import define
 
 from support import ALPHA, against_truth, example, example_table, metric
 

@@ -7,11 +7,11 @@ from scipy import stats
 
 import offtake
 from offtake import InputError
-from offtake.assessments.definition import define
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
 from offtake.models.integrated import simulate
 from offtake.models.integrated.futures import record_of
+from offtake.workflow.definition import define
 
 from support import ALPHA, assert_a_true_change_of_coordinates, example, log_densities
 

@@ -10,12 +10,12 @@ import pytest
 from scipy import optimize, stats
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
-from offtake.fitting.estimation import recorded
 from offtake.models.integrated import estimates
 from offtake.models.integrated.futures import record_of
+from offtake.workflow.definition import define
+from offtake.workflow.estimation import recorded
 
 from support import ALPHA, against_truth, example, example_table, metric
 

@@ -6,7 +6,7 @@ import pytest
 
 import offtake
 from offtake import InputError
-from offtake.assessments.definition import define
+from offtake.workflow.definition import define
 
 from support import example
 

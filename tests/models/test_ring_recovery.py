@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.models.ring_recovery import inputs
 from offtake.models.ring_recovery.simulate import simulate
+from offtake.workflow.definition import define
 
 from support import against_truth, metric, ring_log_likelihood
 

@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.models import model_of
 from offtake.models.base import Request
 from offtake.models.seasonal_ipm import hypotheses
@@ -13,6 +12,7 @@ from offtake.models.seasonal_ipm.dynamics import Seasons, logit_normal, season_r
 from offtake.models.seasonal_ipm.settings import Projection
 from offtake.models.seasonal_ipm.simulate import monitor, simulate
 from offtake.projections.lookup import optimise
+from offtake.workflow.definition import define
 
 from support import (
     against_truth,
@@ -66,7 +66,7 @@ def test_the_published_east_policy(example_run):
     assert mean == pytest.approx(18_300, abs=50)
     request = Request(Projection(**east()["projection"]), [], 1)
     [population] = model_of(result.fit).populations(result.fit, request)
-    values = optimise(population.programme).solution.values[[10, 20, 30]]
+    values = optimise(population.sdp_problem).solution.values[[10, 20, 30]]
     np.testing.assert_allclose(values, [249.548, 251.099, 251.398], atol=6e-4)
 
 

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.fitting.compiler.tracing import Traced
 from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
-from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
+from offtake.models.stock_reduction.recursion import History, numbers_at_age, reparameterised_scores
 from offtake.models.stock_reduction.settings import Settings
 from offtake.models.stock_reduction.simulate import simulate
+from offtake.workflow.definition import define
 
 from support import (
     against_truth,
@@ -154,7 +154,7 @@ def test_steering_is_a_change_of_coordinates_with_jacobian_one():
     history = [*map(pt.as_tensor, (start, settings.life_table().survival, 0.5, *yearly))]
     with pm.Model() as model:
         model.add_coord("year", range(15))
-        scores = steered_scores("scores", History(*history), settings)
+        scores = reparameterised_scores("scores", History(*history), settings)
     transform, moved = model.rvs_to_transforms[scores], pt.dvector(shape=(15,))
     back = transform.backward(moved, *scores.owner.inputs)
     both = Traced({moved: (15,)}, [back, transform.forward(back, *scores.owner.inputs)])

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.models.surplus_production.dynamics import Logistic, growth
 from offtake.projections.dynamics import trajectories
+from offtake.workflow.definition import define
 
 from support import against_truth, assert_a_true_change_of_coordinates, example, log_densities
 

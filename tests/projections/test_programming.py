@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from quantecon.markov import DiscreteDP, backward_induction
 
-from offtake.projections.programming import Criterion, Problem
+from offtake.projections.sdp import Criterion, Problem
 
 
 def random_problem(seed):

@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 from pypdf import PdfReader
 
 import offtake
+from offtake.outputs.folder import Folder
 from offtake.reports.page import write_report
-from offtake.storage.folder import Folder
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")]

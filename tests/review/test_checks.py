@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import offtake
-from offtake.advice.advising import advise
 from offtake.models.surplus_production.dynamics import growth
 from offtake.review.checklist import redefine
 from offtake.review.refits import mase, mohns_rho
 from offtake.review.residuals import runs_chance
 from offtake.review.streams import without_each
+from offtake.workflow.advising import advise
 
 from support import command, tiny_fit
 
@@ -129,5 +129,5 @@ def test_advice_can_be_given_without_any_one_stream(name):
     for dropped in without_each(redefine(tiny_fit(name)), tiny_fit(name)).values():
         fit = tiny_fit(name)
         fit.tree["constant_data"] = dropped.data
-        [found, *_] = advise(fit, brief=True).appraisals
+        [found, *_] = advise(fit, brief=True).advised
         assert np.isfinite(found.decision.harvest)

@@ -15,10 +15,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import offtake
+from offtake.draws.acceptance import NOT_RUN
 from offtake.fitting import warm
-from offtake.fitting.acceptance import NOT_RUN
-from offtake.review.evaluation import trial
-from offtake.review.evaluation.scores import ratio_and_error, share_and_error
+from offtake.review.mse import study
+from offtake.review.mse.scores import ratio_and_error, share_and_error
 
 from support import example, tiny_fit
 
@@ -102,7 +102,7 @@ def test_a_refit_that_is_not_accepted_keeps_last_years_quota_and_is_counted(gees
         return replace(run, diagnostics=NOT_RUN), tuning
 
     monkeypatch.setattr(warm, "refit", rejected)
-    monkeypatch.setattr(trial, "spread", lambda work, items, heavy: map(work, items))
+    monkeypatch.setattr(study, "spread", lambda work, items, heavy: map(work, items))
     # The advice on trial is the folder's latest, here under a stricter limit than the file's.
     first = offtake.project(geese, settings={"max_p_below_goal": 0.1}).decisions.iloc[0]
     own = values(offtake.evaluate(geese, runs=2, years=2, implementation_cv=0))[
@@ -123,8 +123,8 @@ def test_a_killed_trial_and_a_cluster_that_loses_a_worker_give_the_same_result(g
             assert running.poll() is None
             time.sleep(0.01)
         running.kill()
-    kept, asked, spread = len(list(geese.glob(".offtake/evaluation/*.json"))), [], trial.spread
-    monkeypatch.setattr(trial, "spread", lambda *x, **k: asked.extend(x[1]) or spread(*x, **k))
+    kept, asked, spread = len(list(geese.glob(".offtake/evaluation/*.json"))), [], study.spread
+    monkeypatch.setattr(study, "spread", lambda *x, **k: asked.extend(x[1]) or spread(*x, **k))
     resumed = offtake.evaluate(geese, **SMALL)
     assert 0 < len(asked) == 16 - kept
 

@@ -8,14 +8,14 @@ import pytest
 from scipy import stats
 
 import offtake
-from offtake.assessments.definition import define_again
 from offtake.models.integrated import marks
-from offtake.models.parts.truth import Order
-from offtake.review.evaluation import agency, trial
-from offtake.review.evaluation.loop import Run, Start
-from offtake.review.evaluation.procedures import Change, Procedure
-from offtake.review.evaluation.records import Records, repeats
-from offtake.review.evaluation.worlds import World, source_of
+from offtake.models.parts.operating import Order
+from offtake.review.mse import management, study
+from offtake.review.mse.loop import Run, Start
+from offtake.review.mse.procedures import Change, Procedure
+from offtake.review.mse.records import Records, repeats
+from offtake.review.mse.worlds import World, source_of
+from offtake.workflow.definition import define_again
 
 from support import ALPHA, metric, tiny_fit
 
@@ -32,8 +32,8 @@ ORDERS = {
 def opened(name, years, **world):
     fit = tiny_fit(name, "format-2")
     source = source_of(fit, [], name)
-    design = trial.Design(2, years, ["fitted"], [], [], [], None, 0.0, 1)
-    return fit, trial._setup(fit, source, design)[0], World("", source, **world)
+    design = study.Design(2, years, ["fitted"], [], [], [], None, 0.0, 1)
+    return fit, study._setup(fit, source, design)[0], World("", source, **world)
 
 
 def lived(setup, world, name, run=0, change=None):
@@ -162,7 +162,9 @@ def test_worse_years_lower_numbers_and_perfect_knowledge_knows_them(name):
     _, setup, world = opened(name, 6)
     usual, worse = (lived(setup, each, name)[0] for each in (world, replace(world, worsening=1.0)))
     assert worse.dynamics.abundance(worse.state) < usual.dynamics.abundance(usual.state)
-    [known] = agency.populations(world.source.model, worse.known(), setup.agency.request).values()
+    [known] = management.populations(
+        world.source.model, worse.known(), setup.agency.request
+    ).values()
     dynamics = known.futures[0].dynamics(1)
     start = dynamics.start()[..., None, :]
     np.testing.assert_allclose(dynamics.abundance(start), dynamics.abundance(worse.state))

@@ -1,7 +1,7 @@
 import numpy as np
 
 import offtake
-from offtake.storage.digits import rounded
+from offtake.draws.digits import rounded
 
 
 def test_a_draw_moves_by_a_sliver_of_itself_and_of_its_spread():

@@ -9,10 +9,10 @@ import pytest
 import xarray as xr
 
 import offtake
-from offtake.fitting import estimation
 from offtake.fitting.executors import execute
 from offtake.fitting.sampler import Sampler
-from offtake.storage.folder import Folder
+from offtake.outputs.folder import Folder
+from offtake.workflow import estimation
 
 from support import command, example, example_table
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 import offtake
 from offtake import InputError
-from offtake.assessments.definition import define
+from offtake.draws.fit import tables_of
 from offtake.models.colony_network.prey import prey_record
-from offtake.storage.fit import tables_of
+from offtake.workflow.definition import define
 
 from support import example, log_densities
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 import offtake
 from offtake import InputError
-from offtake.assessments.definition import define
 from offtake.models.parts.histories import TABLE, tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, TableSource, TableSpec, read_table
+from offtake.workflow.definition import define
 
 SPEC = TableSpec(
     (

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import offtake
-from offtake.assessments.definition import define
+from offtake.workflow.definition import define
 
 from support import ring_log_likelihood
 

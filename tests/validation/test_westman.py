@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import offtake
-from offtake.assessments.definition import define, read_toml
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
 from offtake.tables import Column, TableSource, TableSpec, read_table
+from offtake.workflow.definition import define, read_toml
 
 from support import metric
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError
+from offtake.common.errors import InputError
 
 MAX_SLOTS = 5_000_000
 ZERO, ONE = np.array(0), np.array(1)

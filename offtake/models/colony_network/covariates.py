@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.common.words import listed, spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.colony_network.settings import Levels, Settings
 from offtake.tables import Table
-from offtake.tables.values import folded, key
+from offtake.tables.values import key
 
 RATES = ("fledging", "mortality")
 

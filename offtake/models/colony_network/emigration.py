@@ -8,13 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder
 from offtake.fitting.families import Tensor
 from offtake.models.colony_network import rates
 from offtake.models.colony_network.biology import Movement
 from offtake.models.colony_network.settings import Settings
+from offtake.spec.distributions import Distribution, Prior
 
 
 def movement(builder: Builder, settings: Settings) -> Movement:

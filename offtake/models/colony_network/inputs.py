@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.common.words import spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.colony_network import covariates, prey
 from offtake.models.colony_network.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.values import folded
 
 _FEWEST_COUNTS = 3
 _MOST_CHICKS = 10

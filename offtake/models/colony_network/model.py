@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import (
+from offtake.common.errors import InputError
+from offtake.common.words import percent
+from offtake.draws.fit import Fit
+from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.colony_network import biology, covariates, estimates, inputs, prey
+from offtake.models.colony_network.dynamics import PAIRS, catches_prey
+from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
+from offtake.models.colony_network.population import population
+from offtake.models.colony_network.settings import Projection, Settings
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.population import Population
+from offtake.spec.distributions import (
     Distribution,
     Prior,
     autocorrelation,
@@ -17,17 +28,6 @@ from offtake.assessments.distributions import (
     lognormal,
     normal,
 )
-from offtake.common.words import percent
-from offtake.errors import InputError
-from offtake.models.base import FittedModel, Quantity, Request
-from offtake.models.colony_network import biology, covariates, estimates, inputs, prey
-from offtake.models.colony_network.dynamics import PAIRS, catches_prey
-from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
-from offtake.models.colony_network.population import population
-from offtake.models.colony_network.settings import Projection, Settings
-from offtake.projections.policies import RULES, Policy, Rule
-from offtake.projections.population import Population
-from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -45,7 +45,12 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     watches = False
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, PreyCut, PreySeries, CovariateLevels)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (
+        *RULES,
+        PreyCut,
+        PreySeries,
+        CovariateLevels,
+    )
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "target_accept": 0.95,
         "tune": 350,

@@ -68,7 +68,7 @@ def _whitened(value: Tensor, spread: Sequence[Tensor], rows: int) -> Tensor:
 
 
 @dataclass(frozen=True)
-class _Steered(Transform):
+class _Reparameterised(Transform):
     """Each year's anomaly is the sampler's own part, and a pull towards next year's counts.
 
     Unsteered, a nudge to any rate grows for decades, so the counts confine all of them to a thin,
@@ -179,6 +179,6 @@ def anomalies(
         random=draw,
         support_point=lambda rv, size, *given: pt.zeros_like(given[3][:rows]),
         signature=_SIGNATURE,
-        default_transform=_Steered(maturity, movement.age, tuple(movement.sources), rows),
+        default_transform=_Reparameterised(maturity, movement.age, tuple(movement.sources), rows),
         dims=(dim, "year"),
     )

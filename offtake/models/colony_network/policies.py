@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from offtake.assessments.sections import Positive
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, suggest
 from offtake.common.words import exact, exact_percent, listed, spans
-from offtake.errors import InputError, suggest
 from offtake.models.colony_network.settings import Levels
-from offtake.projections.policies import Rule, Status
+from offtake.projections.policies import HarvestControlRule, Status
+from offtake.spec.sections import Positive
 from offtake.tables import Column, TableSource, TableSpec, read_table
 from offtake.tables.values import key
 
@@ -22,7 +22,7 @@ _FILE = TableSpec(
 )
 
 
-class PreyCut(Rule):
+class PreyCut(HarvestControlRule):
     """A fishery leaves this much less of every prey. A negative cut is a rise."""
 
     kind: Literal["prey_cut"] = "prey_cut"
@@ -36,7 +36,7 @@ class PreyCut(Rule):
         return self.cut
 
 
-class CovariateLevels(Rule):
+class CovariateLevels(HarvestControlRule):
     """Covariates are held at these values, such as a closure at 1."""
 
     kind: Literal["covariates"] = "covariates"
@@ -62,7 +62,7 @@ class CovariateLevels(Rule):
         return 1.0
 
 
-class PreySeries(Rule):
+class PreySeries(HarvestControlRule):
     """Prey as given: by index and year, one value or one for each of several trajectories."""
 
     kind: Literal["prey_series"] = "prey_series"

@@ -5,7 +5,8 @@ from functools import partial
 import xarray as xr
 
 from offtake.common.arrays import round_down
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import Request
 from offtake.models.colony_network import covariates, estimates, fishery
 from offtake.models.colony_network.dynamics import USUAL_YEARS, Network, catches_prey
@@ -18,13 +19,12 @@ from offtake.projections.population import (
     Control,
     Future,
     Population,
-    Premise,
+    PriorSensitivity,
     YearEffects,
     quota_control,
     rate_control,
     recent_future,
 )
-from offtake.storage.fit import Fit
 
 _CUTS = [percent / 100 for percent in range(1, 51)]
 """Deeper cuts would go far beyond any record of how the birds respond."""
@@ -72,7 +72,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
 
     females = posterior["adult_females"].isel(year=-1, drop=True).median(("chain", "draw"))
     shares = females / females.sum()
-    changes, premises, seen = [], [], None
+    changes, sensitivities, seen = [], [], None
     if "mortality" in effects:
         changes.append(
             YearEffects("adult survival", -(effects["mortality"] * shares).sum("colony"))
@@ -86,7 +86,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             estimates.young_lost_with_half_the_prey(draws, data)
             for draws in (fit.tree["prior"].to_dataset(), posterior)
         )
-        premises.append(Premise("prey", before, after))
+        sensitivities.append(PriorSensitivity("prey", before, after))
     history = posterior["adult_females"]
     if options.measure == "pairs":
         history = posterior["breeders"] / 2 * posterior["pairs_detection"]
@@ -111,7 +111,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         else None,
         amounts_seen=seen,
         effects=changes,
-        premises=premises,
+        sensitivities=sensitivities,
     )
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.words import listed, spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.colony_network.settings import MAX_LAG, Prey, Settings
 from offtake.tables import Table
 from offtake.tables.values import key

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from offtake.assessments.sections import Fraction, Positive, Section
 from offtake.projections.drivers import Driver
 from offtake.projections.settings import ProjectionSettings
+from offtake.spec.sections import Fraction, Positive, Section
 
 MAX_LAG = 5
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from offtake.common.errors import InputError
 from offtake.common.words import percent
-from offtake.errors import InputError
 from offtake.models.flyway.settings import CLASSES, KILL_RATES
 
 _SURVIVALS = ["second_year_survival", "adult_female_survival", "adult_male_survival"]

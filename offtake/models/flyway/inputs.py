@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from offtake.errors import refuse
+from offtake.common.errors import refuse
 from offtake.models.flyway.settings import CLASSES
 from offtake.tables import Column, Table, TableSpec
 

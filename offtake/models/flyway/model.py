@@ -6,17 +6,17 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Prior
-from offtake.assessments.rates import Given
 from offtake.common.arrays import Array
+from offtake.draws.fit import Fit
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.flyway import inputs, timeline
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.population import population
 from offtake.models.flyway.settings import CLASSES, RATES, Flyway, Projection, Regulation
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, HarvestControlRule
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Prior
+from offtake.spec.rates import Given
 from offtake.tables import Table, TableSpec
 
 
@@ -25,7 +25,7 @@ class FlywayModel(RateModel[Flyway, Projection]):
     settings_type = Flyway
     projection_type = Projection
     watches = False
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, Regulation)
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "growth_rate": Quantity("Growth rate at the first year's rates", "lambda"),
         "midwinter_abundance": Quantity("Birds at midwinter", "individuals"),

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from offtake.assessments.rates import Given, Rate
-from offtake.assessments.sections import Fraction, Positive, Section
+from offtake.common.errors import refuse, suggest
 from offtake.common.words import capital, exact_percent, listed
-from offtake.errors import refuse, suggest
-from offtake.projections.policies import Rule, Status
+from offtake.projections.policies import HarvestControlRule, Status
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
+from offtake.spec.rates import Given, Rate
+from offtake.spec.sections import Fraction, Positive, Section
 
 RATES: dict[str, tuple[Any, ...]] = {
     "first_year_survival": ("From hatching to age 1 (S0)", 0, 1, False),
@@ -121,7 +121,7 @@ class Projection(ProjectionSettings):
     unused: ClassVar[frozenset[str]] = FITTED_KEYS
 
 
-class Regulation(Rule):
+class Regulation(HarvestControlRule):
     """Cut the present hunting of each class by a share. 1 is a ban, and -1 doubles it."""
 
     kind: Literal["regulation"] = "regulation"

@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.special import expit, logit
 
 from offtake.common.arrays import Array
+from offtake.common.errors import ImpossibleDrawsError, InputError, refuse
 from offtake.common.words import number, spans
-from offtake.errors import ImpossibleDrawsError, InputError, refuse
 from offtake.models.flyway import biology
 from offtake.models.flyway.settings import (
     CLASSES,

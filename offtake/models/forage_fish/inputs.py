@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import listed, number, spans
-from offtake.errors import InputError, refuse
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.settings import Settings
 from offtake.tables import Column, Table, TableSpec

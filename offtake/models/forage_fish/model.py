@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Prior, gamma, lognormal
+from offtake.common.errors import InputError
 from offtake.common.words import percent
-from offtake.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import FittedModel, Quantity, Request
-from offtake.models.forage_fish import idle, inputs
+from offtake.models.forage_fish import inputs, unused_keys
 from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING, Projection, Settings
-from offtake.projections.policies import RULES, Policy, Rule
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Prior, gamma, lognormal
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class ForageFish(FittedModel[Settings, Projection]):
     title = "Forage fish and seabirds"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, *FISHING)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, *FISHING)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95}
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "recruitment": (
@@ -115,12 +115,12 @@ class ForageFish(FittedModel[Settings, Projection]):
         check_start(settings, "ssb" not in data or bool(data["numbers"].any()))
 
     def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
-        return idle.in_settings(data)
+        return unused_keys.in_settings(data)
 
     def idle_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
-        return idle.in_projection(data, settings)
+        return unused_keys.in_projection(data, settings)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if "ssb" in fit.data:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from offtake.common.errors import InputError
 from offtake.common.words import listed
-from offtake.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import Request
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.dynamics import Stock, World
@@ -28,12 +29,11 @@ from offtake.projections.population import (
     Control,
     Future,
     Population,
-    Premise,
+    PriorSensitivity,
     YearEffects,
     ladder,
     recent_future,
 )
-from offtake.storage.fit import Fit
 
 _MOST_SEARCHED = 5
 """Fishing mortality on the most selected age, which leaves under 1% of it."""
@@ -153,7 +153,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     futures = [Future(partial(stock, first), first.label, (first.label, "rules"))]
     futures += [Future(partial(stock, world), world.label, (world.label,)) for world in others]
 
-    effects, premises, history, year = [], [], None, 0
+    effects, sensitivities, history, year = [], [], None, 0
     if _has_record(data):
         residuals = xr.ufuncs.log(data["recruits"] / fit.draws["expected_recruits"]).dropna("year")
         drift = np.exp(
@@ -166,7 +166,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             np.log(each["recruits_per_tonne"].values)
             for each in (fit.tree["prior"].to_dataset(), fit.draws)
         )
-        premises = [Premise("growth", before, after)]
+        sensitivities = [PriorSensitivity("growth", before, after)]
         ssb = data["ssb"].dropna("year")
         year = int(ssb["year"][-1]) + 1
         history = ssb.assign_coords(year=ssb["year"] - int(data["recruit_lag"])).expand_dims(
@@ -184,7 +184,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         year=year,
         history=history,
         effects=effects,
-        premises=premises,
+        sensitivities=sensitivities,
         background=xr.Dataset({"unfished": trials.unfished, "f": levels}),
         rows=[(f"F_{name}", "", "f", f, 0.0) for name, f in trials.levels.items()],
     )

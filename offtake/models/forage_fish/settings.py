@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
 from offtake.common.words import exact
-from offtake.projections.policies import Rule, Status
+from offtake.projections.policies import HarvestControlRule, Status
 from offtake.projections.settings import STEADY_KEYS, ProjectionSettings
+from offtake.spec.sections import Fraction, NonNegative, Positive, Section
 
 type Recruitment = Literal["independent", "autocorrelated", "low_slope"]
 type Mortality = Literal["constant", "autocorrelated"]
@@ -65,7 +65,7 @@ class Projection(ProjectionSettings):
         return {metric: most for metric, most in limits.items() if most is not None}
 
 
-class Fishing(Rule):
+class Fishing(HarvestControlRule):
     """Fish at `f`, which multiplies selectivity, or at a reference level."""
 
     f: NonNegative | Level = "med"

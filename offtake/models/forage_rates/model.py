@@ -7,19 +7,19 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior
-from offtake.assessments.rates import Given
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError
 from offtake.common.words import percent
-from offtake.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import RateModel, Request
-from offtake.models.forage_fish import idle, inputs
+from offtake.models.forage_fish import inputs, unused_keys
 from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING
 from offtake.models.forage_rates.settings import Projection, Settings
-from offtake.projections.policies import RULES, Policy, Rule
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Distribution, Prior
+from offtake.spec.rates import Given
 from offtake.tables import Table, TableSpec
 
 _MEANINGS = {
@@ -35,7 +35,7 @@ class ForageRates(RateModel[Settings, Projection]):
     title = "Forage fish and seabirds, from given rates"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, *FISHING)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, *FISHING)
 
     def tables(self) -> dict[str, TableSpec]:
         return {"ages": replace(inputs.AGES, required=True)}
@@ -80,12 +80,12 @@ class ForageRates(RateModel[Settings, Projection]):
             raise InputError("[projection]: add f_levels = { low = ..., med = ..., high = ... }.")
 
     def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
-        return idle.in_settings(data)
+        return unused_keys.in_settings(data)
 
     def idle_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
-        return idle.in_projection(data, settings)
+        return unused_keys.in_projection(data, settings)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         slope = float(fit.draws["recruits_per_tonne"].median())

@@ -4,10 +4,10 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from offtake.assessments.rates import Rate
-from offtake.assessments.sections import Positive
 from offtake.models.forage_fish import settings
 from offtake.projections.settings import FITTED_KEYS
+from offtake.spec.rates import Rate
+from offtake.spec.sections import Positive
 
 
 class Settings(settings.Settings):

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import listed, spans
-from offtake.errors import InputError, refuse
 from offtake.models.integrated.cells import MOST_ROWS, Cells, Frame, cells
 from offtake.models.integrated.cycle import Stage
 from offtake.models.integrated.declaration import Declaration, bag_name

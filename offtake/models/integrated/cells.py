@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, refuse, suggest
+from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.models.integrated.classes import Classes
 from offtake.models.integrated.settings import Selection
 from offtake.tables import Table
-from offtake.tables.values import folded, is_missing, key
+from offtake.tables.values import is_missing, key
 
 MOST_ROWS = 3
 """How many rows are named, of a fault that may be in all of them."""

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.common.words import listed
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.integrated.settings import Selection
-from offtake.tables.values import folded
 
 MAX_CLASSES, MAX_CLASS_YEARS = 300, 3000
 ALL = "all"

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, Problems, refuse, suggest
 from offtake.common.words import listed
-from offtake.errors import InputError, Problems, refuse, suggest
 from offtake.models.integrated import flows
 from offtake.models.integrated.classes import Classes
 from offtake.models.integrated.settings import Observation, Settings, Step

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError
+from offtake.common.errors import InputError
 from offtake.models.integrated.rates import Rate, Rates
 from offtake.models.parts.formulas import fixed_columns
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, refuse, suggest
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.models.integrated.classes import Classes
 from offtake.models.integrated.settings import Step
 

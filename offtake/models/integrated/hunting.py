@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.common.names import folded
 from offtake.models.integrated.biology import TINY
 from offtake.models.integrated.declaration import Declaration, bag_name, cells_of
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.projections.policies import Policy
-from offtake.tables.values import folded
 
 FIRST_QUOTA = "first_quota"
 

@@ -7,16 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.common.words import listed, spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.integrated import bags, marks, observed
 from offtake.models.integrated.cells import Cells, Frame
 from offtake.models.integrated.classes import MAX_CLASS_YEARS
+from offtake.models.integrated.crude_estimates import guesses
 from offtake.models.integrated.declaration import GRID, Declaration
-from offtake.models.integrated.guesses import guesses
 from offtake.models.integrated.tables import COVARIATES
 from offtake.tables import Table
-from offtake.tables.values import folded
 
 _FEWEST_YEARS = 3
 

@@ -11,10 +11,10 @@ from offtake.fitting.families import Tensor
 from offtake.models.integrated.biology import Conditions, retrieved, softness
 from offtake.models.integrated.coordinates import Informed, Steered, series
 from offtake.models.integrated.course import Course, Drivers
+from offtake.models.integrated.crude_estimates import rough_structure
 from offtake.models.integrated.cycle import Stage
 from offtake.models.integrated.declaration import GRID, Declaration, bag_name, cells_of, numbers_of
 from offtake.models.integrated.designs import Design, Random
-from offtake.models.integrated.guesses import rough_structure
 from offtake.models.integrated.observations import observe
 
 

@@ -11,7 +11,7 @@ from offtake.models.integrated import marks
 from offtake.models.integrated.fates import marked_rates
 from offtake.models.integrated.monitoring import Life
 from offtake.models.parts import histories
-from offtake.models.parts.truth import Survey, View, rows_of
+from offtake.models.parts.operating import Survey, View, rows_of
 from offtake.tables import Table
 
 _ENDED_AFTER = 3

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse
+from offtake.common.names import folded
 from offtake.common.words import spans
-from offtake.errors import InputError, refuse
 from offtake.models.integrated.cells import Frame, row_classes
 from offtake.models.integrated.cycle import Cycle
 from offtake.models.integrated.declaration import Declaration
@@ -17,7 +18,6 @@ from offtake.models.integrated.streams import Stream, check_followed, followed
 from offtake.models.integrated.tables import lag
 from offtake.models.parts import histories
 from offtake.tables import Table
-from offtake.tables.values import folded
 
 
 def paths(cycle: Cycle, position: int) -> Array:

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Prior
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import FittedModel, Group, Quantity, Request
-from offtake.models.integrated import doubts, inputs, marks, priors, simulate, tables
+from offtake.models.integrated import inputs, marks, priors, simulate, tables, warnings
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.description import year_in_words
 from offtake.models.integrated.futures import record_of
 from offtake.models.integrated.hunting import named_classes, quota_cells
+from offtake.models.integrated.operating import TrueHerd
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.population import parts_of, population
 from offtake.models.integrated.settings import Settings
-from offtake.models.integrated.truth import TrueHerd
-from offtake.projections.policies import RULES, NoHarvest, Policy, Rule
+from offtake.projections.policies import RULES, HarvestControlRule, NoHarvest, Policy
 from offtake.projections.settings import ProjectionSettings
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Prior
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
         "min_depth": 5,
         "target_accept": 0.95,
     }
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, ClassQuotas, ClassRates)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, ClassQuotas, ClassRates)
     advises_each_group = True
     tracked = "abundance"
 
@@ -57,7 +57,7 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         data, notes = inputs.prepare(tables, self.declared)
-        return data, [*notes, *doubts.in_the_tables(self.declared, data)]
+        return data, [*notes, *warnings.in_the_tables(self.declared, data)]
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         return priors.defaults(data, self.declared)
@@ -113,7 +113,7 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
                 named_classes(policy, self.declared, quota_cells(self.declared, data))
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
-        return list(doubts.in_the_fit(self.declared, posterior))
+        return list(warnings.in_the_fit(self.declared, posterior))
 
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         last = data["year"].where(data["has_census"] > 0).max("year").astype(int)
@@ -133,7 +133,7 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
             draw=possible
         )
 
-    def truth_type(self) -> type[TrueHerd]:
+    def operating_model(self) -> type[TrueHerd]:
         return TrueHerd
 
     def populations(self, fit: Fit, request: Request[ProjectionSettings]) -> list[Group]:

@@ -18,7 +18,7 @@ from offtake.models.integrated.futures import Record
 from offtake.models.integrated.rates import Rate
 from offtake.models.integrated.streams import Stream
 from offtake.models.integrated.tables import COVARIATES, value_columns
-from offtake.models.parts.truth import PLACE, Row, Survey, View, log_sd, rows_of
+from offtake.models.parts.operating import PLACE, Row, Survey, View, log_sd, rows_of
 from offtake.tables import Table
 
 

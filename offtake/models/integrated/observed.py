@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
 from offtake.models.integrated.cells import MOST_ROWS, Cells, Frame, cells
 from offtake.models.integrated.declaration import GRID, Declaration
 from offtake.models.integrated.streams import Stream, check_followed

@@ -5,10 +5,10 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from offtake.assessments.sections import Fraction, NonNegative
 from offtake.common.arrays import Array
 from offtake.common.words import exact, exact_percent, listed
 from offtake.projections.policies import Status, Steady
+from offtake.spec.sections import Fraction, NonNegative
 
 
 class ClassQuotas(Steady):

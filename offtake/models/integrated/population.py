@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
 from offtake.models.integrated import controls, estimates
 from offtake.models.integrated.biology import TINY
@@ -21,12 +22,11 @@ from offtake.projections.dynamics import trajectories
 from offtake.projections.population import (
     Future,
     Population,
-    Premise,
+    PriorSensitivity,
     YearEffects,
     recent_future,
 )
 from offtake.projections.settings import ProjectionSettings
-from offtake.storage.fit import Fit, prior_of
 
 _SUMMARY_DRAWS, _GOAL_DRAWS, _RECENT_SEASONS = 1000, 500, 3
 BREEDERS = "breeders"
@@ -107,7 +107,7 @@ def population(
         history=history,
         harvests=harvests,
         effects=effects,
-        premises=list(_premises(record, fit, region)),
+        sensitivities=list(_sensitivities(record, fit, region)),
     )
 
 
@@ -148,7 +148,7 @@ def _year_effects(record: Record) -> Iterator[YearEffects]:
             yield YearEffects(f"'{rate.name}'", xr.DataArray(values, years, ("year", "draw")))
 
 
-def _premises(record: Record, fit: Fit, region: str) -> Iterator[Premise]:
+def _sensitivities(record: Record, fit: Fit, region: str) -> Iterator[PriorSensitivity]:
     if (drawn := prior_of(fit)) is None:
         return
     prior = replace(record, draws=trajectories(drawn.sel(region=region), drawn.sizes["draw"]))
@@ -161,12 +161,12 @@ def _premises(record: Record, fit: Fit, region: str) -> Iterator[Premise]:
         growth = [
             np.log(estimates.unharvested_growth(each)).mean(axis=0) for each in (prior, record)
         ]
-        yield Premise("scale", sizes[0], sizes[1])
-        yield Premise("growth", growth[0], growth[1])
+        yield PriorSensitivity("scale", sizes[0], sizes[1])
+        yield PriorSensitivity("growth", growth[0], growth[1])
         if hunt and hunt.step.rate:
             rates = (
                 estimates.harvest_rates(each)[hunt.name][hunt.of][:, record.past]
                 for each in (prior, record)
             )
             before, after = (np.log(each.mean(axis=(0, 1)) + TINY) for each in rates)
-            yield Premise("hunting", before, after)
+            yield PriorSensitivity("hunting", before, after)

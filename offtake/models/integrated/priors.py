@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import (
+from offtake.common.errors import InputError, refuse
+from offtake.common.words import listed
+from offtake.models.integrated.crude_estimates import rough_structure
+from offtake.models.integrated.declaration import Declaration, bag_name
+from offtake.models.integrated.designs import Design
+from offtake.models.integrated.rates import Rate
+from offtake.models.integrated.streams import Stream
+from offtake.spec.distributions import (
     Distribution,
     Prior,
     autocorrelation,
@@ -14,13 +21,6 @@ from offtake.assessments.distributions import (
     lognormal,
     normal,
 )
-from offtake.common.words import listed
-from offtake.errors import InputError, refuse
-from offtake.models.integrated.declaration import Declaration, bag_name
-from offtake.models.integrated.designs import Design
-from offtake.models.integrated.guesses import rough_structure
-from offtake.models.integrated.rates import Rate
-from offtake.models.integrated.streams import Stream
 
 _FLAT = Distribution(distribution="beta", alpha=1, beta=1)
 _RARE = Distribution(distribution="beta", alpha=1, beta=4)

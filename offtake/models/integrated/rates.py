@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from offtake.assessments.distributions import Distribution, Prior
 from offtake.common.arrays import Array
-from offtake.errors import InputError, Problems, percent_hint, refuse, suggest
+from offtake.common.errors import InputError, Problems, percent_hint, refuse, suggest
 from offtake.models.integrated.classes import NAME, RESERVED
 from offtake.models.integrated.cycle import Cycle
 from offtake.models.integrated.products import Product, product
 from offtake.models.integrated.settings import Linked, Settings
 from offtake.models.integrated.streams import Stream, followed
 from offtake.models.parts import formulas
+from offtake.spec.distributions import Distribution, Prior
 
 OUTPUTS = (
     "abundance",

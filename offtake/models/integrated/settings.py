@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from offtake.assessments.distributions import Distribution
-from offtake.assessments.rates import Stated
-from offtake.assessments.sections import Section
+from offtake.spec.distributions import Distribution
+from offtake.spec.rates import Stated
+from offtake.spec.sections import Section
 
 
 def _as_text(given: Any) -> Any:

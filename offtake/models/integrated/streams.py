@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, Problems, refuse
 from offtake.common.words import listed
-from offtake.errors import InputError, Problems, refuse
 from offtake.models.integrated.classes import NAME
 from offtake.models.integrated.cycle import KILLING, Cycle, Stage
 from offtake.models.integrated.settings import Observation, Settings

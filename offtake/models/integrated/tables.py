@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
 from offtake.models.integrated.classes import NAME
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.streams import Stream

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError
 from offtake.common.words import listed
-from offtake.errors import InputError
 from offtake.models.matrix.settings import Settings
 from offtake.projections import matrices
 

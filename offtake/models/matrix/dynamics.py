@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array, ratio
-from offtake.errors import InputError
+from offtake.common.errors import InputError
 from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import Scenario, Settings
 from offtake.projections import matrices

@@ -6,11 +6,10 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.rates import Given
-from offtake.assessments.sections import parse
 from offtake.common.arrays import Array
+from offtake.common.errors import ImpossibleDrawsError, InputError, suggest
 from offtake.common.words import listed, number, percent
-from offtake.errors import ImpossibleDrawsError, InputError, suggest
+from offtake.draws.fit import Fit
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.matrix import dynamics, printed, quotas
 from offtake.models.matrix.description import describe
@@ -18,9 +17,10 @@ from offtake.models.matrix.population import population
 from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario, Settings
 from offtake.projections import matrices
-from offtake.projections.policies import RULES, Policy, Rule
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.rates import Given
+from offtake.spec.sections import parse
 from offtake.tables import Table, TableSpec
 
 _TRIED = 1000
@@ -32,7 +32,7 @@ class Matrix(RateModel[Settings, Projection]):
     title = "Matrix population model"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, HarvestMultiple)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, HarvestMultiple)
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "unharvested_growth_rate": Quantity("Growth rate with no harvest", "lambda"),
         "generation_time": Quantity("Generation time", "years"),

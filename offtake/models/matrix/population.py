@@ -4,7 +4,8 @@ from functools import partial
 
 import xarray as xr
 
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import Request
 from offtake.models.matrix import quotas
 from offtake.models.matrix.dynamics import future
@@ -19,7 +20,6 @@ from offtake.projections.population import (
     quota_control,
     rate_control,
 )
-from offtake.storage.fit import Fit
 
 _MOST, _WHOLE_FROM = 5, 20
 

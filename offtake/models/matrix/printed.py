@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import listed
-from offtake.errors import InputError, refuse
 from offtake.tables import Column, Reshaped, Table, TableSource, TableSpec, values
 from offtake.tables.cells import Grid, Row
 

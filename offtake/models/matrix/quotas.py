@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError
 from offtake.common.words import exact
-from offtake.errors import InputError
 from offtake.models.matrix.dynamics import Watch, bag_of, exposure
 from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import QuotaRule, Scenario, Settings

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from offtake.assessments.sections import Positive, Section
 from offtake.common.arrays import Array
+from offtake.spec.sections import Positive, Section
 
 
 class Response(Section):

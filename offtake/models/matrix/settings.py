@@ -8,16 +8,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from offtake.assessments.distributions import Distribution
-from offtake.assessments.rates import Rate, stated_form
-from offtake.assessments.sections import Fraction, NonNegative, Positive, Section
 from offtake.common.arrays import Array
+from offtake.common.errors import suggest
 from offtake.common.words import exact_percent
-from offtake.errors import suggest
 from offtake.models.matrix.responses import Response
 from offtake.projections.matrices import Flow, LifeCycle, rate_name
 from offtake.projections.policies import Status, Steady
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
+from offtake.spec.distributions import Distribution
+from offtake.spec.rates import Rate, stated_form
+from offtake.spec.sections import Fraction, NonNegative, Positive, Section
 from offtake.tables import values
 
 Stage = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) is int else given)]

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.sections import Section
-from offtake.errors import InputError, suggest
+from offtake.common.errors import InputError, suggest
+from offtake.draws.fit import Fit
 from offtake.models.base import Model, Request
 from offtake.projections.dynamics import trajectories
 from offtake.projections.population import Future, Population, quota_control, rate_control
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
 from offtake.projections.transitions import Stepped, Transition
-from offtake.storage.fit import Fit
+from offtake.spec.sections import Section
 
 _CHECKED = 200
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError
+from offtake.common.errors import InputError
 
 _RANDOM = re.compile(r"\(\s*1\s*\|\s*(\w+(?:\s*:\s*\w+)*)\s*\)")
 _PLAIN = re.compile(r"[\w\s+*:()]*")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
 from offtake.models.parts.published import MAX_OCCASIONS, RELEASED
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.values import is_missing, key

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import listed
-from offtake.errors import InputError, refuse
 from offtake.tables import Column, Reshaped, Table, TableSource, TableSpec, read_table, values
 from offtake.tables.cells import Grid, Row
 from offtake.tables.ringing import from_recaptures, from_recoveries

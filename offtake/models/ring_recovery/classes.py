@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from offtake.errors import InputError, refuse, suggest
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.models.ring_recovery.settings import Projection, Settings
 
 _SAMPLES = ("chain", "draw")

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError, suggest
+from offtake.common.errors import InputError, suggest
 from offtake.models.parts.formulas import fixed_columns, indicators, read
 from offtake.models.ring_recovery.settings import RATES, Settings
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.words import spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.flyway import inputs as bag
 from offtake.models.parts import histories, published
 from offtake.models.parts.histories import CAUSES, Release, Tally

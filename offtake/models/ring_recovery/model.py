@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, beta, by_group, gamma, normal
-from offtake.assessments.rates import Saved
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
@@ -18,9 +17,10 @@ from offtake.models.ring_recovery.estimates import mean_rates
 from offtake.models.ring_recovery.formulas import designs, formulas
 from offtake.models.ring_recovery.population import population
 from offtake.models.ring_recovery.settings import RATES, Projection, Settings
-from offtake.projections.policies import RULES, Policy, Rule
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Distribution, Prior, beta, by_group, gamma, normal
+from offtake.spec.rates import Saved
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class RingRecovery(FittedModel[Settings, Projection]):
     title = "Survival from ringed birds"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, Regulation)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, Regulation)
     # Rings pin most rates down, so NUTS turns back before it has moved along the ridge on which
     # the hunting share trades against the recovery rates.
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"tune": 500, "min_depth": 6}

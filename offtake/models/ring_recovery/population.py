@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.rates import Borrowed, draw_rates, possible
 from offtake.common.arrays import Array
 from offtake.common.words import listed, spans
+from offtake.draws.fit import Fit
+from offtake.draws.given_rates import Borrowed, draw_rates, possible
 from offtake.models.base import Request
 from offtake.models.flyway import population as flyway_population
 from offtake.models.flyway import timeline
@@ -18,8 +19,7 @@ from offtake.models.ring_recovery.classes import Birds
 from offtake.models.ring_recovery.estimates import overall, share_is_tangled
 from offtake.models.ring_recovery.settings import Projection, Settings
 from offtake.projections.dynamics import trajectories
-from offtake.projections.population import Population, Premise
-from offtake.storage.fit import Fit
+from offtake.projections.population import Population, PriorSensitivity
 
 _FEMALES = "adult_female_survival"
 
@@ -42,16 +42,16 @@ def population(
 
     (past, more), replaced = possible(rates, reconstructed)
     found = flyway_population.population(flyway, past, fit.data, request, notes + more + replaced)
-    return replace(found, premises=list(_premises(flyway, fit)))
+    return replace(found, sensitivities=list(_sensitivities(flyway, fit)))
 
 
-def _premises(flyway: Flyway, fit: Fit) -> Iterator[Premise]:
+def _sensitivities(flyway: Flyway, fit: Fit) -> Iterator[PriorSensitivity]:
     both = fit.tree["prior"].to_dataset(), fit.draws
     before, after = (overall(each["survival"]).values for each in both)
-    yield Premise("growth", before, after)
+    yield PriorSensitivity("growth", before, after)
     if "hunting_share" in fit.draws and "adult_female" not in flyway.hunting_share:
         before, after = (overall(each["hunting_share"]).values for each in both)
-        yield Premise("hunting", before, after, assumed=share_is_tangled(fit.draws))
+        yield PriorSensitivity("hunting", before, after, assumed=share_is_tangled(fit.draws))
 
 
 def _from_rings(

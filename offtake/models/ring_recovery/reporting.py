@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from offtake.assessments.distributions import Distribution
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.common.words import percent, spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.ring_recovery.settings import Settings
+from offtake.spec.distributions import Distribution
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.values import folded
 
 TABLE = TableSpec(
     (

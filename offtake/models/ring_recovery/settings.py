@@ -4,12 +4,12 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from offtake.assessments.rates import Given, Stated
-from offtake.assessments.sections import Fraction, Section
-from offtake.errors import suggest
+from offtake.common.errors import suggest
 from offtake.models.flyway.settings import Flyway
 from offtake.models.flyway.settings import Projection as FlywayProjection
 from offtake.models.parts.histories import Coding
+from offtake.spec.rates import Given, Stated
+from offtake.spec.sections import Fraction, Section
 
 RATES = {
     "survival": "annual survival (S)",

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from offtake.errors import InputError, refuse
+from offtake.common.errors import InputError, refuse
 from offtake.models.parts.histories import is_young
 from offtake.models.ring_recovery.formulas import designs, formulas, usual_formula
 from offtake.models.ring_recovery.settings import RATES, Settings

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.errors import InputError
+from offtake.common.errors import InputError
 from offtake.models.seasonal_ipm.dynamics import Seasons, Yearly
 from offtake.projections.dynamics import trajectories
 

@@ -5,22 +5,22 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.rates import Given
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import RateModel, Request
 from offtake.models.season_length.population import population
 from offtake.models.season_length.settings import Projection, Settings
 from offtake.models.seasonal_ipm.settings import FixedSeason
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, HarvestControlRule
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.rates import Given
 
 
 class SeasonLength(RateModel[Settings, Projection]):
     title = "Season length from given rates"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, FixedSeason)
 
     def rates(self) -> dict[str, Given]:
         anything, share, strictly = (0, np.inf, True), (0, 1, True), (0, 1, False)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from offtake.draws.fit import Fit
 from offtake.models.base import Request
 from offtake.models.season_length.dynamics import future, quadrature
 from offtake.models.season_length.settings import Projection, Settings
@@ -23,9 +24,8 @@ from offtake.projections.population import (
     Future,
     Hypothesis,
     Population,
-    Programme,
+    SdpProblem,
 )
-from offtake.storage.fit import Fit
 
 _POINTS = 4096
 _FURTHEST = 3
@@ -43,7 +43,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     now, goal = dynamics(options.trajectories).start(), options.goal
     assert isinstance(goal, float | int)
     few = some_draws(fit.draws, SINGLE_DRAWS)
-    programme = Programme(
+    sdp_problem = SdpProblem(
         "season",
         np.array(options.seasons),
         _hypotheses(settings, dynamics),
@@ -55,7 +55,13 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     )
     controls, standard = [season_control(options)], standard_seasons(options)
     return Population(
-        "", options, [Future(dynamics)], controls, standard, request.policies, programme=programme
+        "",
+        options,
+        [Future(dynamics)],
+        controls,
+        standard,
+        request.policies,
+        sdp_problem=sdp_problem,
     )
 
 

@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from offtake.assessments.rates import Rate
-from offtake.assessments.sections import Section
 from offtake.models.seasonal_ipm.settings import Projection as SeasonalProjection
 from offtake.projections.settings import FITTED_KEYS, STEADY_KEYS
+from offtake.spec.rates import Rate
+from offtake.spec.sections import Section
 
 
 class Settings(Section):

@@ -7,9 +7,9 @@ import xarray as xr
 from scipy.special import logit
 
 from offtake.common.arrays import Array
+from offtake.draws.fit import Fit
 from offtake.models.seasonal_ipm.dynamics import season_rate, unharvested_growth
 from offtake.models.seasonal_ipm.settings import Settings
-from offtake.storage.fit import Fit
 
 _HIGHEST_SURVIVAL = 0.9999
 

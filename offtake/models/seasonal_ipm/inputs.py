@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import spans
-from offtake.errors import InputError, refuse
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.suspects import harvest_doubts
+from offtake.tables.suspect_values import harvest_warnings
 from offtake.tables.values import key
 
 _FEWEST_COUNTS = 5
@@ -81,7 +81,7 @@ def prepare(monitoring: Table, settings: Settings) -> tuple[xr.Dataset, list[str
         notes += [f"{name}: {note}" if name else note for note in found]
         if not settings.spring_index:
             place = name or monitoring.place
-            notes += harvest_doubts(place, rows["harvest"], rows["spring_abundance"], most=10)
+            notes += harvest_warnings(place, rows["harvest"], rows["spring_abundance"], most=10)
     refuse(
         f"{monitoring.place}: {name or 'the series'} has {count} usable years of "
         f"{_STREAMS[stream][0].lower()}, and needs {fewest}. Add years, check its "

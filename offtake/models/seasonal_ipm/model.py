@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import (
+from offtake.draws.fit import Fit
+from offtake.models.base import FittedModel, Group, Quantity, Request
+from offtake.models.seasonal_ipm import inputs
+from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
+from offtake.models.seasonal_ipm.operating import TrueRegion
+from offtake.models.seasonal_ipm.population import SEASON_RATES, population
+from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.spec.distributions import (
     Prior,
     autocorrelation,
     beta,
@@ -17,14 +25,6 @@ from offtake.assessments.distributions import (
     lognormal,
     normal,
 )
-from offtake.models.base import FittedModel, Group, Quantity, Request
-from offtake.models.seasonal_ipm import inputs
-from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
-from offtake.models.seasonal_ipm.population import SEASON_RATES, population
-from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
-from offtake.models.seasonal_ipm.truth import TrueRegion
-from offtake.projections.policies import RULES, Policy, Rule
-from offtake.storage.fit import Fit
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     title = "Seasonal integrated population model"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, FixedSeason)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, FixedSeason)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "target_accept": 0.98,
         "smooth_accept": 0.9,
@@ -184,7 +184,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
         why = "too few season lengths are known to choose a season"
         return dict.fromkeys(["seasons", "h0_weight", "optimise"], why)
 
-    def truth_type(self) -> type[TrueRegion]:
+    def operating_model(self) -> type[TrueRegion]:
         return TrueRegion
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
 from offtake.models.seasonal_ipm import estimates
 from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons, logit_normal
@@ -22,14 +23,13 @@ from offtake.projections.population import (
     Future,
     Hypothesis,
     Population,
-    Premise,
-    Programme,
+    PriorSensitivity,
+    SdpProblem,
     YearEffects,
     draw_by_draw,
     rate_control,
     recent_future,
 )
-from offtake.storage.fit import Fit, prior_of
 
 SEASON_RATES = ["h0_weight", "h0_half_season", "h1_max_rate", "h1_half_season", "season_rate_sd"]
 _SDS = {
@@ -64,7 +64,7 @@ def population(
         recent[f"{effect}_drift"] = (lately.mean("year") / rates[sd]).where(rates[sd] > 0, 0)
     changes = [YearEffects("survival and breeding", effects["growth"])]
     controls, standard = [rate_control(Seasons.max_rate)], _standard_rates(draws["harvest_rate"])
-    programme = seen = None
+    sdp_problem = seen = None
     if "h0_weight" in rates:
         effort = estimates.effort_effects(draws, data)
         either = effort["h1"] + rates["h0_weight"] * (effort["h0"] - effort["h1"])
@@ -78,7 +78,7 @@ def population(
         days = data["season_days"][estimates.open_seasons(data)]
         seen = float(days.min()), float(days.max())
         index = float(data["typical_spring"] / draws["reference_abundance"].median())
-        programme = Programme(
+        sdp_problem = SdpProblem(
             "season",
             np.array(options.seasons),
             _pooled(future(rates, data, POINTS)),
@@ -106,8 +106,8 @@ def population(
         harvests=data["harvest_estimate"].to_series(),
         amounts_seen=seen,
         effects=changes,
-        premises=list(_premises(settings, draws, data, fit, name)),
-        programme=programme,
+        sensitivities=list(_sensitivities(settings, draws, data, fit, name)),
+        sdp_problem=sdp_problem,
     )
 
 
@@ -170,22 +170,24 @@ def _outlook(rates: xr.Dataset) -> float:
     return float(((1 + usual * np.exp(rates["first_anomaly"])) / (1 + usual)).median())
 
 
-def _premises(
+def _sensitivities(
     settings: Settings, draws: xr.Dataset, data: xr.Dataset, fit: Fit, name: str
-) -> Iterator[Premise]:
+) -> Iterator[PriorSensitivity]:
     if (drawn := prior_of(fit)) is None:
         return
     prior = drawn.sel(region=name)
     if settings.spring_index:
         before, after = (np.log(each["reference_abundance"].values) for each in (prior, draws))
         # Whatever narrows the scale comes from the priors on survival, unless it is given.
-        yield Premise(
+        yield PriorSensitivity(
             "scale",
             before,
             after,
             assumed=bool(np.ptp(after)) and not estimates.has_scale(settings, data),
         )
-    yield Premise("growth", prior["density_dependence"].values, draws["density_dependence"].values)
+    yield PriorSensitivity(
+        "growth", prior["density_dependence"].values, draws["density_dependence"].values
+    )
 
 
 def season_control(options: Projection) -> Control:

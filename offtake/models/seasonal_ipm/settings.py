@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
-from offtake.assessments.sections import Fraction, Section
-from offtake.projections.policies import Rule, Status
+from offtake.projections.policies import HarvestControlRule, Status
 from offtake.projections.settings import STEADY_KEYS, Objective, ProjectionSettings
+from offtake.spec.sections import Fraction, Section
 
 Days = Annotated[float, Field(ge=0, le=366)]
 
@@ -40,7 +40,7 @@ class Projection(ProjectionSettings):
         return tuple(sorted(set(seasons)))
 
 
-class FixedSeason(Rule):
+class FixedSeason(HarvestControlRule):
     """Open for the same number of days each year."""
 
     kind: Literal["fixed_season"] = "fixed_season"

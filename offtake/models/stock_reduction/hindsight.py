@@ -9,7 +9,7 @@ from offtake.common.arrays import Array
 from offtake.models.stock_reduction.dynamics import Stock, stationary_numbers
 from offtake.models.stock_reduction.settings import Projection, Rules, Settings
 from offtake.projections.dynamics import trajectories
-from offtake.projections.policies import Policy, Rule, Steady
+from offtake.projections.policies import HarvestControlRule, Policy, Steady
 from offtake.projections.population import REPLAYS, Past
 
 
@@ -44,7 +44,7 @@ def replayed(settings: Settings, options: Projection, posterior: xr.Dataset) -> 
     def replays(policy: Policy) -> bool:
         # A schedule knows only the years to come, and so may a user's function.
         return isinstance(policy, Steady) or (
-            options.replay_years is not None and not isinstance(policy, Rule)
+            options.replay_years is not None and not isinstance(policy, HarvestControlRule)
         )
 
     rates = draws["harvest_rate"][start - first : end - first]

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse
 from offtake.common.words import spans
-from offtake.errors import InputError, refuse
 from offtake.models.stock_reduction.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.suspects import harvest_doubts
+from offtake.tables.suspect_values import harvest_warnings
 
 _MIN_INDEX_YEARS = 5
 UNNAMED_INDEX = (
@@ -129,7 +129,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     data["index"].attrs = {"long_name": "Abundance index", "units": unit}
     data["breeder_estimate"].attrs = {"long_name": "Breeders", "units": "individuals"}
     notes = [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
-    notes += harvest_doubts(series.place, harvest, counts["breeders"], most=3)
+    notes += harvest_warnings(series.place, harvest, counts["breeders"], most=3)
     if series.has("index") and settings.index_of is None and settings.structure == "age":
         notes.append(UNNAMED_INDEX)
     if "rings" in tables:

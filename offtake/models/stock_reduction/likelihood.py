@@ -8,7 +8,7 @@ from offtake.common.arrays import Array
 from offtake.fitting.builder import Builder, autocorrelate, recur
 from offtake.fitting.families import LOG_STUDENT, LOGNORMAL, NEGATIVE_BINOMIAL, Tensor, log_sd
 from offtake.models.stock_reduction.dynamics import capped, dome, stationary_numbers
-from offtake.models.stock_reduction.recursion import History, numbers_at_age, steered_scores
+from offtake.models.stock_reduction.recursion import History, numbers_at_age, reparameterised_scores
 from offtake.models.stock_reduction.settings import Settings
 
 
@@ -83,7 +83,7 @@ def _total(numbers: Tensor, weights: Tensor) -> Tensor:
 def _scores(builder: Builder, settings: Settings, history: History) -> Tensor:
     correlation = builder.parameter("anomaly_autocorrelation")
     if builder.is_fixed_at("anomaly_autocorrelation", 0):
-        score = steered_scores("anomaly_innovation", history, settings)
+        score = reparameterised_scores("anomaly_innovation", history, settings)
     else:
         score = autocorrelate(pm.Normal("anomaly_innovation", dims="year"), correlation)
     pm.Deterministic("final_anomaly_score", score[_last_step(builder)])

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import Distribution, Prior, beta, half_normal, lognormal
+from offtake.common.errors import InputError
 from offtake.common.words import percent, spans
-from offtake.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.stock_reduction import inputs
 from offtake.models.stock_reduction.dynamics import stationary_numbers
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
+from offtake.models.stock_reduction.operating import TrueColony
 from offtake.models.stock_reduction.population import population
 from offtake.models.stock_reduction.settings import Projection, Settings
-from offtake.models.stock_reduction.truth import TrueColony
 from offtake.projections.policies import Policy
 from offtake.projections.population import Population
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Distribution, Prior, beta, half_normal, lognormal
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -166,7 +166,7 @@ class StockReduction(FittedModel[Settings, Projection]):
     ) -> dict[str, str]:
         return {} if "sst" in data else {"sst": "the data have no sea temperature"}
 
-    def truth_type(self) -> type[TrueColony]:
+    def operating_model(self) -> type[TrueColony]:
         return TrueColony
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:

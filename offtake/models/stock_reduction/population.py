@@ -9,6 +9,7 @@ import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.common.words import number
+from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
 from offtake.models.stock_reduction import hindsight
 from offtake.models.stock_reduction.dynamics import Stock, capped, dome, fresh_anomalies
@@ -21,13 +22,12 @@ from offtake.projections.population import (
     Future,
     LongTerm,
     Population,
-    Premise,
+    PriorSensitivity,
     YearEffects,
     quota_control,
     rate_control,
     recent_future,
 )
-from offtake.storage.fit import Fit, prior_of
 
 _RECENT_SEASONS = 10
 _YEARS_SHOWN = 30
@@ -66,7 +66,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         history=posterior["breeders"][..., -_YEARS_SHOWN:],
         harvests=harvests,
         effects=list(_effects(anomalies, posterior, data)),
-        premises=list(_premises(fit, shift)),
+        sensitivities=list(_sensitivities(fit, shift)),
         past=hindsight.replayed(settings, options, posterior),
         long_term=LongTerm(long_term, posterior, options.rules),
         background=xr.Dataset({"recruitment_shift": shift}),
@@ -109,13 +109,13 @@ def _effects(
         yield YearEffects("sea temperature", dome(sst, *curve))
 
 
-def _premises(fit: Fit, shift: float) -> Iterator[Premise]:
+def _sensitivities(fit: Fit, shift: float) -> Iterator[PriorSensitivity]:
     if (prior := prior_of(fit)) is None:
         return
     before, after = (np.log(each["initial_breeders"].values) for each in (prior, fit.draws))
-    yield Premise("scale", before, after)
+    yield PriorSensitivity("scale", before, after)
     before, after = (np.log(each["base_recruitment"].values) for each in (prior, fit.draws))
-    yield Premise("growth", before, after, assumed=abs(shift) > _ASSUMED_SHIFT)
+    yield PriorSensitivity("growth", before, after, assumed=abs(shift) > _ASSUMED_SHIFT)
 
 
 def _standard(harvests: pd.Series, breeders: float) -> list[Policy]:

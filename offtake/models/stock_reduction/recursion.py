@@ -52,7 +52,7 @@ def numbers_at_age(
     return recur(step, start, scores, *yearly)
 
 
-class _Steered(Transform):
+class _Reparameterised(Transform):
     """Each year's score is the sampler's value, less a pull towards the index.
 
     Unsteered, a nudge to one year grows for a century, so the data confine the scores to a thin,
@@ -89,7 +89,7 @@ class _Steered(Transform):
         return pt.zeros(())
 
 
-def steered_scores(name: str, history: History, settings: Settings) -> Tensor:
+def reparameterised_scores(name: str, history: History, settings: Settings) -> Tensor:
     """Independent standard normals, one for each year."""
     return pm.CustomDist(
         name,
@@ -98,6 +98,6 @@ def steered_scores(name: str, history: History, settings: Settings) -> Tensor:
         random=lambda *given, rng, size: rng.standard_normal(given[-1].shape),
         support_point=lambda rv, size, *given: pt.zeros_like(given[-1]),
         signature="(a),(a),(),(t),(t),(t),(t)->(t)",
-        default_transform=_Steered(settings),
+        default_transform=_Reparameterised(settings),
         dims="year",
     )

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from offtake.assessments.sections import Fraction, Positive, Section
 from offtake.common.arrays import Array
 from offtake.projections.drivers import Driver
 from offtake.projections.settings import ProjectionSettings, RuleSearch
+from offtake.spec.sections import Fraction, Positive, Section
 
 Survival = Annotated[float, Field(gt=0, lt=1)]
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.words import spans
-from offtake.errors import InputError, refuse, suggest
 from offtake.models.surplus_production.settings import Settings
 from offtake.tables import Column, Table, TableSpec
-from offtake.tables.suspects import harvest_doubts
+from offtake.tables.suspect_values import harvest_warnings
 from offtake.tables.values import key
 
 _FEWEST = 5
@@ -77,7 +77,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         notes.append(
             "Each is taken to be from before its year's harvest. If not, set counted_after."
         )
-    notes += harvest_doubts(table.place, harvest, indices.loc[:, ~relative].max(axis=1), most=1)
+    notes += harvest_warnings(table.place, harvest, indices.loc[:, ~relative].max(axis=1), most=1)
     if harvest.isna().any():
         unknown = spans(years[harvest.isna()])
         notes.append(f"Harvest is unknown in {unknown}, and is put near its neighbours'.")

@@ -6,26 +6,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.distributions import (
-    Distribution,
-    Prior,
-    autocorrelation,
-    by_group,
-    lognormal,
-)
-from offtake.assessments.rates import Borrowed, Given, draw_rates
+from offtake.common.errors import refuse
 from offtake.common.words import percent
-from offtake.errors import refuse
+from offtake.draws.fit import Fit
+from offtake.draws.given_rates import Borrowed, draw_rates
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.surplus_production import inputs
 from offtake.models.surplus_production.dynamics import FLOOR, surplus
+from offtake.models.surplus_production.operating import TrueStock
 from offtake.models.surplus_production.population import population
 from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
-from offtake.models.surplus_production.truth import TrueStock
-from offtake.projections.policies import RULES, Rule
+from offtake.projections.policies import RULES, HarvestControlRule
 from offtake.projections.population import Population
 from offtake.projections.take_limits import max_growth
-from offtake.storage.fit import Fit
+from offtake.spec.distributions import Distribution, Prior, autocorrelation, by_group, lognormal
+from offtake.spec.rates import Given
 from offtake.tables import Table, TableSpec
 
 if TYPE_CHECKING:
@@ -41,7 +36,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
     title = "Surplus-production model"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = (*RULES, IndexRule)
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, IndexRule)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "target_accept": 0.95,
         "adaptation": "low_rank",
@@ -139,7 +134,7 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         now = posterior["depletion"].isel(year=-1)
         return {"MSY": posterior["msy"], f"Depletion in {int(now['year'])}": now}
 
-    def truth_type(self) -> type[TrueStock]:
+    def operating_model(self) -> type[TrueStock]:
         return TrueStock
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:

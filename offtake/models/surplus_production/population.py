@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import round_down
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
 from offtake.models.surplus_production.dynamics import Logistic
 from offtake.models.surplus_production.estimates import index_per_animal, leading_index
@@ -25,8 +26,8 @@ from offtake.projections.population import (
     LongTerm,
     Past,
     Population,
-    Premise,
-    Programme,
+    PriorSensitivity,
+    SdpProblem,
     YearEffects,
     draw_by_draw,
     ladder,
@@ -35,9 +36,8 @@ from offtake.projections.population import (
     recent_future,
     sole_hypothesis,
 )
-from offtake.storage.fit import Fit, prior_of
 
-_RUN_OF_YEARS, _VOUCHED = 5, 2
+_RUN_OF_YEARS, _SUPPORTED = 5, 2
 """The record vouches for twice the most that the population replaced over five years running."""
 
 
@@ -72,7 +72,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     drift = errors.isel(year=slice(-options.recent_years, None)).mean("year").fillna(0)
     usual = partial(future, posterior, harvests)
     few = some_draws(posterior, SINGLE_DRAWS)
-    programme = Programme(
+    sdp_problem = SdpProblem(
         "rate",
         np.linspace(0, min(2.5 * rate, 0.9), 21).round(4),
         [sole_hypothesis(usual(POINTS), shocks=1)],
@@ -93,8 +93,8 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         history=posterior["abundance"],
         harvests=harvests,
         effects=[YearEffects("growth", errors)],
-        premises=list(_premises(fit, medians.to_series(), harvests)),
-        programme=programme,
+        sensitivities=list(_sensitivities(fit, medians.to_series(), harvests)),
+        sdp_problem=sdp_problem,
         past=_past(posterior, min(options.trajectories, REPLAYS)),
         long_term=LongTerm(
             lambda draws, count: future(draws, harvests, count), posterior, options.rules
@@ -110,15 +110,17 @@ def future(posterior: xr.Dataset, harvests: pd.Series, count: int) -> Logistic:
     return dynamics
 
 
-def _premises(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterator[Premise]:
+def _sensitivities(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterator[PriorSensitivity]:
     if (prior := prior_of(fit)) is None:
         return
     if fit.data["relative"].all():
         before, after = (np.log(each["capacity"].values) for each in (prior, fit.draws))
-        yield Premise("scale", before, after)
+        yield PriorSensitivity("scale", before, after)
     replaced = (numbers.diff().shift(-1) + harvests).rolling(_RUN_OF_YEARS, min_periods=3).mean()
     before, after = (np.log(each["max_growth"].values) for each in (prior, fit.draws))
-    yield Premise("growth", before, after, matters_above=_VOUCHED * max(1e-9, replaced.max()))
+    yield PriorSensitivity(
+        "growth", before, after, matters_above=_SUPPORTED * max(1e-9, replaced.max())
+    )
 
 
 def _past(posterior: xr.Dataset, count: int) -> Past:

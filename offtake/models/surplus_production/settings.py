@@ -5,12 +5,12 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from offtake.assessments.rates import Stated
-from offtake.assessments.sections import NonNegative, Section
 from offtake.common.arrays import Array
 from offtake.common.words import exact
 from offtake.projections.policies import Status, Steady
 from offtake.projections.settings import Objective, ProjectionSettings, RuleSearch
+from offtake.spec.rates import Stated
+from offtake.spec.sections import NonNegative, Section
 
 
 class LifeHistory(Section):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.common.errors import InputError
 from offtake.common.words import percent
-from offtake.errors import InputError
 from offtake.projections import take_limits
 
 _HEAVIEST_BIRD_KG = 20

@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from offtake.assessments.rates import Given
 from offtake.common.arrays import Array
-from offtake.errors import InputError
+from offtake.common.errors import InputError
+from offtake.draws.fit import Fit
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.take_limit.biology import Limits
 from offtake.models.take_limit.settings import Projection, Settings
-from offtake.projections.policies import Rule
+from offtake.projections.policies import HarvestControlRule
 from offtake.projections.population import TakeCase
-from offtake.storage.fit import Fit
+from offtake.spec.rates import Given
 from offtake.tables import Table
 
 _RATES: dict[str, tuple[Any, ...]] = {
@@ -35,7 +35,7 @@ class TakeLimit(RateModel[Settings, Projection]):
     title = "Take limits"
     settings_type = Settings
     projection_type = Projection
-    rules: ClassVar[tuple[type[Rule], ...]] = ()
+    rules: ClassVar[tuple[type[HarvestControlRule], ...]] = ()
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "survival": Quantity("Adult survival", "annual"),
         "max_growth": Quantity("Rmax", "per year"),

@@ -4,9 +4,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from offtake.assessments.rates import Rate
-from offtake.assessments.sections import Fraction, Positive, Section
 from offtake.projections.settings import ProjectionSettings
+from offtake.spec.rates import Rate
+from offtake.spec.sections import Fraction, Positive, Section
 
 GROWTH_SOURCES = ("max_growth", "max_lambda", "survival", "body_mass_kg")
 _ALTERNATIVES = (GROWTH_SOURCES, ("theta", "theta_regression"))

@@ -7,11 +7,11 @@ import pytensor.tensor as pt
 import pytest
 
 import offtake
-from offtake.assessments.definition import define
 from offtake.fitting.builder import Builder, autocorrelate
 from offtake.fitting.compiler.tape import BINARY, UNARY
 from offtake.fitting.compiler.tracing import Traced
 from offtake.models.base import FittedModel
+from offtake.workflow.definition import define
 
 from support import example, native
 

@@ -1,1 +1,0 @@
-"""The assessment file: its sections, distributions and given rates, and the examples."""

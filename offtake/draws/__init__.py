@@ -1,0 +1,1 @@
+"""A fit: its draws, its file and that file's migrations, and whether it converged."""

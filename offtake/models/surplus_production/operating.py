@@ -1,0 +1,50 @@
+"""A draw of the surplus-production model, living on and being counted."""
+
+from typing import Any
+
+import numpy as np
+
+from offtake.common.arrays import Array
+from offtake.models.parts.operating import OperatingModel, Row, Survey, View, log_sd
+from offtake.models.surplus_production.dynamics import FLOOR
+from offtake.models.surplus_production.estimates import index_per_animal
+from offtake.models.surplus_production.settings import Settings
+
+
+class TrueStock(OperatingModel[Settings]):
+    @property
+    def _sd(self) -> float:
+        return float(np.sqrt(self.value("process_variance")))
+
+    def _shocks(self, rng: np.random.Generator) -> dict[str, Array]:
+        worse = self.origin.worse
+        luck = self.dynamics.shocks(rng, len(worse))["luck"]
+        return {"luck": luck * np.exp(-self._sd * worse[:, None])}
+
+    def _present(self) -> dict[str, Any]:
+        found = {"abundance": self.state.item(), "drift": -self._sd * self.worse}
+        if self.year > self.first_year:
+            found["process_error"] = np.log(self.shock(self.year - 1)["luck"].item())
+        return found
+
+    def surveys(self) -> list[Survey]:
+        names = map(str, self.origin.fit.data["series"].values)
+        bag = Survey("harvest", "series", ("harvest",), "record")
+        return [bag, *(Survey(name, "series", (name,)) for name in names)]
+
+    def observe(self, survey: Survey, year: int, like: list[Row], view: View) -> list[Row] | None:
+        name, data = survey.name, self.origin.fit.data
+        if survey.kind == "record":
+            harvest = view.reported * self.harvest(year)
+            is_whole = (data["harvest"].fillna(0) % 1 == 0).all()
+            return [{"harvest": round(harvest) if is_whole else harvest}]
+        expected = view.bias * self.states[year].item()
+        if "counted_after" in data and data["counted_after"].sel(series=name):
+            if year not in self.seasons:
+                return None
+            expected *= max(1 - self.seasons[year][1].effort.item(), FLOOR)
+        if data["relative"].sel(series=name):
+            expected *= float(index_per_animal(self.draw, data, name))
+        cv = like[0].get(f"{name}_cv", np.nan)
+        sd = np.hypot(np.sqrt(self.value("observation_variance", series=name)), log_sd(cv))
+        return [{name: expected * view.error(sd), f"{name}_cv": view.narrowed(cv)}]

@@ -1,0 +1,206 @@
+"""The folder that a run writes: one writer at a time, and never two fits' results side by side."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+from filelock import FileLock, Timeout
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+
+from offtake.common.errors import InputError
+from offtake.common.files import set_aside, write_text
+from offtake.draws.fit import FILE_NAME, Fit, load
+from offtake.outputs import exports, workbook
+from offtake.reports.content import Check, Findings
+from offtake.reports.since import Earlier
+
+_ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
+_ADVICE += ["tables/series.csv", "tables/quotas.csv", workbook.FILE_NAME]
+_RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
+_RESULTS += ["evaluation.html", "tables/evaluation.csv"]
+
+
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class Projected:
+    """The latest projection, kept so that the report can show one made with Python policies."""
+
+    fit_created: str
+    request: dict[str, Any]
+    findings: Findings
+    format: int = 1
+    """That of the release which made it."""
+    has_standard: bool = True
+    """Whether the search and the standard policies competed with those of the request."""
+
+
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
+@dataclass(frozen=True)
+class _Checked:
+    fit_created: str
+    checks: list[Check]
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._own = path / ".offtake"
+        self.checkpoints = self._own / "finished"
+        self.calibrations = self._own / "calibration"
+        self.trials = self._own / "evaluation"
+
+    @classmethod
+    def of(cls, saved: str | Path) -> Self:
+        """The folder of a saved fit, given it or the file."""
+        return cls(Path(saved) if Path(saved).is_dir() else Path(saved).parent)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        try:
+            self._own.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: results cannot be written there ({error.strerror}). "
+                "Choose another folder."
+            ) from None
+        lock = FileLock(self._own / "lock")
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another run is writing there. Wait for it, or choose another folder."
+            ) from None
+        try:
+            # What a killed run left behind.
+            for pattern in (".*.part", "tables/.*.part", "figures/.*.part"):
+                for scratch in self.path.glob(pattern):
+                    scratch.unlink()
+            yield
+            self._renew_workbook()
+        finally:
+            lock.release()
+
+    def _renew_workbook(self) -> None:
+        path = self.path / workbook.FILE_NAME
+        tables = [self.path / "tables" / f"{name}.csv" for name in workbook.SHEETS]
+        tables = [table for table in tables if table.exists()]
+        made = path.stat().st_mtime_ns if path.exists() else 0
+        if any(table.stat().st_mtime_ns >= made for table in tables):
+            try:
+                workbook.write_workbook(path, tables)
+            except PermissionError:
+                raise OSError(f"{path} is open in another program, such as Excel") from None
+
+    def protect(self, fingerprint: str, draft: bool) -> None:
+        """Refuse to replace a full fit with a draft, or with a fit of other data or settings."""
+        if not (self.path / FILE_NAME).exists():
+            return
+        try:
+            with xr.open_dataset(self.path / FILE_NAME, engine="h5netcdf") as root:
+                if root.attrs["draft"] or (root.attrs["fingerprint"] == fingerprint and not draft):
+                    return
+                same = root.attrs["fingerprint"] == fingerprint
+        except (OSError, ValueError, KeyError):
+            same = False
+        held = "a full fit" if same else "a fit with other data, settings or priors"
+        raise InputError(
+            f"{self.path}: it holds {held}, which this run would replace. "
+            "Choose another folder, or add --force."
+        )
+
+    def check_free(self) -> None:
+        """Fail now, and not after the sampling, if a result could not be replaced."""
+        for path in filter(Path.exists, (self.path / name for name in (FILE_NAME, *_RESULTS))):
+            try:
+                path.open("rb+").close()
+            except PermissionError:
+                raise OSError(f"{path} is read-only, or open in a program such as Excel") from None
+
+    def save_fit(self, fit: Fit) -> None:
+        earlier = [*(self.path / name for name in _RESULTS), *self._figures()]
+        with set_aside(earlier, self._own / "earlier"):
+            fit.save(self.path / FILE_NAME)
+        self.keep_figures(set())
+        if "unfinished" not in fit.tree.attrs:
+            shutil.rmtree(self.checkpoints, ignore_errors=True)
+        shutil.rmtree(self.trials, ignore_errors=True)
+        exports.write_estimates(fit, self.path)
+        exports.write_results(fit, Findings(), self.path)
+
+    def save_projection(self, fit: Fit, projected: Projected) -> None:
+        with set_aside((self.path / name for name in _ADVICE), self._own / "earlier"):
+            exports.write_findings(fit, projected.findings, self.path)
+            saved = TypeAdapter(Projected).dump_json(projected).decode()
+            write_text(self._own / "projection.json", saved)
+
+    def projection(self, fit: Fit) -> Projected | None:
+        """The latest projection of this very fit, if there is one."""
+        saved = self._saved(Projected, "projection.json", fit, "project")
+        if saved and saved.format == 1 and saved.findings.advice:
+            saved.findings.cautions.insert(
+                0,
+                "This advice is from a release that did not search for the best harvest, nor test "
+                "recent conditions or the priors. Run `offtake project` to renew it.",
+            )
+        return saved
+
+    def save_checks(self, fit: Fit, checks: list[Check]) -> None:
+        exports.write_table(fit, exports.checks_table(checks), self.path / "tables" / "checks.csv")
+        saved = TypeAdapter(_Checked).dump_json(_Checked(fit.tree.attrs["created"], checks))
+        write_text(self._own / "checks.json", saved.decode())
+
+    def checks(self, fit: Fit) -> list[Check]:
+        saved = self._saved(_Checked, "checks.json", fit, "diagnose")
+        return saved.checks if saved else []
+
+    def save_earlier(self, earlier: Earlier) -> None:
+        write_text(self._own / "earlier.json", TypeAdapter(Earlier).dump_json(earlier).decode())
+
+    def earlier(self, fit: Fit) -> Earlier | None:
+        return self._saved(Earlier, "earlier.json", fit, "report --since")
+
+    def take_fit(self, fit: Fit, source: "Folder | None") -> None:
+        """Make it this fit's folder too, with its checks. Another fit is never replaced."""
+        if (self.path / FILE_NAME).exists():
+            if load(self.path).tree.attrs["created"] != fit.tree.attrs["created"]:
+                raise InputError(f"{self.path}: it holds another fit. Choose a new folder.")
+        else:
+            self.save_fit(fit)
+        if source and (checks := source.checks(fit)):
+            self.save_checks(fit, checks)
+        if source and (earlier := source.earlier(fit)):
+            self.save_earlier(earlier)
+
+    def _saved[T: (Projected, _Checked, Earlier)](
+        self, kind: type[T], name: str, fit: Fit, command: str
+    ) -> T | None:
+        try:
+            saved = TypeAdapter(kind).validate_json((self._own / name).read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValidationError:
+            raise InputError(
+                f"{self.path}: its {name} cannot be read. Run `offtake {command}` again."
+            ) from None
+        return saved if saved.fit_created == fit.tree.attrs["created"] else None
+
+    def _figures(self) -> list[Path]:
+        """Those that a report drew, and no others."""
+        try:
+            drawn = set(json.loads((self._own / "figures.json").read_bytes()))
+        except (OSError, ValueError):
+            return []
+        paths = (self.path / "figures").glob("*")
+        return [path for path in paths if path.stem in drawn and path.suffix in (".png", ".svg")]
+
+    def keep_figures(self, names: set[str]) -> None:
+        """Remove the figures that an earlier report drew and this one did not."""
+        for path in self._figures():
+            if path.stem not in names:
+                path.unlink()
+        write_text(self._own / "figures.json", json.dumps(sorted(names)))

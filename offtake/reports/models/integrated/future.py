@@ -1,0 +1,130 @@
+"""The advice, with this year's quota for each class."""
+
+from offtake.advice.decision import AdviceResult
+from offtake.common.words import exact, listed
+from offtake.draws.fit import Fit
+from offtake.models.integrated import warnings
+from offtake.models.integrated.declaration import Declaration
+from offtake.models.integrated.futures import record_of
+from offtake.models.integrated.hunting import FIRST_QUOTA
+from offtake.models.integrated.settings import Settings
+from offtake.reports import phrases
+from offtake.reports.cautions import shared
+from offtake.reports.content import Findings, Grave, Grid
+from offtake.reports.models.integrated.past import DRAWS, uninformed
+from offtake.reports.outlook import outlook
+from offtake.reports.vocabulary import Vocabulary
+
+_MOST_IN_A_SENTENCE = 8
+_SETTLES = {
+    "scale": "one count of the whole population",
+    "growth": "a sample of survival or of breeding",
+    "hunting": "a bag, or marked animals' fates",
+}
+
+
+def _quotas(found: AdviceResult, policy: str) -> dict[str, float]:
+    rows = found.trials[0].metrics
+    return {
+        part: value
+        for label, part, metric, value, _ in rows
+        if (label, metric) == (policy, FIRST_QUOTA)
+    }
+
+
+def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findings:
+    declared = Declaration(settings)
+    hunt = declared.cycle.hunt
+    by_class = {
+        each.group: _quotas(each, each.decision.scenario)
+        for each in advised
+        if each.decision and each.decision.control == "quota" and each.decision.amount
+    }
+    parts = {
+        group: f"{listed(f'{exact(n)} {name}' for name, n in quotas.items())}"
+        for group, quotas in by_class.items()
+        if 1 < len(quotas) <= _MOST_IN_A_SENTENCE
+    }
+    hunted = (
+        declared.classes.describe(hunt.of, declared.cycle.present[hunt.position]) if hunt else "all"
+    )
+    share_of = (
+        "the animals just before the hunt"
+        if hunted == "all"
+        else f"the {hunted} animals just before the hunt"
+    )
+    words = Vocabulary(
+        "animals",
+        share_of,
+        goal="the level for MSY" if declared.has_density else "today's numbers",
+        settles=_SETTLES,
+        quota_parts=parts,
+    )
+    found = outlook(advised, words)
+    if hunt is None:
+        found.advice[:] = [
+            "No hunt is declared, so there is no harvest to advise on. To try one, add "
+            '{ do = "harvest" } to the steps.',
+            *(text for text in found.advice if text.startswith("With no harvest")),
+        ]
+    unknowns: dict[str, list[str]] = {each.group: [] for each in advised}
+    for each in advised:
+        record = record_of(declared, fit.draws, fit.data, each.group, DRAWS)
+        if unknown := uninformed(fit, record, each.group):
+            unknowns[each.group] = [f"No data inform {unknown}, so the priors alone decide that."]
+        if len(quotas := by_class.get(each.group, {})) > 1:
+            assert each.decision is not None
+            found.decision.insert(0, _by_class(each, quotas))
+            year = each.decision.year or 0
+            found.quotas += [
+                {"group": each.group, "year": year, "class": name, "quota": n}
+                for name, n in quotas.items()
+            ]
+    found.cautions += shared(list(unknowns.items()))
+    found.cautions[:0] = [
+        *map(Grave, warnings.in_the_fit(declared, fit.draws)),
+        *map(Grave, warnings.in_the_tables(declared, fit.data)),
+    ]
+    if hunt and hunt.step.reporting and found.advice:
+        found.advice.insert(
+            2,
+            "Quotas and harvests here include the animals that are not reported. The table "
+            f"'{hunt.step.table}' holds only the share {hunt.step.reporting} of them.",
+        )
+    if hunt and found.advice:
+        found.cautions += _assumed(declared, advised)
+    return found
+
+
+def _by_class(found: AdviceResult, quotas: dict[str, float]) -> Grid:
+    assert found.decision is not None
+    rows = [[name, exact(n)] for name, n in quotas.items()]
+    caption = (
+        f"{phrases.prefix(found)}The quotas for {found.decision.year}, in whole animals. Unless a "
+        "policy "
+        "names a class, it is hunted as hard, against the others, as in the last open seasons."
+    )
+    return Grid(caption, ["Class", "Quota"], rows, is_advice=True)
+
+
+def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[str]:
+    hunt, found = declared.cycle.hunt, []
+    assert hunt is not None
+    if not (hunt.step.table or hunt.step.rate):
+        found.append(
+            "The hunt has never been observed. Its deaths are taken to add to all others, "
+            "and to fall evenly on the classes."
+        )
+    if not declared.has_density and any(each.decision and each.decision.amount for each in advised):
+        found.append(
+            "No rate depends on density, so nothing in the projections slows growth. The limits "
+            "guard against a fall from today's numbers. They do not guard against a rise, nor ask "
+            "whether those are the right numbers."
+        )
+    counted = any(s.kind == "count" and not s.given.index for s in declared.streams)
+    if not (counted or declared.settings.initial):
+        found.append(
+            "Nothing counts the animals themselves. Their number is inferred from the bag and the "
+            "rates, and so is only as good as the rates and their priors."
+        )
+    return found

@@ -1,0 +1,1 @@
+"""What an assessment file can state: sections, distributions, priors, rates and the sampler."""

@@ -1,0 +1,92 @@
+"""The `[priors]` section: for each parameter a number, a distribution, or one for each group."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from offtake.common.errors import InputError, Problems, refuse, suggest
+from offtake.common.names import folded
+from offtake.spec.distributions import Distribution, Prior
+from offtake.spec.sections import parse
+
+_REST = "others"
+
+
+def read_priors(
+    defaults: Mapping[str, Prior], given: Mapping[str, Any], place: str
+) -> dict[str, Prior]:
+    priors, problems = dict(defaults), Problems()
+    for name, value in given.items():
+        where = f"{place}, [priors] {name}"
+        if name not in defaults:
+            problems.found.append(f"{where}: there is no such parameter. {suggest(name, defaults)}")
+            continue
+        read = _for_each if _names_groups(value) else _for_all
+        priors[name] = problems.attempt(read, defaults[name], value, where)
+    refuse(problems.found)
+    return priors
+
+
+def without_unused(
+    given: Mapping[str, Any], known: Mapping[str, Prior], reasons: Mapping[str, str]
+) -> tuple[dict[str, Any], list[str]]:
+    """With a note of each that is left out. `reasons` are by the start of a name."""
+    idle = {
+        name: why
+        for name in given
+        for start, why in reasons.items()
+        if name.startswith(start) and name not in known
+    }
+    notes = [f"[priors] {name}: this has no effect, because {why}." for name, why in idle.items()]
+    return {name: value for name, value in given.items() if name not in idle}, notes
+
+
+def _names_groups(value: Any) -> bool:
+    return (
+        isinstance(value, Mapping) and not value.keys() & Distribution.model_fields and bool(value)
+    )
+
+
+def _for_all(default: Prior, value: Any, where: str) -> Prior:
+    if isinstance(value, str):
+        raise InputError(f"{where}: write a number without quotes, or a distribution.")
+    fixed = isinstance(value, int | float) and not isinstance(value, bool)
+    prior = default.replaced(float(value) if fixed else parse(Distribution, value, where))
+    if problem := prior.problem():
+        raise InputError(f"{where}: {problem}")
+    return prior
+
+
+def _for_each(default: Prior, given: Mapping[str, Any], where: str) -> Prior:
+    if not default.groups:
+        raise InputError(
+            f"{where}: this is one parameter for the whole model, so it cannot differ by group. "
+            'Give one number, or one { distribution = "...", ... }.'
+        )
+    spelt = {folded(name): name for name in (_REST, *default.groups)}
+    refuse(
+        f"{where}: there is no group '{name}'. {suggest(name, spelt.values())}"
+        for name in given
+        if folded(name) not in spelt
+    )
+    chosen = {
+        spelt[folded(name)]: _for_all(default, value, f"{where}.{name}")
+        for name, value in given.items()
+    }
+    if len(chosen) < len(given):
+        raise InputError(f"{where}: a group is named twice. Keep one.")
+    own = {name: chosen.get(name) or chosen.get(_REST, default.of(name)) for name in default.groups}
+    return replace(default, own=own)
+
+
+def doubts(given: Mapping[str, Prior], defaults: Mapping[str, Prior], place: str) -> Iterator[str]:
+    for name, prior in given.items():
+        for group, each in (prior.own or {"": prior}).items():
+            if doubt := each.doubt(defaults[name].of(group)):
+                yield f"{place}, [priors] {'.'.join(filter(None, [name, group]))}: {doubt}"
+
+
+def distributions(stated: Any) -> dict[str, Distribution]:
+    """Those of a prior as a fit states it, by group. The empty name stands for all."""
+    each = stated if _names_groups(stated) else {"": stated}
+    return {name: Distribution(**v) for name, v in each.items() if isinstance(v, Mapping)}

@@ -1,0 +1,1 @@
+"""From an assessment to a fit, and from a fit to advice."""

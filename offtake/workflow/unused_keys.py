@@ -1,0 +1,96 @@
+"""Keys and rows that were given, and that nothing uses."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from offtake.common.words import spans
+from offtake.models.base import FittedModel, Model
+from offtake.projections.policies import Policy, Steady
+from offtake.projections.settings import ProjectionSettings
+from offtake.spec.sections import Section
+from offtake.tables import Table
+from offtake.tables.layout import unused_note
+
+
+def _changed(section: Section, default: Section | None = None) -> Iterator[tuple[str, str]]:
+    """Each key that is not at its default, with the reason if its own section has no use for it."""
+    idle = section.idle()
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        usual = getattr(default, name) if default else field.get_default()
+        if isinstance(value, Section) and isinstance(usual, Section | None):
+            yield from (
+                (f"{name}.{key}", why or idle.get(name, "")) for key, why in _changed(value, usual)
+            )
+        elif value not in (usual, field.get_default()):
+            yield name, idle.get(name, "")
+
+
+def keys(part: str, section: Section, reasons: Mapping[str, str]) -> list[str]:
+    """`reasons` are by key. One for a section, or for "", holds for all the keys in it."""
+    idle: dict[str, list[str]] = {}
+    for key, why in _changed(section):
+        within = (r for name, r in reasons.items() if f"{key}.".startswith(f"{name}.") or not name)
+        if reason := next(within, why):
+            idle.setdefault(reason, []).append(key)
+    return [
+        f"[{part}] {', '.join(names)}: this has no effect, because {reason}."
+        for reason, names in idle.items()
+    ]
+
+
+def projection_keys(
+    model: Model[Any, Any],
+    data: xr.Dataset,
+    settings: ProjectionSettings,
+    policies: Sequence[Policy],
+) -> list[str]:
+    reasons = {}
+    if settings.crash_abundance and not model.parts(data):
+        reasons["crash_fraction"] = "crash_abundance is given"
+    # A cut, a regulation or a fixed number is the same whatever is counted.
+    watching = any(
+        (isinstance(p, Steady) and p.control == "rate") or not isinstance(p, Section)
+        for p in policies
+    )
+    if not (model.watches or watching):
+        why = "no policy here responds to the numbers counted"
+        reasons |= dict.fromkeys(["observation_cv", "observation_lag"], why)
+        if not settings.max_change:
+            reasons["hold_years"] = why
+    return keys(
+        "projection", settings, reasons | model.idle_in_projection(data, settings, policies)
+    )
+
+
+def sampler_keys(model: Model[Any, Any], given: Mapping[str, Any]) -> list[str]:
+    if isinstance(model, FittedModel) or not (names := [key for key in given if key != "seed"]):
+        return []
+    return [f"[sampler] {', '.join(names)}: this has no effect, because nothing is fitted."]
+
+
+def rows(tables: Mapping[str, Table], data: xr.Dataset) -> Iterator[str]:
+    """The years of each table that the model's data do not reach."""
+    reached = {
+        year for name in data.coords if str(name).endswith("year") for year in data[name].values
+    }
+    for table in tables.values():
+        if "year" in table.frame:
+            filled = table.frame.drop(columns="year").select_dtypes("number").notna().any(axis=1)
+            if unused := set(table.frame["year"][filled]) - reached:
+                yield (
+                    f"{table.place}: not used, as the model's years do not reach them: "
+                    f"{spans(unused)}."
+                )
+
+
+def table_notes(tables: Mapping[str, Table]) -> Iterator[str]:
+    """Where tables share a file, a column that one of them reads is not called unused."""
+    for table in tables.values():
+        twins = [other for other in tables.values() if other.place == table.place]
+        read = {h for other in twins if other is not table for h in other.headers.values()}
+        left = unused_note(table.place, (name for name in table.unused if name not in read))
+        for note in table.notes:
+            yield from left if [note] == unused_note(table.place, table.unused) else [note]
