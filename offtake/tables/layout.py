@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.names import folded
 from offtake.common.words import listed
 from offtake.tables import values
 from offtake.tables.cells import Grid, Row
@@ -197,13 +198,13 @@ def _filtered(
         refuse(
             f"{place}, column '{names[at]}': no row has '{name}'. {suggest(name, present)}"
             for name in wanted
-            if values.folded(name) not in map(values.folded, present)
+            if folded(name) not in map(folded, present)
         )
         refuse(
             f"{place}, row {number}, column '{names[at]}': {fault}"
             for number, row in rows.items()
             if (fault := values.fault(row[at]))
         )
-        kept = set(map(values.folded, wanted))
-        rows = {number: row for number, row in rows.items() if values.folded(row[at]) in kept}
+        kept = set(map(folded, wanted))
+        rows = {number: row for number, row in rows.items() if folded(row[at]) in kept}
     return rows

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from offtake.common.errors import InputError, refuse
+from offtake.common.names import folded
 from offtake.common.words import listed
 from offtake.tables import spreads, values
 from offtake.tables.cells import Grid, frame_grid, read_grid
@@ -136,7 +137,7 @@ def _one_spelling(names: pd.Series) -> tuple[pd.Series, list[str]]:
     """Names that differ only in case, accents or spaces take their commonest spelling."""
     twins = defaultdict(list)
     for name, _ in Counter(names.dropna()).most_common():
-        twins[values.folded(name)].append(name)
+        twins[folded(name)].append(name)
     notes = [
         f"{listed(map(repr, each))} are read as one name, '{each[0]}'."
         for each in twins.values()

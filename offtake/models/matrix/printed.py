@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from offtake.common.errors import InputError, refuse
+from offtake.common.names import folded
 from offtake.common.words import listed
 from offtake.tables import Column, Reshaped, Table, TableSource, TableSpec, values
 from offtake.tables.cells import Grid, Row
@@ -44,7 +45,7 @@ def _square(grid: Grid, source: TableSource) -> Reshaped | None:
         )
     if has_side:
         side = [values.text(row[0]) for row in rows.values()]
-        if first not in rows and [*map(values.folded, side)] != [*map(values.folded, names)]:
+        if first not in rows and [*map(folded, side)] != [*map(folded, names)]:
             raise InputError(f"{grid.place}: its rows and columns name other stages. Align them.")
         names = side
     if len(set(names)) < size:
@@ -80,7 +81,7 @@ def _has_corner(rows: dict[int, Row]) -> bool:
         return cell.isdecimal() or not any(values.number(cell, mark) is not None for mark in ".,")
 
     is_labelled = not corner[:1].isdecimal() and all(top + side) and all(map(is_name, top + side))
-    return is_labelled and bool({*map(values.folded, top)} & {*map(values.folded, side)})
+    return is_labelled and bool({*map(folded, top)} & {*map(folded, side)})
 
 
 TABLE = TableSpec(
@@ -95,7 +96,7 @@ def as_settings(table: Table, stages: tuple[str, ...], rates: Collection[str]) -
     """`stages`, in the order of the file unless they are given, and `matrix`."""
     frame, spelt = table.frame.copy(), dict[str, str]()
     for column in ("stage", "to"):
-        frame[column] = [spelt.setdefault(values.folded(name), name) for name in frame[column]]
+        frame[column] = [spelt.setdefault(folded(name), name) for name in frame[column]]
     message = "no cell leads to this stage. Check its spelling, or give that cell as 0."
     refuse(table.problems(~frame["stage"].isin(frame["to"]), "stage", message))
     message = "this cell is given twice. If the file holds several matrices, choose one with where."

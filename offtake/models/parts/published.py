@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.common.errors import InputError, refuse
+from offtake.common.names import folded
 from offtake.common.words import listed
 from offtake.tables import Column, Reshaped, Table, TableSource, TableSpec, read_table, values
 from offtake.tables.cells import Grid, Row
@@ -136,7 +137,7 @@ def from_totals(ringed: Table, recoveries: Table) -> Table:
     count = _occasions(ringed.place, first, max(totals["year"].max(), dead["recovery_year"].max()))
 
     def cohort(year: int, labels: pd.Series) -> tuple[object, ...]:
-        return year, *map(values.folded, labels.fillna(""))
+        return year, *map(folded, labels.fillna(""))
 
     cohorts = {cohort(row["year"], row[_LABELS]): at for at, row in totals.iterrows()}
     own = pd.Series(
