@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import offtake
-from offtake.models.ring_recovery.simulate import simulate
 from offtake.workflow.definition import define
 from offtake.workflow.estimation import jobs_of
+from simulators.ring_recovery import simulate
 
 import engine
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import offtake
-from offtake.models.ring_recovery.simulate import simulate
+from simulators.ring_recovery import simulate
 
 
 def example(name: str, first: int = 0, last: int = 9999) -> dict[str, pd.DataFrame]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from offtake.models.ring_recovery.simulate import simulate
+from simulators.ring_recovery import simulate
 
 from truth import write_truth
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from offtake.models.seasonal_ipm.simulate import monitor, simulate
+from simulators.seasonal_ipm import monitor, simulate
 
 from truth import write_truth
 

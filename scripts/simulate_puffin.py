@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.models.stock_reduction.settings import Settings
-from offtake.models.stock_reduction.simulate import simulate
+from simulators.stock_reduction import simulate
 
 from truth import write_truth
 

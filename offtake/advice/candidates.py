@@ -8,7 +8,7 @@ from offtake.advice.evaluator import Evaluator
 from offtake.advice.sdp import SdpSolution
 from offtake.advice.search import Found, search
 from offtake.projections.policies import Lookup, Policy, Steady
-from offtake.projections.population import Control, Population
+from offtake.projections.population import Population, Search
 from offtake.projections.settings import ProjectionSettings
 
 
@@ -39,11 +39,14 @@ def steadied(policy: Policy, settings: ProjectionSettings) -> Policy:
 
 
 def put_forward(population: Population, looking: Evaluator, scoring: Evaluator) -> Candidates:
-    settings, sdp_problem = population.settings, population.sdp_problem
-    standard = [steadied(policy, settings) for policy in (*population.shown, *population.standard)]
+    settings, sdp_problem = population.settings, population.studies.sdp_problem
+    standard = [
+        steadied(policy, settings)
+        for policy in (*population.policies.shown, *population.policies.standard)
+    ]
     year = scoring.engine(scoring.required[0]).dynamics.first_year
 
-    def along(control: Control) -> Found:
+    def along(control: Search) -> Found:
         def rung(place: int) -> Policy:
             return steadied(control.policy(control.amounts[place]), settings)
 

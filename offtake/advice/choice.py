@@ -1,21 +1,17 @@
 """The choice among policies that have been scored, and what it means to set this year."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from offtake.advice.decision import Breach
-from offtake.common.arrays import round_down
+from offtake.projections.controls import AMOUNTS, QUOTA, control_in
 from offtake.projections.policies import Policy, control_of, is_steadied
 
 MARGIN = 0.05
 """How much better a policy must do to displace one that is favoured. Less is not worth changing
 the way a population is managed for, and would make the advice flit between near ties."""
-_WHOLE_FROM = 10
-_COLUMN_NAMES = {"season": "season_days"}
-_AS_THEY_ARE = ("rate", "season", "f", "prey_cut")
 
 
 def opens_now(outcomes: xr.Dataset) -> dict[str, bool]:
@@ -59,16 +55,11 @@ def next_breach(
 def setting(policy: Policy, outcomes: xr.Dataset) -> tuple[str, float]:
     """The control and its amount this year, from the policy's own outcomes."""
     if own := getattr(policy, "setting", None):
-        return own[0], round_down(own[1]) if own[0] == "f" else own[1]
-    control, amounts = control_of(policy), outcomes["first_amount"].values
-    amount = float(np.quantile(amounts, 0.5, method="lower"))
-    if control in _AS_THEY_ARE:
-        amount = round_down(amount) if np.ptp(amounts) else amount
-        return _COLUMN_NAMES.get(control, control), amount
-    if control != "quota":
+        return own[0], control_in(own[0]).rounded(own[1], is_stated=False)
+    control, amounts = AMOUNTS.get(control_of(policy)), outcomes["first_amount"].values
+    if control is None:
         # A multiple of the usual harvest, or a cut in it, comes to the bag that it gives.
-        amount = float(outcomes["first_harvest"].mean())
-    elif not (np.ptp(amounts) or is_steadied(policy)):
-        return "quota", round_down(amount, 10)
-    amount = round_down(amount)
-    return "quota", math.floor(amount) if amount >= _WHOLE_FROM else amount
+        return QUOTA.column, QUOTA.rounded(float(outcomes["first_harvest"].mean()), is_stated=False)
+    amount = float(np.quantile(amounts, 0.5, method="lower"))
+    is_stated = not (np.ptp(amounts) or is_steadied(policy))
+    return control.column, control.rounded(amount, is_stated)

@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.projections.controls import Control, control_in
 from offtake.projections.metrics import Row, by_policy
 from offtake.projections.outcomes import policies_of
-from offtake.projections.policies import Policy
-from offtake.projections.population import LONG_RUN
+from offtake.projections.policies import Lookup, Policy
+from offtake.projections.population import Role
 from offtake.projections.settings import Objective, RuleSearch
 
 OPTIMAL, RECORDED = "Optimal policy", "As recorded"
@@ -31,6 +32,10 @@ class Decision:
     binding: str = ""
     flags: str = ""
 
+    @property
+    def sets(self) -> Control:
+        return control_in(self.control)
+
     def flagged(self, flag: str) -> bool:
         return flag in self.flags.split()
 
@@ -50,12 +55,14 @@ class Breach:
 
     limit: Limit
     world: str
+    role: Role
     value: float
 
     @property
     def name(self) -> str:
         """As `advice.csv` gives it: the limit's key, with any part and any other world."""
-        where = [name for name in (self.limit.part, self.world) if name not in ("", LONG_RUN)]
+        world = "" if self.role is Role.LONG_RUN else self.world
+        where = [name for name in (self.limit.part, world) if name]
         key = f"max_{self.limit.metric}"
         return f"{key} ({'; '.join(where)})" if where else key
 
@@ -117,6 +124,7 @@ class Trial:
     metrics: list[Row]
     required: bool = True
     """Whether the advice must pass in this world."""
+    role: Role = Role.LONG_RUN
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
@@ -259,3 +267,10 @@ class AdviceResult:
     score: str = "mean_harvest"
     own: tuple[Policy, ...] = ()
     """The user's policies."""
+    tried: dict[str, Policy] = field(default_factory=dict)
+    """Every policy that was projected, by its label."""
+
+    @property
+    def follows_sdp(self) -> bool:
+        """Whether the advice is a year of the policy that dynamic programming solved."""
+        return isinstance(self.policy, Lookup)

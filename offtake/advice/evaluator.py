@@ -40,14 +40,14 @@ class Evaluator:
         self.population, self.required, self.limits = population, required, limits
         self._settings = population.settings.model_copy(update={"trajectories": count})
         self._seed = seed
-        self._engines: dict[str, Engine] = {}
+        self._engines: dict[Future, Engine] = {}
 
     def engine(self, future: Future) -> Engine:
-        if future.name not in self._engines:
+        if future not in self._engines:
             dynamics, group = future.dynamics(self._settings.trajectories), self.population.name
             engine = Engine(dynamics, self._settings, self._seed, group, future.name)
-            self._engines[future.name] = engine
-        return self._engines[future.name]
+            self._engines[future] = engine
+        return self._engines[future]
 
     def outcomes(self, policies: Sequence[Policy]) -> xr.Dataset:
         """In the first future that must be passed."""
@@ -60,9 +60,9 @@ class Evaluator:
         added = [NoHarvest()] if any(each.metric.endswith(ADDED) for each in self.limits) else []
         baseline = [NoHarvest()] if metric == "abundance_lost" else added
         first = self.outcomes([*baseline, *policies])
-        scored, broken = scores(first, metric), breaches(first, self.limits)
+        scored, broken = scores(first, metric), breaches(first, self.required[0].role, self.limits)
         for future in self.required[1:]:
             if left := [policy for policy in policies if policy.label not in broken]:
                 outcomes = self.engine(future).project([*added, *left], paths=False)
-                broken |= breaches(outcomes, self.limits)
+                broken |= breaches(outcomes, future.role, self.limits)
         return [Mark(scored[policy.label], broken.get(policy.label)) for policy in policies]

@@ -1,7 +1,7 @@
 """The flags of `advice.csv`: what a manager should know before acting on a decision."""
 
 from offtake.advice.decision import AdviceResult
-from offtake.projections.population import RECENT, Population
+from offtake.projections.population import Population, Role
 
 _BEYOND_THE_RECORD = 1.25
 _PROBABLY = 0.75
@@ -11,7 +11,7 @@ def flags_of(
     found: AdviceResult, population: Population, at_top: bool, close_call: bool
 ) -> list[str]:
     """`at_top` is whether the search ended at the most that it could try."""
-    has_recent = any(trial.world == RECENT for trial in found.trials)
+    has_recent = any(trial.role is Role.RECENT for trial in found.trials)
     if costs := found.season_costs:
         at_top = costs.strictly_best == max(costs.harvests)
     raised = {
@@ -31,10 +31,10 @@ def _extrapolates(found: AdviceResult, population: Population) -> bool:
     decision = found.decision
     if decision is None or not decision.amount:
         return False
-    if population.amounts_seen and decision.control not in ("rate", "quota"):
-        least, most = population.amounts_seen
+    if population.evidence.amounts_seen and not decision.sets.is_harvest:
+        least, most = population.evidence.amounts_seen
         if not least <= decision.amount <= most:
             return True
-    if population.harvests is None:
+    if population.evidence.harvests is None:
         return False
-    return bool(decision.harvest > _BEYOND_THE_RECORD * population.harvests.max())
+    return bool(decision.harvest > _BEYOND_THE_RECORD * population.evidence.harvests.max())

@@ -6,7 +6,7 @@ import xarray as xr
 
 from offtake.advice.decision import Breach, Limit
 from offtake.projections.metrics import mean_and_error, population_metrics
-from offtake.projections.population import Population
+from offtake.projections.population import Population, Role
 
 ADDED = "_added"
 """The ending of a limit on what a policy adds to a metric, against the first policy."""
@@ -41,7 +41,9 @@ def _risk_limits(keys: Mapping[str, float | None], part: str) -> Iterator[Limit]
             yield Limit(metric, most, part)
 
 
-def breaches(outcomes: xr.Dataset, limits: Sequence[Limit], slack: float = 0) -> dict[str, Breach]:
+def breaches(
+    outcomes: xr.Dataset, role: Role, limits: Sequence[Limit], slack: float = 0
+) -> dict[str, Breach]:
     """The worst for each policy that has any, with risks moved by `slack` Monte Carlo errors."""
     found: dict[str, Breach] = {}
     world, policies = str(outcomes["world"].item()), outcomes["policy"].values
@@ -55,7 +57,7 @@ def breaches(outcomes: xr.Dataset, limits: Sequence[Limit], slack: float = 0) ->
         for policy, risk in zip(policies, risks + slack * errors, strict=True):
             # A tenth of years, summed in floating point, can come to a hair over a tenth.
             if risk > limit.most + 1e-12:
-                found[policy] = worse(found.get(policy), Breach(limit, world, float(risk)))
+                found[policy] = worse(found.get(policy), Breach(limit, world, role, float(risk)))
     return found
 
 

@@ -12,6 +12,7 @@ from offtake.projections.engine import can_fork
 from offtake.projections.metrics import Row, summarise
 from offtake.projections.policies import with_baseline
 from offtake.projections.population import Future
+from offtake.projections.protocols import own_metrics
 
 _MANY_FUTURES = 4
 
@@ -28,14 +29,16 @@ class PerformanceTable:
             ours = [*candidates.shown, *candidates.rivals, *searched]
             eligible, favoured = [*searched, *candidates.rivals], searched[:1]
         else:
-            ours = [*population.shown, *filter(None, [candidates.optimal])]
+            ours = [*population.policies.shown, *filter(None, [candidates.optimal])]
             eligible, favoured = [], []
         taken = {
-            policy.label for policy in population.own if policy.group in (None, population.name)
+            policy.label
+            for policy in population.policies.own
+            if policy.group in (None, population.name)
         }
         self.policies = [
             *{p.label: p for p in ours if p.label not in taken}.values(),
-            *population.own,
+            *population.policies.own,
         ]
         self.stated = with_baseline(
             [p for p in self.policies if p is not candidates.optimal], population.name
@@ -46,9 +49,9 @@ class PerformanceTable:
         self.required = [trial for trial in self.trials if trial.required]
         self.first = self.required[0]
         everywhere = set.intersection(*(set(trial.policies[1:]) for trial in self.required))
-        labels = dict.fromkeys(policy.label for policy in (*eligible, *population.own))
+        labels = dict.fromkeys(policy.label for policy in (*eligible, *population.policies.own))
         self.eligible = [label for label in labels if label in everywhere]
-        self.favoured = {policy.label for policy in (*favoured, *population.own)}
+        self.favoured = {policy.label for policy in (*favoured, *population.policies.own)}
         self.metric = "objective" if candidates.led_by_sdp else population.score
         self.scores = scores(self.first.outcomes, self.metric)
         self.broken = self._broken(self.required)
@@ -61,13 +64,15 @@ class PerformanceTable:
         if self.candidates.led_by_sdp and self.candidates.solution:
             rewards["objective"] = self.candidates.solution.reward(engine.dynamics.scale)
         outcomes = engine.project(policies, paths=self._paths, rewards=rewards)
-        metrics = summarise(outcomes) + engine.dynamics.metrics(outcomes, policies)
-        return Trial(outcomes, metrics, future in self.evaluator.required)
+        metrics = summarise(outcomes) + own_metrics(engine.dynamics, outcomes, policies)
+        return Trial(outcomes, metrics, future in self.evaluator.required, future.role)
 
     def _broken(self, trials: Sequence[Trial], slack: float = 0) -> dict[str, Breach]:
         found: dict[str, Breach] = {}
         for trial in trials:
-            for label, breach in breaches(trial.outcomes, self.evaluator.limits, slack).items():
+            for label, breach in breaches(
+                trial.outcomes, trial.role, self.evaluator.limits, slack
+            ).items():
                 found[label] = worse(found.get(label), breach)
         return found
 

@@ -19,7 +19,7 @@ from offtake.advice.replay import replay
 from offtake.common.arrays import QUANTILES
 from offtake.projections.outcomes import years_of
 from offtake.projections.policies import Policy
-from offtake.projections.population import Population
+from offtake.projections.population import Population, Role
 
 _LOOKING = 2000
 """The most trajectories that a search looks at."""
@@ -50,8 +50,10 @@ def _advised_on(
     population: Population, seed: int, wants_standard: bool, depth: Depth
 ) -> AdviceResult:
     population = for_its_group(population)
-    settings, history, is_bare = population.settings, population.history, depth == "bare"
-    shifts = [s for e in population.effects if (s := recent.shift_in(e, settings.recent_years))]
+    settings, history, is_bare = population.settings, population.evidence.history, depth == "bare"
+    shifts = [
+        s for e in population.evidence.effects if (s := recent.shift_in(e, settings.recent_years))
+    ]
     fall = None if history is None else recent.fall_in(history)
     required = recent.required(population, changed=bool(shifts or (fall and fall.unusual)))
     if is_bare:
@@ -71,20 +73,21 @@ def _advised_on(
         table.trials,
         None,
         {population.name: None},
-        [*table.rows(), *population.rows],
+        [*table.rows(), *population.workings.rows],
         eligible=tuple(table.eligible),
         only_own=not wants_standard,
         limits=tuple(limits),
         breaches=table.broken,
-        recent_harvest=recent.recent_harvest(population.harvests),
+        recent_harvest=recent.recent_harvest(population.evidence.harvests),
         shifts=tuple(shifts),
         fall=fall,
         history=None
         if history is None
         else history.quantile(QUANTILES, ("chain", "draw"), skipna=False),
-        background=population.background,
-        notes=tuple(population.notes),
+        background=population.workings.background,
+        notes=tuple(population.workings.notes),
         score=table.metric,
+        tried={p.label: p for p in table.policies if p.group in (None, population.name)},
     )
     if (solution := candidates.solution) and not is_bare:
         found = replace(found, solved=solution.solved(candidates.optimal or solution.closed()))
@@ -99,11 +102,16 @@ def _advised_on(
 
 
 def for_its_group(population: Population) -> Population:
-    settings, sdp_problem = population.settings.for_group(population.name), population.sdp_problem
+    settings, sdp_problem = (
+        population.settings.for_group(population.name),
+        population.studies.sdp_problem,
+    )
     if sdp_problem and isinstance(goal := settings.goal, float | int):
         sdp_problem = replace(sdp_problem, goal=goal)
-    own = [steadied(policy, settings) for policy in population.own]
-    return replace(population, settings=settings, sdp_problem=sdp_problem, own=own)
+    own = [steadied(policy, settings) for policy in population.policies.own]
+    policies = replace(population.policies, own=own)
+    studies = replace(population.studies, sdp_problem=sdp_problem)
+    return replace(population, settings=settings, policies=policies, studies=studies)
 
 
 def _with_goal(found: AdviceResult, evaluator: Evaluator) -> AdviceResult:
@@ -132,11 +140,7 @@ def _decided(found: AdviceResult, table: PerformanceTable) -> AdviceResult:
     control, amount = setting(steadied(stands_for, population.settings), own)[0], 0.0
     policy = table.stated[0]
     if label != baseline:
-        policy = next(
-            p
-            for p in reversed(table.policies)
-            if p.label == label and p.group in (None, population.name)
-        )
+        policy = found.tried[label]
         control, amount = setting(policy, own)
     harvest = float(harvests.mean())
     if control == "quota" and amount:
@@ -159,8 +163,7 @@ def _decided(found: AdviceResult, table: PerformanceTable) -> AdviceResult:
         found = replace(found, p_ends_under_goal=ends_under)
 
     recommended = {found.group: chosen}
-    if population.by_scenario:
-        recommended |= {trial.world: table.winner_in(trial) for trial in table.trials}
+    recommended |= {t.world: table.winner_in(t) for t in table.trials if t.role is Role.SCENARIO}
     found = replace(
         found,
         decision=decision,
@@ -170,7 +173,7 @@ def _decided(found: AdviceResult, table: PerformanceTable) -> AdviceResult:
         by_search=chosen in table.searched(),
         binding=binding,
         harvests=harvests,
-        prior_driven=priors.prior_driven(population.sensitivities, harvest),
+        prior_driven=priors.prior_driven(population.evidence.sensitivities, harvest),
         searched=_what_a_search_gains(table),
     )
     if candidates.led_by_sdp and found.solved:
@@ -200,11 +203,11 @@ def _what_a_search_gains(table: PerformanceTable) -> Alternative | None:
 def _with_studies(
     found: AdviceResult, population: Population, policies: Sequence[Policy], seed: int
 ) -> AdviceResult:
-    if population.past:
-        past = replay(population.past, policies, seed)
+    if population.studies.past:
+        past = replay(population.studies.past, policies, seed)
         found = replace(found, replay=past, rows=[*found.rows, *grouped(past.trial, "replay")])
-    if population.long_term and population.long_term.options.search:
-        rules = best_rules(population.long_term, population.settings, seed)
+    if population.studies.long_term and population.studies.long_term.options.search:
+        rules = best_rules(population.studies.long_term, population.settings, seed)
         rows = [*found.rows, *grouped(rules.trial, "long term")]
         found = replace(found, best_rules=rules, rows=rows)
     return found

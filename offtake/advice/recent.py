@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from offtake.advice.decision import Fall, RecentHarvest, Shift
 from offtake.common.arrays import LOWER, Array, ratio
-from offtake.projections.population import LONG_RUN, RECENT, Future, Population, YearEffects
+from offtake.projections.population import Future, Population, Role, YearEffects
 
 _FEWEST_EARLIER = 4
 _FALL_YEARS = 10
@@ -65,11 +65,11 @@ def required(population: Population, changed: bool) -> Sequence[Future]:
     if wanted == "both" or (wanted == "auto" and changed):
         return futures
     if wanted == "recent":
-        return [future for future in futures if future.name == RECENT] or futures
-    if wanted == "auto" and futures[0].name == RECENT:
+        return [future for future in futures if future.role is Role.RECENT] or futures
+    if wanted == "auto" and futures[0].role is Role.RECENT:
         # The model's usual future is that of the recent years.
-        return [future for future in futures if future.name != LONG_RUN]
-    return [future for future in futures if future.name != RECENT]
+        return [future for future in futures if future.role is not Role.LONG_RUN]
+    return [future for future in futures if future.role is not Role.RECENT]
 
 
 def recent_harvest(harvests: pd.Series | None) -> RecentHarvest | None:

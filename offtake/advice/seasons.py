@@ -30,7 +30,7 @@ def with_season(
         error = float(np.sqrt(share * (1 - share) / SINGLE_DRAWS))
         rows.append((OPTIMAL, found.group, f"p_best_{days:g}_days", share, error))
     found = replace(found, rows=[*found.rows, *rows])
-    if found.chosen != OPTIMAL:
+    if not found.follows_sdp:
         return found
     found = replace(found, recommended={found.group: control.policy(solved.action).label})
     if not solved.action:

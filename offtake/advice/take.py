@@ -7,7 +7,7 @@ from offtake.common.arrays import ratio, round_down
 from offtake.common.words import exact
 from offtake.projections.metrics import Row, mean_and_error, quantile_and_error, quantile_rows
 from offtake.projections.outcomes import labelled
-from offtake.projections.population import LONG_RUN, TakeCase
+from offtake.projections.population import Role, TakeCase
 
 
 def advise_on_take(case: TakeCase) -> AdviceResult:
@@ -23,7 +23,7 @@ def advise_on_take(case: TakeCase) -> AdviceResult:
     ]
     metrics: list[Row] = [(case.method, "", *each) for each in found]
     draws = {"mean_harvest": harvest[None], "take_limit": limit[None]}
-    outcomes = labelled(draws, case.name, LONG_RUN, [case.method])
+    outcomes = labelled(draws, case.name, Role.LONG_RUN.value, [case.method])
     binding, flags = "max_p_unsustainable", "" if quota else "over_limit"
     decision = Decision(
         case.name, None, case.method, "quota", quota, quota, np.nan, np.nan, binding, flags

@@ -13,13 +13,14 @@ from typing import Any
 
 import pandas as pd
 
-from offtake.api.results import Assessment, Result, history_of, in_words
+from offtake.api.results import Assessment, Result
 from offtake.common.cores import meanwhile
 from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.progress import showing
 from offtake.draws.fit import Fit, load
-from offtake.outputs.folder import Folder, Projected
+from offtake.outputs.folder import Folder
 from offtake.projections.transitions import Transition
+from offtake.reports.telling import Projected, history_of, in_words
 from offtake.review import changes
 from offtake.spec.edits import Edit
 from offtake.workflow import examples as bundled

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import InputError, refuse
+from offtake.common.notes import coded
 from offtake.common.progress import showing
 from offtake.draws.fit import Fit, amended
 from offtake.fitting import outside
@@ -182,7 +183,12 @@ def _as_fit(
         for name, each in groups[group].data_vars.items():
             each.attrs = {"long_name": name, "units": "as given"}
     fit = recorded(
-        replace(definition, data=data), False, groups, notes, {"": run.diagnostics}, None
+        replace(definition, data=data),
+        False,
+        groups,
+        coded("sampler", notes),
+        {"": run.diagnostics},
+        None,
     )
     # With no file to describe it, the draws are all that tells one such fit from another.
     digest = hashlib.sha256(b"".join(each.values.tobytes() for each in run.posterior.values()))

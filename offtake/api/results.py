@@ -1,10 +1,8 @@
-"""What the public calls return, and the step from numbers to words that fills a `Result`."""
+"""What the public calls return."""
 
 import textwrap
 from collections.abc import Sequence
 from functools import cached_property
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -13,17 +11,14 @@ import xarray as xr
 from offtake.advice.decision import AdviceResult
 from offtake.common.errors import InputError, suggest
 from offtake.common.inline import as_html
-from offtake.draws.fit import Fit, record, title_of
-from offtake.draws.migrations import FORMAT_VERSION
-from offtake.models import model_of
+from offtake.common.notes import texts
+from offtake.draws.fit import Fit, title_of
+from offtake.models.protocols import DescribesItself
 from offtake.outputs import exports
-from offtake.outputs.folder import Projected
 from offtake.projections.outcomes import join
-from offtake.projections.policies import HarvestControlRule
-from offtake.reports.content import Findings, Grave, Topic
-from offtake.reports.status import refusals, reset_notes
-from offtake.workflow import unused_keys
-from offtake.workflow.advising import Advice
+from offtake.reports.content import Findings, Topic
+from offtake.reports.status import refusals
+from offtake.reports.telling import history_of
 from offtake.workflow.definition import Definition
 
 if TYPE_CHECKING:
@@ -54,12 +49,13 @@ class Assessment:
     @property
     def notes(self) -> list[str]:
         """What was filled in or left out, and what looks like a slip."""
-        return list(self._definition.notes)
+        return texts(self._definition.notes)
 
     @property
     def description(self) -> list[str]:
         """A declared model's year, in plain words. Other models have none."""
-        return self._definition.model.describe()
+        model = self._definition.model
+        return model.describe() if isinstance(model, DescribesItself) else []
 
     def pymc_model(self) -> "pm.Model":
         """The model, not yet fitted."""
@@ -121,7 +117,7 @@ class Result:
     def notes(self) -> list[str]:
         """Why any advice is withheld, the cautions that go with it, and all other notes."""
         found = self._findings
-        return [*refusals(self.fit), *found.cautions, *self.fit.notes, *found.notes]
+        return [*refusals(self.fit), *texts(found.cautions), *self.fit.notes, *found.notes]
 
     @property
     def scenarios(self) -> pd.DataFrame:
@@ -144,7 +140,7 @@ class Result:
     def _repr_html_(self) -> str:
         found = self._findings
         tables = ((g.caption, pd.DataFrame(g.rows, columns=g.header)) for g in found.decision)
-        sentences = [*refusals(self.fit), *found.advice, *found.cautions]
+        sentences = [*refusals(self.fit), *found.advice, *texts(found.cautions)]
         return as_html(title_of(self.fit), sentences, tables)
 
     @cached_property
@@ -207,50 +203,3 @@ class Evaluation:
         grids = (grid for topic in self._topics for grid in topic.grids)
         tables = ((g.caption, pd.DataFrame(g.rows, columns=g.header)) for g in grids)
         return as_html("The advice on trial", self._topics[0].text, tables)
-
-
-def _report_of(fit: Fit) -> ModuleType:
-    """The model's `report`, which has `topics` of the past and `findings` of the future."""
-    return import_module(f"offtake.reports.models.{fit.tree.attrs['model']}")
-
-
-def history_of(fit: Fit) -> list[Topic]:
-    return list(_report_of(fit).topics(fit, model_of(fit).settings))
-
-
-def in_words(advice: Advice) -> Projected:
-    """The advice as it is saved and reported."""
-    fit, request, findings = advice.fit, advice.request, Findings()
-    if advice.advised is not None:
-        findings = _report_of(fit).findings(fit, model_of(fit).settings, advice.advised)
-    for each in advice.advised or ():
-        findings.add_numbers(each)
-    if "carried" in fit.tree.children:
-        findings.cautions += map(Grave, record(fit, "carried"))
-    if edited := fit.tree.attrs.get("edited"):
-        findings.cautions.append(
-            Grave(
-                f"A script changed the model: {edited}. The script is not saved with the fit, and "
-                "the projection uses the built-in dynamics."
-            )
-        )
-    findings.rank_cautions()
-    if advice.advised:
-        findings.notes += reset_notes(fit, request.settings)
-    unused = unused_keys.projection_keys(
-        model_of(fit), fit.data, request.settings, request.policies
-    )
-    findings.notes += [note for note in unused if note not in fit.notes]
-    if fit.draft:
-        findings = findings.as_draft(fit.accepted)
-    asked = {
-        "projection": request.settings.model_dump(mode="json") | {"seed": request.seed},
-        "policy": [
-            policy.model_dump(mode="json")
-            if isinstance(policy, HarvestControlRule)
-            else {"python": policy.label}
-            for policy in request.policies
-        ],
-    }
-    has_standard = not any(each.only_own for each in advice.advised or ())
-    return Projected(fit.tree.attrs["created"], asked, findings, FORMAT_VERSION, has_standard)

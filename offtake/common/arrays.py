@@ -31,3 +31,8 @@ def round_down(value: float, digits: int = 3) -> float:
     step = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
     # 0.85 x 400 is a hair under 340 in floating point.
     return float(f"{math.floor(value / step * (1 + 1e-12)) * step:.{digits}g}")
+
+
+def significant(value: float, digits: int) -> float:
+    """To the nearest with this many significant digits."""
+    return float(f"{value:.{digits}g}")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from offtake.common.arrays import LOWER, UPPER
 from offtake.common.errors import InputError, suggest
 from offtake.common.files import replacing
 from offtake.common.inline import as_html
+from offtake.common.notes import Note
 from offtake.draws.acceptance import Diagnostics
 from offtake.draws.digits import is_large
 from offtake.draws.gaps import only_observed, with_gaps, without_gaps
@@ -41,6 +42,9 @@ class Fit:
 
     tree: xr.DataTree
     """The draws and data, with each stream on its grid of years. For ArviZ, use `to_arviz`."""
+
+    def __post_init__(self) -> None:
+        migrate(self.tree)
 
     def _record(self, name: str) -> Any:
         return json.loads(self.tree.attrs[name])
@@ -170,6 +174,18 @@ def record(fit: Fit, name: str) -> Any:
     return fit._record(name)
 
 
+def notes_of(fit: Fit) -> list[Note]:
+    """`Fit.notes`, with their codes and severities."""
+    both = zip(fit.notes, record(fit, "note_codes"), strict=True)
+    return [Note(code, text, severity) for text, (code, severity) in both]
+
+
+def note_records(notes: Iterable[Note]) -> dict[str, Any]:
+    """As a fit stores them, each once."""
+    each = {note.text: [note.code, note.severity] for note in notes}
+    return {"notes": list(each), "note_codes": list(each.values())}
+
+
 def prior_of(fit: Fit) -> xr.Dataset | None:
     """The draws from the prior, which a refit that is only for its decision lacks."""
     return fit.tree["prior"].to_dataset() if "prior" in fit.tree.children else None
@@ -269,8 +285,14 @@ def load(path: str | Path) -> Fit:
                     f"{FORMAT_VERSION}. Upgrade offtake."
                 )
             fit = Fit(_tree(with_gaps(_groups(tree.load())), tree.attrs))
-        migrate(fit.tree)
-        _ = fit.diagnostics, fit.draws, fit.data, fit.notes, fit.draft, record(fit, "assessment")
+        _ = (
+            fit.diagnostics,
+            fit.draws,
+            fit.data,
+            fit.draft,
+            record(fit, "assessment"),
+            notes_of(fit),
+        )
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

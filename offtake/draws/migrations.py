@@ -7,13 +7,33 @@ import xarray as xr
 
 from offtake.draws.log_prior import add_log_prior
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_CAUTIONS_OF_2 = {
+    "The prior on max_growth puts the harvest rate for MSY": ["jabba_growth", "grave"],
+    "The index is taken to follow the animals that are vulnerable": ["unnamed_index", "grave"],
+    "The reporting rate ": ["reporting_rate", "caution"],
+}
+"""By how their sentences start."""
 
 
 def migrate(tree: xr.DataTree) -> None:
-    if tree.attrs["offtake_format"] == 1:
+    if tree.attrs.get("offtake_format") == 1:
         _from_1(tree)
         add_log_prior(tree)
+    if tree.attrs.get("offtake_format") == 2:
+        _from_2(tree)
+
+
+def _from_2(tree: xr.DataTree) -> None:
+    """Format 2's notes had no codes."""
+    codes = [
+        next(
+            (code for start, code in _CAUTIONS_OF_2.items() if note.startswith(start)),
+            ["uncoded", "detail"],
+        )
+        for note in json.loads(tree.attrs["notes"])
+    ]
+    tree.attrs |= {"offtake_format": 3, "note_codes": json.dumps(codes)}
 
 
 def _from_1(tree: xr.DataTree) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from offtake.advice.decision import Decision
 from offtake.common.files import write_text
+from offtake.common.notes import texts
 from offtake.draws.acceptance import Diagnostics
 from offtake.draws.fit import Fit, record, warnings_of
 from offtake.reports.content import Check, Findings
@@ -83,7 +84,7 @@ def write_results(fit: Fit, findings: Findings, folder: Path) -> None:
         "recommended": [
             {"group": group, "policy": policy} for group, policy in findings.recommended.items()
         ],
-        "cautions": findings.cautions,
+        "cautions": texts(findings.cautions),
     }
     results = {
         "model": fit.tree.attrs["model"],

@@ -2,41 +2,29 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import xarray as xr
 from filelock import FileLock, Timeout
-from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from pydantic import ConfigDict, TypeAdapter, with_config
 
 from offtake.common.errors import InputError
 from offtake.common.files import set_aside, write_text
 from offtake.draws.fit import FILE_NAME, Fit, load
 from offtake.outputs import exports, workbook
+from offtake.outputs.migrations import migrated
 from offtake.reports.content import Check, Findings
 from offtake.reports.since import Earlier
+from offtake.reports.telling import Projected
 
 _ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
 _ADVICE += ["tables/series.csv", "tables/quotas.csv", workbook.FILE_NAME]
 _RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
 _RESULTS += ["evaluation.html", "tables/evaluation.csv"]
-
-
-@with_config(ConfigDict(ser_json_inf_nan="constants"))
-@dataclass(frozen=True)
-class Projected:
-    """The latest projection, kept so that the report can show one made with Python policies."""
-
-    fit_created: str
-    request: dict[str, Any]
-    findings: Findings
-    format: int = 1
-    """That of the release which made it."""
-    has_standard: bool = True
-    """Whether the search and the standard policies competed with those of the request."""
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -140,14 +128,7 @@ class Folder:
 
     def projection(self, fit: Fit) -> Projected | None:
         """The latest projection of this very fit, if there is one."""
-        saved = self._saved(Projected, "projection.json", fit, "project")
-        if saved and saved.format == 1 and saved.findings.advice:
-            saved.findings.cautions.insert(
-                0,
-                "This advice is from a release that did not search for the best harvest, nor test "
-                "recent conditions or the priors. Run `offtake project` to renew it.",
-            )
-        return saved
+        return self._saved(Projected, "projection.json", fit, "project", migrated)
 
     def save_checks(self, fit: Fit, checks: list[Check]) -> None:
         exports.write_table(fit, exports.checks_table(checks), self.path / "tables" / "checks.csv")
@@ -177,13 +158,18 @@ class Folder:
             self.save_earlier(earlier)
 
     def _saved[T: (Projected, _Checked, Earlier)](
-        self, kind: type[T], name: str, fit: Fit, command: str
+        self,
+        kind: type[T],
+        name: str,
+        fit: Fit,
+        command: str,
+        migrate: Callable[[bytes], bytes] = bytes,
     ) -> T | None:
         try:
-            saved = TypeAdapter(kind).validate_json((self._own / name).read_bytes())
+            saved = TypeAdapter(kind).validate_json(migrate((self._own / name).read_bytes()))
         except FileNotFoundError:
             return None
-        except ValidationError:
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{self.path}: its {name} cannot be read. Run `offtake {command}` again."
             ) from None

@@ -30,7 +30,7 @@ class Driver(Section):
             )
         return self
 
-    def idle(self) -> dict[str, str]:
+    def unused_keys(self) -> dict[str, str]:
         return {"recent_years": "a series is given"} if self.scenario == "series" else {}
 
     def future(self, past: pd.Series, years: range, count: int, rng: np.random.Generator) -> Array:

@@ -1,16 +1,17 @@
-"""What the engine needs from a model."""
+"""What the engine needs from every model. `protocols.py` has what only some provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.projections.metrics import Row
-from offtake.projections.policies import Policy
 
+type LastSeason = Mapping[str, Array | float]
+"""By control, what was set or taken in the last season on record."""
 type Shock = Mapping[str, Array]
 """One year's random numbers. The last axis of each is the trajectory."""
 
@@ -35,26 +36,15 @@ class Dynamics(ABC):
     max_rate: float = 1.0
     controls: tuple[str, ...] = ("rate", "quota")
     """What a policy may set."""
-    parts: tuple[str, ...] = ()
-    """Names of parts of the population whose risk is wanted too."""
     goal: Array | float = np.inf
-    """The default goal. Where there is none, today's numbers stand in for it."""
-    last_season: Mapping[str, Array | float] = {}
-    """By control, what was set or taken in the last season on record."""
+    """The default goal, or target reference point. Without one, today's numbers stand in."""
+    last_season: LastSeason = {}
     scale: Array | None = None
     """Where a manager has only an index: the animals that each true one appears to be."""
 
     @abstractmethod
     def start(self) -> Array:
         """The first year's state, shaped (classes..., trajectories)."""
-
-    def under(self, policies: Sequence[Policy]) -> "Dynamics":
-        """The same, told which policies it is to carry out, if an amount does not say it all."""
-        return self
-
-    def start_under(self, policies: Sequence[Policy]) -> Array:
-        """The first year's state for each policy. It differs only after a burn-in."""
-        return np.repeat(self.start()[..., None, :], len(policies), axis=-2)
 
     @abstractmethod
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
@@ -63,10 +53,6 @@ class Dynamics(ABC):
     @abstractmethod
     def abundance(self, state: Array) -> Array:
         """The number that growth, crashes and thresholds refer to."""
-
-    def before_harvest(self, state: Array, shock: Shock) -> Array:
-        """The state when the season opens, which is what the methods below are given."""
-        return state
 
     @abstractmethod
     def harvestable(self, state: Array, shock: Shock) -> Array:
@@ -89,34 +75,12 @@ class Dynamics(ABC):
         harvest = np.minimum(amount, self.max_rate * stock)
         return Take(harvest / np.maximum(stock, np.finfo(float).tiny), harvest, amount - harvest)
 
-    def shocks_at(self, scores: Array) -> dict[str, Array]:
-        """The shocks at given standard normal scores, for dynamic programming."""
-        raise NotImplementedError
 
-    def part_abundances(self, state: Array) -> list[Array]:
-        return []
-
-    def followed(self, state: Array) -> dict[str, Array]:
-        """Further values whose yearly quantiles are wanted, shaped (policies, trajectories)."""
-        return {}
-
-    def census_signals(self, state: Array) -> dict[str, Array]:
-        """As `signals`, from the state before the season opens."""
-        return {}
-
-    def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
-        """What a manager sees besides the numbers, each shaped (policies, trajectories)."""
-        if self.scale is None:
-            return {}
-        return {"scale": np.broadcast_to(self.scale, self.abundance(state).shape)}
-
-    def tallies(self, state: Array, take: Take, shock: Shock) -> dict[str, Array]:
-        """Further yearly values. The mean of each over the years becomes a metric."""
-        return {}
-
-    def metrics(self, outcomes: xr.Dataset, policies: Sequence[Policy]) -> list[Row]:
-        """Metrics that only this model has, and that are no mean over the years."""
-        return []
+def resumed(dynamics: Dynamics, year: int, last_harvest: float) -> Dynamics:
+    """A copy on a later calendar, which schedules and caps on change then follow."""
+    later = copy(dynamics)
+    later.first_year, later.last_season = year, {**dynamics.last_season, "quota": last_harvest}
+    return later
 
 
 def trajectories(draws: xr.Dataset, count: int) -> dict[str, Array]:

@@ -11,12 +11,13 @@ from offtake.common import progress
 from offtake.common.arrays import Array
 from offtake.common.cores import spread
 from offtake.common.errors import InputError, refuse
+from offtake.projections import protocols
 from offtake.projections.accumulator import Accumulator
-from offtake.projections.dynamics import Dynamics
+from offtake.projections.dynamics import Dynamics, Shock
 from offtake.projections.management import Management, Manager
 from offtake.projections.outcomes import labelled
 from offtake.projections.policies import HarvestControlRule, Lookup, Policy, control_of
-from offtake.projections.population import LONG_RUN
+from offtake.projections.population import Role
 from offtake.projections.settings import ProjectionSettings
 
 MAX_TRAJECTORY_YEARS = 20_000_000
@@ -57,7 +58,7 @@ class Engine:
         settings: ProjectionSettings,
         seed: int | Sequence[int],
         group: str = "",
-        world: str = LONG_RUN,
+        world: str = Role.LONG_RUN.value,
     ) -> None:
         check_size(settings, 1)
         self.dynamics, self._settings, self._names = dynamics, settings, (group, world)
@@ -105,7 +106,7 @@ class Engine:
                 "or check the rates."
             )
         labels, span = [p.label for p in policies], dynamics.first_year + np.arange(years + 1)
-        return labelled(joined, *self._names, labels, dynamics.parts, span)
+        return labelled(joined, *self._names, labels, protocols.parts_of(dynamics), span)
 
     def _run(
         self, policies: Sequence[Policy], paths: bool, rewards: Mapping[str, Reward]
@@ -116,26 +117,53 @@ class Engine:
 
         Totals are kept as the years go by, so no path is ever stored.
         """
-        dynamics = self.dynamics.under(policies)
+        dynamics = protocols.under(self.dynamics, policies)
         manager = Manager(self._management, policies, dynamics)
-        state = dynamics.start_under(policies)  # (classes..., policies, trajectories)
+        state = _start(dynamics, policies)  # (classes..., policies, trajectories)
         accumulator = Accumulator(abundances(dynamics, state), self.goal, self._settings, paths)
-        accumulator.follow(dynamics.followed, state)
+        followed = dynamics.followed if isinstance(dynamics, protocols.FollowsValues) else _nothing
+        tallied = dynamics.tallies if isinstance(dynamics, protocols.Tallies) else _nothing
+        open_season = _opening(dynamics)
+        accumulator.follow(followed, state)
         for step in range(self._settings.years):
             shock = {name: values[step] for name, values in self._shocks.items()}
-            signals = dynamics.census_signals(state)
-            state = dynamics.before_harvest(state, shock)
+            state, signals = open_season(state, shock)
             stock = dynamics.harvestable(state, shock)
-            signals |= dynamics.signals(state, shock)
             control, amount = manager.decide(step, accumulator.abundance[0], stock, signals)
             take = dynamics.take(state, control, amount, shock, stock)
-            tallies = dynamics.tallies(state, take, shock)
+            tallies = tallied(state, take, shock)
             for name, reward in rewards.items():
                 tallies[name] = reward(accumulator.abundance[0], take.harvest)
             state = dynamics.advance(state, take.effort, shock)
             accumulator.add(abundances(dynamics, state), manager.decided, take, tallies)
-            accumulator.follow(dynamics.followed, state)
+            accumulator.follow(followed, state)
         return accumulator.close()
+
+
+def _nothing(*given: Any) -> dict[str, Array]:
+    return {}
+
+
+def _start(dynamics: Dynamics, policies: Sequence[Policy]) -> Array:
+    if isinstance(dynamics, protocols.BurnsIn):
+        return dynamics.start_under(policies)
+    return np.repeat(dynamics.start()[..., None, :], len(policies), axis=-2)
+
+
+def _opening(dynamics: Dynamics) -> Callable[[Array, Shock], tuple[Array, dict[str, Array]]]:
+    """From the state at the census to that when the season opens, and what a manager then sees."""
+    early = dynamics.census_signals if isinstance(dynamics, protocols.SignalsAtCensus) else _nothing
+    step = dynamics.before_harvest if isinstance(dynamics, protocols.StepsToSeason) else None
+    late = dynamics.signals if isinstance(dynamics, protocols.Signals) else _nothing
+
+    def opened(state: Array, shock: Shock) -> tuple[Array, dict[str, Array]]:
+        signals = early(state)
+        if dynamics.scale is not None:
+            signals["scale"] = np.broadcast_to(dynamics.scale, state.shape[-2:])
+        state = step(state, shock) if step else state
+        return state, signals | late(state, shock)
+
+    return opened
 
 
 def project(
@@ -144,7 +172,7 @@ def project(
     settings: ProjectionSettings,
     seed: int | Sequence[int],
     *,
-    world: str = LONG_RUN,
+    world: str = Role.LONG_RUN.value,
     **options: Any,
 ) -> xr.Dataset:
     """One projection, where the random numbers are not wanted again."""
@@ -159,7 +187,7 @@ def can_fork(policies: Sequence[Policy]) -> bool:
 def abundances(dynamics: Dynamics, state: Array) -> Array:
     """The total and then each part, shaped (1 + parts, policies, trajectories)."""
     total = dynamics.abundance(state)
-    if not dynamics.parts:
+    if not (isinstance(dynamics, protocols.HasParts) and dynamics.parts):
         return total[None]
     return np.stack([total, *dynamics.part_abundances(state)])
 

@@ -52,7 +52,7 @@ class Policy(Protocol):
 
 
 class HarvestControlRule(Section):
-    """A policy that a `[[policy]]` section can state."""
+    """A policy that a `[[policy]]` section can state: from what is seen to what may be taken."""
 
     name: str | None = None
     group: str | None = None
@@ -60,6 +60,10 @@ class HarvestControlRule(Section):
     control: ClassVar[str] = "rate"
     is_fixed: ClassVar[bool] = False
     """Whether it is set with no look at the population."""
+    is_one_amount: ClassVar[bool] = False
+    """Whether its amount says all there is to say of it."""
+    sets_a_ceiling: ClassVar[bool] = False
+    """Whether its `setting` is only the most that it allows."""
 
     @property
     def label(self) -> str:
@@ -140,6 +144,7 @@ class FixedQuota(Steady):
 
     kind: Literal["fixed_quota"] = "fixed_quota"
     quota: NonNegative
+    is_one_amount: ClassVar[bool] = True
     is_fixed: ClassVar[bool] = True
     control: ClassVar[str] = "quota"
 
@@ -198,6 +203,7 @@ class FixedRate(Steady):
 
     kind: Literal["fixed_rate"] = "fixed_rate"
     rate: Fraction
+    is_one_amount: ClassVar[bool] = True
 
     def describe(self) -> str:
         return f"Rate of {exact_percent(self.rate)}"
@@ -319,6 +325,13 @@ RULES: tuple[type[HarvestControlRule], ...] = (
     Threshold,
     QuotaSchedule,
 )
+
+
+def is_plain(policy: Policy | None) -> bool:
+    """Whether its name adds nothing to the amount that it sets this year."""
+    if isinstance(policy, HarvestControlRule):
+        return policy.is_one_amount and not (policy.name or is_steadied(policy))
+    return isinstance(policy, Lookup)
 
 
 def with_baseline(policies: Sequence[Policy], group: str = "") -> list[Policy]:

@@ -6,6 +6,7 @@ A model says what could happen and what can be set. It never says what is best: 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any, Literal
 
 import numpy as np
@@ -16,13 +17,26 @@ from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics, Shock, normal_scores
 from offtake.projections.metrics import Row
 from offtake.projections.policies import FixedQuota, FixedRate, Policy
+from offtake.projections.protocols import Optimisable
 from offtake.projections.settings import Objective, ProjectionSettings, RuleSearch
 
-LONG_RUN, RECENT = "long run", "recent"
 REPLAYS = 1000
 """The most trajectories that replay the past."""
 _SMALLEST = 1e-4
 """The least amount that is searched, as a share of the most."""
+
+
+class Role(Enum):
+    """Why a future is projected. The first two are also their names in the outputs."""
+
+    LONG_RUN = "long run"
+    """Conditions are as in the whole record."""
+    RECENT = "recent"
+    """The last few years' conditions go on."""
+    HYPOTHESIS = "hypothesis"
+    """One of several that the model itself allows for."""
+    SCENARIO = "scenario"
+    """One of the user's, whose own best policy is wanted too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +45,9 @@ class Future:
 
     dynamics: Callable[[int], Dynamics]
     """Takes the number of trajectories."""
-    name: str = LONG_RUN
+    role: Role = Role.LONG_RUN
+    label: str = ""
+    """Of a hypothesis or a scenario. It is only ever shown."""
     groups: tuple[str, ...] = ()
     """Its groups in `scenarios.csv`, if they are not the population's, as a scenario's is not."""
     endings: tuple[str, ...] = ("",)
@@ -39,20 +55,24 @@ class Future:
     foretells: bool = False
     """Whether it is the better guide to this year's harvest, as recent effort is."""
 
+    @property
+    def name(self) -> str:
+        return self.label or self.role.value
+
 
 def recent_future(dynamics: Callable[[int], Dynamics], **more: Any) -> Future:
     """The world in which the last few years' conditions go on."""
-    return Future(dynamics, RECENT, endings=("_recent",), **more)
+    return Future(dynamics, Role.RECENT, endings=("_recent",), **more)
 
 
 @dataclass(frozen=True)
-class Control:
-    """Something that a manager can set, at any of many amounts."""
+class Search:
+    """The amounts of one control among which advice may search."""
 
     policy: Callable[[float], Policy]
     amounts: Sequence[float]
     """In rising order, and all above 0."""
-    then: Callable[[float], "Control"] | None = None
+    then: Callable[[float], "Search"] | None = None
     """A further control, which is searched once this one's amount is found, or is 0."""
 
 
@@ -65,12 +85,12 @@ def ladder(most: float, whole: bool = False) -> list[float]:
     return [rung for rung in rungs if rung.is_integer() or not whole] or rungs
 
 
-def rate_control(most: float) -> Control:
-    return Control(lambda rate: FixedRate(rate=rate), ladder(most))
+def rate_control(most: float) -> Search:
+    return Search(lambda rate: FixedRate(rate=rate), ladder(most))
 
 
-def quota_control(most: float, whole: bool) -> Control:
-    return Control(lambda quota: FixedQuota(quota=quota), ladder(most, whole))
+def quota_control(most: float, whole: bool) -> Search:
+    return Search(lambda quota: FixedQuota(quota=quota), ladder(most, whole))
 
 
 @dataclass(frozen=True)
@@ -86,16 +106,19 @@ class YearEffects:
     """
 
 
+type Subject = Literal["scale", "growth", "prey", "hunting"]
+
+
 @dataclass(frozen=True)
 class PriorSensitivity:
     """Something that the advice rests on, before and after the data."""
 
-    subject: Literal["scale", "growth", "prey", "hunting"]
+    subject: Subject
     prior: Array
     posterior: Array
     """Draws of both, on a scale where a spread means the same anywhere, such as the log."""
     matters_above: float = 0.0
-    """The harvest up to which the record vouches for the advice, whatever the priors say."""
+    """The harvest up to which the record supports the advice, whatever the priors say."""
     assumed: bool = False
     """Whether the model itself shows that the data do not bear it out."""
 
@@ -120,21 +143,24 @@ SINGLE_DRAWS, POINTS_A_DRAW = 80, 32
 
 def sole_hypothesis(dynamics: Dynamics, shocks: int) -> Hypothesis:
     """`dynamics` has `POINTS` trajectories, and meets this many normal shocks a year."""
-    scores = normal_scores(shocks, POINTS)
-    chance, usual = dynamics.shocks_at(scores), dynamics.shocks_at(0 * scores)
-    return Hypothesis(1.0, dynamics, chance, usual, np.full(POINTS, 1 / POINTS))
+    return _at_scores(dynamics, normal_scores(shocks, POINTS), 1 / POINTS)
 
 
 def draw_by_draw(dynamics: Dynamics, shocks: int) -> Hypothesis:
     """`dynamics` has `POINTS_A_DRAW` trajectories for each of `SINGLE_DRAWS` draws in turn."""
     scores = np.tile(normal_scores(shocks, POINTS_A_DRAW), SINGLE_DRAWS)
+    return _at_scores(dynamics, scores, 1 / POINTS_A_DRAW)
+
+
+def _at_scores(dynamics: Dynamics, scores: Array, weight: float) -> Hypothesis:
+    assert isinstance(dynamics, Optimisable)
     chance, usual = dynamics.shocks_at(scores), dynamics.shocks_at(0 * scores)
-    return Hypothesis(1.0, dynamics, chance, usual, np.full(scores.shape[1], 1 / POINTS_A_DRAW))
+    return Hypothesis(1.0, dynamics, chance, usual, np.full(scores.shape[1], weight))
 
 
 @dataclass(frozen=True)
 class SdpProblem:
-    """A problem for dynamic programming, where the state is one number.
+    """A problem for stochastic dynamic programming (SDP), where the state is one number.
 
     With an index of unknown scale, its abundances are those that the index implies at the median
     scale, since that is all that a manager can look up.
@@ -179,31 +205,19 @@ class LongTerm:
 
 
 @dataclass(frozen=True)
-class Population:
-    """One group that gets advice of its own."""
-
-    name: str
-    settings: ProjectionSettings
-    futures: Sequence[Future]
-    """The usual one first."""
-    controls: Sequence[Control]
-    """What is searched. The first is the usual way to manage this population."""
+class Policies:
     standard: Sequence[Policy]
     """Tried unless the user's list replaces them."""
     own: Sequence[Policy]
-    """The user's policies, as the dynamics take them."""
+    """The user's, as the dynamics take them."""
     shown: Sequence[Policy] = ()
     """Projected whatever the user lists, as a paper's own trials are."""
-    protected: Sequence[str] = ()
-    """The parts for which the limits hold by default."""
-    by_scenario: bool = False
-    """Whether each future is a scenario of the user's, whose own best policy is wanted too."""
-    score: str = "mean_harvest"
-    """The metric that advice makes as large as the limits allow."""
-    takes_prey: bool = False
-    """Whether what is harvested is the population's prey."""
-    year: int | None = None
-    """The season that advice is for, if the dynamics do not count calendar years; 0 for none."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the record and the fit show of the past, as far as the model has it."""
+
     history: xr.DataArray | None = None
     """Draws of the projected abundance in past years."""
     harvests: pd.Series | None = None
@@ -212,14 +226,50 @@ class Population:
     """The least and most of the first control that the record holds."""
     effects: Sequence[YearEffects] = ()
     sensitivities: Sequence[PriorSensitivity] = ()
+
+
+@dataclass(frozen=True)
+class Studies:
+    """What can be worked out for this population besides a projection."""
+
     sdp_problem: SdpProblem | None = None
     past: Past | None = None
     long_term: LongTerm | None = None
+
+
+@dataclass(frozen=True)
+class Workings:
+    """What the model found on the way, which advice only passes on."""
+
     background: xr.Dataset = field(default_factory=xr.Dataset)
-    """Numbers worked out on the way, which the model's report shows."""
+    """Numbers that the model's report shows."""
     notes: Sequence[str] = ()
     rows: Sequence[Row] = ()
     """Of `scenarios.csv`, for what is exact and needs no projection."""
+
+
+@dataclass(frozen=True)
+class Population:
+    """One group that gets advice of its own."""
+
+    name: str
+    settings: ProjectionSettings
+    futures: Sequence[Future]
+    """The usual one first."""
+    controls: Sequence[Search]
+    """The first is the usual way to manage this population."""
+    policies: Policies
+    protected: Sequence[str] = ()
+    """The parts for which the limits hold by default."""
+    score: str = "mean_harvest"
+    """The metric that advice makes as large as the limits allow."""
+    takes_prey: bool = False
+    """Whether what is harvested is the population's prey."""
+    year: int | None = None
+    """The season that advice is for, if the dynamics do not count calendar years; 0 for none."""
+    evidence: Evidence = field(default_factory=Evidence)
+    studies: Studies = field(default_factory=Studies)
+    workings: Workings = field(default_factory=Workings)
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ class RuleSearch(Section):
     utility_power: Annotated[float, Field(gt=0, lt=1)] = 0.5
     max_p_crash: Fraction | None = None
 
-    def idle(self) -> dict[str, str]:
+    def unused_keys(self) -> dict[str, str]:
         others = set(type(self).model_fields) - {"search"}
         return {} if self.search else dict.fromkeys(others, "search is false")
 
@@ -142,16 +142,16 @@ class Objective(Criterion):
     grid_points: Annotated[int, Field(ge=5, le=201)] = 61
     flat_within: Annotated[float, Field(ge=0, le=0.5)] | None = None
 
-    def idle(self) -> dict[str, str]:
+    def unused_keys(self) -> dict[str, str]:
         unused = {
             "discounted": ["horizon"],
             "finite_horizon": ["tolerance", "max_iterations"],
             "average": ["horizon", "discount"],
         }
-        idle = dict.fromkeys(unused[self.criterion], f'the criterion is "{self.criterion}"')
+        reasons = dict.fromkeys(unused[self.criterion], f'the criterion is "{self.criterion}"')
         if self.objective not in (None, "balanced"):
-            idle["harvest_unit"] = 'only the objective "balanced" has a unit'
-        return idle
+            reasons["harvest_unit"] = 'only the objective "balanced" has a unit'
+        return reasons
 
     def filled(self, goal: float, highest: float) -> "Objective":
         """With what was left out filled in. `highest` is the most abundance on record."""

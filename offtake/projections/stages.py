@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.projections import protocols
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.matrices import LifeCycle
 from offtake.projections.metrics import Row, population_metrics, quantile_rows
@@ -33,7 +34,7 @@ class Bag:
     """Whether the hunt follows breeding, or comes after the winter's deaths."""
 
 
-class Stages(Dynamics):
+class Stages(Dynamics, protocols.HasParts, protocols.StepsToSeason, protocols.HasMetrics):
     """`yearly` draws every rate, shaped (years, trajectories), and may draw a usual `harvest`.
 
     `parts` gives each part's places among the stages that are counted.

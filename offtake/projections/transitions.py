@@ -8,6 +8,7 @@ import numpy as np
 
 from offtake.common.arrays import Array
 from offtake.common.errors import InputError, suggest
+from offtake.projections import protocols
 from offtake.projections.dynamics import Dynamics, Shock
 
 type Draws = Mapping[str, Array]
@@ -89,7 +90,7 @@ class _Named(Mapping[str, Array]):
         return len(self._draws)
 
 
-class Stepped(Dynamics):
+class Stepped(Dynamics, protocols.HasParts):
     """Each policy is stepped by itself from one seed a year, so that all meet the same luck."""
 
     def __init__(self, own: Transition, draws: Mapping[str, Array], count: int) -> None:

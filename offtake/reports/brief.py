@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from offtake.reports.content import Chart, Findings, Grid, Topic
+from offtake.reports.content import RISK_TERMS, Chart, Findings, Grid, Topic
 
 _MOST_CAUTIONS, _MOST_SENTENCES, _MOST_GRIDS = 5, 7, 2
 _SMALL_GRID = 8
@@ -34,14 +34,14 @@ def brief_of(
     changes: list[str],
 ) -> Brief:
     """`alarms` are cautions that go before the findings' own."""
-    cautions = [*alarms, *(each for each in findings.cautions if each not in findings.terms)]
+    cautions = [*alarms, *(each.text for each in findings.cautions if each.code != RISK_TERMS)]
     grids = _decision_grids(findings.decision)
     charts = [chart for topic in (*findings.topics, *history) for chart in topic.charts]
     others = [grid for grid in findings.decision if grid not in grids]
     found = Brief(
         findings.advice[:_MOST_SENTENCES],
         grids,
-        findings.terms,
+        [each.text for each in findings.cautions if each.code == RISK_TERMS],
         next(iter([*findings.outlook, *charts]), None),
         changes,
         cautions[:_MOST_CAUTIONS],

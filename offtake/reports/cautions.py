@@ -1,37 +1,40 @@
 """What a manager must read with the advice."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.notes import Note, caution, grave, routine
 from offtake.common.words import exact_percent, listed, number, rough_percent, spans
-from offtake.projections.population import RECENT
+from offtake.projections.population import Role
 from offtake.reports import phrases
-from offtake.reports.content import Grave, Routine, Terms
+from offtake.reports.content import RISK_TERMS
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 
 
-def cautions(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
+def cautions(advised: Sequence[AdviceResult], words: Vocabulary) -> list[Note]:
     """Groups with the same caution share a line."""
+    terms = [
+        (each.group, [routine(RISK_TERMS, _limits(each, words, len(advised)))]) for each in advised
+    ]
+    flagged = [(each.group, list(_flagged(each, words))) for each in advised]
+    return [*shared(flagged), *shared(terms)]
+
+
+def shared(by_group: Sequence[tuple[str, list[Note]]]) -> list[Note]:
+    """Each note once, after the groups that have it, unless all of several do."""
+    groups: dict[Note, list[str]] = {}
+    for group, notes in by_group:
+        for note in notes:
+            groups.setdefault(note, []).append(group)
     return [
-        *shared([(each.group, list(_flagged(each, words))) for each in advised]),
-        *shared([(each.group, [Terms(_limits(each, words, len(advised)))]) for each in advised]),
+        note if len(names) == len(by_group) else replace(note, text=f"{listed(names)}: {note.text}")
+        for note, names in groups.items()
     ]
 
 
-def shared(by_group: Sequence[tuple[str, list[str]]]) -> list[str]:
-    """Each text once, after the groups that have it, unless all of several do."""
-    groups: dict[str, list[str]] = {}
-    for group, texts in by_group:
-        for text in texts:
-            groups.setdefault(text, []).append(group)
-    return [
-        text if len(names) == len(by_group) else type(text)(f"{listed(names)}: {text}")
-        for text, names in groups.items()
-    ]
-
-
-def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
+def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
     decision = found.decision
     if decision is None:
         return
@@ -39,50 +42,42 @@ def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
     crashes_unhunted = found.chosen is None and decision.binding == "max_p_crash"
     is_healthy = found.goal is not None and found.p_under_goal < 0.5 and not found.fall
     if crashes_unhunted and is_healthy and found.settings.crash_abundance is None:
-        yield Grave(
+        yield grave(
+            "crash_from_today",
             "A crash is measured from today's numbers. If they are unusually high, a return to "
-            "the usual counts as one: set crash_abundance to the number that would matter."
+            "the usual counts as one: set crash_abundance to the number that would matter.",
         )
     if decision.flagged("extrapolation"):
-        if decision.control == "season_days":
-            yield (
-                "The advised season lies outside those on record, so its harvest is an "
-                "extrapolation."
-            )
-        elif decision.control == "prey_cut":
-            yield (
-                "That cut would leave less prey than any year on record, so its effect is an "
-                "extrapolation."
-            )
-        else:
-            yield (
-                "The advised harvest is well above any on record, so how the population responds "
-                "to it is an extrapolation. Rising to it by steps (max_change) would test that."
-            )
+        yield caution("extrapolation", decision.sets.beyond_the_record)
     if decision.flagged("close_call"):
-        yield Routine(
+        yield routine(
+            "close_call",
             "The choice is close: a policy lies within simulation error of a risk limit, so "
-            "another run could fall on the other side of it. More trajectories would settle it."
+            "another run could fall on the other side of it. More trajectories would settle it.",
         )
 
 
-def _recent(found: AdviceResult) -> Iterator[str]:
+def _recent(found: AdviceResult) -> Iterator[Note]:
     assert found.decision is not None
-    recent = next((trial for trial in found.trials if trial.world == RECENT), None)
+    recent = next((trial for trial in found.trials if trial.role is Role.RECENT), None)
     for shift in found.shifts:
         if not shift.worse:
             years = spans(range(shift.years[0], shift.years[1] + 1))
-            yield f"In {years}, {shift.subject} favoured the population more than chance explains."
+            yield caution(
+                "recently_better",
+                f"In {years}, {shift.subject} favoured the population more than chance explains.",
+            )
     if recent is None or not found.decision.flagged("recent_change"):
         return
-    if found.settings.future == "auto" and found.binding and found.binding.world == RECENT:
+    if found.settings.future == "auto" and found.binding and found.binding.role is Role.RECENT:
         usual = next(trial for trial in found.trials if trial is not recent)
         policy = found.decision.scenario
-        yield Grave(
+        yield grave(
+            "recently_worse",
             f"Numbers change by {phrases.change(recent, policy)} if the last "
             f"{found.settings.recent_years} years' conditions go on, and by "
             f"{phrases.change(usual, policy)} if they do not. If their cause is known to have "
-            'ended, set future = "long_run" in [projection].'
+            'ended, set future = "long_run" in [projection].',
         )
 
 

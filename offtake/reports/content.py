@@ -9,6 +9,7 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult, Decision
 from offtake.common.arrays import QUANTILES
+from offtake.common.notes import Note
 
 
 def _floats(values: Any) -> list[float]:
@@ -119,6 +120,8 @@ class Topic:
     grids: list[Grid] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     is_advice: bool = False
+    group: str = ""
+    """The region that it is of, where regions have advice of their own."""
 
 
 type Verdict = Literal["pass", "warn", "fail"]
@@ -152,16 +155,8 @@ def yearly(layer: Layer, quantity: str, group: str = "", scenario: str = "") -> 
     ]
 
 
-class Grave(str):
-    """A caution that the advice may be wrong for these data. Such ones come first."""
-
-
-class Routine(str):
-    """A caution that tells of a choice, or of a near tie. Such ones come last."""
-
-
-class Terms(Routine):
-    """The limits and what a crash is, without which a table of risks cannot be read."""
+RISK_TERMS = "risk_terms"
+"""The code of the caution that defines the limits and a crash, which a table of risks needs."""
 
 
 @dataclass
@@ -172,8 +167,8 @@ class Findings:
     """The advice itself, which is withheld unless the fit was accepted."""
     recommended: dict[str, str | None] = field(default_factory=dict)
     """By group. None where nothing that was tried meets the limits."""
-    cautions: list[str] = field(default_factory=list)
-    """What a manager must read with the advice."""
+    cautions: list[Note] = field(default_factory=list)
+    """What a manager must read with the advice, the gravest first."""
     decision: list[Grid] = field(default_factory=list)
     topics: list[Topic] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -190,16 +185,8 @@ class Findings:
     """The numbers behind a model's own figures."""
     quotas: list[dict[str, int | float | str]] = field(default_factory=list)
     """A table of quotas by numbers and covariate, or by class."""
-    terms: list[str] = field(default_factory=list)
-    """Those of the cautions that define the risks."""
     outlook: list[Chart] = field(default_factory=list)
     """The figure for the brief, if there is one."""
-
-    def rank_cautions(self) -> None:
-        """The gravest first, and otherwise in the model's own order."""
-        ranked = sorted(self.cautions, key=lambda c: isinstance(c, Routine) - isinstance(c, Grave))
-        self.terms = [str(each) for each in ranked if isinstance(each, Terms)]
-        self.cautions = [str(each) for each in ranked]
 
     def add_numbers(self, advice_result: AdviceResult) -> None:
         """Take over the rows of the tables, which no model words in its own way."""
@@ -220,7 +207,8 @@ class Findings:
         for name, mine in vars(self).items():
             if isinstance(mine, list):
                 mine += getattr(more, name)
-        self.cautions[:], self.notes[:] = dict.fromkeys(self.cautions), dict.fromkeys(self.notes)
+        self.cautions[:] = dict.fromkeys(self.cautions)
+        self.notes[:] = dict.fromkeys(self.notes)
 
     def as_draft(self, accepted: bool) -> "Findings":
         """With the advice marked as a draft or, if the fit was not accepted, taken out."""

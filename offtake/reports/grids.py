@@ -7,7 +7,7 @@ import numpy as np
 from offtake.advice.decision import AdviceResult, Trial
 from offtake.common.words import capital, chance, exact_percent, listed, number
 from offtake.projections.outcomes import years_of
-from offtake.projections.population import LONG_RUN, RECENT
+from offtake.projections.population import Role
 from offtake.reports import phrases
 from offtake.reports.content import Grid
 from offtake.reports.summaries import bracketed, interval
@@ -41,7 +41,7 @@ def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
     trials, policies = phrases.required(found), shared_policies(found)
     values, columns = trials[0].values(), _risk_columns(found, words)
     first, last = years_of(trials[0].outcomes)
-    recent = [trial for trial in trials[1:] if trial.world == RECENT]
+    recent = [trial for trial in trials[1:] if trial.role is Role.RECENT]
     rows = [
         [
             policy,
@@ -60,7 +60,7 @@ def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
     if len(trials) > 1:
         caption += (
             f" Chances are the worst of {len(trials)} futures, and the other figures are those"
-            f"{phrases.where(trials[0].world, found)}."
+            f"{phrases.where(trials[0], found)}."
         )
     if any(policy in found.breaches for policy in policies):
         caption += " A 'No' names only the limit that is broken furthest."
@@ -100,10 +100,10 @@ def worlds_grid(found: AdviceResult) -> Grid:
         for policy in policies
     ]
     names = {
-        LONG_RUN: "As in the whole record",
-        RECENT: f"As in the last {found.settings.recent_years} years",
+        Role.LONG_RUN: "As in the whole record",
+        Role.RECENT: f"As in the last {found.settings.recent_years} years",
     }
-    header = ["Policy", *(names.get(trial.world, trial.world) for trial in found.trials)]
+    header = ["Policy", *(names.get(trial.role, trial.world) for trial in found.trials)]
     caption = f"{phrases.prefix(found)}The chance of decline / of a crash, in each future."
     if len(phrases.required(found)) < len(found.trials):
         spared = listed(
@@ -150,7 +150,7 @@ def coming_years(found: AdviceResult, words: Vocabulary) -> Grid:
     ]
     caption = (
         f"{phrases.prefix(found)}The coming years under '{found.decision.scenario}'"
-        f"{phrases.where(phrases.required(found)[0].world, found)}: medians and 95% intervals. A "
+        f"{phrases.where(phrases.required(found)[0], found)}: medians and 95% intervals. A "
         "later year's harvest is a forecast, to be set again from that year's data."
     )
     return Grid(
@@ -167,7 +167,7 @@ def groups_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
         cells = ["not advised", *["–"] * (len(columns) + 2)]
         if decision := found.decision:
             cells = [
-                phrases.action(found, words).removeprefix("a season of "),
+                phrases.action(found, words, in_a_list=True),
                 phrases.expected_harvest(found),
                 *(phrases.worst_chance(found, decision.scenario, metric) for metric in columns),
                 phrases.short(found.binding, found) if found.binding else "–",

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from offtake.advice.decision import OPTIMAL, AdviceResult
+from offtake.advice.decision import AdviceResult
 from offtake.common.words import capital, chance, listed, number, rough_percent, spans
 from offtake.projections.outcomes import years_of
-from offtake.projections.population import RECENT
+from offtake.projections.policies import is_plain
+from offtake.projections.population import Role
 from offtake.reports import phrases
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
@@ -16,7 +17,6 @@ _UNKNOWN = {
     "prey": "the effect of prey",
     "hunting": "how many deaths are by hunting",
 }
-_PLAIN_STARTS = ("Rate of", "Quota of", "Season of", "f =", "Prey cut by")
 
 
 def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
@@ -27,7 +27,7 @@ def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
         return []
     [found] = decided
     first = f"{_fall(found)}{_decision(found, words)}{_priors([found], words)}."
-    rest = [_reason(found), _as_good(found), _waiting(found), _risks(found, words)]
+    rest = [_reason(found), _as_good(found), _waiting(found), risks(found, words)]
     rest += [_recovery(found, words), *_recent(found, words)]
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
@@ -47,7 +47,7 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     text = f"{when} the advice is {phrases.action(found, words)}"
     if not decision.amount:
         return f"{text}, because {_why_closed(found, words)}"
-    if not _is_plain(found) and decision.scenario not in text:
+    if phrases.amount_set(found, words) and not is_plain(found.policy):
         text += f", under '{decision.scenario}'"
     if decision.control != "quota" and decision.harvest:
         each = " a year" if words.timeless else ""
@@ -58,14 +58,6 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     if decision.flagged("over_max_change"):
         text += "; this sets max_change aside, as nothing that keeps to it is within the limits"
     return text
-
-
-def _is_plain(found: AdviceResult) -> bool:
-    """Whether the policy's name adds nothing to what is set."""
-    assert found.decision is not None
-    name = found.decision.scenario
-    extended = any(mark in name for mark in (", ", "×"))
-    return name == OPTIMAL or (name.startswith(_PLAIN_STARTS) and not extended)
 
 
 def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
@@ -95,11 +87,7 @@ def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
 def _reason(found: AdviceResult) -> str:
     decision, binding = found.decision, found.binding
     assert decision is not None
-    held = (
-        f"{phrases.risk(binding.limit, found)}{phrases.where(binding.world, found)}"
-        if binding
-        else ""
-    )
+    held = f"{phrases.risk(binding.limit, found)}{phrases.where(binding, found)}" if binding else ""
     if binding and binding.limit.part:
         limit = binding.limit
         held += f" (now {phrases.worst_chance(found, decision.scenario, limit.metric, limit.part)})"
@@ -110,7 +98,7 @@ def _reason(found: AdviceResult) -> str:
         text += _against_a_search(found)
     elif not decision.amount:
         text = text.strip()
-    elif decision.scenario == OPTIMAL and found.score == "objective":
+    elif found.follows_sdp and found.score == "objective":
         text = "The season is chosen anew each year, for the best balance of harvest and numbers"
         text += f" that the limit on {held} allows." if binding else ", and is within the limits."
     elif binding and not found.by_search:
@@ -178,7 +166,7 @@ def _against_a_search(found: AdviceResult) -> str:
     )
 
 
-def _risks(found: AdviceResult, words: Vocabulary) -> str:
+def risks(found: AdviceResult, words: Vocabulary) -> str:
     assert found.decision is not None
     trials, policy = phrases.required(found), found.decision.scenario
     baseline, last = trials[0].policies[0], years_of(trials[0].outcomes)[1]
@@ -193,9 +181,8 @@ def _risks(found: AdviceResult, words: Vocabulary) -> str:
 
     worst = ""
     if len(trials) > 1:
-        kinds = (
-            "futures" if {RECENT} < {t.world for t in trials} and len(trials) == 2 else words.worlds
-        )
+        has_recent = any(trial.role is Role.RECENT for trial in trials)
+        kinds = "futures" if has_recent and len(trials) == 2 else words.worlds
         worst = f", in the worst of {len(trials)} {kinds},"
     span = f"over {found.settings.years} years" if words.timeless else f"to {last}"
     start = f"With {words.closed}" if policy == baseline else "If that policy is kept"
@@ -244,7 +231,7 @@ def _several(decided: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str
     for each in decided:
         assert each.decision is not None
         year = f" (for {each.decision.year})" if each.decision.year != latest else ""
-        what = phrases.action(each, words).removeprefix("a season of ")
+        what = phrases.action(each, words, in_a_list=True)
         items.append(f"{each.group}{year} {what}")
     fallen = [
         f"{each.group} by {rough_percent(each.fall.median)} since {each.fall.since}"
@@ -259,7 +246,7 @@ def _several(decided: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str
     yield f"For {latest} the advice is: {listed(items)}{fall}{_priors(decided, words)}."
     if any(each.only_own for each in decided):
         yield from (phrases.prefix(each) + _against_a_search(each) for each in decided)
-    elif any(each.chosen == OPTIMAL for each in decided):
+    elif any(each.follows_sdp for each in decided):
         yield (
             "Each season is chosen anew every year, for the best balance of harvest and numbers "
             "that the risk limits allow."

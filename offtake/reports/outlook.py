@@ -46,7 +46,7 @@ def _topic(found: AdviceResult, words: Vocabulary) -> Topic:
         charts.append(risk.trade_off(found, words))
         if found.decision and found.decision.harvest and not words.timeless:
             tables.append(grids.coming_years(found, words))
-    return Topic(f"{phrases.prefix(found)}What each policy risks", grids=tables, charts=charts)
+    return Topic("What each policy risks", grids=tables, charts=charts, group=found.group)
 
 
 def _forecasts(found: AdviceResult) -> list[tuple[str, str, int, float, float, float]]:

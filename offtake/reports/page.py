@@ -81,18 +81,17 @@ def write_report(
 
 
 def _by_group(fit: Fit, history: list[Topic], findings: Findings) -> list[Section]:
-    """What is of all groups, and then a section for each. A group's topics bear its name."""
+    """What is of all groups, and then a section for each."""
     groups = [g for g in {**fit.diagnostics, **{d.group: d for d in findings.decisions}} if g]
     past, future = Section("The population so far"), Section("Risk")
     own = {group: Section(group) for group in groups} if len(groups) > 1 else {}
     for topics, shared in ((history, past), (findings.topics, future)):
         for topic in topics:
-            named = [g for g in own if f"{topic.title}: ".startswith(f"{g}: ")]
-            if group := max(named, key=len, default=""):
-                title = topic.title[len(group) + 2 :] or past.title
-                own[group].topics.append(replace(topic, title=title))
+            if topic.group in own:
+                own[topic.group].topics.append(replace(topic, title=topic.title or past.title))
             else:
-                shared.topics.append(topic)
+                title = ": ".join(filter(None, [topic.group, topic.title]))
+                shared.topics.append(replace(topic, title=title))
     return [past, future, *own.values()]
 
 

@@ -5,8 +5,10 @@ import numpy as np
 from offtake.advice.decision import AdviceResult, Breach, Limit, Trial
 from offtake.common.arrays import LOWER, UPPER, ratio
 from offtake.common.words import chance, exact, exact_percent, number, signed_percent, spans
+from offtake.projections.controls import Wording
 from offtake.projections.outcomes import years_of
-from offtake.projections.population import LONG_RUN, RECENT
+from offtake.projections.policies import HarvestControlRule
+from offtake.projections.population import Role
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
 
@@ -21,22 +23,22 @@ def required(found: AdviceResult) -> list[Trial]:
     return [trial for trial in found.trials if trial.required]
 
 
-def action(found: AdviceResult, words: Vocabulary) -> str:
+def action(found: AdviceResult, words: Vocabulary, in_a_list: bool = False) -> str:
     """What to set this year: 'a quota of 5,300 individuals'."""
-    decision = found.decision
+    assert found.decision is not None
+    return amount_set(found, words, in_a_list) or f"'{found.decision.scenario}'"
+
+
+def amount_set(found: AdviceResult, words: Vocabulary, in_a_list: bool = False) -> str | None:
+    """None where only the policy's name can say what is done."""
+    decision, policy = found.decision, found.policy
     assert decision is not None
     if not decision.amount:
         return words.closed
+    is_ceiling = isinstance(policy, HarvestControlRule) and policy.sets_a_ceiling
     parts = words.quota_parts.get(found.group, "")
-    is_constant = ", " not in decision.scenario
-    amount, share = exact(decision.amount), exact_percent(decision.amount)
-    return {
-        "quota": f"a quota of {amount} {words.harvest_unit}{parts and f' ({parts})'}",
-        "rate": f"a harvest rate of {share} of {words.rate}",
-        "season_days": f"a season of {amount} {'day' if decision.amount == 1 else 'days'}",
-        "f": f"fishing at {'' if is_constant else 'up to '}f = {amount}",
-        "prey_cut": f"fishing that keeps the prey within {share} of its unfished level",
-    }.get(decision.control, f"'{decision.scenario}'")
+    put = decision.sets.in_a_list if in_a_list else decision.sets.action
+    return put(decision.amount, Wording(words.harvest_unit, words.rate, parts, is_ceiling))
 
 
 def expected_harvest(found: AdviceResult) -> str:
@@ -77,13 +79,13 @@ def risk(limit: Limit, found: AdviceResult) -> str:
     return f"{name} for {limit.part}" if limit.part else name
 
 
-def where(world: str, found: AdviceResult) -> str:
+def where(future: Trial | Breach, found: AdviceResult) -> str:
     """The end of a sentence that names a future, unless it is the only one that counts."""
-    if world == RECENT:
+    if future.role is Role.RECENT:
         return " if recent conditions go on"
     if len(required(found)) == 1:
         return ""
-    return " under long-run conditions" if world == LONG_RUN else f" with {world}"
+    return " under long-run conditions" if future.role is Role.LONG_RUN else f" with {future.world}"
 
 
 def breach(broken: Breach, found: AdviceResult) -> str:
@@ -91,7 +93,7 @@ def breach(broken: Breach, found: AdviceResult) -> str:
     most = broken.limit.most
     return (
         f"{risk(broken.limit, found)} is {chance(broken.value, most)}"
-        f"{where(broken.world, found)}, over its limit of {exact_percent(most)}"
+        f"{where(broken, found)}, over its limit of {exact_percent(most)}"
     )
 
 
@@ -105,7 +107,7 @@ def short(broken: Breach, found: AdviceResult) -> str:
         "p_poor_year": "seabirds",
         "p_poor_year_added": "seabirds",
     }[broken.limit.metric]
-    places = [broken.limit.part, RECENT if broken.world == RECENT else ""]
+    places = [broken.limit.part, broken.world if broken.role is Role.RECENT else ""]
     return f"{name} ({'; '.join(filter(None, places))})" if any(places) else name
 
 

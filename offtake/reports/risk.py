@@ -6,7 +6,7 @@ import numpy as np
 
 from offtake.advice.decision import AdviceResult, Trial
 from offtake.common.files import slug
-from offtake.projections.population import RECENT
+from offtake.projections.population import Role
 from offtake.reports import content, phrases
 from offtake.reports.content import Chart, Panel
 from offtake.reports.grids import shared_policies
@@ -21,7 +21,7 @@ def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None 
     if found and found.history is not None and not words.timeless:
         before = [content.band(found.history["year"], found.history.values, "Estimated")]
     if found:
-        others = [t for t in phrases.required(found) if t.world == RECENT and t is not trial]
+        others = [t for t in phrases.required(found) if t.role is Role.RECENT and t is not trial]
     years, panels = trial.outcomes["year"].values, []
     for policy in trial.policies[:_MOST_FANS]:
         layers = [*before]
@@ -32,7 +32,7 @@ def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None 
             path = each.outcomes["abundance"].values[each.policies.index(policy)]
             layers.append(content.band(years, path.T, label, colour))
         panels.append(Panel(words.axis, layers, title=policy))
-    scenario = phrases.where(trial.world, found) if found and not others else ""
+    scenario = phrases.where(trial, found) if found and not others else ""
     caption = (
         f"{prefix}Projected {words.abundance} under each policy{scenario}. The line is the median; "
         "the dark band holds half of the outcomes and the pale band 95%."
@@ -56,7 +56,7 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
             layers.append(content.band(found.history["year"], found.history.values, "Estimated"))
         layers.append(content.band(years, paths[0], "Under the advice", 1))
         for trial, path in zip(trials[1:], paths[1:], strict=True):
-            if trial.world == RECENT:
+            if trial.role is Role.RECENT:
                 layers.append(content.band(years, path, "If recent conditions go on", 3))
         if found.decision.scenario != trials[0].policies[0]:
             unhunted = trials[0].outcomes["abundance"].values[0, :, 2]
@@ -73,7 +73,7 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
     first = decided[0]
     trials = phrases.required(first)
     scenario = (
-        "" if RECENT in (t.world for t in trials[1:]) else phrases.where(trials[0].world, first)
+        "" if Role.RECENT in (t.role for t in trials[1:]) else phrases.where(trials[0], first)
     )
     caption = (
         f"The {words.abundance} if the advised policy is kept to"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from offtake.advice.decision import Decision
-from offtake.common.words import exact, exact_percent, listed
+from offtake.common.words import listed
 from offtake.reports.appendix import flatten
 from offtake.reports.content import Findings
 
@@ -31,12 +31,7 @@ class Earlier:
 def amount_of(decision: Decision) -> str:
     if not decision.amount:
         return "closed"
-    return {
-        "quota": f"a quota of {exact(decision.amount)}",
-        "rate": f"a rate of {exact_percent(decision.amount)}",
-        "season_days": f"{exact(decision.amount)} days",
-        "f": f"f = {exact(decision.amount)}",
-    }.get(decision.control, f"'{decision.scenario}'")
+    return decision.sets.brief(decision.amount) or f"'{decision.scenario}'"
 
 
 def advised(findings: Findings) -> dict[str, str]:

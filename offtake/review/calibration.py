@@ -17,6 +17,7 @@ from offtake.common.files import write_text
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run
 from offtake.models.base import FittedModel
+from offtake.models.protocols import SimulatesAnimals, tracked_of
 from offtake.reports import content
 from offtake.reports.content import Chart, Grid, Panel, Topic
 from offtake.workflow.definition import Definition
@@ -131,7 +132,7 @@ def _quantities(draws: xr.Dataset, job: Job, model: FittedModel[Any, Any]) -> di
     found = {}
     for name in job.judged or ():
         values = draws[name].values.reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)
-        found[name] = values[:, values.shape[1] * 3 // 4 if name == model.tracked else 0]
+        found[name] = values[:, values.shape[1] * 3 // 4 if name == tracked_of(model) else 0]
     return found
 
 
@@ -165,8 +166,12 @@ def calibrate(
     short = sampler.model_copy(update={"chains": 2, "draws": min(sampler.draws, 400), "retries": 0})
     names = [n for n, p in definition.priors.items() if p.is_estimated]
     units = [*jobs_of(replace(definition, sampler=short)).values()]
-    judged = tuple(dict.fromkeys([*names, *filter(None, [model.tracked])]))
-    simulator = model.whole_animals if whole_animals else None
+    judged = tuple(dict.fromkeys([*names, *filter(None, [tracked_of(model)])]))
+    simulator = None
+    if whole_animals:
+        if not isinstance(model, SimulatesAnimals):
+            raise InputError("Only an integrated model has a simulator of whole animals.")
+        simulator = model.whole_animals
     sources = [_worlds(unit, [sampler.seed, at], simulator) for at, unit in enumerate(units)]
 
     def path(number: int) -> Path | None:

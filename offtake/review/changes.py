@@ -13,12 +13,13 @@ from offtake.common.words import listed, number, signed_percent, spans
 from offtake.draws.fit import Fit, record, tables_of, warnings_of
 from offtake.draws.series import split_series
 from offtake.models import model_of
-from offtake.outputs.folder import Projected
+from offtake.models.protocols import Tracked, tracked_of
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
 from offtake.reports.since import Earlier, advised, keys_of, some_of
 from offtake.reports.summaries import interval
+from offtake.reports.telling import Projected
 from offtake.tables.suspect_values import SLIP
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
@@ -68,7 +69,7 @@ def _warnings(fit: Fit) -> list[str]:
 
 def _numbers(old: Fit, new: Fit) -> Iterator[str]:
     """How the tracked quantity has moved, parted into a revision and a real change."""
-    name = getattr(model_of(new), "tracked", None)
+    name = tracked_of(model_of(new))
     if not all(name in fit.draws and "year" in fit.draws[name].dims for fit in (old, new)):
         return
     then, now = (
@@ -224,7 +225,7 @@ def _estimates(old: Fit, new: Fit) -> Topic:
     ]
     text = ["The estimates that moved most, with 95% intervals."]
     topic = _topic("Estimates", ["Quantity", "Old", "New", "Move, in old sds"], rows, text)
-    name = getattr(model_of(new), "tracked", None)
+    name = tracked_of(model_of(new))
     if (
         name in old.draws
         and name in new.draws
@@ -259,10 +260,10 @@ def _advised(findings: Findings) -> dict[str, str]:
 
 
 def _forecast(new: Fit, before: Findings, after: Findings) -> list[Topic]:
-    name, rows = getattr(model_of(new), "tracked", None), []
-    if name not in new.draws or not getattr(model_of(new), "projects_tracked", True):
+    model, rows = model_of(new), []
+    if not (isinstance(model, Tracked) and model.projects_tracked and model.tracked in new.draws):
         return []
-    series = dict(split_series(new.draws[name]))
+    series = dict(split_series(new.draws[model.tracked]))
     series.setdefault("", sum(series.values()))  # type: ignore[arg-type]
     shown = _advised(before)
     for group, policy, year, low, middle, high in before.forecasts:
@@ -272,8 +273,9 @@ def _forecast(new: Fit, before: Findings, after: Findings) -> list[Topic]:
             verdict = "inside" if low <= now.median() <= high else "OUTSIDE"
             forecast = f"{number(middle)} ({number(low)}–{number(high)})"
             rows.append([group or "All", str(year), policy, forecast, interval(now), verdict])
+    what = new.draws[model.tracked].attrs["long_name"].lower()
     text = (
-        f"The old projection of {new.draws[name].attrs['long_name'].lower()}, against the new "
+        f"The old projection of {what}, against the new "
         f"fit's estimate from what was then seen. Intervals are {UPPER - LOWER:.0%}. The harvest "
         "that was taken may not have been that of the policy."
     )

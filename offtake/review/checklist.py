@@ -9,6 +9,7 @@ from offtake.common.words import capital
 from offtake.draws.acceptance import Diagnostics
 from offtake.draws.fit import Fit, record, tables_of
 from offtake.models.base import FittedModel
+from offtake.models.protocols import tracked_of
 from offtake.reports.content import Check, Verdict
 from offtake.review import influence, refits, residuals, streams
 from offtake.spec.edits import Edit
@@ -85,7 +86,7 @@ def checklist(
         if found.accepted:
             checks += residuals.predictive_checks(fit, group)
             checks += residuals.runs_checks(fit, group)
-            checks += refits.retrospective(fit, peeled, group, model.tracked)
+            checks += refits.retrospective(fit, peeled, group, tracked_of(model))
             checks += refits.hindcasts(fit, peeled, group)
             checks.append(influence.prior_check(fit, group))
             checks.append(influence.power_check(fit, group, streams.headline(fit, group, model)))

@@ -14,7 +14,7 @@ from offtake.common.files import slug
 from offtake.common.words import listed, spans
 from offtake.draws.fit import Fit, group_of
 from offtake.draws.series import split_series, yearly_series
-from offtake.models.base import FittedModel
+from offtake.models.protocols import Peels
 from offtake.reports import content
 from offtake.reports.content import Chart, Check, Panel, Verdict
 from offtake.workflow.definition import Definition
@@ -57,8 +57,9 @@ def peeled(definition: Definition, fit: Fit, year: int) -> Definition:
     for name in _yearly_streams(fit):
         masked = data[name].where(data["year"] <= year)
         data[name] = data[name].copy(data=masked) if masked.count() else data[name]
-    assert isinstance(definition.model, FittedModel)
-    return replace(definition, data=definition.model.peeled(data, year))
+    if isinstance(definition.model, Peels):
+        data = definition.model.peeled(data, year)
+    return replace(definition, data=data)
 
 
 def _accepted(refits: Mapping[Any, Fit | None], group: str) -> dict[Any, Fit]:

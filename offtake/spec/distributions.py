@@ -239,7 +239,7 @@ class Prior:
             return f"it must lie {limits}, not at {self.value:g}."
         return None
 
-    def doubt(self, default: "Prior") -> str | None:
+    def warning(self, default: "Prior") -> str | None:
         """A warning, if this lies so far above the default as to look like a slip of units."""
         given = self.value
         centre = given if not isinstance(given, Distribution) else given.mean or given.median or 0

@@ -31,14 +31,14 @@ def without_unused(
     given: Mapping[str, Any], known: Mapping[str, Prior], reasons: Mapping[str, str]
 ) -> tuple[dict[str, Any], list[str]]:
     """With a note of each that is left out. `reasons` are by the start of a name."""
-    idle = {
+    unused = {
         name: why
         for name in given
         for start, why in reasons.items()
         if name.startswith(start) and name not in known
     }
-    notes = [f"[priors] {name}: this has no effect, because {why}." for name, why in idle.items()]
-    return {name: value for name, value in given.items() if name not in idle}, notes
+    notes = [f"[priors] {name}: this has no effect, because {why}." for name, why in unused.items()]
+    return {name: value for name, value in given.items() if name not in unused}, notes
 
 
 def _names_groups(value: Any) -> bool:
@@ -79,11 +79,13 @@ def _for_each(default: Prior, given: Mapping[str, Any], where: str) -> Prior:
     return replace(default, own=own)
 
 
-def doubts(given: Mapping[str, Prior], defaults: Mapping[str, Prior], place: str) -> Iterator[str]:
+def prior_warnings(
+    given: Mapping[str, Prior], defaults: Mapping[str, Prior], place: str
+) -> Iterator[str]:
     for name, prior in given.items():
         for group, each in (prior.own or {"": prior}).items():
-            if doubt := each.doubt(defaults[name].of(group)):
-                yield f"{place}, [priors] {'.'.join(filter(None, [name, group]))}: {doubt}"
+            if warning := each.warning(defaults[name].of(group)):
+                yield f"{place}, [priors] {'.'.join(filter(None, [name, group]))}: {warning}"
 
 
 def distributions(stated: Any) -> dict[str, Distribution]:

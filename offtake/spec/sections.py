@@ -38,7 +38,7 @@ class Section(BaseModel):
                 raise ValueError(" ".join(problems))
         return given
 
-    def idle(self) -> dict[str, str]:
+    def unused_keys(self) -> dict[str, str]:
         """The keys that its other keys leave with no effect, each with the reason."""
         return {}
 

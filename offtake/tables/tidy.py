@@ -50,7 +50,7 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
         remarks += _unused_keys(grid.place, spec, source, origin)
     if other:
         grid, source = other.grid, TableSource(where=source.where if _is_inp(origin) else {})
-    spec, errors, doubts = with_others(grid, spec, source)
+    spec, errors, warnings = with_others(grid, spec, source)
     layout = find_layout(grid, spec, source)
     if source.years:
         first, last = source.years
@@ -94,7 +94,7 @@ def read_table(spec: TableSpec, source: TableSource, origin: Origin, name: str =
         f"'{layout.headers.get(each.series.name, each.series.name)}'."
         for each in errors
     ]
-    notes = (*remarks, *doubts, *layout.notes, *suspect_values(table, spec))
+    notes = (*remarks, *warnings, *layout.notes, *suspect_values(table, spec))
     absent = [c.name for c in spec.columns if c.is_extra and not table.has(c.name)]
     frame = spreads.converted(table.frame, errors).drop(columns=absent)
     facts = other.facts if other else {}
@@ -120,17 +120,17 @@ def _grid(
 
 def _unused_keys(place: str, spec: TableSpec, source: TableSource, origin: Origin) -> Iterator[str]:
     kinds = {column.kind for column in (*spec.columns, *filter(None, [spec.others]))}
-    idle = {"groups": "it is not an .inp file"}
+    unused = {"groups": "it is not an .inp file"}
     if _is_inp(origin):
         keys = set(TableSource.model_fields) - {"file", "groups", "encoding", "where"}
-        idle = dict.fromkeys(keys, "it is an .inp file")
+        unused = dict.fromkeys(keys, "it is an .inp file")
     if not any(column.name == "year" for column in spec.columns):
-        idle.setdefault("years", "the table has no column named year")
+        unused.setdefault("years", "the table has no column named year")
     if "count" not in kinds:
-        idle.setdefault("unit", "the table has no counts of animals")
+        unused.setdefault("unit", "the table has no counts of animals")
     for key in source.model_dump(exclude_defaults=True):
-        if key in idle:
-            yield f"{place}: {key} has no effect, because {idle[key]}."
+        if key in unused:
+            yield f"{place}: {key} has no effect, because {unused[key]}."
 
 
 def _one_spelling(names: pd.Series) -> tuple[pd.Series, list[str]]:
@@ -144,8 +144,8 @@ def _one_spelling(names: pd.Series) -> tuple[pd.Series, list[str]]:
         if len(each) > 1
     ]
     alike = defaultdict(list)
-    for folded, each in twins.items():
-        alike[values.key(folded)].append(each[0])
+    for plain, each in twins.items():
+        alike[values.key(plain)].append(each[0])
     notes += [
         f"{listed(map(repr, each))} are read as different names. If they are one, spell them alike."
         for each in alike.values()

@@ -11,6 +11,7 @@ from offtake.common.errors import InputError, suggest
 from offtake.common.words import listed
 from offtake.draws.fit import Fit, load, record
 from offtake.models.base import FittedModel, Model
+from offtake.models.protocols import CarriesForward
 from offtake.spec.sections import Section
 
 
@@ -26,7 +27,7 @@ def earlier_draws(
     wanted: Sequence[Carried], model: Model[Any, Any], name: str, data: xr.Dataset, folder: Path
 ) -> tuple[xr.Dataset, list[str]]:
     """The draws to project with, missing where this year's stand; and a note of each."""
-    known = model.relationships if isinstance(model, FittedModel) else {}
+    known = model.relationships if isinstance(model, CarriesForward) else {}
     found, notes = xr.Dataset(), []
     for each in wanted:
         place = f"[[carry_forward]] {each.relationship}"

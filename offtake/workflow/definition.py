@@ -17,14 +17,16 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import InputError, Problems, refuse, suggest
+from offtake.common.notes import Note, coded
 from offtake.draws.given_rates import Borrowed, borrow, draw_rates, possible
 from offtake.models import model_named
 from offtake.models.base import FittedModel, Model, RateModel
+from offtake.models.protocols import NamesUnusedPriors, SettledByTables, TunesPriors
 from offtake.projections.policies import HarvestControlRule
 from offtake.projections.settings import ProjectionSettings
 from offtake.spec.distributions import Prior
 from offtake.spec.edits import Edit
-from offtake.spec.priors import doubts, read_priors, without_unused
+from offtake.spec.priors import prior_warnings, read_priors, without_unused
 from offtake.spec.sampler import SamplerSettings
 from offtake.spec.sections import Section, parse
 from offtake.tables import Table, TableSource, read_table
@@ -71,7 +73,7 @@ class Definition:
     sampler: SamplerSettings
     projection: ProjectionSettings
     policies: list[HarvestControlRule]
-    notes: list[str]
+    notes: list[Note]
     borrowed: Borrowed
     carry_forward: list[Carried]
     carried: tuple[xr.Dataset, list[str]]
@@ -195,7 +197,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
 
     problems = Problems()
     settings = problems.attempt(parse, kind.settings_type, file.settings, f"{place}, [settings]")
-    sampler = {**kind.sampler_defaults, **file.sampler}
+    sampler = {**(kind.sampler_defaults if issubclass(kind, FittedModel) else {}), **file.sampler}
     if "target_accept" in file.sampler:
         # A step that the user has chosen holds everywhere.
         sampler["smooth_accept"] = file.sampler.get("smooth_accept")
@@ -211,32 +213,37 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
     if all(tables.values()) and tables.keys() >= {
         n for n, t in model.tables().items() if t.required
     }:
-        model = problems.attempt(model.settled, tables)
+        if isinstance(model, SettledByTables):
+            model = problems.attempt(model.settled, tables)
         rates = model.rates() if isinstance(model, RateModel) else {}
         borrowed = problems.attempt(borrow, rates, folder, place)
     refuse(problems.found)
 
-    data, notes = model.prepare(tables)
+    data, remarks = model.prepare(tables)
+    notes = [*coded("table", unused_keys.table_notes(tables)), *coded("data", remarks)]
     defaults = model.priors(data) if isinstance(model, FittedModel) else {}
-    absent = model.idle_priors(data) if isinstance(model, FittedModel) else {}
+    absent = model.unused_priors() if isinstance(model, NamesUnusedPriors) else {}
     stated, unused = without_unused(file.priors, defaults, absent)
     priors = problems.attempt(read_priors, defaults, stated, place)
     problems.attempt(check_request, model, data, projection, policies)
     carried = problems.attempt(earlier_draws, file.carry_forward, model, file.model, data, folder)
     refuse(problems.found)
-    if isinstance(model, FittedModel):
+    if isinstance(model, TunesPriors):
         defaults = model.retuned(defaults, priors)
         priors = read_priors(defaults, stated, place)
-        notes += model.doubts(priors)
+        notes += coded("prior", model.prior_warnings(priors))
     if isinstance(model, RateModel):
         # The very draws of the run, since some rates are impossible only together.
-        notes += arranged(model, borrowed, projection.trajectories, sampler_settings.seed)[1]
-    notes += [*unused_keys.rows(tables, data), *unused_keys.sampler_keys(model, file.sampler)]
-    notes += unused_keys.keys(
-        "settings", model.settings, model.idle(data, priors) | model.idle_with(projection)
-    )
-    notes += unused_keys.projection_keys(model, data, projection, policies)
-    notes += [*unused, *doubts({name: priors[name] for name in stated}, defaults, place)]
+        drawn = arranged(model, borrowed, projection.trajectories, sampler_settings.seed)
+        notes += drawn[1]
+    notes += coded("unused_rows", unused_keys.rows(tables, data))
+    unused[:0] = [
+        *unused_keys.sampler_keys(model, file.sampler),
+        *unused_keys.settings_keys(model, data, priors, projection),
+        *unused_keys.projection_keys(model, data, projection, policies),
+    ]
+    notes += coded("unused_key", unused)
+    notes += coded("prior", prior_warnings({n: priors[n] for n in stated}, defaults, place))
     return Definition(
         carry_forward=file.carry_forward,
         carried=carried,
@@ -253,7 +260,7 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
         sampler=sampler_settings,
         projection=projection,
         policies=policies,
-        notes=[*unused_keys.table_notes(tables), *notes],
+        notes=notes,
     )
 
 
@@ -267,12 +274,12 @@ def define_again(stated: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) 
 
 def arranged(
     model: RateModel[Any, Any], borrowed: Borrowed, count: int, seed: int
-) -> tuple[xr.Dataset, list[str]]:
+) -> tuple[xr.Dataset, list[Note]]:
     """The draws of an analysis of given rates, and its notes."""
     rng = np.random.default_rng(seed)
     rates = draw_rates(model.rates(), borrowed, count, rng)
     (draws, notes), replaced = possible(rates, lambda each: model.arrange(each, rng))
-    return draws, notes + replaced
+    return draws, coded("rates", notes + replaced)
 
 
 def _read_tables(

@@ -11,12 +11,21 @@ import xarray as xr
 
 from offtake.common import progress
 from offtake.common.errors import InputError, SamplingError
+from offtake.common.notes import Note, coded
 from offtake.draws.acceptance import NOT_RUN, Diagnostics
 from offtake.draws.digits import shortened
-from offtake.draws.fit import Fit, as_group, assemble
+from offtake.draws.fit import Fit, as_group, assemble, note_records
 from offtake.fitting.executors import Job, execute
 from offtake.fitting.runs import Run, RunStore, join
 from offtake.models.base import FittedModel, RateModel
+from offtake.models.protocols import (
+    Derives,
+    HasVariants,
+    ReviewsPosterior,
+    SharesCode,
+    TunesPriors,
+    split_dim_of,
+)
 from offtake.spec.distributions import Prior
 from offtake.spec.rates import Given
 from offtake.workflow.definition import Definition, arranged, versions
@@ -63,12 +72,13 @@ def estimate(
 
 
 def _bare(definition: Definition, draft: bool, tried: _Runs) -> Fit:
-    assert isinstance(definition.model, FittedModel)
     runs = {name: run for name, run in tried.items() if isinstance(run, Run)}
-    dim = definition.model.split_dim()
+    dim = split_dim_of(definition.model)
     posterior, stats = join(list(runs.values()), dim)
     groups = {"posterior": _labelled(posterior, definition), "sample_stats": stats}
-    notes = ["The run stopped after sampling, so this fit holds only its sample."]
+    notes = [
+        Note("unfinished", "The run stopped after sampling, so this fit holds only its sample.")
+    ]
     diagnostics = {name: run.diagnostics for name, run in runs.items()}
     fit = recorded(definition, draft, groups, notes, diagnostics, dim)
     fit.tree.attrs["unfinished"] = 1
@@ -93,30 +103,31 @@ def refit(variants: Mapping[str, Definition], scheduler: str | None) -> list[Fit
 
 def for_advice(definition: Definition, runs: Mapping[str, Run], seed: int) -> Fit:
     """With only what a decision needs: no predictions, and so no test of the priors."""
-    dim = _fitted(definition).split_dim()
+    dim = split_dim_of(definition.model)
     data = definition.data.sel({dim: list(runs)}) if dim else definition.data
     posterior = join(list(runs.values()), dim)[0]
-    derived = _fitted(definition).derive(posterior, data, np.random.default_rng(seed))
+    derived = _derived(definition.model, posterior, data, np.random.default_rng(seed))
     posterior = _labelled(posterior.merge(derived), replace(definition, data=data))
     groups = {"posterior": posterior, "constant_data": data, "carried": definition.carried[0]}
     return Fit(xr.DataTree.from_dict({name: each for name, each in groups.items() if each}))
 
 
-def _fitted(definition: Definition) -> FittedModel[Any, Any]:
-    assert isinstance(definition.model, FittedModel)
-    return definition.model
+def _derived(
+    model: object, posterior: xr.Dataset, data: xr.Dataset, rng: np.random.Generator
+) -> xr.Dataset:
+    return model.derive(posterior, data, rng) if isinstance(model, Derives) else xr.Dataset()
 
 
 def jobs_of(definition: Definition) -> dict[str, Job]:
     """By group, where groups are fitted apart."""
     model, data = definition.model, definition.data
-    assert isinstance(model, FittedModel)
     units = {"": data}
-    if dim := model.split_dim():
+    if dim := split_dim_of(model):
         units = {str(name): data.sel({dim: [name]}) for name in data[dim].values}
     shared, priors = definition.fingerprint(), definition.priors
     # A group with priors of its own has a model of its own.
     differ = any(prior.own for prior in priors.values())
+    reusable = isinstance(model, SharesCode) and len(units) > 1 and not (differ or definition.edit)
     return {
         name: Job(
             shared + (name if differ else ""),
@@ -125,7 +136,7 @@ def jobs_of(definition: Definition) -> dict[str, Job]:
             priors,
             definition.sampler,
             name,
-            reusable=model.shares_code and len(units) > 1 and not differ and not definition.edit,
+            reusable=reusable,
         )
         for name, own in units.items()
     }
@@ -137,34 +148,38 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
     runs = {name: run for name, run in tried.items() if isinstance(run, Run)}
     if not runs:
         raise SamplingError(str(next(iter(tried.values()))))
-    dim = model.split_dim()
+    dim = split_dim_of(model)
     data = definition.data.sel({dim: list(runs)}) if dim else definition.data
     posterior, stats = join(list(runs.values()), dim)
     groups = _groups(replace(definition, data=data), model, posterior, in_full)
     groups["sample_stats"] = stats
 
-    notes = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
-    notes += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
+    said = [f"{name}: {n}" if name else n for name, run in runs.items() for n in run.notes]
+    said += [f"{name}: the sampler stopped: {e}." for name, e in tried.items() if name not in runs]
+    notes = coded("sampler", said)
     if in_full and _has_own_priors(definition, model) and (wild := _not_finite(groups["prior"])):
-        notes.append(
+        text = (
             f"{wild} of the prior's draws are too extreme to compute with, as when the recorded "
             "harvest would wipe a population out. The fit does not use them. If a prior of yours "
             "is very vague, it may say more than is meant."
         )
-    notes += model.review(groups["posterior"], data)
+        notes.append(Note("prior", text))
+    if isinstance(model, ReviewsPosterior):
+        notes += coded("posterior", model.review(groups["posterior"], data))
     diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}
     wanted = in_full and definition.sampler.sensitivity and not definition.edit
     if wanted and all(found.accepted for found in diagnostics.values()):
         from offtake.fitting.sensitivity import refit_variants
 
-        if variants := model.variants(data, definition.priors):
+        if isinstance(model, HasVariants) and (variants := model.variants(data, definition.priors)):
             sampler = next(iter(jobs_of(definition).values())).sampler()
             try:
                 groups["sensitivity"] = refit_variants(
                     sampler, variants, model.headline, definition.sampler, posterior, data
                 )
             except SamplingError as error:
-                notes.append(f"The refits under changed assumptions could not run: {error}.")
+                text = f"The refits under changed assumptions could not run: {error}."
+                notes.append(Note("sampler", text))
     return recorded(definition, draft, shortened(groups), notes, diagnostics, dim)
 
 
@@ -178,7 +193,7 @@ def _groups(
     with progress.bar("Drawing predictions"):
         builder = declare(definition.build, data, definition.priors)
         builder.taped = definition.sampler.backend == "auto"
-        derived = model.derive(posterior, data, rng)
+        derived = _derived(model, posterior, data, rng)
         prior = predictive.prior_draws(
             builder, _PRIOR_DRAWS if in_full else _PRIOR_DRAWS_OF_A_REFIT, rng
         )
@@ -208,7 +223,9 @@ def _groups(
 
 
 def _has_own_priors(definition: Definition, model: FittedModel[Any, Any]) -> bool:
-    usual = model.retuned(model.priors(definition.data), definition.priors)
+    usual = model.priors(definition.data)
+    if isinstance(model, TunesPriors):
+        usual = model.retuned(usual, definition.priors)
     return any(p.is_estimated and p != usual[name] for name, p in definition.priors.items())
 
 
@@ -227,7 +244,7 @@ def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
     for name, parameter in _parameters(definition).items():
         if name in draws:
             draws[name].attrs = {"long_name": parameter.meaning}
-    for name, quantity in definition.model.reported(definition.data).items():
+    for name, quantity in definition.model.quantities.items():
         if name in draws:
             if quantity.where:
                 draws[name] = draws[name].where(definition.data[quantity.where] > 0)
@@ -244,7 +261,7 @@ def recorded(
     definition: Definition,
     draft: bool,
     groups: Mapping[str, xr.Dataset],
-    notes: list[str],
+    notes: list[Note],
     diagnostics: Mapping[str, Diagnostics],
     split_dim: str | None,
 ) -> Fit:
@@ -278,5 +295,5 @@ def recorded(
         versions=versions(),
         carried=definition.carried[1],
         diagnostics={name: asdict(found) for name, found in diagnostics.items()},
-        notes=list(dict.fromkeys([*definition.notes, *notes])),
+        **note_records([*definition.notes, *notes]),
     )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from offtake.common.errors import InputError, Problems, refuse, suggest
 from offtake.models.base import Model
+from offtake.models.protocols import ChecksProjection, HasScenarios, parts_of, regions_of
 from offtake.projections.engine import check_size
 from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.settings import ProjectionSettings
@@ -40,7 +41,8 @@ def check_request(
     settings: ProjectionSettings,
     policies: Sequence[Policy],
 ) -> None:
-    groups = model.groups(data)
+    advised = regions_of(model, data)
+    groups = model.scenario_names() if isinstance(model, HasScenarios) else advised
     problems = [
         f"Policy '{policy.label}': there is no group '{policy.group}'. "
         f"{suggest(policy.group, groups)}"
@@ -53,14 +55,13 @@ def check_request(
         else []
     )
     named += [("limit", own.group) for own in settings.limit if own.group is not None]
-    advised = groups if model.advises_each_group else []
     problems += [
         f"[projection] {key}: there is no group '{name}' with advice of its own. "
         f"{suggest(name, advised)}"
         for key, name in named
         if name not in advised
     ]
-    parts = model.parts(data)
+    parts = parts_of(model, data)
     problems += [
         f"[[projection.limit]]: there is no part '{own.part}'. {suggest(own.part, parts)}"
         for own in settings.limit
@@ -75,8 +76,8 @@ def check_request(
         ]
     refuse(dict.fromkeys(problems))
     check_size(settings, len(policies) + 1)
-    model.check_projection(data, settings)
-    model.check_policies(data, policies)
+    if isinstance(model, ChecksProjection):
+        model.check_projection(data, settings, policies)
 
 
 def checked_seed(seed: int) -> int:

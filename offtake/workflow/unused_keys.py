@@ -7,8 +7,10 @@ import xarray as xr
 
 from offtake.common.words import spans
 from offtake.models.base import FittedModel, Model
-from offtake.projections.policies import Policy, Steady
+from offtake.models.protocols import NamesUnusedProjection, NamesUnusedSettings, parts_of
+from offtake.projections.policies import Policy
 from offtake.projections.settings import ProjectionSettings
+from offtake.spec.distributions import Prior
 from offtake.spec.sections import Section
 from offtake.tables import Table
 from offtake.tables.layout import unused_note
@@ -16,29 +18,41 @@ from offtake.tables.layout import unused_note
 
 def _changed(section: Section, default: Section | None = None) -> Iterator[tuple[str, str]]:
     """Each key that is not at its default, with the reason if its own section has no use for it."""
-    idle = section.idle()
+    found = section.unused_keys()
     for name, field in type(section).model_fields.items():
         value = getattr(section, name)
         usual = getattr(default, name) if default else field.get_default()
         if isinstance(value, Section) and isinstance(usual, Section | None):
             yield from (
-                (f"{name}.{key}", why or idle.get(name, "")) for key, why in _changed(value, usual)
+                (f"{name}.{key}", why or found.get(name, "")) for key, why in _changed(value, usual)
             )
         elif value not in (usual, field.get_default()):
-            yield name, idle.get(name, "")
+            yield name, found.get(name, "")
 
 
-def keys(part: str, section: Section, reasons: Mapping[str, str]) -> list[str]:
+def _keys(part: str, section: Section, reasons: Mapping[str, str]) -> list[str]:
     """`reasons` are by key. One for a section, or for "", holds for all the keys in it."""
-    idle: dict[str, list[str]] = {}
+    found: dict[str, list[str]] = {}
     for key, why in _changed(section):
         within = (r for name, r in reasons.items() if f"{key}.".startswith(f"{name}.") or not name)
         if reason := next(within, why):
-            idle.setdefault(reason, []).append(key)
+            found.setdefault(reason, []).append(key)
     return [
         f"[{part}] {', '.join(names)}: this has no effect, because {reason}."
-        for reason, names in idle.items()
+        for reason, names in found.items()
     ]
+
+
+def settings_keys(
+    model: Model[Any, Any],
+    data: xr.Dataset,
+    priors: Mapping[str, Prior],
+    projection: ProjectionSettings,
+) -> list[str]:
+    reasons = {}
+    if isinstance(model, NamesUnusedSettings):
+        reasons = model.unused_settings(data, priors, projection)
+    return _keys("settings", model.settings, reasons)
 
 
 def projection_keys(
@@ -48,21 +62,11 @@ def projection_keys(
     policies: Sequence[Policy],
 ) -> list[str]:
     reasons = {}
-    if settings.crash_abundance and not model.parts(data):
+    if settings.crash_abundance and not parts_of(model, data):
         reasons["crash_fraction"] = "crash_abundance is given"
-    # A cut, a regulation or a fixed number is the same whatever is counted.
-    watching = any(
-        (isinstance(p, Steady) and p.control == "rate") or not isinstance(p, Section)
-        for p in policies
-    )
-    if not (model.watches or watching):
-        why = "no policy here responds to the numbers counted"
-        reasons |= dict.fromkeys(["observation_cv", "observation_lag"], why)
-        if not settings.max_change:
-            reasons["hold_years"] = why
-    return keys(
-        "projection", settings, reasons | model.idle_in_projection(data, settings, policies)
-    )
+    if isinstance(model, NamesUnusedProjection):
+        reasons |= model.unused_in_projection(data, settings, policies)
+    return _keys("projection", settings, reasons)
 
 
 def sampler_keys(model: Model[Any, Any], given: Mapping[str, Any]) -> list[str]:

@@ -9,8 +9,8 @@ from scipy import stats
 import offtake
 from offtake.advice import priors, recent
 from offtake.models.seasonal_ipm.estimates import lowest_on_record
-from offtake.models.seasonal_ipm.simulate import monitor, simulate
 from offtake.projections.population import PriorSensitivity, YearEffects
+from simulators.seasonal_ipm import monitor, simulate
 
 from support import ALPHA, example_table, metric, tiny_fit
 

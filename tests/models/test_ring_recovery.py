@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import offtake
 from offtake.models.ring_recovery import inputs
-from offtake.models.ring_recovery.simulate import simulate
 from offtake.workflow.definition import define
+from simulators.ring_recovery import simulate
 
 from support import against_truth, metric, ring_log_likelihood
 

@@ -8,7 +8,7 @@ import offtake
 from offtake.models import model_of
 from offtake.models.base import Request
 from offtake.models.ring_recovery.settings import Projection
-from offtake.models.ring_recovery.simulate import simulate
+from simulators.ring_recovery import simulate
 
 from support import example, example_table
 

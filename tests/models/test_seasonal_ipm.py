@@ -10,9 +10,9 @@ from offtake.models.base import Request
 from offtake.models.seasonal_ipm import hypotheses
 from offtake.models.seasonal_ipm.dynamics import Seasons, logit_normal, season_rate
 from offtake.models.seasonal_ipm.settings import Projection
-from offtake.models.seasonal_ipm.simulate import monitor, simulate
 from offtake.projections.lookup import optimise
 from offtake.workflow.definition import define
+from simulators.seasonal_ipm import monitor, simulate
 
 from support import (
     against_truth,

@@ -12,8 +12,8 @@ from offtake.fitting.compiler.tracing import Traced
 from offtake.models.stock_reduction.dynamics import Stock, capped, stationary_numbers
 from offtake.models.stock_reduction.recursion import History, numbers_at_age, reparameterised_scores
 from offtake.models.stock_reduction.settings import Settings
-from offtake.models.stock_reduction.simulate import simulate
 from offtake.workflow.definition import define
+from simulators.stock_reduction import simulate
 
 from support import (
     against_truth,

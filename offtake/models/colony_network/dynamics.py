@@ -14,6 +14,7 @@ from offtake.models.colony_network import biology, covariates, fishery, rates
 from offtake.models.colony_network.policies import CovariateLevels, PreySeries
 from offtake.models.colony_network.prey import indices, prey_record
 from offtake.models.colony_network.settings import MAX_LAG, Projection, Settings
+from offtake.projections import protocols
 from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.policies import Policy
@@ -32,7 +33,7 @@ def catches_prey(data: xr.Dataset, options: Projection) -> bool:
     return "catch" in data and options.harvest_of != "birds"
 
 
-class Network(Dynamics):
+class Network(Dynamics, protocols.HasParts):
     """`usual_years` are those whose covariates go on."""
 
     max_rate = biology.MOST_KILLED

@@ -10,12 +10,14 @@ import xarray as xr
 from offtake.common.errors import InputError
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.colony_network import biology, covariates, estimates, inputs, prey
 from offtake.models.colony_network.dynamics import PAIRS, catches_prey
 from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
 from offtake.models.colony_network.population import population
 from offtake.models.colony_network.settings import Projection, Settings
+from offtake.models.parts.unused_keys import without_counts
 from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import (
@@ -40,11 +42,21 @@ _BY_COLONY |= {"pairs_cv", "moult_cv", "juvenile_share_sd", "fledging_error_sd"}
 _BY_COLONY |= {"base_chick_survival", "chick_survival_sd"}
 
 
-class ColonyNetwork(FittedModel[Settings, Projection]):
+class ColonyNetwork(
+    FittedModel[Settings, Projection],
+    protocols.ChecksProjection[Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.HasParts,
+    protocols.Derives,
+    protocols.ReviewsPosterior,
+    protocols.CarriesForward,
+    protocols.Tracked,
+    protocols.Peels,
+):
     title = "Colony network"
     settings_type = Settings
     projection_type = Projection
-    watches = False
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (
         *RULES,
         PreyCut,
@@ -61,7 +73,7 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         # The curves of prey are left out, as their scale moves with each year of prey.
         "survival": ("base_survival", "max_juvenile_survival", "mortality_sd"),
     }
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "breeders": Quantity("Breeders", "individuals"),
         "adult_females": Quantity("Females aged 2 and over", "individuals"),
         "adult_survival": Quantity("Adult survival", "annual"),
@@ -227,7 +239,9 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
         most = data["pairs_count"].max("year").clip(min=1)
         return data.assign(most_pairs=most.fillna(data["most_pairs"]))
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         indices, first = prey.indices(data), int(data["year"][-1]) + 1
         if settings.harvest_of == "prey" and "catch" not in data:
             raise InputError(
@@ -245,41 +259,45 @@ class ColonyNetwork(FittedModel[Settings, Projection]):
             past = prey.prey_record(data, index)
             years = range(first, first + settings.years)
             settings.prey.future(past, years, 1, np.random.default_rng(0))
-
-    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
-        settings, idle = self.settings, {}
-        if "mortality_synchrony" in priors and priors["mortality_synchrony"].is_fixed_at(1):
-            raise InputError("[priors] mortality_synchrony: for 1, set shared_year_effects = true.")
-        if not settings.links:
-            idle["moving_age"] = "there are no links"
-        if settings.stage == 1:
-            why = "stage 1 has no yearly effects"
-            idle |= dict.fromkeys(["shared_year_effects", "varying_colonies"], why)
-        if settings.stage < 3:
-            idle["prey.mortality"] = "prey drives mortality only at stage 3"
-        for rate in ("breeding", "maturity") if "prey" in data else ():
-            if priors[f"{rate}_response"].is_fixed_at(0):
-                idle[f"prey.{rate}"] = f"{rate}_response is fixed at 0"
-        return idle
-
-    def idle_in_projection(
-        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
-    ) -> dict[str, str]:
-        idle = {} if "prey" in data else {"prey": "there are no prey data"}
-        if not settings.spill_chance:
-            idle |= dict.fromkeys(["spill_adult_loss", "spill_chick_loss"], "spill_chance is 0")
-        if not catches_prey(data, settings):
-            idle |= dict.fromkeys(["carry_over", "prey_unit"], "no catch of the prey is projected")
-        if not (
-            catches_prey(data, settings) or any(p.control in ("rate", "quota") for p in policies)
-        ):
-            idle |= dict.fromkeys(["max_change", "max_p_shortfall"], "no policy takes birds")
-        return idle
-
-    def check_policies(self, data: xr.Dataset, policies: Sequence[Policy]) -> None:
         for policy in policies:
             if isinstance(policy, CovariateLevels):
                 covariates.check(policy.values, data, f"Policy '{policy.label}'")
+
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
+        settings, unused = self.settings, {}
+        if "mortality_synchrony" in priors and priors["mortality_synchrony"].is_fixed_at(1):
+            raise InputError("[priors] mortality_synchrony: for 1, set shared_year_effects = true.")
+        if not settings.links:
+            unused["moving_age"] = "there are no links"
+        if settings.stage == 1:
+            why = "stage 1 has no yearly effects"
+            unused |= dict.fromkeys(["shared_year_effects", "varying_colonies"], why)
+        if settings.stage < 3:
+            unused["prey.mortality"] = "prey drives mortality only at stage 3"
+        for rate in ("breeding", "maturity") if "prey" in data else ():
+            if priors[f"{rate}_response"].is_fixed_at(0):
+                unused[f"prey.{rate}"] = f"{rate}_response is fixed at 0"
+        return unused
+
+    def unused_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        unused = without_counts(settings, policies)
+        if "prey" not in data:
+            unused["prey"] = "there are no prey data"
+        if not settings.spill_chance:
+            unused |= dict.fromkeys(["spill_adult_loss", "spill_chick_loss"], "spill_chance is 0")
+        if not catches_prey(data, settings):
+            unused |= dict.fromkeys(
+                ["carry_over", "prey_unit"], "no catch of the prey is projected"
+            )
+        if not (
+            catches_prey(data, settings) or any(p.control in ("rate", "quota") for p in policies)
+        ):
+            unused |= dict.fromkeys(["max_change", "max_p_shortfall"], "no policy takes birds")
+        return unused
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

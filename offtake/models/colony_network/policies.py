@@ -28,6 +28,7 @@ class PreyCut(HarvestControlRule):
     kind: Literal["prey_cut"] = "prey_cut"
     cut: Annotated[float, Field(ge=-3, le=1)]
     control: ClassVar[str] = "prey_cut"
+    is_one_amount: ClassVar[bool] = True
 
     def describe(self) -> str:
         return f"Prey {'raised' if self.cut < 0 else 'cut'} by {exact_percent(abs(self.cut))}"

@@ -13,13 +13,16 @@ from offtake.models.colony_network.dynamics import USUAL_YEARS, Network, catches
 from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
 from offtake.models.colony_network.prey import indices
 from offtake.models.colony_network.settings import Projection, Settings
+from offtake.models.parts.evidence import recent_mean
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import FixedQuota, NoHarvest, Policy
 from offtake.projections.population import (
-    Control,
+    Evidence,
     Future,
+    Policies,
     Population,
     PriorSensitivity,
+    Search,
     YearEffects,
     quota_control,
     rate_control,
@@ -46,11 +49,11 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         own.append(NoHarvest(name=baseline_name(data)))
     cuts: list[Policy] = [PreyCut(cut=cut) for cut in (0.1, 0.25, 0.5) if "prey" in data]
     standard, shown = cuts, _switches(data, settings)
-    controls = [Control(lambda cut: PreyCut(cut=cut), _CUTS)] if "prey" in data else []
+    controls = [Search(lambda cut: PreyCut(cut=cut), _CUTS)] if "prey" in data else []
     if hunted:
         controls = [rate_control(Network.max_rate)]
     elif fished:
-        # The birds' limits cannot vouch for a catch that the fish stock has never borne.
+        # The birds' limits cannot support a catch that the fish stock has never borne.
         catches = fishery.catches(data)
         controls = [quota_control(float(catches.max()), whole=False)]
         usual = catches[catches > 0].tail(_RECENT_CATCHES).mean()
@@ -59,9 +62,8 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         shown.append(PreyCut(cut=-0.25))
 
     posterior, effects = fit.draws, estimates.year_effects(fit.draws)
-    lately = slice(-options.recent_years, None)
     drifts = {
-        f"{name}_drift": each.isel(year=lately).mean("year") for name, each in effects.items()
+        f"{name}_drift": recent_mean(each, options.recent_years) for name, each in effects.items()
     }
     recent_prey = options.model_copy(update={"prey": options.prey.lately(options.recent_years)})
 
@@ -100,18 +102,18 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             ),
         ],
         controls,
-        standard,
-        own,
-        shown=shown,
+        Policies(standard, own, shown),
         score="mean_harvest" if hunted or fished else "abundance_lost",
         takes_prey=not hunted,
-        history=history.sum("colony"),
-        harvests=fishery.catches(data).loc[: int(data["year"][-1])]
-        if catches_prey(data, options)
-        else None,
-        amounts_seen=seen,
-        effects=changes,
-        sensitivities=sensitivities,
+        evidence=Evidence(
+            history=history.sum("colony"),
+            harvests=fishery.catches(data).loc[: int(data["year"][-1])]
+            if catches_prey(data, options)
+            else None,
+            amounts_seen=seen,
+            effects=changes,
+            sensitivities=sensitivities,
+        ),
     )
 
 

@@ -14,6 +14,7 @@ import xarray as xr
 from offtake.common.arrays import Array, ratio
 from offtake.models.flyway import biology
 from offtake.models.flyway.settings import RATES, Flyway, Regulation
+from offtake.projections import protocols
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.metrics import Row, mean_and_error, quantile_rows
 from offtake.projections.policies import FixedRate, NoHarvest, Policy, is_steadied
@@ -39,7 +40,7 @@ def _exposed(state: Array) -> Array:
     return np.stack([state[0], state[1] + state[2], state[3], state[4] + state[5]])
 
 
-class Hunted(Dynamics):
+class Hunted(Dynamics, protocols.HasParts, protocols.FollowsValues, protocols.HasMetrics):
     """Classes are young females, adult females, young males and adult males."""
 
     parts = PARTS

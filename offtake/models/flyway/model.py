@@ -1,6 +1,6 @@
 """A two-sex flyway population from given rates: its past, and its future under regulations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,25 +8,31 @@ import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.flyway import inputs, timeline
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.population import population
 from offtake.models.flyway.settings import CLASSES, RATES, Flyway, Projection, Regulation
-from offtake.projections.policies import RULES, HarvestControlRule
+from offtake.models.parts.unused_keys import without_counts
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import Prior
 from offtake.spec.rates import Given
 from offtake.tables import Table, TableSpec
 
 
-class FlywayModel(RateModel[Flyway, Projection]):
+class FlywayModel(
+    RateModel[Flyway, Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.HasParts,
+):
     title = "Two-sex flyway projection"
     settings_type = Flyway
     projection_type = Projection
-    watches = False
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, Regulation)
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "growth_rate": Quantity("Growth rate at the first year's rates", "lambda"),
         "midwinter_abundance": Quantity("Birds at midwinter", "individuals"),
         "adult_female_share": Quantity("Females among adults", "share"),
@@ -51,10 +57,17 @@ class FlywayModel(RateModel[Flyway, Projection]):
     ) -> tuple[xr.Dataset, list[str]]:
         return timeline.reconstruct(self.settings, draws)
 
-    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
         if "bagged" in data and len(self.settings.hunting_share) < len(CLASSES):
             return {}
         return {"recent_years": "no hunting share is taken from a bag"}
+
+    def unused_in_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> dict[str, str]:
+        return without_counts(settings, policies)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit.draws, fit.data, request)]

@@ -13,10 +13,12 @@ from offtake.models.flyway.settings import RATES, Flyway, Regulation
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import Policy
 from offtake.projections.population import (
-    LONG_RUN,
-    RECENT,
+    Evidence,
     Future,
+    Policies,
     Population,
+    Role,
+    Workings,
     YearEffects,
     quota_control,
 )
@@ -86,8 +88,8 @@ def population(
     futures, effects = [Future(recent)], []
     if past["from_rings"].any():
         futures = [
-            Future(recent, RECENT, endings=("", "_recent")),
-            Future(partial(future, slice(-1)), LONG_RUN, endings=("_long_run",)),
+            Future(recent, Role.RECENT, endings=("", "_recent")),
+            Future(partial(future, slice(-1)), Role.LONG_RUN, endings=("_long_run",)),
         ]
         survival = past["adult_female_survival"].isel(year=slice(-1))
         effects = [YearEffects("adult females' survival", xr.ufuncs.log(survival / (1 - survival)))]
@@ -103,12 +105,12 @@ def population(
         options,
         futures,
         [quota_control(float(past["midwinter_abundance"].isel(year=-1).median()), whole=True)],
-        _STANDARD,
-        request.policies,
+        Policies(_STANDARD, request.policies),
         protected=PARTS,
-        history=past["midwinter_abundance"],
-        harvests=data["bagged"].sum("class").to_series() if "bagged" in data else None,
-        effects=effects,
-        background=shown,
-        notes=[*capped, *notes],
+        evidence=Evidence(
+            history=past["midwinter_abundance"],
+            harvests=data["bagged"].sum("class").to_series() if "bagged" in data else None,
+            effects=effects,
+        ),
+        workings=Workings(background=shown, notes=[*capped, *notes]),
     )

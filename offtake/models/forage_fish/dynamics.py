@@ -17,6 +17,7 @@ import xarray as xr
 from offtake.common.arrays import Array, ratio
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.settings import (
+    Capped,
     FixedF,
     Mortality,
     Projection,
@@ -24,6 +25,7 @@ from offtake.models.forage_fish.settings import (
     SeabirdClosure,
     Settings,
 )
+from offtake.projections import protocols
 from offtake.projections.drivers import autocorrelated
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.metrics import Row, mean_and_error
@@ -48,7 +50,14 @@ class World:
         return f"{self.recruitment.replace('_', ' ')} recruitment, {self.mortality} M"
 
 
-class Stock(Dynamics):
+class Stock(
+    Dynamics,
+    protocols.BurnsIn,
+    protocols.StepsToSeason,
+    protocols.Signals,
+    protocols.Tallies,
+    protocols.HasMetrics,
+):
     """The state is numbers at age, and then the runs of poor years and of failed seasons."""
 
     first_year, max_rate = 1, 0.9
@@ -61,6 +70,7 @@ class Stock(Dynamics):
         draws: Mapping[str, Array],
         world: World,
         seed: int,
+        policies: Sequence[Policy] = (),
     ) -> None:
         self.settings, self.options, self.draws, self.world = settings, options, draws, world
         column = {
@@ -79,7 +89,8 @@ class Stock(Dynamics):
         spread = settings.selectivity_sd_scale * column["log_selectivity_sd"]
         self._selectivity = column["selectivity"] * np.exp(spread * errors)
         self._top = self._selectivity.max(axis=0)
-        self.controls = (*self.controls, "f")
+        capped = (policy.control for policy in policies if isinstance(policy, Capped))
+        self.controls = (*self.controls, "f", *capped)
 
     def _recruits(self, numbers: Array) -> Array:
         given = self.draws["recruits_per_tonne"], self.draws["density_dependence"]

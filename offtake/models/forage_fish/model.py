@@ -9,6 +9,7 @@ import xarray as xr
 from offtake.common.errors import InputError
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.forage_fish import inputs, unused_keys
 from offtake.models.forage_fish.population import check_start, population
@@ -25,7 +26,15 @@ _FURTHEST = 10
 """The threshold is capped at this multiple of the most prey on record."""
 
 
-class ForageFish(FittedModel[Settings, Projection]):
+class ForageFish(
+    FittedModel[Settings, Projection],
+    protocols.ChecksProjection[Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.Derives,
+    protocols.ReviewsPosterior,
+    protocols.CarriesForward,
+):
     title = "Forage fish and seabirds"
     settings_type = Settings
     projection_type = Projection
@@ -43,7 +52,7 @@ class ForageFish(FittedModel[Settings, Projection]):
             *("breeding_sd", "threshold_biomass"),
         ),
     }
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "expected_recruits": Quantity("Recruits on the curve", "fish", "ssb"),
         "threshold_biomass": Quantity("Prey below which breeding fails", "tonnes"),
     }
@@ -111,13 +120,17 @@ class ForageFish(FittedModel[Settings, Projection]):
         }
         return {label: posterior[name] for name, label in labels.items() if name in posterior}
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         check_start(settings, "ssb" not in data or bool(data["numbers"].any()))
 
-    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
         return unused_keys.in_settings(data)
 
-    def idle_in_projection(
+    def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         return unused_keys.in_projection(data, settings)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from offtake.common.arrays import significant
 from offtake.common.errors import InputError
 from offtake.common.words import listed
 from offtake.draws.fit import Fit
@@ -13,7 +14,6 @@ from offtake.models.base import Request
 from offtake.models.forage_fish import biology
 from offtake.models.forage_fish.dynamics import Stock, World
 from offtake.models.forage_fish.settings import (
-    Capped,
     CatchLimit,
     Escapement,
     Fishing,
@@ -22,14 +22,18 @@ from offtake.models.forage_fish.settings import (
     SeabirdClosure,
     Settings,
 )
+from offtake.models.parts.evidence import log_sensitivity, recent_mean
 from offtake.projections.dynamics import trajectories
 from offtake.projections.engine import project
 from offtake.projections.policies import NoHarvest, Policy
 from offtake.projections.population import (
-    Control,
+    Evidence,
     Future,
+    Policies,
     Population,
-    PriorSensitivity,
+    Role,
+    Search,
+    Workings,
     YearEffects,
     ladder,
     recent_future,
@@ -117,9 +121,7 @@ class Trials:
             chosen = low[np.arange(len(slopes)) * len(low) // len(slopes)]
             draws = {name: values[..., chosen] for name, values in draws.items()}
             draws["density_dependence"] = self._shrinking * draws["density_dependence"]
-        stock = Stock(self.settings, self.options, self.data, draws, world, self.seed)
-        stock.controls += tuple(policy.control for policy in policies if isinstance(policy, Capped))
-        return stock
+        return Stock(self.settings, self.options, self.data, draws, world, self.seed, policies)
 
     def resolved(self, policy: Policy) -> Policy:
         """With a named level of fishing replaced by its number."""
@@ -150,23 +152,20 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     standard = _rules(trials)
     stock = partial(trials.stock, policies=[*standard, *own])
     first, *others = trials.worlds
-    futures = [Future(partial(stock, first), first.label, (first.label, "rules"))]
-    futures += [Future(partial(stock, world), world.label, (world.label,)) for world in others]
+    futures = [Future(partial(stock, first), Role.HYPOTHESIS, first.label, (first.label, "rules"))]
+    futures += [
+        Future(partial(stock, world), Role.HYPOTHESIS, world.label, (world.label,))
+        for world in others
+    ]
 
     effects, sensitivities, history, year = [], [], None, 0
     if _has_record(data):
         residuals = xr.ufuncs.log(data["recruits"] / fit.draws["expected_recruits"]).dropna("year")
-        drift = np.exp(
-            residuals.isel(year=slice(-options.recent_years, None)).mean("year")
-            - residuals.mean("year")
-        )
+        drift = np.exp(recent_mean(residuals, options.recent_years) - residuals.mean("year"))
         futures.append(recent_future(partial(stock, first, drift=drift), groups=futures[0].groups))
         effects = [YearEffects("recruitment", residuals)]
-        before, after = (
-            np.log(each["recruits_per_tonne"].values)
-            for each in (fit.tree["prior"].to_dataset(), fit.draws)
-        )
-        sensitivities = [PriorSensitivity("growth", before, after)]
+        prior = fit.tree["prior"].to_dataset()
+        sensitivities = [log_sensitivity("growth", "recruits_per_tonne", prior, fit.draws)]
         ssb = data["ssb"].dropna("year")
         year = int(ssb["year"][-1]) + 1
         history = ssb.assign_coords(year=ssb["year"] - int(data["recruit_lag"])).expand_dims(
@@ -177,16 +176,18 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         "",
         trials.engine,
         futures,
-        [Control(lambda f: FixedF(f=f), ladder(_MOST_SEARCHED / float(data["selectivity"].max())))],
-        standard,
-        own,
-        shown=[trials.resolved(FixedF.model_validate({"f": name})) for name in trials.levels],
+        [Search(lambda f: FixedF(f=f), ladder(_MOST_SEARCHED / float(data["selectivity"].max())))],
+        Policies(
+            standard,
+            own,
+            [trials.resolved(FixedF.model_validate({"f": name})) for name in trials.levels],
+        ),
         year=year,
-        history=history,
-        effects=effects,
-        sensitivities=sensitivities,
-        background=xr.Dataset({"unfished": trials.unfished, "f": levels}),
-        rows=[(f"F_{name}", "", "f", f, 0.0) for name, f in trials.levels.items()],
+        evidence=Evidence(history=history, effects=effects, sensitivities=sensitivities),
+        workings=Workings(
+            background=xr.Dataset({"unfished": trials.unfished, "f": levels}),
+            rows=[(f"F_{name}", "", "f", f, 0.0) for name, f in trials.levels.items()],
+        ),
     )
 
 
@@ -195,7 +196,7 @@ def _rules(trials: Trials) -> list[Policy]:
     if not (f := trials.levels.get("med")):
         return []
     usual = project(trials.stock(trials.worlds[0]), [FixedF(f=f)], trials.engine, trials.seed)
-    limit, kept = (float(f"{usual[m].values.mean() / 2:.2g}") for m in ("mean_harvest", "mean_ssb"))
+    limit, kept = (significant(usual[m].values.mean() / 2, 2) for m in ("mean_harvest", "mean_ssb"))
     rules: list[Policy] = [CatchLimit(limit=limit), Escapement(escapement=kept)]
     if trials.has_birds:
         rules.append(SeabirdClosure())

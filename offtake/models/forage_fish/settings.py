@@ -82,6 +82,7 @@ class Fishing(HarvestControlRule):
 
 class FixedF(Fishing):
     kind: Literal["fixed_f"] = "fixed_f"
+    is_one_amount: ClassVar[bool] = True
 
     def describe(self) -> str:
         return self.level
@@ -95,6 +96,7 @@ class SeabirdClosure(Fishing):
 
     kind: Literal["seabird_closure"] = "seabird_closure"
     failures: Annotated[int, Field(ge=1)] = 3
+    sets_a_ceiling: ClassVar[bool] = True
 
     def describe(self) -> str:
         return f"{self.level}, closed after {self.failures} failed seasons"
@@ -105,6 +107,8 @@ class SeabirdClosure(Fishing):
 
 class Capped(Fishing):
     """Sets a catch in tonnes, which is taken with no more than `f`."""
+
+    sets_a_ceiling: ClassVar[bool] = True
 
     @property
     def control(self) -> str:  # type: ignore[override]

@@ -11,6 +11,7 @@ from offtake.common.arrays import Array
 from offtake.common.errors import InputError
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import RateModel, Request
 from offtake.models.forage_fish import inputs, unused_keys
 from offtake.models.forage_fish.population import check_start, population
@@ -31,7 +32,12 @@ _MEANINGS = {
 _WEAKEST = 1.05
 
 
-class ForageRates(RateModel[Settings, Projection]):
+class ForageRates(
+    RateModel[Settings, Projection],
+    protocols.ChecksProjection[Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+):
     title = "Forage fish and seabirds, from given rates"
     settings_type = Settings
     projection_type = Projection
@@ -74,15 +80,19 @@ class ForageRates(RateModel[Settings, Projection]):
         found["recruitment_autocorrelation"] = 0 * found["recruitment_cv"]
         return super().arrange(found, rng)[0], notes
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         check_start(settings, bool(data["numbers"].any()))
         if not settings.f_levels:
             raise InputError("[projection]: add f_levels = { low = ..., med = ..., high = ... }.")
 
-    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
         return unused_keys.in_settings(data)
 
-    def idle_in_projection(
+    def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         return unused_keys.in_projection(data, settings)

@@ -14,7 +14,7 @@ from offtake.models.integrated.hunting import Hunting
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.yields import rate_that_keeps_share
 from offtake.projections.policies import FixedRate, Policy
-from offtake.projections.population import Control, ladder, quota_control, rate_control
+from offtake.projections.population import Search, ladder, quota_control, rate_control
 
 _HIGHEST_RATE = 0.8
 
@@ -32,7 +32,7 @@ def lines(declared: Declaration, cells: dict[str, Array]) -> dict[str, Array]:
     return {declared.classes.describe(mask, hunted): mask for mask in masks}
 
 
-def searched(hunting: Hunting, dynamics: Declared, years: int) -> list[Control]:
+def searched(hunting: Hunting, dynamics: Declared, years: int) -> list[Search]:
     rates, has_ceiling = ladder(_HIGHEST_RATE), hunting.declared.has_density
     if not hunting.lines:
         return [
@@ -44,14 +44,14 @@ def searched(hunting: Hunting, dynamics: Declared, years: int) -> list[Control]:
     def policy(own: float, rest: float) -> ClassRates:
         return ClassRates(rates={first: own} | dict.fromkeys(others, rest))
 
-    def then(own: float) -> Control:
+    def then(own: float) -> Search:
         # Or else a stricter limit on cows would spare more calves, and allow more bulls.
         rest = partial(policy, own)
         most = rate_that_keeps_share(dynamics, rest, hunting.lines[others[0]], years)
-        return Control(rest, [rate for rate in rates if rate <= most] or rates[:1])
+        return Search(rest, [rate for rate in rates if rate <= most] or rates[:1])
 
     # Under a ceiling, animals that are spared crowd the rest, so both are hunted from the start.
-    return [Control(lambda own: policy(own, own * has_ceiling), rates, then if others else None)]
+    return [Search(lambda own: policy(own, own * has_ceiling), rates, then if others else None)]
 
 
 def standard(hunting: Hunting, record: Record, seasons: Array) -> list[Policy]:

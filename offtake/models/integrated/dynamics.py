@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,8 @@ from offtake.models.integrated.futures import Outlook
 from offtake.models.integrated.hunting import FIRST_QUOTA, Hunting
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.rates import Rate
-from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections import protocols
+from offtake.projections.dynamics import Dynamics, LastSeason, Shock, Take
 from offtake.projections.metrics import Row
 from offtake.projections.policies import Policy, control_of
 
@@ -21,7 +23,9 @@ NEXT = "next "
 type Watch = Callable[[Herd, int, bool], None]
 
 
-class Declared(Dynamics):
+class Declared(
+    Dynamics, protocols.HasParts, protocols.ReadsPolicies, protocols.Signals, protocols.HasMetrics
+):
     """The state's rows are the classes, and then the year's density."""
 
     max_rate = 0.95
@@ -33,8 +37,13 @@ class Declared(Dynamics):
         pattern: Array,
         parts: dict[str, Array],
         other_rates: dict[str, Array],
+        last_season: LastSeason | None = None,
+        goal_ratios: Array | None = None,
     ) -> None:
-        """`other_rates` are those of known harvests that are not advised on."""
+        """`other_rates` are those of known harvests that are not advised on.
+
+        `goal_ratios` are a few draws' goals over their numbers today, which all then share.
+        """
         self.outlook, self._record, self._hunting = outlook, outlook.record, hunting
         self._cycle, self._pattern = self._record.declared.cycle, pattern[:, None]
         self._parts, self.parts = parts, tuple(parts)
@@ -43,13 +52,17 @@ class Declared(Dynamics):
         self._class_rates: dict[int, Array] = {}
         self._first_quotas = np.zeros((1, 1))
         self.first_year = int(self._record.data["year"][self._record.last])
+        self.last_season = last_season or {}
+        if goal_ratios is not None:
+            today = self.abundance(self.start())
+            self.goal = today * goal_ratios[np.arange(len(today)) * len(goal_ratios) // len(today)]
 
     def start(self) -> Array:
         record = self._record
         density = record.density(record.draws["opening_numbers"][:, record.last])
         return np.concatenate([record.draws["numbers"][:, record.last], density[None]])
 
-    def under(self, policies: Sequence[Policy]) -> "Declared":
+    def under(self, policies: Sequence[Policy]) -> Self:
         own, hunting = copy(self), self._hunting
         own._policies = policies
         own._class_rates = {

@@ -9,13 +9,14 @@ import xarray as xr
 
 from offtake.common.errors import InputError
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Group, Quantity, Request
 from offtake.models.integrated import inputs, marks, priors, simulate, tables, warnings
 from offtake.models.integrated.declaration import Declaration
 from offtake.models.integrated.description import year_in_words
 from offtake.models.integrated.futures import record_of
 from offtake.models.integrated.hunting import named_classes, quota_cells
-from offtake.models.integrated.operating import TrueHerd
+from offtake.models.integrated.operating import OperatingHerd
 from offtake.models.integrated.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.population import parts_of, population
 from offtake.models.integrated.settings import Settings
@@ -28,7 +29,19 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 
-class Integrated(FittedModel[Settings, ProjectionSettings]):
+class Integrated(
+    FittedModel[Settings, ProjectionSettings],
+    protocols.SettledByTables,
+    protocols.DescribesItself,
+    protocols.ChecksProjection[ProjectionSettings],
+    protocols.Regional,
+    protocols.HasParts,
+    protocols.ReviewsPosterior,
+    protocols.Tracked,
+    protocols.Peels,
+    protocols.SimulatesAnimals,
+    protocols.HasOperatingModel,
+):
     title = "Integrated population model"
     settings_type = Settings
     projection_type = ProjectionSettings
@@ -38,12 +51,13 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
         "target_accept": 0.95,
     }
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, ClassQuotas, ClassRates)
-    advises_each_group = True
     tracked = "abundance"
+    operating_model = OperatingHerd
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.declared = Declaration(settings)
+        self.quantities = _quantities(self.declared)
 
     def tables(self) -> dict[str, TableSpec]:
         return tables.specs(self.declared)
@@ -70,23 +84,7 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
     def split_dim(self) -> str:
         return "region"
 
-    def reported(self, data: xr.Dataset) -> dict[str, Quantity]:
-        found = {
-            "abundance": Quantity("Population", "individuals", "has_census"),
-            "numbers": Quantity("Numbers of each class", "individuals", "has_census"),
-            "total_harvest": Quantity("Harvest", "individuals", "has_season"),
-            "total_harvest_rate": Quantity("Harvest rate", "share", "has_season"),
-        }
-        for name, (_, is_yearly) in self.declared.reported_rates().items():
-            rates = self.declared.rates
-            is_early = all(
-                rate.position < self.declared.cycle.census for rate in rates.within(name)
-            )
-            where = ("is_reached" if is_early else "is_past") if is_yearly else None
-            found[name] = Quantity(name, "share" if rates.is_chance(name) else "rate", where)
-        return found
-
-    def groups(self, data: xr.Dataset) -> list[str]:
+    def regions(self, data: xr.Dataset) -> list[str]:
         return [str(name) for name in data["region"].values if name]
 
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
@@ -101,7 +99,9 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
     def parts(self, data: xr.Dataset) -> list[str]:
         return list(parts_of(self.declared))
 
-    def check_policies(self, data: xr.Dataset, policies: Sequence[Policy]) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: ProjectionSettings, policies: Sequence[Policy]
+    ) -> None:
         for policy in policies:
             if self.declared.cycle.hunt is None and not isinstance(policy, NoHarvest):
                 raise InputError(
@@ -133,9 +133,21 @@ class Integrated(FittedModel[Settings, ProjectionSettings]):
             draw=possible
         )
 
-    def operating_model(self) -> type[TrueHerd]:
-        return TrueHerd
-
     def populations(self, fit: Fit, request: Request[ProjectionSettings]) -> list[Group]:
         regions = (str(name) for name in fit.data["region"].values if name not in request.withheld)
         return [partial(population, self.declared, fit, region, request) for region in regions]
+
+
+def _quantities(declared: Declaration) -> dict[str, Quantity]:
+    found = {
+        "abundance": Quantity("Population", "individuals", "has_census"),
+        "numbers": Quantity("Numbers of each class", "individuals", "has_census"),
+        "total_harvest": Quantity("Harvest", "individuals", "has_season"),
+        "total_harvest_rate": Quantity("Harvest rate", "share", "has_season"),
+    }
+    for name, (_, is_yearly) in declared.reported_rates().items():
+        rates = declared.rates
+        is_early = all(rate.position < declared.cycle.census for rate in rates.within(name))
+        where = ("is_reached" if is_early else "is_past") if is_yearly else None
+        found[name] = Quantity(name, "share" if rates.is_chance(name) else "rate", where)
+    return found

@@ -20,12 +20,20 @@ from offtake.models.integrated.monitoring import Life
 from offtake.models.integrated.policies import ClassQuotas
 from offtake.models.integrated.rates import Rate
 from offtake.models.integrated.settings import Settings
-from offtake.models.parts.operating import OperatingModel, Order, Origin, Row, Survey, View
+from offtake.models.parts.operating import (
+    FollowsMarks,
+    OperatingModel,
+    Order,
+    Origin,
+    Row,
+    Survey,
+    View,
+)
 from offtake.projections.dynamics import Shock
 from offtake.projections.policies import Policy
 
 
-class TrueHerd(OperatingModel[Settings]):
+class OperatingHerd(OperatingModel[Settings], FollowsMarks):
     def __init__(self, settings: Settings, origin: Origin, rng: np.random.Generator) -> None:
         assert isinstance(origin.dynamics, Declared)
         self._year, self._record = origin.dynamics, origin.dynamics.outlook.record

@@ -20,7 +20,9 @@ from offtake.models.integrated.hunting import Hunting, quota_cells
 from offtake.models.integrated.yields import msy_level
 from offtake.projections.dynamics import trajectories
 from offtake.projections.population import (
+    Evidence,
     Future,
+    Policies,
     Population,
     PriorSensitivity,
     YearEffects,
@@ -69,52 +71,40 @@ def population(
         declared, cells, controls.lines(declared, cells), _pattern(record, seasons), today
     )
 
-    def dynamics(recent_years: int | None, count: int) -> Declared:
-        own = record_at(count)
+    def future(goal_ratios: Array | None, recent_years: int | None, count: int) -> Declared:
+        own, last = record_at(count), dict[str, Array | float]()
         others = own.known_rates(own.past[-_RECENT_SEASONS:])
-        found = Declared(Outlook(own, recent_years), hunting, _pattern(own, seasons), parts, others)
         if harvests is not None:
-            found.last_season = {
-                "quota": harvests.iloc[-1],
-                "rate": own.draws["total_harvest_rate"][own.past[-1]],
-            }
-        return found
+            rate = own.draws["total_harvest_rate"][own.past[-1]]
+            last = {"quota": harvests.iloc[-1], "rate": rate}
+        outlook, pattern = Outlook(own, recent_years), _pattern(own, seasons)
+        return Declared(outlook, hunting, pattern, parts, others, last, goal_ratios)
 
-    few = dynamics(None, min(options.trajectories, _GOAL_DRAWS))
+    few = future(None, None, min(options.trajectories, _GOAL_DRAWS))
     has_ceiling = declared.has_density and hunt is not None
-    goals = msy_level(few) if has_ceiling else None
-
-    def future(recent_years: int | None, count: int) -> Declared:
-        found = dynamics(recent_years, count)
-        if goals is not None:
-            found.goal = _matched(goals, few, found)
-        return found
+    levels = msy_level(few) if has_ceiling else None
+    goal_ratios = None if levels is None else levels / few.abundance(few.start())
 
     effects = list(_year_effects(record))
-    futures = [Future(partial(future, None))]
+    futures = [Future(partial(future, goal_ratios, None))]
     if effects:
-        futures.append(recent_future(partial(future, options.recent_years)))
+        futures.append(recent_future(partial(future, goal_ratios, options.recent_years)))
     history = fit.draws["abundance"].sel(region=region, drop=True).dropna("year")
     return Population(
         region,
         options,
         futures,
         controls.searched(hunting, few, options.years) if hunt else [],
-        controls.standard(hunting, record, seasons) if hunt else [],
-        request.policies,
+        Policies(controls.standard(hunting, record, seasons) if hunt else [], request.policies),
         protected=[name for name in parts if name not in declared.classes.sets],
         score="mean_harvest" if has_ceiling else "first_harvest",
-        history=history,
-        harvests=harvests,
-        effects=effects,
-        sensitivities=list(_sensitivities(record, fit, region)),
+        evidence=Evidence(
+            history=history,
+            harvests=harvests,
+            effects=effects,
+            sensitivities=list(_sensitivities(record, fit, region)),
+        ),
     )
-
-
-def _matched(goals: Array, few: Declared, many: Declared) -> Array:
-    """A few draws' goals, shared among many so that they keep their ratio to today's numbers."""
-    ratios, start = goals / few.abundance(few.start()), many.abundance(many.start())
-    return np.asarray(start * ratios[np.arange(len(start)) * len(ratios) // len(start)])
 
 
 def _harvests(record: Record) -> pd.Series | None:

@@ -9,7 +9,7 @@ from offtake.common.arrays import Array, ratio
 from offtake.common.errors import InputError
 from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import Scenario, Settings
-from offtake.projections import matrices
+from offtake.projections import matrices, protocols
 from offtake.projections.dynamics import Shock, trajectories
 from offtake.projections.stages import Bag, Stages, vary
 
@@ -19,21 +19,35 @@ _RARE = 0.01
 type Watch = Callable[[Array, Shock], dict[str, Array]]
 
 
-class Watched(Stages):
-    """With whatever a quota rule must see."""
+class Watched(Stages, protocols.Signals, protocols.SignalsAtCensus):
+    """With its goal, its usual harvest, and whatever a quota rule must see."""
 
-    watch: Watch | None = None
-    pairs_per_animal: Array
-    """By stage at the census."""
+    def __init__(
+        self,
+        settings: Settings,
+        numbers: Array,
+        yearly: Callable[[np.random.Generator, int], Mapping[str, Array]],
+        bag: Bag,
+        usual_harvest: Array | None,
+        watch: Watch | None,
+        goal_pairs: float | None,
+    ) -> None:
+        cycle, noise = settings.life_cycle(), settings.demographic_noise
+        super().__init__(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
+        self._watch, self.pairs_per_animal = watch, settings.pairs_per_animal()[cycle.counted]
+        if goal_pairs:
+            self.goal = numbers.sum(axis=0) * goal_pairs / (self.pairs_per_animal @ numbers)
+        if usual_harvest is not None:
+            self.last_season = {"quota": usual_harvest, "multiple": 1.0}
 
     def census_signals(self, state: Array) -> dict[str, Array]:
-        if not self.watch:
+        if not self._watch:
             return {}
         pairs = np.tensordot(self.pairs_per_animal, state, 1)
         return {"pairs_per_animal": ratio(pairs, self.abundance(state), 0.0)}
 
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
-        return self.watch(state, shock) if self.watch else {}
+        return self._watch(state, shock) if self._watch else {}
 
 
 def future(
@@ -67,15 +81,8 @@ def future(
 
     means = dict(zip(settings.all_rates, own["rate_mean"], strict=True))
     bag = bag_of(settings, responding(settings.responses, means), own["stable_structure"].T)
-    numbers, noise = own["initial_numbers"], settings.demographic_noise
-    stages = Watched(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
-    stages.watch, stages.pairs_per_animal = watch, settings.pairs_per_animal()[cycle.counted]
-    if goal_pairs:
-        pairs = stages.pairs_per_animal @ numbers
-        stages.goal = numbers.sum(axis=0) * goal_pairs / pairs
-    if "harvest" in means:
-        stages.last_season = {"quota": means["harvest"], "multiple": 1.0}
-    return stages
+    usual = means.get("harvest")
+    return Watched(settings, own["initial_numbers"], yearly, bag, usual, watch, goal_pairs)
 
 
 def bag_of(settings: Settings, rates: Mapping[str, Array], stable: Array) -> Bag:

@@ -10,6 +10,7 @@ from offtake.common.arrays import Array
 from offtake.common.errors import ImpossibleDrawsError, InputError, suggest
 from offtake.common.words import listed, number, percent
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import Quantity, RateModel, Request
 from offtake.models.matrix import dynamics, printed, quotas
 from offtake.models.matrix.description import describe
@@ -19,6 +20,7 @@ from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario
 from offtake.projections import matrices
 from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
+from offtake.spec.distributions import Prior
 from offtake.spec.rates import Given
 from offtake.spec.sections import parse
 from offtake.tables import Table, TableSpec
@@ -28,12 +30,20 @@ _WIDEST = 0.95
 """A beta's sd is kept under this share of the largest that its mean allows."""
 
 
-class Matrix(RateModel[Settings, Projection]):
+class Matrix(
+    RateModel[Settings, Projection],
+    protocols.SettledByTables,
+    protocols.ChecksProjection[Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.HasScenarios,
+    protocols.HasParts,
+):
     title = "Matrix population model"
     settings_type = Settings
     projection_type = Projection
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, HarvestMultiple)
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "unharvested_growth_rate": Quantity("Growth rate with no harvest", "lambda"),
         "generation_time": Quantity("Generation time", "years"),
         "net_reproductive_rate": Quantity("Young in a lifetime (R0)", "for each newborn"),
@@ -63,7 +73,7 @@ class Matrix(RateModel[Settings, Projection]):
             parse(Settings, given | found, f"[settings] with {tables['matrix'].place}")
         )
 
-    def idle_in_projection(
+    def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         if (
@@ -75,7 +85,9 @@ class Matrix(RateModel[Settings, Projection]):
         why = "a multiple of the usual harvest does not respond to the numbers counted"
         return dict.fromkeys(["observation_cv", "observation_lag", "hold_years"], why)
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         known = self.settings.covariates
         if settings.quota:
             quotas.check(self.settings)
@@ -85,12 +97,14 @@ class Matrix(RateModel[Settings, Projection]):
                 f"{suggest(rule.covariate, known)}"
             )
 
-    def idle_with(self, settings: Projection) -> dict[str, str]:
-        if self.settings.pairs is not None or settings.quota:
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
+        if self.settings.pairs is not None or projection.quota:
             return {}
         return dict.fromkeys(["sexes", "breeding"], "no pairs are given")
 
-    def groups(self, data: xr.Dataset) -> list[str]:
+    def scenario_names(self) -> list[str]:
         return [scenario.name for scenario in self.settings.scenario]
 
     def parts(self, data: xr.Dataset) -> list[str]:

@@ -12,10 +12,12 @@ from offtake.models.matrix.dynamics import future
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Settings
 from offtake.projections.policies import FixedRate, Policy
 from offtake.projections.population import (
-    LONG_RUN,
-    Control,
     Future,
+    Policies,
     Population,
+    Role,
+    Search,
+    Workings,
     ladder,
     quota_control,
     rate_control,
@@ -33,7 +35,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         standard = [HarvestMultiple(multiple=multiple) for multiple in (0.25, 0.5, 1, 1.25)]
         if usual := float(fit.draws["rate_mean"].sel(rate="harvest").median()):
             steps = ladder(_MOST * total / usual)
-            controls = [Control(lambda multiple: HarvestMultiple(multiple=multiple), steps)]
+            controls = [Search(lambda multiple: HarvestMultiple(multiple=multiple), steps)]
     elif any(policy.control == "multiple" for policy in request.policies):
         raise InputError("A harvest_multiple needs harvest in [settings.rates]. Add it.")
     rule, own, futures, tables = request.settings.quota, list(request.policies), [], {}
@@ -41,7 +43,8 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     for each in settings.scenarios():
         watch = quotas.watch(settings, each, fit.draws, rule) if rule else None
         dynamics = partial(future, settings, each, fit.draws, watch=watch, goal_pairs=goal)
-        futures.append(Future(dynamics, each.name or LONG_RUN, (each.name,)))
+        role = Role.SCENARIO if settings.scenario else Role.LONG_RUN
+        futures.append(Future(dynamics, role, each.name, (each.name,)))
         if rule:
             tables[each.name] = quotas.table(settings, each, fit.draws, rule)
     background = xr.Dataset()
@@ -53,9 +56,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         request.settings,
         futures,
         controls,
-        standard,
-        own,
-        background=background,
+        Policies(standard, own),
         protected=list(settings.life_cycle().parts()),
-        by_scenario=bool(settings.scenario),
+        workings=Workings(background=background),
     )

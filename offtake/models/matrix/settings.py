@@ -203,11 +203,13 @@ class Settings(Section):
             raise ValueError(" ".join(dict.fromkeys(problems)))
         return self
 
-    def idle(self) -> dict[str, str]:
-        idle: dict[str, str] = {}
+    def unused_keys(self) -> dict[str, str]:
+        unused: dict[str, str] = {}
         if self.matrix is None:
-            return idle | {"reproduction": "there is no matrix"}
-        return idle | dict.fromkeys(["census", "hunt"], "a printed matrix is hunted at its census")
+            return unused | {"reproduction": "there is no matrix"}
+        return unused | dict.fromkeys(
+            ["census", "hunt"], "a printed matrix is hunted at its census"
+        )
 
     def _unknown(self) -> Iterator[str]:
         links = [link for each in self.links() for link in each]

@@ -10,7 +10,15 @@ from offtake.common.errors import InputError, suggest
 from offtake.draws.fit import Fit
 from offtake.models.base import Model, Request
 from offtake.projections.dynamics import trajectories
-from offtake.projections.population import Future, Population, quota_control, rate_control
+from offtake.projections.population import (
+    Evidence,
+    Future,
+    Policies,
+    Population,
+    Workings,
+    quota_control,
+    rate_control,
+)
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
 from offtake.projections.transitions import Stepped, Transition
 from offtake.spec.sections import Section
@@ -46,11 +54,10 @@ class Own(Model[Section, Projection]):
                 request.settings,
                 [Future(future)],
                 controls,
-                [],
-                request.policies,
+                Policies([], request.policies),
                 protected=few.parts,
-                history=_history(own, fit.draws, float(np.median(today))),
-                background=xr.Dataset(attrs={"unit": own.unit}),
+                evidence=Evidence(history=_history(own, fit.draws, float(np.median(today)))),
+                workings=Workings(background=xr.Dataset(attrs={"unit": own.unit})),
             )
         ]
 

@@ -1,9 +1,12 @@
-"""One draw of a fit as a true population, which lives on under management and is monitored."""
+"""The operating model of a management strategy evaluation (MSE).
+
+One draw of a fit is taken as the true population, which lives on under management and is monitored.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ from offtake.common.names import folded
 from offtake.draws.fit import Fit
 from offtake.projections.dynamics import Dynamics, Shock, Take
 from offtake.projections.policies import FixedQuota, Policy
+from offtake.projections.protocols import under
 from offtake.projections.settings import ProjectionSettings
 
 type Row = dict[str, Any]
@@ -80,6 +84,10 @@ class Origin:
     """For each coming year and one more, how far conditions have fallen, in sds of a year's."""
 
 
+def harvest_record(table: str) -> Survey:
+    return Survey("harvest", table, ("harvest",), "record")
+
+
 def log_sd(cv: float) -> float:
     """Of a lognormal. An error that is not stated is 0."""
     return float(np.sqrt(np.log1p(np.nan_to_num(cv) ** 2)))
@@ -117,7 +125,7 @@ class OperatingModel[S](ABC):
 
     def live(self, order: Order, overshoot: float) -> Take:
         """Through this season to the next. A quota is taken `overshoot` times over."""
-        dynamics, shock = self.dynamics.under([self._policy(order)]), self.shock(self.year)
+        dynamics, shock = under(self.dynamics, [self._policy(order)]), self.shock(self.year)
         amount = np.full((1, 1), order.amount * (overshoot if order.control == "quota" else 1))
         take = dynamics.take(self.state, order.control, amount, shock)
         self.seasons[self.year] = order, take
@@ -134,6 +142,14 @@ class OperatingModel[S](ABC):
 
     def harvest(self, year: int) -> float:
         return float(self.seasons[year][1].harvest.item())
+
+    def effort(self, year: int) -> float:
+        """The harvest rate, in a model of one class or one pattern of hunting."""
+        return float(self.seasons[year][1].effort.item())
+
+    def last_year(self, shock: str) -> float | None:
+        """What last year met, unless that is still the fit's own."""
+        return self.shock(self.year - 1)[shock].item() if self.year > self.first_year else None
 
     def known(self) -> Fit:
         """The draw as perfect knowledge has it: with today's numbers, and today's conditions."""
@@ -164,12 +180,17 @@ class OperatingModel[S](ABC):
     def observe(self, survey: Survey, year: int, like: list[Row], view: View) -> list[Row] | None:
         """New values for each of `like`, which are an earlier year's rows. None if it is early."""
 
+
+@runtime_checkable
+class FollowsMarks(Protocol):
+    """For an operating model with a survey of marks."""
+
+    @abstractmethod
     def marking_years(self, survey: Survey) -> list[int]:
         """Those in which animals were marked. None are listed for a study that has ended."""
-        raise NotImplementedError
 
+    @abstractmethod
     def follow(
         self, survey: Survey, frame: pd.DataFrame, like: Mapping[int, int], view: View
     ) -> pd.DataFrame:
         """The table of marks a year on. `like` gives each new marking the year that it repeats."""
-        raise NotImplementedError

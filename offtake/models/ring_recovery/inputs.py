@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import InputError, refuse, suggest
+from offtake.common.notes import Remark
 from offtake.common.words import spans
 from offtake.models.flyway import inputs as bag
 from offtake.models.parts import histories, published
@@ -44,7 +45,7 @@ def birds(tables: Mapping[str, Table]) -> Table:
     return tables["histories"]
 
 
-def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
+def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[Remark]]:
     table = birds(tables)
     named = table.frame["group"].notna()
     groups = list(table.frame["group"].fillna("").unique())
@@ -75,7 +76,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
         data = data.merge(causes.rename(death_counts="causes").assign_coords(cause=list(CAUSES)))
         data["causes"].attrs = {"long_name": "Reported causes of death", "units": "birds"}
 
-    notes = [
+    notes: list[Remark] = [
         note
         for note, present in {
             "No bird was recaptured, so dead recoveries alone are fitted.": not flags["has_live"],
@@ -158,7 +159,7 @@ def _visits(found: Tally, settings: Settings, groups: list[str], years: np.ndarr
     return np.asarray((handled | (shared & last)) & ~skipped)
 
 
-def _covariates(table: Table, years: np.ndarray, notes: list[str]) -> xr.Dataset:
+def _covariates(table: Table, years: np.ndarray, notes: list[Remark]) -> xr.Dataset:
     values: pd.DataFrame = table.frame.set_index("year").reindex(years)
     scores = (values - values.mean()) / values.std()
     refuse(

@@ -8,10 +8,13 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.errors import InputError
+from offtake.common.notes import Remark
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
+from offtake.models.parts.unused_keys import without_counts
 from offtake.models.ring_recovery import classes, inputs, reporting, structure
 from offtake.models.ring_recovery.estimates import mean_rates
 from offtake.models.ring_recovery.formulas import designs, formulas
@@ -30,7 +33,19 @@ _FLAT = Distribution(distribution="beta", alpha=1, beta=1)
 _SMALL = Distribution(distribution="beta", alpha=1, beta=9)
 
 
-class RingRecovery(FittedModel[Settings, Projection]):
+class RingRecovery(
+    FittedModel[Settings, Projection],
+    protocols.SettledByTables,
+    protocols.ChecksProjection[Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.NamesUnusedPriors,
+    protocols.HasParts,
+    protocols.Derives,
+    protocols.ReviewsPosterior,
+    protocols.Tracked,
+    protocols.Peels,
+):
     title = "Survival from ringed birds"
     settings_type = Settings
     projection_type = Projection
@@ -39,9 +54,8 @@ class RingRecovery(FittedModel[Settings, Projection]):
     # the hunting share trades against the recovery rates.
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"tune": 500, "min_depth": 6}
     tracked = "survival"
-    watches = False
     projects_tracked = False
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "survival": Quantity("Survival", "annual", "survival_informed"),
         "recapture": Quantity("Recapture", "chance", "recapture_informed"),
         "recovery": Quantity("Recovery", "chance", "recovery_informed"),
@@ -62,7 +76,7 @@ class RingRecovery(FittedModel[Settings, Projection]):
             structure.settled(self.settings, inputs.birds(tables), "reporting" in tables)
         )
 
-    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[Remark]]:
         data, notes = inputs.prepare(tables, self.settings)
         for rate, plan in designs(self.settings, data).items():
             names = {"age": f"{rate}_age"} if "age" in plan.informed.dims else {}
@@ -111,7 +125,7 @@ class RingRecovery(FittedModel[Settings, Projection]):
             priors[f"{cause}_cause_given"] = Prior(beta(0.85, 0.1), meaning, upper=1)
         return priors
 
-    def idle_priors(self, data: xr.Dataset) -> dict[str, str]:
+    def unused_priors(self) -> dict[str, str]:
         starts = ["recovery_", "hunting_", "other_cause_"] if self.settings.shot_only else []
         return dict.fromkeys(starts, structure.SHOT_ONLY)
 
@@ -139,7 +153,9 @@ class RingRecovery(FittedModel[Settings, Projection]):
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
         return inputs.until(data, year)
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         classes.check(data, settings)
         if not (flyway := settings.flyway):
             return
@@ -156,13 +172,16 @@ class RingRecovery(FittedModel[Settings, Projection]):
             fitted |= {f"{name}_share" for name in classes.hunted(self.settings, data, settings)}
         flyway.require(fitted, "bag_year" in data.dims, "[projection.flyway]")
 
-    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
-        return structure.idle(self.settings, data)
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
+        return structure.unused_settings(self.settings, data)
 
-    def idle_in_projection(
+    def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
-        return {} if settings.flyway else {"": "there is no [projection.flyway] to project"}
+        nothing = {} if settings.flyway else {"": "there is no [projection.flyway] to project"}
+        return without_counts(settings, policies) | nothing
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if request.settings.flyway:

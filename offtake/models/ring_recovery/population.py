@@ -42,7 +42,8 @@ def population(
 
     (past, more), replaced = possible(rates, reconstructed)
     found = flyway_population.population(flyway, past, fit.data, request, notes + more + replaced)
-    return replace(found, sensitivities=list(_sensitivities(flyway, fit)))
+    evidence = replace(found.evidence, sensitivities=list(_sensitivities(flyway, fit)))
+    return replace(found, evidence=evidence)
 
 
 def _sensitivities(flyway: Flyway, fit: Fit) -> Iterator[PriorSensitivity]:

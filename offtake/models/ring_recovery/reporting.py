@@ -13,6 +13,7 @@ from scipy import stats
 from offtake.common.arrays import Array
 from offtake.common.errors import InputError, refuse, suggest
 from offtake.common.names import folded
+from offtake.common.notes import Remark, caution
 from offtake.common.words import percent, spans
 from offtake.models.ring_recovery.settings import Settings
 from offtake.spec.distributions import Distribution
@@ -31,7 +32,7 @@ TABLE = TableSpec(
 _COLUMNS = ("reporting_rate", "reporting_se", "harvest", "harvest_cv")
 
 
-def prepare(table: Table, settings: Settings, data: xr.Dataset, notes: list[str]) -> xr.Dataset:
+def prepare(table: Table, settings: Settings, data: xr.Dataset, notes: list[Remark]) -> xr.Dataset:
     frame, groups, years = table.frame, list(data["group"].values), data["year"].values
     spelt = {folded(name): name for name in groups}
     for name in frame["group"].dropna().unique():
@@ -65,13 +66,18 @@ def prepare(table: Table, settings: Settings, data: xr.Dataset, notes: list[str]
         if not known.all():
             gaps = spans(years[~known.all("group")])
             notes.append(
-                f"The reporting rate is missing in {gaps}, and is taken from the nearest years. If "
-                "it "
-                "has changed, those years' harvest rates are wrong by as much."
+                caution(
+                    "reporting_rate",
+                    f"The reporting rate is missing in {gaps}, and is taken from the nearest "
+                    "years. If it has changed, those years' harvest rates are wrong by as much.",
+                )
             )
         if "reporting_se" not in found:
             notes.append(
-                "The reporting rate has no error, so harvest rates look surer than they are."
+                caution(
+                    "reporting_rate",
+                    "The reporting rate has no error, so harvest rates look surer than they are.",
+                )
             )
         for column in {"reporting_rate", "reporting_se"} & set(found):
             filled = found[column].to_pandas().interpolate(axis=1, limit_direction="both")

@@ -72,7 +72,7 @@ def names_in(settings: Settings, data: xr.Dataset) -> set[str]:
     return {name for text in texts for name in re.findall(r"\w+", text)}
 
 
-def idle(settings: Settings, data: xr.Dataset) -> dict[str, str]:
+def unused_settings(settings: Settings, data: xr.Dataset) -> dict[str, str]:
     keys = {
         "no bird was recaptured": ("live", "recapture fidelity infer_visits unvisited"),
         "no bird was recovered dead": ("dead", "recovery fidelity"),

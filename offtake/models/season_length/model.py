@@ -1,5 +1,6 @@
 """The choice of season from given rates, with nothing to fit."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -7,16 +8,17 @@ import xarray as xr
 
 from offtake.common.errors import InputError
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import RateModel, Request
 from offtake.models.season_length.population import population
 from offtake.models.season_length.settings import Projection, Settings
 from offtake.models.seasonal_ipm.settings import FixedSeason
-from offtake.projections.policies import RULES, HarvestControlRule
+from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.rates import Given
 
 
-class SeasonLength(RateModel[Settings, Projection]):
+class SeasonLength(RateModel[Settings, Projection], protocols.ChecksProjection[Projection]):
     title = "Season length from given rates"
     settings_type = Settings
     projection_type = Projection
@@ -51,7 +53,9 @@ class SeasonLength(RateModel[Settings, Projection]):
         }
         return {name: Given(getattr(self.settings, name), *rest) for name, rest in meanings.items()}
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         if settings.goal is None:
             raise InputError(
                 "[projection] goal_abundance: with no record to take it from, this key is "

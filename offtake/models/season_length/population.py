@@ -23,8 +23,10 @@ from offtake.projections.population import (
     SINGLE_DRAWS,
     Future,
     Hypothesis,
+    Policies,
     Population,
     SdpProblem,
+    Studies,
 )
 
 _POINTS = 4096
@@ -59,9 +61,8 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         options,
         [Future(dynamics)],
         controls,
-        standard,
-        request.policies,
-        sdp_problem=sdp_problem,
+        Policies(standard, request.policies),
+        studies=Studies(sdp_problem=sdp_problem),
     )
 
 

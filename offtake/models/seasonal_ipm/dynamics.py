@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.projections import protocols
 from offtake.projections.drivers import autocorrelated
-from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections.dynamics import Dynamics, LastSeason, Shock, Take
 
 EFFECTS = ("adult", "juvenile", "anomaly")
 
@@ -39,7 +40,7 @@ def season_rate(days: Any, ceiling: Any, half_season: Any) -> Any:
     return ceiling * days / (half_season + days)
 
 
-class Seasons(Dynamics):
+class Seasons(Dynamics, protocols.Optimisable):
     """`rates` hold abundance, intercept, slope and reproduction_sd.
 
     To turn a season's length into a harvest rate they also hold h0_weight, h0_half_season,
@@ -51,10 +52,15 @@ class Seasons(Dynamics):
     max_rate = 0.95
 
     def __init__(
-        self, rates: Mapping[str, Array], adult: Yearly, juvenile: Yearly, first_year: int
+        self,
+        rates: Mapping[str, Array],
+        adult: Yearly,
+        juvenile: Yearly,
+        first_year: int,
+        last_season: LastSeason | None = None,
     ) -> None:
         self.rates, self.adult, self.juvenile = rates, adult, juvenile
-        self.first_year = first_year
+        self.first_year, self.last_season = first_year, last_season or {}
         self.goal, self.scale = rates.get("goal", np.inf), rates.get("scale")
         if "h0_weight" in rates:
             self.controls = (*self.controls, "season")

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Group, Quantity, Request
 from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
-from offtake.models.seasonal_ipm.operating import TrueRegion
+from offtake.models.seasonal_ipm.operating import OperatingRegion
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
 from offtake.projections.policies import RULES, HarvestControlRule, Policy
@@ -31,7 +32,17 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 
-class SeasonalIpm(FittedModel[Settings, Projection]):
+class SeasonalIpm(
+    FittedModel[Settings, Projection],
+    protocols.NamesUnusedSettings[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.Regional,
+    protocols.Derives,
+    protocols.CarriesForward,
+    protocols.Tracked,
+    protocols.HasOperatingModel,
+    protocols.SharesCode,
+):
     title = "Seasonal integrated population model"
     settings_type = Settings
     projection_type = Projection
@@ -42,9 +53,8 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
         "tune": 400,
         "adaptation": "pooled",
     }
-    advises_each_group = True
-    shares_code = True
     tracked = "spring_abundance"
+    operating_model = OperatingRegion
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "density_dependence": (
             *("mean_reproduction", "density_dependence"),
@@ -52,7 +62,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
         ),
         "season_length": tuple(SEASON_RATES),
     }
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "spring_abundance": Quantity("Spring population", "individuals", "has_spring"),
         "fall_abundance": Quantity("Autumn population", "individuals", "has_fall"),
         "fall_proportion_young": Quantity("Young in autumn", "share", "has_young"),
@@ -78,7 +88,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         return inputs.prepare(tables["monitoring"], self.settings)
 
-    def groups(self, data: xr.Dataset) -> list[str]:
+    def regions(self, data: xr.Dataset) -> list[str]:
         return [str(name) for name in data["region"].values]
 
     def split_dim(self) -> str | None:
@@ -137,9 +147,11 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
                 priors[f"{name}_pooling_sd"] = Prior(half_normal(0.4), meaning)
                 shared |= {name, f"{name}_pooling_sd"}
         own = {name: prior for name, prior in priors.items() if name not in shared}
-        return priors | by_group(own, filter(None, self.groups(data)))
+        return priors | by_group(own, filter(None, self.regions(data)))
 
-    def idle(self, data: xr.Dataset, priors: Mapping[str, Prior]) -> dict[str, str]:
+    def unused_settings(
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+    ) -> dict[str, str]:
         why = "the table has no fall_abundance"
         return {} if data.attrs["falls"] else dict.fromkeys(["fall_counted", "fall_index"], why)
 
@@ -174,7 +186,7 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
             "Mean harvest rate": rates.mean(("region", "year")),
         }
 
-    def idle_in_projection(
+    def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         from offtake.models.seasonal_ipm.hypotheses import FEWEST_SEASONS
@@ -183,9 +195,6 @@ class SeasonalIpm(FittedModel[Settings, Projection]):
             return {}
         why = "too few season lengths are known to choose a season"
         return dict.fromkeys(["seasons", "h0_weight", "optimise"], why)
-
-    def operating_model(self) -> type[TrueRegion]:
-        return TrueRegion
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]

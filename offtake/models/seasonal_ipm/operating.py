@@ -7,7 +7,14 @@ import xarray as xr
 from scipy.special import expit, logit
 
 from offtake.common.arrays import Array
-from offtake.models.parts.operating import OperatingModel, Row, Survey, View, log_sd
+from offtake.models.parts.operating import (
+    OperatingModel,
+    Row,
+    Survey,
+    View,
+    harvest_record,
+    log_sd,
+)
 from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons
 from offtake.models.seasonal_ipm.settings import Settings
 
@@ -17,7 +24,7 @@ _SHARE = len(EFFECTS) ** -0.5
 _CVS = 0.003, 2.9
 """Just inside those that a table may state."""
 _SURVEYS = [
-    Survey("harvest", "monitoring", ("harvest",), "record"),
+    harvest_record("monitoring"),
     Survey("spring_abundance", "monitoring", ("spring_abundance",)),
     Survey("fall_abundance", "monitoring", ("fall_abundance",)),
     Survey("fall_ages", "monitoring", ("fall_juveniles", "fall_adults")),
@@ -25,7 +32,7 @@ _SURVEYS = [
 ]
 
 
-class TrueRegion(OperatingModel[Settings]):
+class OperatingRegion(OperatingModel[Settings]):
     @property
     def _rates(self) -> dict[str, float]:
         assert isinstance(self.dynamics, Seasons)
@@ -107,12 +114,12 @@ class TrueRegion(OperatingModel[Settings]):
         return {young: found, old: size - found}
 
     def _season(self, year: int, usual: Row, view: View) -> Row:
-        order, take = self.seasons[year]
+        order = self.seasons[year][0]
         if not self.harvest(year):
             return {"harvest": 0, "season_days": 0}
         row = self._estimate("harvest", "harvest", view.reported * self.harvest(year), usual, view)
         if order.control == "season":
             row["season_days"] = order.amount
         if np.fmax(usual["hunter_days"], usual["hunters"] * usual["days_per_hunter"]) > 0:
-            row["hunter_days"] = -np.log1p(-take.effort.item()) / self.value("catchability")
+            row["hunter_days"] = -np.log1p(-self.effort(year)) / self.value("catchability")
         return row

@@ -7,24 +7,28 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, significant
 from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
+from offtake.models.parts.evidence import log_sensitivity, recent_mean
 from offtake.models.seasonal_ipm import estimates
 from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons, logit_normal
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
-from offtake.projections.dynamics import normal_scores, some_draws, trajectories
+from offtake.projections.dynamics import LastSeason, normal_scores, some_draws, trajectories
 from offtake.projections.policies import FixedRate, Policy
 from offtake.projections.population import (
     POINTS,
     POINTS_A_DRAW,
     SINGLE_DRAWS,
-    Control,
+    Evidence,
     Future,
     Hypothesis,
+    Policies,
     Population,
     PriorSensitivity,
     SdpProblem,
+    Search,
+    Studies,
     YearEffects,
     draw_by_draw,
     rate_control,
@@ -60,8 +64,8 @@ def population(
 
     recent = rates.copy()
     for effect, sd in _SDS.items():
-        lately = effects[effect].dropna("year").isel(year=slice(-options.recent_years, None))
-        recent[f"{effect}_drift"] = (lately.mean("year") / rates[sd]).where(rates[sd] > 0, 0)
+        lately = recent_mean(effects[effect].dropna("year"), options.recent_years)
+        recent[f"{effect}_drift"] = (lately / rates[sd]).where(rates[sd] > 0, 0)
     changes = [YearEffects("survival and breeding", effects["growth"])]
     controls, standard = [rate_control(Seasons.max_rate)], _standard_rates(draws["harvest_rate"])
     sdp_problem = seen = None
@@ -100,14 +104,15 @@ def population(
             recent_future(partial(future, recent, data), foretells=True),
         ],
         controls,
-        standard,
-        request.policies,
-        history=draws["spring_abundance"],
-        harvests=data["harvest_estimate"].to_series(),
-        amounts_seen=seen,
-        effects=changes,
-        sensitivities=list(_sensitivities(settings, draws, data, fit, name)),
-        sdp_problem=sdp_problem,
+        Policies(standard, request.policies),
+        evidence=Evidence(
+            history=draws["spring_abundance"],
+            harvests=data["harvest_estimate"].to_series(),
+            amounts_seen=seen,
+            effects=changes,
+            sensitivities=list(_sensitivities(settings, draws, data, fit, name)),
+        ),
+        studies=Studies(sdp_problem=sdp_problem),
     )
 
 
@@ -152,14 +157,9 @@ def future(draws: xr.Dataset, data: xr.Dataset, count: int) -> Seasons:
     rates = trajectories(draws, count)
     adult = logit_normal(rates["adult_seasonal_survival"], rates["adult_survival_sd"])
     juvenile = logit_normal(rates["juvenile_winter_survival"], rates["juvenile_survival_sd"])
-    seasons = Seasons(rates, adult, juvenile, int(data["year"][-1]))
     days = float(data["season_days"][-2])
-    seasons.last_season = {
-        "quota": rates["last_harvest"],
-        "rate": rates["last_rate"],
-        "season": days,
-    }
-    return seasons
+    last: LastSeason = {"quota": rates["last_harvest"], "rate": rates["last_rate"], "season": days}
+    return Seasons(rates, adult, juvenile, int(data["year"][-1]), last)
 
 
 def _outlook(rates: xr.Dataset) -> float:
@@ -177,21 +177,17 @@ def _sensitivities(
         return
     prior = drawn.sel(region=name)
     if settings.spring_index:
-        before, after = (np.log(each["reference_abundance"].values) for each in (prior, draws))
         # Whatever narrows the scale comes from the priors on survival, unless it is given.
-        yield PriorSensitivity(
-            "scale",
-            before,
-            after,
-            assumed=bool(np.ptp(after)) and not estimates.has_scale(settings, data),
-        )
+        varies = bool(np.ptp(draws["reference_abundance"].values))
+        assumed = varies and not estimates.has_scale(settings, data)
+        yield log_sensitivity("scale", "reference_abundance", prior, draws, assumed=assumed)
     yield PriorSensitivity(
         "growth", prior["density_dependence"].values, draws["density_dependence"].values
     )
 
 
-def season_control(options: Projection) -> Control:
-    return Control(lambda days: FixedSeason(days=days), [days for days in options.seasons if days])
+def season_control(options: Projection) -> Search:
+    return Search(lambda days: FixedSeason(days=days), [days for days in options.seasons if days])
 
 
 def standard_seasons(options: Projection) -> list[Policy]:
@@ -202,7 +198,7 @@ def standard_seasons(options: Projection) -> list[Policy]:
 def _standard_rates(rates: xr.DataArray) -> list[Policy]:
     usual = float(rates.where(rates > 0).median())
     tried = [usual * share for share in (0.5, 1, 1.5)]
-    return [FixedRate(rate=float(f"{rate:.2g}")) for rate in tried if rate < 0.9]
+    return [FixedRate(rate=significant(rate, 2)) for rate in tried if rate < 0.9]
 
 
 def hypotheses_of(

@@ -47,6 +47,7 @@ class FixedSeason(HarvestControlRule):
     days: Days
     is_fixed: ClassVar[bool] = True
     control: ClassVar[str] = "season"
+    is_one_amount: ClassVar[bool] = True
 
     def describe(self) -> str:
         return f"Season of {self.days:g} days"

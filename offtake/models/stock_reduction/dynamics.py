@@ -14,7 +14,7 @@ import numpy as np
 from offtake.common.arrays import Array
 from offtake.models.stock_reduction.settings import LifeTable, Settings
 from offtake.projections.drivers import autocorrelated
-from offtake.projections.dynamics import Dynamics, Shock
+from offtake.projections.dynamics import Dynamics, LastSeason, Shock
 
 _CAP_SHARPNESS = 4.0
 
@@ -68,13 +68,14 @@ class Stock(Dynamics):
         first_year: int,
         productivity: Productivity,
         most_recruits: Array | None = None,
+        last_season: LastSeason | None = None,
     ) -> None:
         table = settings.life_table()
         power = draws["mortality_multiplier"]
         survival = table.survival[:, None, None] ** (power if np.ptp(power) else power[0])
         self._table = LifeTable(survival, table.vulnerability, table.maturity)
         self._numbers, self._productivity = numbers, productivity
-        self._most_recruits = most_recruits
+        self._most_recruits, self.last_season = most_recruits, last_season or {}
         self.first_year, self.max_rate = first_year, settings.max_harvest_rate
 
     def start(self) -> Array:

@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import InputError, refuse
+from offtake.common.notes import Remark, grave
 from offtake.common.words import spans
 from offtake.models.stock_reduction.settings import Settings
 from offtake.tables import Column, Table, TableSpec
 from offtake.tables.suspect_values import harvest_warnings
 
 _MIN_INDEX_YEARS = 5
-UNNAMED_INDEX = (
+_UNNAMED_INDEX = (
     "The index is taken to follow the animals that are vulnerable to harvest, who are mostly "
     "young. "
     'If it counts a colony, the estimates are wrong: set index_of = "breeders" in [settings]. If '
@@ -51,7 +52,7 @@ TABLES = {
 }
 
 
-def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
+def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[Remark]]:
     series, abundance = tables["series"], tables["abundance"]
     _validate(series, abundance)
     given = series.frame.set_index("year")
@@ -128,10 +129,12 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     unit = "as given" if series.has("index") else "harvest per day"
     data["index"].attrs = {"long_name": "Abundance index", "units": unit}
     data["breeder_estimate"].attrs = {"long_name": "Breeders", "units": "individuals"}
-    notes = [note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()]
+    notes: list[Remark] = [
+        note.format(spans(frame.index[at])) for note, at in gaps.items() if at.any()
+    ]
     notes += harvest_warnings(series.place, harvest, counts["breeders"], most=3)
     if series.has("index") and settings.index_of is None and settings.structure == "age":
-        notes.append(UNNAMED_INDEX)
+        notes.append(grave("unnamed_index", _UNNAMED_INDEX))
     if "rings" in tables:
         data = data.merge(_rings(tables["rings"], data, notes))
     if given.index.max() >= (year := advice_year(data)):
@@ -143,7 +146,7 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     return data, notes
 
 
-def _rings(table: Table, data: xr.Dataset, notes: list[str]) -> xr.Dataset:
+def _rings(table: Table, data: xr.Dataset, notes: list[Remark]) -> xr.Dataset:
     frame, last = table.frame, advice_year(data) - 1
     first, more = int(data["year"][0]), frame["recovered"] > frame["ringed"]
     refuse(

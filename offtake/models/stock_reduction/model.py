@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.errors import InputError
+from offtake.common.notes import Remark
 from offtake.common.words import percent, spans
 from offtake.draws.fit import Fit
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.stock_reduction import inputs
 from offtake.models.stock_reduction.dynamics import stationary_numbers
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
-from offtake.models.stock_reduction.operating import TrueColony
+from offtake.models.stock_reduction.operating import OperatingColony
 from offtake.models.stock_reduction.population import population
 from offtake.models.stock_reduction.settings import Projection, Settings
 from offtake.projections.policies import Policy
@@ -26,20 +28,30 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 
-class StockReduction(FittedModel[Settings, Projection]):
+class StockReduction(
+    FittedModel[Settings, Projection],
+    protocols.ChecksProjection[Projection],
+    protocols.NamesUnusedProjection[Projection],
+    protocols.ReviewsPosterior,
+    protocols.HasVariants,
+    protocols.CarriesForward,
+    protocols.Tracked,
+    protocols.HasOperatingModel,
+    protocols.SharesCode,
+):
     title = "Stock reduction analysis"
     settings_type = Settings
     projection_type = Projection
     sampler_defaults: ClassVar[Mapping[str, Any]] = {"target_accept": 0.95, "tune": 500}
-    shares_code = True
     tracked = "breeders"
+    operating_model = OperatingColony
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "recruitment": (
             *("base_recruitment", "sst_optimum", "sst_width"),
             *("anomaly_sd", "anomaly_autocorrelation"),
         )
     }
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "breeders": Quantity("Breeders", "individuals"),
         "vulnerable": Quantity("Vulnerable to harvest", "individuals"),
         "recruits": Quantity("Recruits at age 1", "individuals"),
@@ -53,7 +65,7 @@ class StockReduction(FittedModel[Settings, Projection]):
     def tables(self) -> dict[str, TableSpec]:
         return inputs.TABLES
 
-    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
+    def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[Remark]]:
         data, notes = inputs.prepare(tables, self.settings)
         given = self.settings.model_dump(exclude={"index_of", "counted_after"})
         if all(
@@ -148,7 +160,9 @@ class StockReduction(FittedModel[Settings, Projection]):
             variants[f"Base recruitment 20% higher ({1.2 * base.value:.3g})"] = (data, higher)
         return variants
 
-    def check_projection(self, data: xr.Dataset, settings: Projection) -> None:
+    def check_projection(
+        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+    ) -> None:
         ends = int(data["year"][0]), inputs.advice_year(data)
         start, end = settings.replay_years or ends
         if not ends[0] <= start < end <= ends[1]:
@@ -161,13 +175,10 @@ class StockReduction(FittedModel[Settings, Projection]):
         elif settings.sst.scenario != "recent_mean":
             raise InputError("[projection] sst: the series has no sst. Add it, or remove this.")
 
-    def idle_in_projection(
+    def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         return {} if "sst" in data else {"sst": "the data have no sea temperature"}
-
-    def operating_model(self) -> type[TrueColony]:
-        return TrueColony
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

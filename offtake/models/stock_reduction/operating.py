@@ -8,7 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
-from offtake.models.parts.operating import OperatingModel, Row, Survey, View, log_sd
+from offtake.models.parts.operating import (
+    FollowsMarks,
+    OperatingModel,
+    Row,
+    Survey,
+    View,
+    harvest_record,
+    log_sd,
+)
 from offtake.models.stock_reduction.dynamics import capped, dome
 from offtake.models.stock_reduction.inputs import sst_record
 from offtake.models.stock_reduction.settings import Projection, Settings
@@ -17,7 +25,7 @@ from offtake.projections.drivers import autocorrelated
 _LONGEST_SEASON = 366
 
 
-class TrueColony(OperatingModel[Settings]):
+class OperatingColony(OperatingModel[Settings], FollowsMarks):
     def _shocks(self, rng: np.random.Generator) -> dict[str, Array]:
         worse, data, options = self.origin.worse[:, None], self.origin.fit.data, self.origin.options
         given = self.value("anomaly_autocorrelation"), np.array(self.value("final_anomaly_score"))
@@ -46,14 +54,14 @@ class TrueColony(OperatingModel[Settings]):
             "final_numbers": xr.DataArray(self.state.ravel(), dims="age"),
             "base_recruitment": self.value("base_recruitment") * fallen,
         }
-        if self.year > self.first_year:
-            found["final_anomaly_score"] = self.shock(self.year - 1)["score"].item()
+        if (score := self.last_year("score")) is not None:
+            found["final_anomaly_score"] = score
         return found
 
     def surveys(self) -> list[Survey]:
         tables = self.origin.tables
         found = [
-            Survey("harvest", "series", ("harvest",), "record"),
+            harvest_record("series"),
             Survey("index", "series", ("index",)),
             Survey("breeders", "abundance", ("breeders",)),
             Survey("sst", "sst" if "sst" in tables else "series", ("sst",), "covariate"),
@@ -72,7 +80,7 @@ class TrueColony(OperatingModel[Settings]):
     def _rate(self, year: int) -> float:
         if year < self.first_year:
             return self.value("harvest_rate", year=year)
-        return float(self.seasons[year][1].effort.item())
+        return self.effort(year)
 
     def _index(self, year: int, cv: float, view: View) -> float | None:
         counted = self._counted("index", self.settings.index_weights(), year)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, significant
 from offtake.common.words import number
 from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
+from offtake.models.parts.evidence import log_sensitivity, recent_mean
 from offtake.models.stock_reduction import hindsight
 from offtake.models.stock_reduction.dynamics import Stock, capped, dome, fresh_anomalies
 from offtake.models.stock_reduction.inputs import advice_year, sst_record
@@ -19,10 +20,14 @@ from offtake.projections.drivers import Driver
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import FixedQuota, FixedRate, Policy, Threshold
 from offtake.projections.population import (
+    Evidence,
     Future,
     LongTerm,
+    Policies,
     Population,
     PriorSensitivity,
+    Studies,
+    Workings,
     YearEffects,
     quota_control,
     rate_control,
@@ -43,8 +48,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     anomalies = _informed(settings, posterior, data)
     nodes, weights = np.polynomial.hermite_e.hermegauss(21)
     fresh = capped(posterior["anomaly_sd"].values[..., None] * nodes, settings.anomaly_cap)
-    lately = anomalies.isel(year=slice(-options.recent_years, None)).mean("year")
-    drift = lately - np.average(fresh, -1, weights)
+    drift = recent_mean(anomalies, options.recent_years) - np.average(fresh, -1, weights)
     shift = np.average(np.exp(fresh), -1, weights).mean() / float(np.exp(anomalies).mean()) - 1
 
     def usual(count: int) -> Stock:
@@ -61,15 +65,21 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         options,
         [Future(usual), recent_future(recent)],
         [rate_control(settings.max_harvest_rate), quota_control(most, whole=True)],
-        _standard(harvests, float(posterior["breeders"].isel(year=-1).median())),
-        request.policies,
-        history=posterior["breeders"][..., -_YEARS_SHOWN:],
-        harvests=harvests,
-        effects=list(_effects(anomalies, posterior, data)),
-        sensitivities=list(_sensitivities(fit, shift)),
-        past=hindsight.replayed(settings, options, posterior),
-        long_term=LongTerm(long_term, posterior, options.rules),
-        background=xr.Dataset({"recruitment_shift": shift}),
+        Policies(
+            _standard(harvests, float(posterior["breeders"].isel(year=-1).median())),
+            request.policies,
+        ),
+        evidence=Evidence(
+            history=posterior["breeders"][..., -_YEARS_SHOWN:],
+            harvests=harvests,
+            effects=list(_effects(anomalies, posterior, data)),
+            sensitivities=list(_sensitivities(fit, shift)),
+        ),
+        studies=Studies(
+            past=hindsight.replayed(settings, options, posterior),
+            long_term=LongTerm(long_term, posterior, options.rules),
+        ),
+        workings=Workings(background=xr.Dataset({"recruitment_shift": shift})),
     )
 
 
@@ -85,10 +95,10 @@ def future(settings: Settings, sst: Driver, data: xr.Dataset, draws: Mapping[str
             recruits *= dome(warmth, draws["sst_optimum"], draws["sst_width"])
         return np.asarray(recruits)
 
-    stock = Stock(settings, draws, draws["final_numbers"], first_year, productivity)
-    last = first_year - 1 - int(data["year"][0])
-    stock.last_season = {"quota": draws["harvest"][last], "rate": draws["harvest_rate"][last]}
-    return stock
+    at = first_year - 1 - int(data["year"][0])
+    last = {"quota": draws["harvest"][at], "rate": draws["harvest_rate"][at]}
+    numbers = draws["final_numbers"]
+    return Stock(settings, draws, numbers, first_year, productivity, last_season=last)
 
 
 def _informed(settings: Settings, posterior: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
@@ -112,17 +122,16 @@ def _effects(
 def _sensitivities(fit: Fit, shift: float) -> Iterator[PriorSensitivity]:
     if (prior := prior_of(fit)) is None:
         return
-    before, after = (np.log(each["initial_breeders"].values) for each in (prior, fit.draws))
-    yield PriorSensitivity("scale", before, after)
-    before, after = (np.log(each["base_recruitment"].values) for each in (prior, fit.draws))
-    yield PriorSensitivity("growth", before, after, assumed=abs(shift) > _ASSUMED_SHIFT)
+    yield log_sensitivity("scale", "initial_breeders", prior, fit.draws)
+    assumed = abs(shift) > _ASSUMED_SHIFT
+    yield log_sensitivity("growth", "base_recruitment", prior, fit.draws, assumed=assumed)
 
 
 def _standard(harvests: pd.Series, breeders: float) -> list[Policy]:
     policies: list[Policy] = [FixedRate(rate=rate) for rate in (0.02, 0.04, 0.06, 0.1)]
-    policies.append(Threshold(threshold=float(f"{0.9 * breeders:.2g}"), rate=0.06))
+    policies.append(Threshold(threshold=significant(0.9 * breeders, 2), rate=0.06))
     if len(recent := harvests[harvests > 0].tail(_RECENT_SEASONS)):
-        quota = float(f"{recent.mean():.3g}")
+        quota = significant(recent.mean(), 3)
         years = f"{recent.index[0]}–{recent.index[-1]}"
         policies.append(FixedQuota(quota=quota, name=f"Quota of {number(quota)}, as in {years}"))
     return policies

@@ -108,9 +108,9 @@ class Rules(RuleSearch):
     recruitment_cap: Annotated[float, Field(ge=0.1, le=1000)] = 2
     """As a multiple of the largest number of recruits in each draw's history."""
 
-    def idle(self) -> dict[str, str]:
+    def unused_keys(self) -> dict[str, str]:
         repeated = {"block_years": "the years are repeated in order"}
-        return (repeated if self.anomalies == "repeated" else {}) | super().idle()
+        return (repeated if self.anomalies == "repeated" else {}) | super().unused_keys()
 
 
 class Projection(ProjectionSettings):

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
+from offtake.projections import protocols
 from offtake.projections.drivers import autocorrelated
-from offtake.projections.dynamics import Dynamics, Shock
+from offtake.projections.dynamics import Dynamics, LastSeason, Shock
 
 FLOOR = 0.05
 """Below this share of the year's first numbers, what a harvest leaves is bent to stay positive."""
@@ -30,7 +31,7 @@ def growth(depletion: Any, rate: Any, r: Any, theta: Any, xp: Any = np) -> Any:
     return xp.where(left > FLOOR, left, FLOOR**2 / (2 * FLOOR - xp.minimum(left, FLOOR)))
 
 
-class Logistic(Dynamics):
+class Logistic(Dynamics, protocols.Signals, protocols.Optimisable):
     """The state is shaped (policies, trajectories).
 
     `errors`, shaped (years, trajectories), replace fresh process errors in a replay. `drift` is
@@ -46,7 +47,9 @@ class Logistic(Dynamics):
         first_year: int,
         errors: Array | None = None,
         drift: Array | float = 0.0,
+        last_season: LastSeason | None = None,
     ) -> None:
+        self.last_season = last_season or {}
         self.draws, self._start, self.first_year, self._errors = draws, start, first_year, errors
         self._drift, self._sd = drift, np.sqrt(draws["process_variance"])
         self.goal = draws.get("msy_abundance", np.inf)
@@ -70,10 +73,9 @@ class Logistic(Dynamics):
         return {"luck": np.exp(self._drift + self._sd * scores[0])}
 
     def signals(self, state: Array, shock: Shock) -> dict[str, Array]:
-        found = super().signals(state, shock)
-        if "index_per_animal" in self.draws:
-            found["index_per_animal"] = np.broadcast_to(self.draws["index_per_animal"], state.shape)
-        return found
+        if "index_per_animal" not in self.draws:
+            return {}
+        return {"index_per_animal": np.broadcast_to(self.draws["index_per_animal"], state.shape)}
 
     def abundance(self, state: Array) -> Array:
         return state

@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.errors import refuse
+from offtake.common.notes import Note, grave
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
 from offtake.draws.given_rates import Borrowed, draw_rates
+from offtake.models import protocols
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.surplus_production import inputs
 from offtake.models.surplus_production.dynamics import FLOOR, surplus
-from offtake.models.surplus_production.operating import TrueStock
+from offtake.models.surplus_production.operating import OperatingStock
 from offtake.models.surplus_production.population import population
 from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
 from offtake.projections.policies import RULES, HarvestControlRule
@@ -32,7 +34,15 @@ _METHOD_LOG_SD = 0.25
 """Added to the prior from a life history, since the method itself is only a rule of thumb."""
 
 
-class SurplusProduction(FittedModel[Settings, Projection]):
+class SurplusProduction(
+    FittedModel[Settings, Projection],
+    protocols.TunesPriors,
+    protocols.ReviewsPosterior,
+    protocols.CarriesForward,
+    protocols.Tracked,
+    protocols.HasOperatingModel,
+    protocols.SharesCode,
+):
     title = "Surplus-production model"
     settings_type = Settings
     projection_type = Projection
@@ -41,12 +51,12 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         "target_accept": 0.95,
         "adaptation": "low_rank",
     }
-    shares_code = True
     tracked = "abundance"
+    operating_model = OperatingStock
     relationships: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "production": ("max_growth", "capacity", "theta")
     }
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "abundance": Quantity("Population", "as the harvest"),
         "depletion": Quantity("Population over capacity", "share"),
         "harvest_rate": Quantity("Harvest rate", "share", "has_season"),
@@ -108,15 +118,16 @@ class SurplusProduction(FittedModel[Settings, Projection]):
         meaning = usual.meaning if theta else "Fox's r, which is the harvest rate for MSY"
         return {**defaults, "max_growth": Prior(lognormal(median, usual.value.log_sd), meaning)}
 
-    def doubts(self, priors: Mapping[str, Prior]) -> list[str]:
+    def prior_warnings(self, priors: Mapping[str, Prior]) -> list[Note]:
         theta, r = priors["theta"].middle, priors["max_growth"].middle
         if not 0 < theta < _LOW_THETA or r * theta / (1 + theta) > _LOW_MSY_RATE:
             return []
-        return [
+        text = (
             "The prior on max_growth puts the harvest rate for MSY at about "
             f"{percent(r * theta / (1 + theta))}, as theta is {theta:.3g}. JABBA's r is "
             f"max_growth x theta: if {r:.3g} is meant as that, give {r / theta:.3g}."
-        ]
+        )
+        return [grave("jabba_growth", text)]
 
     def build(self, builder: "Builder") -> None:
         from offtake.models.surplus_production.likelihood import build
@@ -133,9 +144,6 @@ class SurplusProduction(FittedModel[Settings, Projection]):
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         now = posterior["depletion"].isel(year=-1)
         return {"MSY": posterior["msy"], f"Depletion in {int(now['year'])}": now}
-
-    def operating_model(self) -> type[TrueStock]:
-        return TrueStock
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

@@ -5,13 +5,20 @@ from typing import Any
 import numpy as np
 
 from offtake.common.arrays import Array
-from offtake.models.parts.operating import OperatingModel, Row, Survey, View, log_sd
+from offtake.models.parts.operating import (
+    OperatingModel,
+    Row,
+    Survey,
+    View,
+    harvest_record,
+    log_sd,
+)
 from offtake.models.surplus_production.dynamics import FLOOR
 from offtake.models.surplus_production.estimates import index_per_animal
 from offtake.models.surplus_production.settings import Settings
 
 
-class TrueStock(OperatingModel[Settings]):
+class OperatingStock(OperatingModel[Settings]):
     @property
     def _sd(self) -> float:
         return float(np.sqrt(self.value("process_variance")))
@@ -23,14 +30,13 @@ class TrueStock(OperatingModel[Settings]):
 
     def _present(self) -> dict[str, Any]:
         found = {"abundance": self.state.item(), "drift": -self._sd * self.worse}
-        if self.year > self.first_year:
-            found["process_error"] = np.log(self.shock(self.year - 1)["luck"].item())
+        if (luck := self.last_year("luck")) is not None:
+            found["process_error"] = np.log(luck)
         return found
 
     def surveys(self) -> list[Survey]:
         names = map(str, self.origin.fit.data["series"].values)
-        bag = Survey("harvest", "series", ("harvest",), "record")
-        return [bag, *(Survey(name, "series", (name,)) for name in names)]
+        return [harvest_record("series"), *(Survey(name, "series", (name,)) for name in names)]
 
     def observe(self, survey: Survey, year: int, like: list[Row], view: View) -> list[Row] | None:
         name, data = survey.name, self.origin.fit.data
@@ -42,7 +48,7 @@ class TrueStock(OperatingModel[Settings]):
         if "counted_after" in data and data["counted_after"].sel(series=name):
             if year not in self.seasons:
                 return None
-            expected *= max(1 - self.seasons[year][1].effort.item(), FLOOR)
+            expected *= max(1 - self.effort(year), FLOOR)
         if data["relative"].sel(series=name):
             expected *= float(index_per_animal(self.draw, data, name))
         cv = like[0].get(f"{name}_cv", np.nan)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.common.arrays import round_down
+from offtake.common.arrays import round_down, significant
 from offtake.common.errors import InputError
 from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
+from offtake.models.parts.evidence import log_sensitivity, recent_mean
 from offtake.models.surplus_production.dynamics import Logistic
 from offtake.models.surplus_production.estimates import index_per_animal, leading_index
 from offtake.models.surplus_production.settings import IndexRule, Projection, Settings
@@ -21,13 +22,16 @@ from offtake.projections.population import (
     POINTS_A_DRAW,
     REPLAYS,
     SINGLE_DRAWS,
-    Control,
+    Evidence,
     Future,
     LongTerm,
     Past,
+    Policies,
     Population,
     PriorSensitivity,
     SdpProblem,
+    Search,
+    Studies,
     YearEffects,
     draw_by_draw,
     ladder,
@@ -38,7 +42,7 @@ from offtake.projections.population import (
 )
 
 _RUN_OF_YEARS, _SUPPORTED = 5, 2
-"""The record vouches for twice the most that the population replaced over five years running."""
+"""The record supports twice the most that the population replaced over five years running."""
 
 
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
@@ -48,8 +52,8 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     medians = posterior["abundance"].median(("chain", "draw"), skipna=False)
     today, per_animal = posterior["abundance"].isel(year=-1), None
 
-    standard: list[Policy] = [FixedRate(rate=float(f"{min(x * rate, 0.9):.2g}")) for x in (0.5, 1)]
-    standard += [FixedQuota(quota=float(f"{x * most:.2g}")) for x in (0.5, 0.75, 1)]
+    standard: list[Policy] = [FixedRate(rate=significant(min(x * rate, 0.9), 2)) for x in (0.5, 1)]
+    standard += [FixedQuota(quota=significant(x * most, 2)) for x in (0.5, 0.75, 1)]
     controls = [rate_control(Logistic.max_rate)]
     if data["relative"].any():
         posterior["index_per_animal"] = index_per_animal(posterior, data, leading_index(data))
@@ -63,13 +67,13 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         last = float(harvests[harvests > 0].iloc[-1])
         standard = [FixedQuota(quota=round_down(x * last)) for x in (0.5, 1, 1.5, 2)]
         steps = ladder(Logistic.max_rate / per_animal)
-        controls = [Control(lambda amount: IndexRule(per_index=amount), steps)]
+        controls = [Search(lambda amount: IndexRule(per_index=amount), steps)]
     whole = settings.unit == "individuals" and bool((harvests.dropna() % 1 == 0).all())
     controls.append(quota_control(float(today.median()), whole))
 
     counted = data["year"][data["index"].notnull().any("series")].values
     errors = posterior["process_error"].sel(year=slice(counted[0] + 1, counted[-1]))
-    drift = errors.isel(year=slice(-options.recent_years, None)).mean("year").fillna(0)
+    drift = recent_mean(errors, options.recent_years).fillna(0)
     usual = partial(future, posterior, harvests)
     few = some_draws(posterior, SINGLE_DRAWS)
     sdp_problem = SdpProblem(
@@ -88,16 +92,19 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         options,
         [Future(usual), recent_future(partial(future, posterior.assign(drift=drift), harvests))],
         controls,
-        standard,
-        request.policies,
-        history=posterior["abundance"],
-        harvests=harvests,
-        effects=[YearEffects("growth", errors)],
-        sensitivities=list(_sensitivities(fit, medians.to_series(), harvests)),
-        sdp_problem=sdp_problem,
-        past=_past(posterior, min(options.trajectories, REPLAYS)),
-        long_term=LongTerm(
-            lambda draws, count: future(draws, harvests, count), posterior, options.rules
+        Policies(standard, request.policies),
+        evidence=Evidence(
+            history=posterior["abundance"],
+            harvests=harvests,
+            effects=[YearEffects("growth", errors)],
+            sensitivities=list(_sensitivities(fit, medians.to_series(), harvests)),
+        ),
+        studies=Studies(
+            sdp_problem=sdp_problem,
+            past=_past(posterior, min(options.trajectories, REPLAYS)),
+            long_term=LongTerm(
+                lambda draws, count: future(draws, harvests, count), posterior, options.rules
+            ),
         ),
     )
 
@@ -105,22 +112,19 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
 def future(posterior: xr.Dataset, harvests: pd.Series, count: int) -> Logistic:
     draws = trajectories(posterior.isel(year=slice(-2, None)), count)
     year = int(posterior["year"][-1])
-    dynamics = Logistic(draws, draws["abundance"][-1], year, drift=draws.get("drift", 0.0))
-    dynamics.last_season = {"quota": harvests.iloc[-1], "rate": draws["harvest_rate"][-2]}
-    return dynamics
+    last = {"quota": harvests.iloc[-1], "rate": draws["harvest_rate"][-2]}
+    drift = draws.get("drift", 0.0)
+    return Logistic(draws, draws["abundance"][-1], year, drift=drift, last_season=last)
 
 
 def _sensitivities(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterator[PriorSensitivity]:
     if (prior := prior_of(fit)) is None:
         return
     if fit.data["relative"].all():
-        before, after = (np.log(each["capacity"].values) for each in (prior, fit.draws))
-        yield PriorSensitivity("scale", before, after)
+        yield log_sensitivity("scale", "capacity", prior, fit.draws)
     replaced = (numbers.diff().shift(-1) + harvests).rolling(_RUN_OF_YEARS, min_periods=3).mean()
-    before, after = (np.log(each["max_growth"].values) for each in (prior, fit.draws))
-    yield PriorSensitivity(
-        "growth", before, after, matters_above=_SUPPORTED * max(1e-9, replaced.max())
-    )
+    supported = _SUPPORTED * max(1e-9, replaced.max())
+    yield log_sensitivity("growth", "max_growth", prior, fit.draws, matters_above=supported)
 
 
 def _past(posterior: xr.Dataset, count: int) -> Past:

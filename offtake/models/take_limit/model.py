@@ -36,7 +36,7 @@ class TakeLimit(RateModel[Settings, Projection]):
     settings_type = Settings
     projection_type = Projection
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = ()
-    quantities: ClassVar[Mapping[str, Quantity]] = {
+    quantities: Mapping[str, Quantity] = {
         "survival": Quantity("Adult survival", "annual"),
         "max_growth": Quantity("Rmax", "per year"),
         "theta": Quantity("Shape of density dependence", "theta"),
@@ -83,10 +83,10 @@ class TakeLimit(RateModel[Settings, Projection]):
                 spare |= {"theta", "theta_regression"}
             given |= {place: key for key, (place, _) in inputs.items()}
             used |= {place for key, (place, _) in inputs.items() if key not in spare}
-        if not (idle := [key for key in {**self.settings.given(), **given} if key not in used]):
+        if not (unused := [key for key in {**self.settings.given(), **given} if key not in used]):
             return xr.Dataset(), []
         why = "no case's method or source of growth takes it"
-        return xr.Dataset(), [f"[settings] {', '.join(idle)}: this has no effect, because {why}."]
+        return xr.Dataset(), [f"[settings] {', '.join(unused)}: this has no effect, because {why}."]
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[TakeCase]:
         if request.policies:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.arrays import Array, ratio
+from offtake.common.notes import caution
 from offtake.common.words import number, percent, rough_percent
 from offtake.draws.fit import Fit
 from offtake.projections.outcomes import policies_of, years_of
@@ -37,10 +38,16 @@ def findings(fit: Fit, settings: object, advised: list[AdviceResult]) -> Finding
         for name in past["class"].values
     ]
     found.cautions += [
-        f"Hunting is taken to cause these shares of deaths: {'; '.join(used)}. Other deaths are "
-        f"taken to make up for {percent(advice_result.settings.compensation)} of any change in it, "
-        "unless a policy says otherwise.",
-        "The rates do not respond to numbers, and females are never short of mates.",
+        caution(
+            "hunting_shares",
+            f"Hunting is taken to cause these shares of deaths: {'; '.join(used)}. Other deaths "
+            f"are taken to make up for {percent(advice_result.settings.compensation)} of any "
+            "change in it, unless a policy says otherwise.",
+        ),
+        caution(
+            "no_density_dependence",
+            "The rates do not respond to numbers, and females are never short of mates.",
+        ),
     ]
     topic = Topic("The flyway, past and future")
     _trajectory(advice_result, topic, found)

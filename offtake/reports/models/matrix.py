@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.notes import caution
 from offtake.common.words import capital, chance, exact, number, signed_percent
 from offtake.draws.fit import Fit
 from offtake.models.matrix.quotas import policy as policy_of
 from offtake.models.matrix.settings import QuotaRule, Settings
-from offtake.projections.population import LONG_RUN
+from offtake.projections.population import Role
 from offtake.reports import phrases
 from offtake.reports.content import Findings, Grid, Topic
 from offtake.reports.outlook import outlook
@@ -77,8 +78,11 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
     if rule := advice_result.settings.quota:
         _add_quotas(found, advice_result, rule)
     found.cautions.append(
-        "The rates do not respond to numbers, so the population never makes up for a harvest, "
-        "and nothing limits its growth."
+        caution(
+            "no_density_dependence",
+            "The rates do not respond to numbers, so the population never makes up for a harvest, "
+            "and nothing limits its growth.",
+        )
     )
     return found
 
@@ -97,7 +101,7 @@ def _growth(advice_result: AdviceResult) -> Grid:
 
     rows = [
         [
-            policy if trial.world == LONG_RUN else f"{trial.world}: {policy}",
+            policy if trial.role is Role.LONG_RUN else f"{trial.world}: {policy}",
             cell(row, "growth_rate", "{:.3f}".format),
             chance(row["p_decline"]),
             cell(row, "change", signed_percent),
@@ -152,7 +156,10 @@ def _add_quotas(found: Findings, advice_result: AdviceResult, rule: QuotaRule) -
         least := float(cells["pairs_left"].where(cells["quota"] > 0).min())
     ) < _NEAR * rule.goal_pairs:
         found.cautions.append(
-            f"The rule is an approximation. Kept up for {rule.years} years, some quotas of its "
-            f"table would leave as few as {number(least)} pairs, against a goal of "
-            f"{exact(rule.goal_pairs)}."
+            caution(
+                "approximate_rule",
+                f"The rule is an approximation. Kept up for {rule.years} years, some quotas of its "
+                f"table would leave as few as {number(least)} pairs, against a goal of "
+                f"{exact(rule.goal_pairs)}.",
+            )
         )

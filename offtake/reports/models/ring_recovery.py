@@ -7,8 +7,9 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.arrays import LOWER, UPPER
+from offtake.common.notes import Note, caution
 from offtake.common.words import listed, rough_percent
-from offtake.draws.fit import Fit
+from offtake.draws.fit import Fit, notes_of
 from offtake.draws.series import split_series
 from offtake.models.ring_recovery import classes
 from offtake.models.ring_recovery.estimates import mean_rates, means, overall, share_is_tangled
@@ -105,22 +106,25 @@ def _of_shot_birds(fit: Fit) -> Iterator[str]:
             )
 
 
-def _as_a_flyway(fit: Fit, settings: Settings, options: Projection) -> Iterator[str]:
+def _as_a_flyway(fit: Fit, settings: Settings, options: Projection) -> Iterator[Note]:
     known = classes.survivals(settings, fit.data, options)
     if len(groups := known["adult_female_survival"].groups) > 1:
-        yield (
+        yield caution(
+            "groups_for_flyway",
             f"The flyway's adult females are taken to be like those of {listed(groups)}. Each "
-            "counts by what its rings tell, and any spread between them is in the intervals."
+            "counts by what its rings tell, and any spread between them is in the intervals.",
         )
     if options.flyway and "first_year_survival" in known.keys() - options.flyway.rates:
-        yield (
+        yield caution(
+            "first_year_survival",
             "First-year survival is from ringing, so fecundity must count the young that reach "
-            "the age at which they are ringed."
+            "the age at which they are ringed.",
         )
     if settings.pool is False and {"group", "year"} <= set(fit.draws["survival"].dims):
-        yield (
+        yield caution(
+            "unpooled",
             "Unless groups and years are pooled, those with few birds pull survival towards its "
-            "prior, and the flyway may look worse than it is."
+            "prior, and the flyway may look worse than it is.",
         )
 
 
@@ -137,29 +141,37 @@ def dispersion(fit: Fit) -> tuple[str, bool]:
     return sentence, over
 
 
-def _cautions(fit: Fit) -> Iterator[str]:
+def _cautions(fit: Fit) -> Iterator[Note]:
     sentence, over = dispersion(fit)
     if over:
-        yield sentence
+        yield caution("overdispersed", sentence)
     draws, prior = fit.draws, fit.tree["prior"].to_dataset()
     if "causes" in fit.data and not fit.data["causes"].sel(cause="other").any():
-        yield (
+        yield caution(
+            "no_other_deaths",
             "No bird was found dead of another cause, so the hunting share and the kill rate mean "
-            "nothing. Fit again with shot_only = true and a reporting rate."
+            "nothing. Fit again with shot_only = true and a reporting rate.",
         )
-    yield from (note for note in fit.notes if note.startswith("The reporting rate "))
+    yield from (note for note in notes_of(fit) if note.code == "reporting_rate")
     if "harvest_rate" in draws and not draws["crippling_loss"].any():
-        yield "No bird is taken to be hit and lost. If some are, set crippling_loss."
+        yield caution(
+            "no_crippling_loss",
+            "No bird is taken to be hit and lost. If some are, set crippling_loss.",
+        )
     for name in (name for name in RATES if name in draws):
         before, after = (each[f"{name}_base"].std(("chain", "draw")) for each in (prior, draws))
         if unmoved := int((after > _UNMOVED * before).sum()):
             some = f" in {unmoved} of its {after.size} levels" if after.size > 1 else ""
-            yield f"The prior, more than the data, sets {name.replace('_', ' ')}{some}."
+            yield caution(
+                "prior_driven",
+                f"The prior, more than the data, sets {name.replace('_', ' ')}{some}.",
+            )
     if share_is_tangled(draws):
         low, high = np.quantile(overall(draws["hunting_share"]), [LOWER, UPPER])
-        yield (
+        yield caution(
+            "hunting_share_unknown",
             "The rings can hardly tell few hunting deaths that are often reported from many "
             f"that are seldom reported. The mean hunting share may lie from "
             f"{rough_percent(low)} to {rough_percent(high)}, and leans on the prior for "
-            "hunting_recovery_base. A reward-ring study would settle it."
+            "hunting_recovery_base. A reward-ring study would settle it.",
         )

@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.notes import Note, caution
 from offtake.common.words import number, rough_percent, spans
 from offtake.draws.fit import Fit
 from offtake.models.stock_reduction.dynamics import dome
 from offtake.models.stock_reduction.estimates import mean_harvest_rate
-from offtake.models.stock_reduction.inputs import UNNAMED_INDEX, advice_year, sst_record
+from offtake.models.stock_reduction.inputs import advice_year, sst_record
 from offtake.models.stock_reduction.settings import Rules, Settings
 from offtake.reports import content
-from offtake.reports.content import Chart, Findings, Grave, Layer, Panel, Topic
+from offtake.reports.content import Chart, Findings, Layer, Panel, Topic
 from offtake.reports.long_term import harvest_series, rules_topic
 from offtake.reports.outlook import outlook
 from offtake.reports.replay import replay_topic
@@ -136,7 +137,6 @@ def _recruitment(draws: xr.Dataset, data: xr.Dataset) -> Chart:
 def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findings:
     [advice_result] = advised
     found = outlook(advised, WORDS)
-    found.cautions[:0] = [Grave(note) for note in fit.notes if note == UNNAMED_INDEX]
     found.cautions += _cautions(fit, advice_result)
     if advice_result.replay:
         limit = (
@@ -164,30 +164,34 @@ def _long_term(rules: Rules) -> str:
     )
 
 
-def _cautions(fit: Fit, advice_result: AdviceResult) -> Iterator[str]:
+def _cautions(fit: Fit, advice_result: AdviceResult) -> Iterator[Note]:
     draws, data = fit.draws, fit.data
     if "sst" in data:
         future = advice_result.settings.sst.describe(sst_record(data), " °C")
-        yield (
+        yield caution(
+            "future_sst",
             f"Future sea temperature {future}. Recruitment is best at "
-            f"{number(np.median(draws['sst_optimum']))} °C. The advice depends on this."
+            f"{number(np.median(draws['sst_optimum']))} °C. The advice depends on this.",
         )
     if not draws["anomaly_autocorrelation"].any():
-        yield (
+        yield caution(
+            "independent_years",
             "Good and bad breeding years are assumed to come at random. If they come in runs, "
-            "the range of outcomes is wider than shown."
+            "the range of outcomes is wider than shown.",
         )
     shift = float(advice_result.background["recruitment_shift"])
     if abs(shift) > 0.05:
-        yield (
+        yield caution(
+            "recruitment_shift",
             f"In like conditions, projected years yield {abs(shift):.0%} "
             f"{'more' if shift > 0 else 'fewer'} recruits than the fitted years did, because their "
             "anomalies return to the assumed base recruitment. If the past is the better guide, "
-            f"the outlook is {'worse' if shift > 0 else 'better'} than shown."
+            f"the outlook is {'worse' if shift > 0 else 'better'} than shown.",
         )
     observed = data["year"][data["index"].notnull() | data["breeder_estimate"].notnull()]
     if len(blind := range(int(observed[-1]) + 1, advice_year(data))):
-        yield (
+        yield caution(
+            "unobserved_years",
             f"Abundance was not observed in {spans(blind)}, so the starting numbers are "
-            "themselves a projection."
+            "themselves a projection.",
         )

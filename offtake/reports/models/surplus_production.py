@@ -7,7 +7,7 @@ from offtake.models.surplus_production.estimates import leading_index
 from offtake.models.surplus_production.settings import Settings
 from offtake.projections.dynamics import trajectories
 from offtake.reports import content
-from offtake.reports.content import Chart, Findings, Grave, Panel, Topic
+from offtake.reports.content import Chart, Findings, Panel, Topic
 from offtake.reports.long_term import harvest_series, rules_topic
 from offtake.reports.optimum import optimal_rates
 from offtake.reports.outlook import outlook
@@ -78,7 +78,6 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
         found.advice.insert(
             2, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
         )
-    found.cautions[:0] = [Grave(note) for note in fit.notes if "JABBA's r" in note]
     if settings.counted_after and found.advice:
         found.advice.append(
             "All numbers, goals and rates are of the population before the harvest. They do not "

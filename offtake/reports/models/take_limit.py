@@ -5,6 +5,7 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.arrays import Array, round_down
+from offtake.common.notes import caution
 from offtake.common.words import chance, exact, number, percent, rough_percent
 from offtake.draws.fit import Fit
 from offtake.models.take_limit.settings import Settings
@@ -47,9 +48,12 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
     caption = "Medians, with 95% intervals. A harvest is unsustainable when it is above the limit."
     found.decision = [Grid(caption, _HEADER, rows)]
     found.cautions = [
-        "The limits assume ideal conditions for growth, and that all ages are alike. In poor "
-        "years the true limit is lower, and may be nothing.",
-        f"The risk limit of {percent(risk)} is a management choice.",
+        caution(
+            "ideal_conditions",
+            "The limits assume ideal conditions for growth, and that all ages are alike. In poor "
+            "years the true limit is lower, and may be nothing.",
+        ),
+        caution("risk_limit", f"The risk limit of {percent(risk)} is a management choice."),
     ]
     header = ["Case", "Survival", "Rmax", "Theta", "Harvest rate at MSY"]
     chart = Chart("harvest-and-risk", "The chance that a harvest is above the take limit.", panels)

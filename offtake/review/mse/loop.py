@@ -14,8 +14,9 @@ from offtake.advice.procedure import for_its_group
 from offtake.common.errors import InputError
 from offtake.fitting.warm import Tuning
 from offtake.models.parts.operating import OperatingModel, Order, Origin
+from offtake.models.protocols import HasOperatingModel
 from offtake.projections.accumulator import Accumulator
-from offtake.projections.dynamics import Dynamics
+from offtake.projections.dynamics import Dynamics, resumed
 from offtake.projections.engine import abundances
 from offtake.projections.population import Future, Population
 from offtake.review.mse import management
@@ -60,8 +61,8 @@ class Setup:
         dynamics = population.futures[0].dynamics(1)
         worse = world.worsening * np.arange(1, self.years + 2) / self.years
         origin = Origin(fit, source.tables, group, request.settings, dynamics, worse)
-        kind = source.model.operating_model()
-        assert kind is not None
+        assert isinstance(source.model, HasOperatingModel)
+        kind = source.model.operating_model
         truth = kind(source.model.settings, origin, self.rng(run, _LUCK, group))
         settings = population.settings.model_copy(update={"years": self.years})
         goal = settings.goal_abundance or dynamics.goal
@@ -187,7 +188,6 @@ def _middle(values: list[float]) -> float:
 def _today(future: Future, truth: OperatingModel[Any], count: int) -> Dynamics:
     """The truth's draw keeps its old calendar, which schedules and caps on change must not."""
     dynamics = future.dynamics(count)
-    dynamics.first_year = truth.year
-    if truth.year > truth.first_year:
-        dynamics.last_season = {**dynamics.last_season, "quota": truth.harvest(truth.year - 1)}
-    return dynamics
+    if truth.year == truth.first_year:
+        return dynamics
+    return resumed(dynamics, truth.year, truth.harvest(truth.year - 1))

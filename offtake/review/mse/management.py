@@ -18,12 +18,15 @@ from offtake.fitting import warm
 from offtake.fitting.builder import declare
 from offtake.fitting.executors import Job
 from offtake.fitting.sampler import Sampler
-from offtake.models.base import FittedModel, Model, Request
+from offtake.models.base import Model, Request
 from offtake.models.parts.operating import Order
+from offtake.models.protocols import SharesCode
+from offtake.projections.controls import SEASON
 from offtake.projections.engine import project
 from offtake.projections.metrics import Row
 from offtake.projections.policies import FixedRate, Policy, Status
 from offtake.projections.population import Population
+from offtake.projections.protocols import own_metrics
 from offtake.workflow.carrying import with_carried
 from offtake.workflow.definition import define_again
 from offtake.workflow.estimation import for_advice, jobs_of
@@ -63,9 +66,8 @@ class ManagementProcedure:
         same gaps in their data, and the same record before the year `settled`."""
         definition = replace(define_again(self.assessment, tables), carried=self.carried)
         model, job = definition.model, jobs_of(definition)[unit]
-        assert isinstance(model, FittedModel)
         job = replace(job, settings=job.settings.model_copy(update={"seed": seed}))
-        is_shared = model.shares_code and monitoring is not None
+        is_shared = isinstance(model, SharesCode) and monitoring is not None
         sampler = _shared(job, monitoring, settled) if is_shared else _sampler(job)
         try:
             run, learnt = warm.refit(sampler, job, tuning)
@@ -117,7 +119,7 @@ def by_rule(policy: Policy, population: Population, seed: int) -> Ruling:
     dynamics = population.futures[0].dynamics(settings.trajectories)
     outcomes = project(dynamics, [policy], settings, seed, paths=False)
     control, amount = setting(policy, outcomes.isel(policy=0))
-    rows = dynamics.metrics(outcomes, [policy])
+    rows = own_metrics(dynamics, outcomes, [policy])
     if control == "rate":
         outcomes = project(dynamics, [FixedRate(rate=amount)], settings, seed, paths=False)
     harvest = float(outcomes["first_harvest"].mean())
@@ -133,7 +135,7 @@ def unseen(policy: Policy, year: int) -> Ruling:
 
 def _order(control: str, amount: float, harvest: float, rows: Sequence[Row], policy: str) -> Order:
     """Nobody can take a share of the true numbers, so a rate is set as the bag that it implies."""
-    if control == "season_days":
+    if control == SEASON.column:
         return Order("season", amount)
     parts = ((part, n) for own, part, name, n, _ in rows if (own, name) == (policy, "first_quota"))
     return Order("quota", amount if control == "quota" or not amount else harvest, tuple(parts))

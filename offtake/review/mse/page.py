@@ -19,6 +19,7 @@ from offtake.common.words import (
     percent,
     spans,
 )
+from offtake.projections.population import Role
 from offtake.reports import content, phrases
 from offtake.reports.content import Chart, Grid, Panel, Topic
 from offtake.reports.since import amount_of
@@ -237,7 +238,7 @@ def _verdict(own: Scores, procedure: str) -> str:
     if not (over := own.overruns(procedure)):
         return "Yes"
     limit = over[0].limit
-    what = phrases.short(Breach(limit, "", over[0].value), own.opening.advice_result)
+    what = phrases.short(Breach(limit, "", Role.LONG_RUN, over[0].value), own.opening.advice_result)
     return f"NO: {what}" if over[0].is_clear else f"Unclear: {what}"
 
 

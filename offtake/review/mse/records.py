@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from offtake.models.parts.operating import PLACE, OperatingModel, Row, Survey, View, rows_of
+from offtake.models.parts.operating import (
+    PLACE,
+    FollowsMarks,
+    OperatingModel,
+    Row,
+    Survey,
+    View,
+    rows_of,
+)
 from offtake.review.mse.procedures import Change
 from offtake.review.mse.worlds import World
 
@@ -46,7 +54,11 @@ def schedules(
 ) -> list[Schedule]:
     found, first = [], truth.first_year
     for survey in truth.surveys():
-        seen = truth.marking_years(survey) if survey.kind == "marks" else _seen(truth, survey)
+        if survey.kind == "marks":
+            assert isinstance(truth, FollowsMarks)
+            seen = truth.marking_years(survey)
+        else:
+            seen = _seen(truth, survey)
         if not seen:
             continue
         planned = repeats(seen, first, first + years)
@@ -94,6 +106,7 @@ class Records:
             for plan in self._schedules[group]:
                 survey = plan.survey
                 if survey.kind == "marks":
+                    assert isinstance(truth, FollowsMarks)
                     view = self._view(group, plan, truth.year)
                     frame = truth.follow(survey, self.tables[survey.table], plan.years, view)
                     self.tables[survey.table] = frame

@@ -20,11 +20,13 @@ from offtake.draws.fit import Fit, record
 from offtake.fitting.executors import on_cluster
 from offtake.models.base import Request
 from offtake.models.parts.operating import Order
-from offtake.outputs.folder import Projected
+from offtake.models.protocols import regions_of, split_dim_of
+from offtake.projections.controls import SEASON
 from offtake.projections.engine import Engine
 from offtake.projections.metrics import mean_and_error, population_metrics
 from offtake.projections.policies import HarvestControlRule, NoHarvest, Policy
 from offtake.projections.population import Population
+from offtake.reports.telling import Projected
 from offtake.review.mse import management
 from offtake.review.mse.loop import Run, Setup, Start, Story
 from offtake.review.mse.management import RISKS, ManagementProcedure, Ruling
@@ -113,7 +115,7 @@ def _for(procedure: Procedure, start: Start) -> Start:
 def run_trial(fit: Fit, design: Design, saved: Path | None, scheduler: str | None) -> Trial:
     """Finished runs are kept in `saved`, and reused."""
     own = source_of(fit, design.groups, "evaluate")
-    groups = list(dict.fromkeys(design.groups)) or own.model.groups(fit.data) or [""]
+    groups = list(dict.fromkeys(design.groups)) or regions_of(own.model, fit.data) or [""]
     setup, rules = _setup(fit, own, design)
     worlds = [world_of(each, at, own, groups) for at, each in enumerate(design.worlds)]
     names = [world.name for world in worlds]
@@ -138,8 +140,8 @@ def run_trial(fit: Fit, design: Design, saved: Path | None, scheduler: str | Non
             going[name] = going.get(name, False) or bool(years)
     procedures = procedures_of(NoHarvest(), rules, changes_of(design.monitoring, going))
 
-    units = {"": tuple(own.model.groups(fit.data) or [""])}
-    if own.model.split_dim():
+    units = {"": tuple(regions_of(own.model, fit.data) or [""])}
+    if split_dim_of(own.model):
         units = {group: (group,) for group in groups}
     begun: dict[str, tuple[list[Start], dict[str, Opening]]] = {}
     with progress.bar("Advising on the first year"):
@@ -215,7 +217,7 @@ def _begun(
                 "The assessment was not accepted when fitted to another world's tables. Fit it to "
                 "them yourself, to see why."
             )
-        others = frozenset(owner.model.groups(first.data)) - set(groups)
+        others = frozenset(regions_of(owner.model, first.data)) - set(groups)
         found = management.populations(owner.model, first, replace(owner.request, withheld=others))
         rulings = {}
         for group in groups:
@@ -248,7 +250,7 @@ def _opening(setup: Setup, population: Population) -> Opening:
             forecast[risk] = max(forecast[risk], (float(value), float(error)))
     today = Order("quota", found.recent_harvest.mean if found.recent_harvest else 0.0)
     days = float(np.mean(dynamics.last_season.get("season", np.nan)))
-    if found.decision.control == "season_days" and np.isfinite(days):
+    if found.decision.sets is SEASON and np.isfinite(days):
         today = Order("season", days)
     return Opening(found, forecast, today)
 

@@ -14,6 +14,7 @@ from offtake.common.errors import InputError, refuse, suggest
 from offtake.draws.fit import Fit, load, record, tables_of
 from offtake.models import model_of
 from offtake.models.base import FittedModel
+from offtake.models.protocols import HasOperatingModel, regions_of
 from offtake.projections.dynamics import some_draws
 from offtake.workflow.carrying import with_carried
 
@@ -64,7 +65,7 @@ class World:
 
 def source_of(fit: Fit, groups: Sequence[str], place: str) -> Source:
     model, name = model_of(fit), fit.tree.attrs["model"]
-    if not isinstance(model, FittedModel) or model.operating_model() is None:
+    if not isinstance(model, FittedModel) or not isinstance(model, HasOperatingModel):
         raise InputError(
             f"{place}: the advice of '{name}' cannot be put on trial, as its monitoring cannot be "
             "simulated and refitted. That can be done for surplus_production, seasonal_ipm, "
@@ -74,7 +75,7 @@ def source_of(fit: Fit, groups: Sequence[str], place: str) -> Source:
         raise InputError(f"{place}: a script changed this model, so it cannot be refitted alone.")
     if "unfinished" in fit.tree.attrs:
         raise InputError(f"{place}: it holds only its sample. Run the same fit again to finish it.")
-    known = model.groups(fit.data) or [""]
+    known = regions_of(model, fit.data) or [""]
     refuse(
         f"{place}: there is no group '{g}'. {suggest(g, known)}" for g in groups if g not in known
     )

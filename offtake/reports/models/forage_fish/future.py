@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from offtake.advice.decision import AdviceResult, Trial
+from offtake.common.notes import Note, caution, grave, routine
 from offtake.common.words import chance, listed, number
 from offtake.draws.fit import Fit
 from offtake.models.forage_fish.dynamics import measures
 from offtake.models.forage_fish.settings import Projection, Settings
-from offtake.projections.population import RECENT
+from offtake.projections.population import Role
 from offtake.reports import content, grids, phrases
-from offtake.reports.content import Chart, Findings, Grave, Grid, Panel, Routine, Topic
+from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
 from offtake.reports.models.forage_fish.past import past_poor_years, threshold
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
@@ -37,7 +38,7 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
     options = advice_result.settings
     words = replace(WORDS, timeless=bool(options.burn_in_years))
     found = outlook(advised, words)
-    worlds = [trial for trial in advice_result.trials if trial.world != RECENT]
+    worlds = [trial for trial in advice_result.trials if trial.role is not Role.RECENT]
     levels = [f"F_{name}" for name in advice_result.background["level"].values]
     values = pd.concat({trial.world: trial.values().loc[levels] for trial in worlds})
     found.decision = [_rules(advice_result)]
@@ -54,35 +55,46 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
 
 def _cautions(
     settings: Settings, fit: Fit, advice_result: AdviceResult, values: pd.DataFrame
-) -> Iterator[str]:
+) -> Iterator[Note]:
     options, background = advice_result.settings, advice_result.background
-    yield Routine(f"Unfished, spawning biomass is about {number(float(background['unfished']))} t.")
+    yield routine(
+        "unfished_level",
+        f"Unfished, spawning biomass is about {number(float(background['unfished']))} t.",
+    )
     poor = advice_result.trials[0].values().get("poor_years")
     if settings.curve == "ricker" and poor is not None and poor.iloc[0] > poor.min():
-        yield (
+        yield caution(
+            "ricker_right_side",
             "Some rules give the birds fewer poor years than no harvest does. On a Ricker curve a "
             "large stock has fewer recruits, so this rests on the curve's right side. Try "
-            'curve = "beverton_holt" before relying on it.'
+            'curve = "beverton_holt" before relying on it.',
         )
     if options.burn_in_years:
-        yield Grave(
+        yield grave(
+            "long_run_only",
             "Each run starts from the long-run level of its own rule, and not from today's. This "
-            "compares "
-            "ways of fishing, and does not set this year's catch."
+            "compares ways of fishing, and does not set this year's catch.",
         )
     if fit.draws["recruitment_autocorrelation"].any():
-        yield "Every world keeps the fitted autocorrelation of recruitment, even 'independent'."
+        yield caution(
+            "fitted_autocorrelation",
+            "Every world keeps the fitted autocorrelation of recruitment, even 'independent'.",
+        )
     if "poor_years" in values and fit.data["recruit_lag"] and 0 in settings.prey_ages:
-        yield "The ages start at 1, so age 0 is not counted as prey."
+        yield caution("no_age_0", "The ages start at 1, so age 0 is not counted as prey.")
     if "prey_biomass" in fit.data:
         seen, simulated = float(fit.data["prey_biomass"].mean()), values["mean_prey"].iloc[0]
         if not seen / 2 < simulated < 2 * seen:
-            yield (
+            yield caution(
+                "prey_mismatch",
                 f"Prey averages {number(simulated)} t in the trials, and {number(seen)} t in the "
-                "seabirds' table. Unless they measure the same ages, the poor years are wrong."
+                "seabirds' table. Unless they measure the same ages, the poor years are wrong.",
             )
     if closed := [f"F_{name}" for name, f in background["f"].to_series().items() if not f]:
-        yield f"{listed(closed)}: even unfished, such years do not replace the stock, so f is 0."
+        yield caution(
+            "no_replacement",
+            f"{listed(closed)}: even unfished, such years do not replace the stock, so f is 0.",
+        )
 
 
 def _grid(

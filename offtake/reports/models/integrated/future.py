@@ -1,6 +1,7 @@
 """The advice, with this year's quota for each class."""
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.notes import Note, caution, grave
 from offtake.common.words import exact, listed
 from offtake.draws.fit import Fit
 from offtake.models.integrated import warnings
@@ -10,7 +11,8 @@ from offtake.models.integrated.hunting import FIRST_QUOTA
 from offtake.models.integrated.settings import Settings
 from offtake.reports import phrases
 from offtake.reports.cautions import shared
-from offtake.reports.content import Findings, Grave, Grid
+from offtake.reports.content import Findings, Grid
+from offtake.reports.headline import risks
 from offtake.reports.models.integrated.past import DRAWS, uninformed
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
@@ -65,13 +67,17 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
         found.advice[:] = [
             "No hunt is declared, so there is no harvest to advise on. To try one, add "
             '{ do = "harvest" } to the steps.',
-            *(text for text in found.advice if text.startswith("With no harvest")),
+            *(risks(each, words) for each in advised if len(advised) == 1 and each.decision),
         ]
-    unknowns: dict[str, list[str]] = {each.group: [] for each in advised}
+    unknowns: dict[str, list[Note]] = {each.group: [] for each in advised}
     for each in advised:
         record = record_of(declared, fit.draws, fit.data, each.group, DRAWS)
         if unknown := uninformed(fit, record, each.group):
-            unknowns[each.group] = [f"No data inform {unknown}, so the priors alone decide that."]
+            unknowns[each.group] = [
+                caution(
+                    "prior_driven", f"No data inform {unknown}, so the priors alone decide that."
+                )
+            ]
         if len(quotas := by_class.get(each.group, {})) > 1:
             assert each.decision is not None
             found.decision.insert(0, _by_class(each, quotas))
@@ -82,8 +88,8 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
             ]
     found.cautions += shared(list(unknowns.items()))
     found.cautions[:0] = [
-        *map(Grave, warnings.in_the_fit(declared, fit.draws)),
-        *map(Grave, warnings.in_the_tables(declared, fit.data)),
+        *(grave("implausible_fit", text) for text in warnings.in_the_fit(declared, fit.draws)),
+        *(grave("suspect_table", text) for text in warnings.in_the_tables(declared, fit.data)),
     ]
     if hunt and hunt.step.reporting and found.advice:
         found.advice.insert(
@@ -107,24 +113,33 @@ def _by_class(found: AdviceResult, quotas: dict[str, float]) -> Grid:
     return Grid(caption, ["Class", "Quota"], rows, is_advice=True)
 
 
-def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[str]:
+def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[Note]:
     hunt, found = declared.cycle.hunt, []
     assert hunt is not None
     if not (hunt.step.table or hunt.step.rate):
         found.append(
-            "The hunt has never been observed. Its deaths are taken to add to all others, "
-            "and to fall evenly on the classes."
+            caution(
+                "unobserved_hunt",
+                "The hunt has never been observed. Its deaths are taken to add to all others, "
+                "and to fall evenly on the classes.",
+            )
         )
     if not declared.has_density and any(each.decision and each.decision.amount for each in advised):
         found.append(
-            "No rate depends on density, so nothing in the projections slows growth. The limits "
-            "guard against a fall from today's numbers. They do not guard against a rise, nor ask "
-            "whether those are the right numbers."
+            caution(
+                "no_density_dependence",
+                "No rate depends on density, so nothing in the projections slows growth. The "
+                "limits guard against a fall from today's numbers. They do not guard against a "
+                "rise, nor ask whether those are the right numbers.",
+            )
         )
     counted = any(s.kind == "count" and not s.given.index for s in declared.streams)
     if not (counted or declared.settings.initial):
         found.append(
-            "Nothing counts the animals themselves. Their number is inferred from the bag and the "
-            "rates, and so is only as good as the rates and their priors."
+            caution(
+                "no_counts",
+                "Nothing counts the animals themselves. Their number is inferred from the bag and "
+                "the rates, and so is only as good as the rates and their priors.",
+            )
         )
     return found

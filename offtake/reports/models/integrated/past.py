@@ -111,10 +111,11 @@ def _numbers(fit: Fit, record: Record, region: str, prefix: str) -> Topic:
         "classes are drawn."
     )
     return Topic(
-        f"{prefix}Numbers and rates",
+        "Numbers and rates",
         text,
         grids if rows else [],
         [Chart(slug(f"{region} history"), caption, panels)],
+        group=region,
     )
 
 
@@ -158,5 +159,9 @@ def _causes(record: Record, region: str, prefix: str) -> Topic:
         panels,
     )
     return Topic(
-        f"{prefix}What drove growth", [text], [Grid(caption, ["Cause", "Share"], rows)], [chart]
+        "What drove growth",
+        [text],
+        [Grid(caption, ["Cause", "Share"], rows)],
+        [chart],
+        group=region,
     )

@@ -7,13 +7,14 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.arrays import LOWER, UPPER
+from offtake.common.notes import Note, caution, grave
 from offtake.common.words import number, rough_percent
 from offtake.draws.fit import Fit
 from offtake.models.seasonal_ipm.estimates import has_scale, open_seasons, regions
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.reports import content
 from offtake.reports.cautions import shared
-from offtake.reports.content import Findings, Grave, Layer
+from offtake.reports.content import Findings, Layer
 from offtake.reports.models.seasonal_ipm import season
 from offtake.reports.summaries import interval
 
@@ -46,50 +47,59 @@ def _past_seasons(draws: xr.Dataset, data: xr.Dataset) -> Layer:
     return content.points(data["season_days"][used], *rates, label="Past seasons")
 
 
-def _season_cautions(draws: xr.Dataset, data: xr.Dataset) -> Iterator[str]:
+def _season_cautions(draws: xr.Dataset, data: xr.Dataset) -> Iterator[Note]:
     seen = data["season_days"][open_seasons(data)].values
     if not np.ptp(seen):
-        yield Grave(
+        yield grave(
+            "one_season_length",
             f"Every open season lasted {seen[0]:g} days, so the data cannot show how the harvest "
-            "rate goes with the season's length. The curves are assumptions."
+            "rate goes with the season's length. The curves are assumptions.",
         )
     elif draws["season_slope"].median() < 0:
-        yield Grave(
+        yield grave(
+            "seasons_against_hypotheses",
             "Harvest rates were lower in longer seasons, against both hypotheses. Something other "
-            "than the season's length drives them, so a shorter season may not lower the harvest."
+            "than the season's length drives them, so a shorter season may not lower the harvest.",
         )
 
 
-def _cautions(found: AdviceResult, draws: xr.Dataset, data: xr.Dataset) -> Iterator[str]:
+def _cautions(found: AdviceResult, draws: xr.Dataset, data: xr.Dataset) -> Iterator[Note]:
     if found.solved:
         yield from _season_cautions(draws, data)
     else:
-        yield (
+        yield caution(
+            "few_season_lengths",
             "Season lengths are known for fewer than three open seasons, so harvest rates are "
-            "compared in place of seasons."
+            "compared in place of seasons.",
         )
     if (draws["density_dependence"] < _WEAK).mean() > LOWER:
-        yield (
+        yield caution(
+            "weak_density_dependence",
             "Density dependence may be weak or absent, so the population may not make up for "
-            "harvest as the model allows it to."
+            "harvest as the model allows it to.",
         )
     if data["effort"].isnull()[data["harvest_estimate"] > 0].all():
-        yield (
+        yield caution(
+            "no_effort",
             "There is no record of effort, so nothing tells a poor year for hunters from a year "
-            "with few of them."
+            "with few of them.",
         )
     if data["spring_estimate"][-1].isnull() and data["spring_estimate"].count():
-        yield f"There is no spring estimate for {int(data['year'][-1])}, so it is predicted."
+        yield caution(
+            "predicted_spring",
+            f"There is no spring estimate for {int(data['year'][-1])}, so it is predicted.",
+        )
 
 
-def _unknown_scale(draws: xr.Dataset) -> str:
+def _unknown_scale(draws: xr.Dataset) -> Note:
     low, high = np.quantile(draws["reference_abundance"], [LOWER, UPPER])
     rate = interval(draws["harvest_rate"].mean("year"), rough_percent)
-    return Grave(
+    return grave(
+        "unknown_scale",
         "These data cannot identify absolute abundance or the harvest rate. The spring series is "
         "an index, so a large population lightly hunted fits much as a small one heavily hunted. "
         f"The typical spring population may lie from {number(low, 2)} to {number(high, 2)}, "
         f"and the mean harvest rate is {rate}; both rest largely on the priors. Nor can they part "
         "adult from juvenile survival without spring age samples. Trends and reproduction are "
-        "estimated. Do not set a quota from these numbers."
+        "estimated. Do not set a quota from these numbers.",
     )

@@ -29,7 +29,8 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         if name in fit.diagnostics and not fit.diagnostics[name].accepted:
             text.append("This fit was not accepted, so these estimates are not reliable.")
         chart = _chart(name, draws, data, spring, autumns[-1].layers)
-        found.append(Topic(name or "Estimates", text, [_table(draws, data)], [chart]))
+        title = "" if name else "Estimates"
+        found.append(Topic(title, text, [_table(draws, data)], [chart], group=name))
     caption = "Spring populations: medians with 50% and 95% bands, and any survey estimates."
     if len(found) == 1:
         return found

@@ -5,16 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from offtake.advice.decision import OPTIMAL, AdviceResult, Solved
+from offtake.advice.decision import AdviceResult, Solved
 from offtake.common.arrays import QUANTILES
 from offtake.common.files import slug
+from offtake.common.notes import Note, grave, routine
 from offtake.common.words import chance, rough_percent
 from offtake.models.seasonal_ipm.dynamics import season_rate
 from offtake.projections.population import SINGLE_DRAWS
 from offtake.reports import content, phrases
 from offtake.reports import optimum as optimum_report
 from offtake.reports.cautions import shared
-from offtake.reports.content import Chart, Findings, Grave, Layer, Panel, Routine, Topic
+from offtake.reports.content import Chart, Findings, Layer, Panel, Topic
 from offtake.reports.outlook import outlook
 from offtake.reports.vocabulary import Vocabulary
 
@@ -45,41 +46,50 @@ def seasons(
             ]
         topics.append(risks)
     found.topics = topics
-    if any(each.chosen == OPTIMAL for each in advised):
+    if any(each.follows_sdp for each in advised):
         found.cautions.append(
-            Routine(
+            routine(
+                "objective",
                 "The objective is a management choice too, and another would give other seasons. "
-                "It is stated under Season length."
+                "It is stated under Season length.",
             )
         )
     found.cautions += shared([(each.group, list(_cautions(each))) for each in advised])
     return found
 
 
-def _cautions(found: AdviceResult) -> Iterator[str]:
+def _cautions(found: AdviceResult) -> Iterator[Note]:
     solved, costs = found.solved, found.season_costs
     if solved and solved.objection:
         instead = (
             "Fixed seasons are searched in its place" if found.decision else "No season is advised"
         )
-        yield Grave(f"There is no optimal policy, because {solved.objection}. {instead}.")
+        yield grave(
+            "no_optimal_policy",
+            f"There is no optimal policy, because {solved.objection}. {instead}.",
+        )
     if not (solved and costs):
         return
     days, longest = solved.action, max(costs.harvests)
     if costs.strictly_best > days:
         share = costs.harvests[days] / costs.harvests[costs.strictly_best]
-        yield Routine(
+        yield routine(
+            "flat_objective",
             f"The objective is nearly flat, so {days:g} days is preferred to "
             f"{costs.strictly_best:g}. It gives {share:.0%} of that season's harvest this year, "
-            f"and {costs.mean_share:.0%} over {found.settings.years} years."
+            f"and {costs.mean_share:.0%} over {found.settings.years} years.",
         )
     if costs.strictly_best == longest:
-        yield Routine(
-            f"{longest:g} days is the end of the list of seasons, and nothing longer was tried."
+        yield routine(
+            "longest_season",
+            f"{longest:g} days is the end of the list of seasons, and nothing longer was tried.",
         )
     if costs.nearly < days:
         share = costs.harvests[costs.nearly] / costs.harvests[days]
-        yield Routine(f"{costs.nearly:g} days would give {share:.0%} of the harvest of {days:g}.")
+        yield routine(
+            "nearly_as_good",
+            f"{costs.nearly:g} days would give {share:.0%} of the harvest of {days:g}.",
+        )
 
 
 def _topic(found: AdviceResult, solved: Solved, draws: xr.Dataset, seen: list[Layer]) -> Topic:
@@ -114,7 +124,7 @@ def _topic(found: AdviceResult, solved: Solved, draws: xr.Dataset, seen: list[La
     caption = f"{prefix}How the season's length sets the harvest rate, and the season that follows."
     chart = Chart(slug(f"{name} season"), caption, panels, len(panels))
     text = [optimum_report.describe(solved), _sureness(solved), learning]
-    return Topic(f"{prefix}Season length", text, charts=[chart], is_advice=True)
+    return Topic("Season length", text, charts=[chart], is_advice=True, group=name)
 
 
 def _sureness(solved: Solved) -> str:
