@@ -1,4 +1,6 @@
+import gc
 import os
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,51 @@ import offtake
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+IS_WORKER = "PYTEST_XDIST_WORKER" in os.environ
+THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+# These are read when NumPy and PyTensor are imported, which nothing above does.
+if IS_WORKER:
+    os.environ.update(dict.fromkeys([*THREADS, "LOKY_MAX_CPU_COUNT"], "1"))
+# PyTensor's graphs run a few times each here, so compiling them to C would never pay.
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+# As in the command: the collector would scan the libraries' objects again and again.
+gc.set_threshold(200_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    listed = (Path(__file__).parents[1] / ".ci" / "long").read_text("utf-8")
+    for mark in (mark for item in items for mark in item.iter_markers("long")):
+        assert f"\n{mark.kwargs['study']}|" in listed, f"{mark} is not in .ci/long, so never runs"
+    # Each worker starts on one stretch of the list, so one of them runs all of the examples.
+    items.sort(key=lambda item: {"example_run", "saved_run"}.isdisjoint(item.fixturenames))
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_chain_at_a_time():
+    """A worker has one core. The draws are the same on any number."""
+    import nutpie
+
+    with pytest.MonkeyPatch.context() as patch:
+        if IS_WORKER:
+            patch.setattr(nutpie, "sample", partial(nutpie.sample, cores=1))
+        yield
+
+
+@pytest.fixture
+def all_cores(monkeypatch):
+    """For tests of work that is spread over the cores."""
+    import loky
+
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
+    if loky.cpu_count() < 2:
+        pytest.skip("there is one core")
+
 
 @pytest.fixture(scope="session")
 def real_data():
@@ -19,11 +66,26 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
+def saved_run(tmp_path_factory):
+    """As `example_run`, from a few saved draws: for what does not rest on the estimates."""
+    from support import tiny_fit
+
+    @cache
+    def run(name):
+        folder = tmp_path_factory.mktemp(f"saved-{name}")
+        result = offtake.project(tiny_fit(name, "format-2"), out=folder)
+        offtake.report(folder)
+        return result, folder
+
+    return run
+
+
+@pytest.fixture(scope="session")
 def example_run(tmp_path_factory):
     """Runs an example once for all tests, and gives its result and folder. Do not write there."""
     done, base = {}, tmp_path_factory.getbasetemp()
     # Workers have folders side by side, and whichever first needs an example runs it for all.
-    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    shared = base.parent if IS_WORKER else base
 
     def run(name):
         folder = shared / f"example-{name}"

@@ -1,15 +1,23 @@
 """What several tests need."""
 
+import inspect
+import io
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
+from unittest import mock
 
+import hypothesis
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+import pytest
 from scipy import stats
 
 import offtake
+from offtake import cli
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
 from offtake.fitting.compiler.native import evaluate, for_nutpie
@@ -20,13 +28,58 @@ from offtake.models.parts.rings import log_chances
 from offtake.workflow import examples
 from offtake.workflow.definition import define, read_toml
 
+SAVED = Path(__file__).parent / "saved"
 ALPHA = 1e-3
 """The chance that a statistical test fails on correct code."""
+FEW = {"chains": 2, "draws": 20, "tune": 40}
+"""A sampler for tests that do not look at the estimates."""
+
+
+def marked(mark, cases, *chosen):
+    """The cases of a parametrisation, with `mark` on the chosen ones."""
+    assert set(chosen) <= set(cases)
+    return [pytest.param(case, marks=[mark] * (case in chosen)) for case in cases]
+
+
+def slow_but(cases, *quick):
+    """The cases of a parametrisation, of which only these few are among the quick tests."""
+    assert set(quick) <= set(cases)
+    return marked(pytest.mark.slow, cases, *(case for case in cases if case not in quick))
+
+
+def given_some(few, many, *strategies):
+    """Hypothesis's `given`, with a few examples among the quick tests and many among the slow."""
+
+    def decorate(test):
+        fixtures = list(inspect.signature(test).parameters)[: -len(strategies)]
+
+        @pytest.mark.parametrize("examples", slow_but([few, many], few))
+        def run(examples, request):
+            tried = hypothesis.settings(max_examples=examples)(hypothesis.given(*strategies)(test))
+            tried(*map(request.getfixturevalue, fixtures))
+
+        return run
+
+    return decorate
 
 
 def command(*arguments, **options):
     line = [sys.executable, "-m", "offtake", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, encoding="utf-8", check=False, **options)
+
+
+def command_here(*arguments):
+    """As `command`, without the seconds that a new process takes to import everything."""
+    line, out, errors = ["offtake", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch("sys.argv", line),
+        mock.patch("gc.freeze"),
+        redirect_stdout(out),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(line, ended.value.code, out.getvalue(), errors.getvalue())
 
 
 def example(name, **sections):
@@ -42,9 +95,14 @@ def example_table(name, file):
     return pd.read_csv(examples.FOLDER / name / file)
 
 
+@cache
+def _saved_tree(name, saved):
+    return offtake.load(SAVED / saved / f"{name}.nc").tree
+
+
 def tiny_fit(name, saved="format-1"):
     """A few saved draws of an example. They stand for any rates, so convergence is not judged."""
-    tree = offtake.load(Path(__file__).parent / "saved" / saved / f"{name}.nc").tree
+    tree = _saved_tree(name, saved).copy(deep=True)
     tree.attrs["diagnostics"] = "{}"
     return offtake.Fit(tree)
 

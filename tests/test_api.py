@@ -10,7 +10,7 @@ import pytest
 
 import offtake
 
-from support import metric
+from support import metric, slow_but
 
 ROOT = Path(__file__).parents[1]
 SAMPLING = {"Fit", "diagnose", "rank", "calibrate", "evaluate", "Edit", "fit_model"}
@@ -43,6 +43,7 @@ def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     assert not found.failed
 
 
+@pytest.mark.slow
 def test_outcomes_are_labelled_and_give_the_metrics(example_run):
     result, _ = example_run("ptarmigan")
     outcomes = result.outcomes
@@ -54,7 +55,14 @@ def test_outcomes_are_labelled_and_give_the_metrics(example_run):
     assert own["abundance"].sel(year=2024, quantile=0.5) == pytest.approx(np.median(spring), 1e-3)
 
 
-@pytest.mark.parametrize("name", ["ptarmigan", "puffin-take", "puffin-matrix", "sandeel-shetland"])
+@pytest.mark.parametrize(
+    "name",
+    slow_but(
+        ["ptarmigan", "puffin-take", "puffin-matrix", "sandeel-shetland"],
+        "puffin-take",
+        "puffin-matrix",
+    ),
+)
 def test_decisions_are_the_rows_of_advice_csv(example_run, name):
     result, folder = example_run(name)
     saved = pd.read_csv(folder / "tables" / "advice.csv")

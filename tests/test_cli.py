@@ -10,13 +10,13 @@ import pytest
 
 import offtake
 
-from support import command, example
+from support import FEW, SAVED, command, command_here, example
 
 
 @pytest.fixture
-def saved(example_run, tmp_path):
+def saved(tmp_path):
     """A folder that holds a fit and nothing else."""
-    shutil.copy(example_run("puffin")[1] / "fit.nc", tmp_path)
+    shutil.copy(SAVED / "format-2" / "puffin.nc", tmp_path / "fit.nc")
     return tmp_path
 
 
@@ -61,14 +61,16 @@ def test_projecting_needs_no_pymc(saved):
 
 def test_the_same_seed_gives_the_same_projection(saved):
     tables = []
-    for seed in (5, 5, 6):
-        assert command("project", saved, "--quota", 20000, "--seed", seed).returncode == 0
+    # One has a process of its own, in which sets have another order.
+    for seed, run in ((5, command), (5, command_here), (6, command_here)):
+        assert run("project", saved, "--quota", 20000, "--seed", seed).returncode == 0
         tables.append((saved / "tables" / "scenarios.csv").read_bytes())
     assert tables[0] == tables[1] != tables[2]
 
 
 def test_the_same_seed_gives_the_same_fit():
-    first, second, other = (offtake.fit("puffin", quick=True, seed=seed) for seed in (2, 2, 3))
+    given = example("greylag", sampler={"draws": 50, "tune": 50})
+    first, second, other = (offtake.fit(given, quick=True, seed=seed) for seed in (2, 2, 3))
     assert first.estimates.equals(second.estimates)
     assert not first.estimates.equals(other.estimates)
 
@@ -82,8 +84,10 @@ def test_the_report_shows_a_python_policy_as_text(saved):
 
 
 def test_bad_input_exits_2_with_its_place_and_mend(tmp_path):
-    assert command("init", tmp_path, "--example", "puffin").returncode == 0
-    assert command("check", tmp_path).stdout.startswith("# series\nyear,harvest,season_days,sst")
+    assert command_here("init", tmp_path, "--example", "puffin").returncode == 0
+    assert command_here("check", tmp_path).stdout.startswith(
+        "# series\nyear,harvest,season_days,sst"
+    )
     with (tmp_path / "simulated_series.csv").open("a") as file:
         file.write("2025,-4,10,7.0\n")
     with (tmp_path / "assessment.toml").open("a") as file:
@@ -97,9 +101,9 @@ def test_bad_input_exits_2_with_its_place_and_mend(tmp_path):
 
 
 def test_an_unaccepted_fit_exits_3_and_withholds_advice(tmp_path):
-    with offtake.init(tmp_path, "puffin").open("a") as file:
+    with offtake.init(tmp_path, "greylag").open("a") as file:
         file.write("[sampler]\ndraws = 30\ntune = 60\nretries = 0\n")
-    assert command("run", tmp_path, "--out", tmp_path / "out").returncode == 3
+    assert command_here("run", tmp_path, "--out", tmp_path / "out").returncode == 3
     results = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))
     assert (results["accepted"], results["advice"]) == (False, None)
     assert "Advice is withheld" in (tmp_path / "out" / "report.html").read_text("utf-8")
@@ -107,7 +111,9 @@ def test_an_unaccepted_fit_exits_3_and_withholds_advice(tmp_path):
 
 
 def test_a_draft_says_so_everywhere(tmp_path):
-    offtake.run(example("puffin"), tmp_path, quick=True)
+    given = example("puffin", sampler=FEW)
+    given["projection"] = given.get("projection", {}) | {"trajectories": 40, "rules": {"years": 10}}
+    offtake.run(given, tmp_path, quick=True)
     for name in (
         "report.html",
         "tables/estimates.csv",
@@ -118,9 +124,9 @@ def test_a_draft_says_so_everywhere(tmp_path):
     assert json.loads((tmp_path / "results.json").read_text("utf-8"))["draft"]
 
 
-def test_a_tried_quota_joins_the_policies_and_leaves_the_advice(example_run, saved):
-    own = example_run("puffin")[0]
-    assert command("project", saved, "--quota", 900_000).returncode == 0
+def test_a_tried_quota_joins_the_policies_and_leaves_the_advice(saved):
+    own = offtake.project(offtake.load(saved))
+    assert command_here("project", saved, "--quota", 900_000).returncode == 0
     tried = set(pd.read_csv(saved / "tables" / "scenarios.csv")["scenario"])
     assert tried == {*own.scenarios["scenario"], "Quota of 900,000"}
     advice = json.loads((saved / "results.json").read_text("utf-8"))["advice"]

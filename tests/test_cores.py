@@ -4,13 +4,12 @@ import os
 import subprocess
 import sys
 
-import loky
 import pytest
 
 import offtake
 from offtake.common import cores
 
-pytestmark = pytest.mark.skipif(loky.cpu_count() < 2, reason="there is one core")
+pytestmark = pytest.mark.usefixtures("all_cores")
 SCRIPT = """
 import os
 from offtake.common import cores

@@ -6,9 +6,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 from typer.main import get_command
 
 import offtake
@@ -20,7 +18,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 def blocks(language):
     return [
-        pytest.param(code, id=f"{page.stem}-{number}")
+        # What is carried forward must first be fitted in full.
+        pytest.param(
+            code,
+            id=f"{page.stem}-{number}",
+            marks=[pytest.mark.slow] * ("[[carry_forward]]" in code),
+        )
         for page in PAGES
         for number, code in enumerate(
             re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
@@ -62,9 +65,12 @@ def test_commands_flags_and_links_exist(page):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="notebooks")
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks_are_stored_bare_and_run(path):
+    import nbformat
+    from nbclient import NotebookClient
+
     book = nbformat.read(path, 4)
     assert not any(cell.get("outputs") for cell in book.cells)
     assert NotebookClient(book, timeout=300).execute().cells[-1]["outputs"]

@@ -5,10 +5,10 @@ import pytest
 
 import offtake
 
-from support import example, tiny_fit
+from support import example, marked, slow_but, tiny_fit
 
 COUNT = 400
-SEEDS = [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)]
+SEEDS = marked(pytest.mark.long(study="promises"), range(3), 1, 2)
 
 
 def matrix(rng, share):
@@ -143,7 +143,9 @@ def heavier(decision, multiple):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", slow_but(MODELS, "matrix", "season_length", "forage_rates", "stock_reduction")
+)
 def test_advice_is_within_its_limits_and_nothing_that_clearly_passes_is_better(model, seed):
     fit, most = draw(model, seed), np.random.default_rng(seed).uniform(0.05, 0.3)
     limits, result = np.array([most, 0.5, 0.1]), project(model, fit, max_p_crash=most)
@@ -183,7 +185,7 @@ def harvests(result):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", slow_but(MODELS, "matrix"))
 def test_a_stricter_limit_a_higher_goal_or_fewer_animals_never_gives_more(model, seed):
     fit = draw(model, seed)
     found = [project(model, fit, max_p_crash=most) for most in (0.3, 0.1, 0.02)]
@@ -198,7 +200,9 @@ def test_a_stricter_limit_a_higher_goal_or_fewer_animals_never_gives_more(model,
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("model", [model for model in MODELS if model not in FISH])
+@pytest.mark.parametrize(
+    "model", slow_but([m for m in MODELS if m not in FISH], "flyway", "surplus_production")
+)
 def test_advice_is_for_the_first_open_year_and_a_harvest_bears_its_year(model, seed):
     fit = draw(model, seed)
     first = project(model, fit)

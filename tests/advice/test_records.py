@@ -38,6 +38,7 @@ def decision(result):
     return row
 
 
+@pytest.mark.slow
 def test_a_herd_near_its_ceiling_is_not_closed_for_it():
     found = decision(offtake.project(herd(rate=0.05, start=3000)))
     # Any harvest above the present one is a decline. The true MSY is 750.
@@ -46,6 +47,7 @@ def test_a_herd_near_its_ceiling_is_not_closed_for_it():
     assert not {"recent_change", "prior_driven"} & set(found.flags.split())
 
 
+@pytest.mark.slow
 def test_a_cap_on_change_is_searched_under_and_gives_way_before_the_season_closes():
     fit = herd(rate=0.2, start=9000)
     by_hand = offtake.FixedRate(rate=0.1, max_change=0.2, name="By hand")
@@ -72,6 +74,7 @@ def test_a_collapse_leads_the_advice_and_its_future_must_be_passed():
     assert decision(offtake.project(fit, settings={"future": "long_run"})).amount > 0
 
 
+@pytest.mark.slow
 def test_an_index_under_a_light_harvest_gives_no_scale_and_says_so():
     fit = herd(rate=0.005, start=9000, counted=0.01)
     low, high = np.quantile(fit.draws["capacity"], [0.025, 0.975])
@@ -84,6 +87,7 @@ def test_an_index_under_a_light_harvest_gives_no_scale_and_says_so():
     assert result.policy["index"].notna().all()
 
 
+@pytest.mark.slow
 def test_runs_of_bad_years_are_estimated_and_projected():
     luck = 0.15 * np.cos(2 * np.pi * (YEARS - 2022) / 14 + np.pi)
     prior = {"distribution": "uniform", "lower": 0, "upper": 0.95}
@@ -114,6 +118,7 @@ def advised(table):
     return offtake.project(offtake.fit(given, data={"monitoring": table}))
 
 
+@pytest.mark.slow
 def test_expected_harvest_follows_recent_effort_and_this_summers_broods_are_used():
     table = grouse(np.linspace(4000, 1200, 19))
     before = advised(table)

@@ -112,7 +112,12 @@ def random_rates(name, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "seed"), [(name, 0) for name in EXAMPLES] + [(name, 1) for name in EXAMPLES[:-2]]
+    ("name", "seed"),
+    [(name, 0) for name in EXAMPLES]
+    + [
+        pytest.param(name, 1, marks=pytest.mark.long(study="random-assessments"))
+        for name in EXAMPLES[:-2]
+    ],
 )
 def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
     rng = np.random.default_rng([seed, EXAMPLES.index(name)])
@@ -130,7 +135,9 @@ def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
 
 
 def greylag(**priors):
-    return example("greylag", priors=priors, sampler=SHORT)
+    given = example("greylag", priors=priors, sampler=SHORT)
+    given["projection"] = given.get("projection", {}) | {"trajectories": 40, "rules": {"years": 10}}
+    return given
 
 
 def test_a_truncated_prior_starts_inside_its_bounds_and_a_vague_one_is_drawn(tmp_path):

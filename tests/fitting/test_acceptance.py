@@ -41,7 +41,7 @@ def test_each_rule_can_fail(fault, reason):
 
 
 def test_retries_are_bounded_and_recorded():
-    fit = offtake.fit(example("puffin", sampler={"draws": 20, "tune": 60, "retries": 2}))
+    fit = offtake.fit(example("greylag", sampler={"draws": 20, "tune": 60, "retries": 2}))
     assert not fit.accepted
     assert sum("was not accepted" in note for note in fit.notes) == 2
     assert offtake.project(fit).advice == []

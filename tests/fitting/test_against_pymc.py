@@ -44,6 +44,7 @@ def test_log_likelihood(puffin):
         np.testing.assert_allclose(ours.fillna(0), theirs[name])
 
 
+@pytest.mark.slow
 def test_posterior_predictive(puffin):
     model, tree = puffin
     theirs = pm.sample_posterior_predictive(some_draws(tree, 300), model, random_seed=1, **SLOW)
@@ -53,7 +54,7 @@ def test_posterior_predictive(puffin):
         assert test.pvalue > ALPHA
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="compiler")
 def test_pytensors_own_route_gives_the_same_fit(example_run):
     taped = example_run("greylag")[0].fit
     forced = offtake.fit(example("greylag", sampler={"backend": "pytensor"}))

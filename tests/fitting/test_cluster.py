@@ -3,7 +3,6 @@ import threading
 import time
 
 import pytest
-from distributed import Client, LocalCluster
 
 import offtake
 
@@ -13,6 +12,8 @@ pytestmark = pytest.mark.slow
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_result():
+    from distributed import Client, LocalCluster
+
     table = example_table("ptarmigan", "simulated_monitoring.csv")
     given = {"source": example("ptarmigan"), "data": {"monitoring": table}, "quick": True}
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

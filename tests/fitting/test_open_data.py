@@ -9,8 +9,10 @@ from offtake.fitting.compiler.native import evaluate
 from offtake.fitting.sampler import Sampler
 from offtake.workflow.definition import define
 
+from support import slow_but
 
-@pytest.mark.parametrize("name", ["ptarmigan", "greylag", "puffin"])
+
+@pytest.mark.parametrize("name", slow_but(["ptarmigan", "greylag", "puffin"], "greylag"))
 def test_other_data_give_the_density_that_they_would_have_compiled_to(name):
     defined = define(name)
     first = defined.data

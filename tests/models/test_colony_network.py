@@ -221,9 +221,15 @@ def small_network(**settings):
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        ("mortality_luck", {"varying_colonies": ["Dyer", "Robben"]}),
+        pytest.param(
+            "mortality_luck", {"varying_colonies": ["Dyer", "Robben"]}, marks=pytest.mark.slow
+        ),
         ("mortality_luck", {"shared_year_effects": True}),
-        ("movement", {"links": {"Dyer": ["Robben", "Dassen"], "Robben": ["Boulders"]}}),
+        pytest.param(
+            "movement",
+            {"links": {"Dyer": ["Robben", "Dassen"], "Robben": ["Boulders"]}},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_samplers_coordinates_leave_the_posterior_unchanged(name, settings):
@@ -242,6 +248,7 @@ def test_mortality_has_the_covariance_that_is_stated():
     np.testing.assert_allclose(mixing @ mixing.T, 0.3 + 0.7 * np.eye(4))
 
 
+@pytest.mark.slow
 def test_a_closure_by_colony_and_year_is_estimated_and_projected():
     rng, years = np.random.default_rng(4), np.arange(2000, 2016)
     cells = pd.DataFrame({"colony": np.repeat(["A", "B"], 16), "year": np.tile(years, 2)})
@@ -280,7 +287,7 @@ def test_an_unknown_colony_is_refused():
         offtake.check(example("penguin", settings={"links": {"Dyre": ["Robben"]}}))
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="examples")
 def test_example_is_accepted_in_each_stage_and_recovers_its_truth():
     fits = []
     for stage in (1, 2, 3):

@@ -6,7 +6,7 @@ import offtake
 from offtake.models.flyway import biology, hunting, timeline
 from offtake.models.flyway.settings import USUAL, Calibration
 
-from support import example, metric
+from support import example, metric, slow_but
 
 PRINTED = example("eider-flyway")["settings"]["rates"]
 
@@ -15,14 +15,17 @@ def rates(**changed):
     return {name: np.array([value]) for name, value in (USUAL | PRINTED | changed).items()}
 
 
-def steady(policies=None, compensation=0, data=None, **changed):
+def steady_fit(compensation=0, data=None, **changed):
     given = {"abundance": 1e6, "abundance_year": 2000, "rates": PRINTED}
     given["hunting_share"] = {"young": 0.2, "adult_female": 0.3, "adult_male": 0.5}
     options = {"years": 300, "trajectories": 40, "compensation": compensation}
-    fit = offtake.fit(
+    return offtake.fit(
         {"model": "flyway", "settings": given | changed, "projection": options}, data=data
     )
-    return offtake.project(fit, policies)
+
+
+def steady(policies=None, compensation=0, **changed):
+    return offtake.project(steady_fit(compensation, **changed), policies)
 
 
 def test_the_printed_rates(example_run):
@@ -57,7 +60,7 @@ def test_calibration_to_the_bags_age_ratio():
     assert numbers[::3].sum() / numbers.sum() == pytest.approx(1 / 7, abs=1e-5)
 
 
-@pytest.mark.parametrize("compensation", [0, 0.4, 1])
+@pytest.mark.parametrize("compensation", slow_but([0, 0.4, 1], 0.4))
 def test_a_cut_follows_equation_12(compensation):
     cut = {"kind": "regulation", "adult_females": 0.5, "name": "cut"}
     result = steady([cut], compensation)
@@ -86,7 +89,7 @@ def test_the_cut_in_natural_mortality_halts_the_decline():
 def test_hunting_pressure_from_bag_and_wings():
     wings = {"wings_young": 20, "wings_adult_females": 30, "wings_adult_males": 50}
     bag = pd.DataFrame([{"year": 2000, "bag": 40_000} | wings])
-    fit = steady(data={"bag": bag}, year=2001, hunting_share={}).fit
+    fit = steady_fit(data={"bag": bag}, year=2001, hunting_share={})
     numbers = fit.draws["numbers"][0, 0, 0].values
     males = numbers[3:5].sum() * 0.83**0.5 + numbers[5] * 0.92**0.5
     shares, _ = hunting.shares(fit.draws, fit.data, 5)
@@ -96,7 +99,7 @@ def test_hunting_pressure_from_bag_and_wings():
 def test_a_young_bird_is_spared_once():
     ban = {"kind": "regulation", "young_females": 1, "young_males": 1, "name": "ban"}
     result = offtake.project(
-        steady().fit, [ban, {"kind": "regulation", "name": "now"}], settings={"years": 1}
+        steady_fit(), [ban, {"kind": "regulation", "name": "now"}], settings={"years": 1}
     )
     gained, shot = (
         metric(result, "ban", name)[0] - metric(result, "now", name)[0]
@@ -109,7 +112,7 @@ def test_a_young_bird_is_spared_once():
 @pytest.mark.parametrize("crippling", [0, 0.25])
 def test_every_adult_male_that_is_spared_is_there_a_year_later(crippling):
     ban, now = {"kind": "regulation", "adult_males": 1}, {"kind": "regulation"}
-    fit = steady(crippling_loss=crippling).fit
+    fit = steady_fit(crippling_loss=crippling)
     result = offtake.project(
         fit, [ban | {"name": "ban"}, now | {"name": "now"}], settings={"years": 1}
     )
@@ -123,7 +126,7 @@ def test_every_adult_male_that_is_spared_is_there_a_year_later(crippling):
 def test_the_youngs_hunting_pressure_is_over_the_hatchlings():
     wings = {"wings_young": 20, "wings_adult_females": 30, "wings_adult_males": 50}
     bag = pd.DataFrame([{"year": 2000, "bag": 40_000} | wings])
-    fit = steady(data={"bag": bag}, year=2001, hunting_share={}).fit
+    fit = steady_fit(data={"bag": bag}, year=2001, hunting_share={})
     hatchlings = fit.draws["numbers"][0, 0, 0, 2] * 0.9**0.5 * 0.7 * 4.1
     pressure = hunting.pressure(fit.draws, fit.data).sel({"class": "young"})
     assert float(pressure.mean()) == pytest.approx(float(8000 / hatchlings))
@@ -136,7 +139,7 @@ def test_a_regulation_may_raise_hunting_or_reopen_it():
         {"kind": "regulation", "adult_males": -0.5},
         {"kind": "regulation", "kill_rates": {"adult_females": 0.03}},
     ]
-    fit = steady(hunting_share=shares).fit
+    fit = steady_fit(hunting_share=shares)
     result, numbers = offtake.project(fit, policies, settings={"years": 1}), fit.draws["numbers"]
     now, more, reopened = (
         metric(result, name, "mean_harvest")[0]

@@ -94,6 +94,7 @@ def test_the_rules_do_what_they_say():
     )
 
 
+@pytest.mark.slow
 def test_shetland_against_table_2(example_run):
     result, _ = example_run("sandeel-shetland")
     assert any("fewer poor years than no harvest" in text for text in result.notes)
@@ -164,6 +165,7 @@ def test_the_posterior_holds_the_least_deviance_curve(curve, errors):
     assert abs(draws.mean() - best) < 2 * draws.std()
 
 
+@pytest.mark.slow
 def test_all_18_rows_of_the_papers_table_2(example_run):
     """Four rows set the example's calibrated values. The other 14 are predictions."""
     crashes = [[1, 6, 17], [2, 7, 17], [1, 6, 17], [3, 7, 17], [2, 8, 20], [2, 8, 20]]
@@ -228,8 +230,8 @@ def test_the_test_of_autocorrelation_holds_its_level():
     assert chance < 0.001
 
 
-def test_the_report_counts_the_past_poor_years(example_run):
-    result, folder = example_run("sandeel")
+def test_the_report_counts_the_past_poor_years(saved_run):
+    result, folder = saved_run("sandeel")
     prey = (
         example_table("sandeel", "simulated_seabirds.csv").groupby("year")["prey_biomass"].first()
     )

@@ -11,7 +11,7 @@ from scipy import stats
 
 import offtake
 
-from support import ALPHA, command, metric
+from support import ALPHA, command_here, metric
 
 Z = stats.norm.isf(ALPHA / 2)
 
@@ -41,14 +41,14 @@ def test_the_chance_of_decline_has_its_closed_form_and_reaches_a_report(tmp_path
     growth = np.exp(years * (0.2 + 0.1**2 / 2) + (0.02 * years) ** 2 / 2)
     best = rates[(rates * (1 - rates) ** years * growth).sum(axis=1).argmax()].item()
     assert result.decisions["amount"].item() == pytest.approx(best, rel=0.05)
-    assert command("report", tmp_path).returncode == 0
+    assert command_here("report", tmp_path).returncode == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "not recorded" in page
     assert "<b>Deer" not in page + result._repr_html_() + result.fit._repr_html_()
     assert (
         json.loads((tmp_path / "results.json").read_bytes())["advice"]["summary"] == result.advice
     )
-    refused = command("project", tmp_path)
+    refused = command_here("project", tmp_path)
     assert (refused.returncode, "transition" in refused.stderr) == (2, True)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import offtake
 from offtake import InputError
+from offtake.common.notes import texts
 from offtake.workflow.definition import define
 
 from support import example
@@ -121,7 +122,7 @@ def test_female_groups_need_a_survival_that_differs_by_group():
 
 
 def test_keys_for_causes_are_named_when_there_are_none():
-    notes = histories(DEAD, hunting_recovery=0.38, hunting_share="time").notes
+    notes = texts(histories(DEAD, hunting_recovery=0.38, hunting_share="time").notes)
     assert (
         "[settings] hunting_share, hunting_recovery: this has no effect, because no recovery has "
         "a cause." in notes

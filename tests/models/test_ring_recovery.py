@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import offtake
@@ -11,7 +10,7 @@ from offtake.models.ring_recovery import inputs
 from offtake.workflow.definition import define
 from simulators.ring_recovery import simulate
 
-from support import against_truth, metric, ring_log_likelihood
+from support import against_truth, given_some, metric, ring_log_likelihood
 
 DEFAULT = {"model": "ring_recovery"}
 RATES = {"survival": 0.8, "recapture": 0.3, "recovery": 0.25, "fidelity": 0.9}
@@ -45,8 +44,7 @@ def by_brute_force(history, age, lost, survival, fidelity, recapture, recovery):
     return total
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 2**32), st.integers(3, 5))
+@given_some(3, 12, st.integers(0, 2**32), st.integers(3, 5))
 def test_likelihood_is_the_sum_over_hidden_states(seed, years):
     rng = np.random.default_rng(seed)
     birds = simulate(
@@ -183,7 +181,7 @@ def test_ducklings_a_covariate_and_overdispersion():
     assert offtake.rank([wrong, right])["fit"].tolist() == ["fit 2", "fit 1"]
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="examples")
 def test_example_is_accepted_recovers_its_truth_and_is_projected(example_run):
     result, _ = example_run("eider")
     found = against_truth(result.fit, "eider")

@@ -85,6 +85,7 @@ def series_of(folder, quantity):
     return series[(series["quantity"] == quantity) & series["scenario"].isna()].set_index("year")
 
 
+@pytest.mark.slow
 def test_colonies_that_differ_give_an_interval_that_holds_both(tmp_path):
     rng, truths = np.random.default_rng(2), {"North": 0.94, "South": 0.84}
     rates = {"fidelity": 1, "recapture": 0, "recovery": 0.3}
@@ -99,6 +100,7 @@ def test_colonies_that_differ_give_an_interval_that_holds_both(tmp_path):
     assert found.tolist() == pytest.approx([0.8425, 0.89, 0.9375], abs=0.012)
 
 
+@pytest.mark.slow
 def test_every_class_of_the_rings_goes_into_the_flyway():
     female, male = (0.85, 0.01), (0.92, 0.02)
     classes = {("female", "adult"): [female] * 2, ("male", "adult"): [male] * 2}
@@ -123,7 +125,7 @@ def test_every_class_of_the_rings_goes_into_the_flyway():
     assert all(map(near, hunted.kill, [0.06, 0.02, 0.06, 0.04]))
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="examples")
 def test_the_papers_best_model_gives_the_true_flyway(tmp_path):
     given = example("eider")
     given["settings"] |= dict.fromkeys(["survival", "recapture"], "group * time")

@@ -66,7 +66,7 @@ def test_the_published_east_policy(example_run):
     assert mean == pytest.approx(18_300, abs=50)
     request = Request(Projection(**east()["projection"]), [], 1)
     [population] = model_of(result.fit).populations(result.fit, request)
-    values = optimise(population.sdp_problem).solution.values[[10, 20, 30]]
+    values = optimise(population.studies.sdp_problem).solution.values[[10, 20, 30]]
     np.testing.assert_allclose(values, [249.548, 251.099, 251.398], atol=6e-4)
 
 
@@ -150,6 +150,7 @@ def test_effort_that_disagrees_is_noted():
     assert [note for note in notes if "hunters x days_per_hunter" in note and "row 4," in note]
 
 
+@pytest.mark.slow
 def test_example_is_accepted_and_opens_with_six_seasons(example_run):
     result, folder = example_run("ptarmigan")
     assert [found.accepted for found in result.fit.diagnostics.values()] == [True] * 6
@@ -159,7 +160,7 @@ def test_example_is_accepted_and_opens_with_six_seasons(example_run):
     assert against_truth(result.fit, "ptarmigan")["z"].abs().max() < 4.5
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="coverage")
 def test_intervals_cover_simulated_truth():
     rng = np.random.default_rng(5)
     truths, datasets = [], []
@@ -182,7 +183,7 @@ def test_intervals_cover_simulated_truth():
     assert_nominal(pd.DataFrame(rows))
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="coverage")
 def test_pooling_covariates_overdispersion_and_unknown_effort():
     rng = np.random.default_rng(8)
     tables = {}

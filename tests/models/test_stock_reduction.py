@@ -3,7 +3,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -22,6 +21,7 @@ from support import (
     example,
     example_table,
     fit_each,
+    given_some,
     log_densities,
 )
 
@@ -65,7 +65,7 @@ def test_cap_bounds_anomalies_and_leaves_zero_alone():
     assert (np.diff(bent) > 0).all()
 
 
-@given(st.integers(0, 2**32), st.integers(1, 12), st.booleans())
+@given_some(12, 100, st.integers(0, 2**32), st.integers(1, 12), st.booleans())
 def test_likelihood_form_equals_the_transition(seed, ages, balance):
     rng = np.random.default_rng(seed)
     vulnerability = rng.uniform(0.1, 1, ages)
@@ -116,7 +116,7 @@ def test_example_recovers_its_truth(example_run):
     assert against_truth(fit, "puffin")["z"].abs().max() < 4
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="coverage")
 def test_intervals_cover_simulated_truth():
     rng = np.random.default_rng(11)
     years = np.arange(1981, 2021)

@@ -8,9 +8,16 @@ from offtake.models.surplus_production.dynamics import Logistic, growth
 from offtake.projections.dynamics import trajectories
 from offtake.workflow.definition import define
 
-from support import against_truth, assert_a_true_change_of_coordinates, example, log_densities
+from support import (
+    against_truth,
+    assert_a_true_change_of_coordinates,
+    example,
+    log_densities,
+    tiny_fit,
+)
 
 
+@pytest.mark.slow
 def test_example_is_accepted_and_recovers_its_truth(example_run):
     result, _ = example_run("greylag")
     assert result.fit.accepted
@@ -18,8 +25,8 @@ def test_example_is_accepted_and_recovers_its_truth(example_run):
     assert result.policy["action"].iloc[0] == 0 < result.policy["action"].iloc[-1]
 
 
-def test_the_likelihood_form_equals_the_transition(example_run):
-    draws = trajectories(example_run("greylag")[0].fit.draws, 40)
+def test_the_likelihood_form_equals_the_transition():
+    draws = trajectories(tiny_fit("greylag").draws, 40)
     shock = {"luck": np.exp(draws["process_error"][1:])}
     following = Logistic(draws, None, 0).advance(
         draws["abundance"][:-1], draws["harvest_rate"][:-1], shock
@@ -82,8 +89,9 @@ def test_foxs_curve_is_the_limit_of_a_small_theta():
 
 def test_jabbas_r_given_as_ours_is_doubted():
     r = {"distribution": "lognormal", "median": 0.42, "log_sd": 0.37}
-    assert any("give 2.23" in note for note in small(theta=0.188, max_growth=r).notes)
-    assert not any("JABBA" in n for n in small(theta=0.188, max_growth=r | {"median": 2.23}).notes)
+    assert any("give 2.23" in note.text for note in small(theta=0.188, max_growth=r).notes)
+    converted = small(theta=0.188, max_growth=r | {"median": 2.23})
+    assert not any("JABBA" in note.text for note in converted.notes)
 
 
 def test_a_count_after_the_harvest_is_of_what_was_left():

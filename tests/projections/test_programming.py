@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from quantecon.markov import DiscreteDP, backward_induction
 
 from offtake.projections.sdp import Criterion, Problem
 
@@ -13,11 +12,15 @@ def random_problem(seed):
 
 
 def theirs(problem, discount):
+    from quantecon.markov import DiscreteDP
+
     return DiscreteDP(problem.rewards.T.copy(), problem.transitions.swapaxes(0, 1).copy(), discount)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_agrees_with_quantecon(seed):
+    from quantecon.markov import backward_induction
+
     problem = random_problem(seed)
     ours, expected = problem.solve(Criterion(discount=0.95)), theirs(problem, 0.95).solve()
     assert ours.converged

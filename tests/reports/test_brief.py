@@ -10,7 +10,7 @@ import pytest
 
 import offtake
 
-from support import command, example, example_table, tiny_fit
+from support import command_here, example, example_table, tiny_fit
 
 
 def brief_of(folder):
@@ -18,6 +18,7 @@ def brief_of(folder):
     return html.unescape(re.search("<header.*</header>", page, re.S).group())
 
 
+@pytest.mark.slow
 def test_the_brief_has_the_decision_one_figure_and_the_gravest_cautions(example_run):
     result, folder = example_run("ptarmigan")
     brief = brief_of(folder)
@@ -68,7 +69,7 @@ def test_project_can_write_elsewhere(tmp_path):
     home, out = tmp_path / "home", tmp_path / "out"
     offtake.project(offtake.fit("ptarmigan-east"), out=home)
     before = {path: path.read_bytes() for path in home.rglob("*.*") if path.is_file()}
-    assert command("project", home, "--rate", 0.07, "--out", out).returncode == 0
+    assert command_here("project", home, "--rate", 0.07, "--out", out).returncode == 0
     assert {path: path.read_bytes() for path in home.rglob("*.*") if path.is_file()} == before
     assert "Rate of 7%" in offtake.report(out).read_text("utf-8")
     with pytest.raises(offtake.InputError, match="holds another fit"):

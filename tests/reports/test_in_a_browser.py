@@ -7,15 +7,18 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import sync_playwright
-from pypdf import PdfReader
 
 import offtake
+from offtake.common.notes import caution
 from offtake.outputs.folder import Folder
 from offtake.reports.page import write_report
 
+from support import marked
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")]
+LARGE = "penguin", "eider"
+"""Each takes minutes to fit."""
 A4 = 595, 842
 BLOCKS = ".brief :is(h1, h2, h3, p, table, figcaption, img, ul)"
 # Tables may scroll in a box of their own, and nothing else may pass the screen's edge.
@@ -25,6 +28,8 @@ OVERFLOWING = """[...document.querySelectorAll("body *:not(.scroll *)")]
 
 @pytest.fixture
 def page():
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM).new_page()
 
@@ -36,6 +41,8 @@ def letters(text):
 
 
 def assert_usable(page, path):
+    from pypdf import PdfReader
+
     fetched = []
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(path.as_uri())
@@ -70,9 +77,16 @@ def assert_usable(page, path):
         assert upper["y"] + upper["height"] <= lower["y"] + 0.5
 
 
-@pytest.mark.parametrize("name", offtake.examples())
+@pytest.mark.parametrize(
+    "name", marked(pytest.mark.long(study="examples"), offtake.examples(), *LARGE)
+)
 def test_each_examples_report(page, example_run, name):
     assert_usable(page, example_run(name)[1] / "report.html")
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_the_report_of_a_saved_fit(page, saved_run, name):
+    assert_usable(page, saved_run(name)[1] / "report.html")
 
 
 def test_a_brief_of_many_regions_and_long_cautions_still_takes_one_page(
@@ -86,7 +100,7 @@ def test_a_brief_of_many_regions_and_long_cautions_still_takes_one_page(
         saved.findings,
         advice=[long * 2, *[long] * 8],
         decision=[replace(grid, rows=rows)],
-        cautions=[f"{at}. {long}" for at in range(9)],
+        cautions=[caution("long", f"{at}. {long}") for at in range(9)],
         topics=[],
     )
     write_report(result.fit, [], findings, saved.request, [], None, tmp_path)

@@ -38,7 +38,7 @@ def test_calibration_resumes(tmp_path, monkeypatch):
     assert (tmp_path / "calibration.html").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="calibration-test")
 def test_a_likelihood_that_is_not_the_generator_is_found(monkeypatch):
     assert offtake.calibrate(STOCK, fits=60).calibrated
     wrong = replace(families.GAMMA, draw=lambda *given: 2 * families.GAMMA.draw(*given))

@@ -13,7 +13,7 @@ from offtake.review.residuals import runs_chance
 from offtake.review.streams import without_each
 from offtake.workflow.advising import advise
 
-from support import command, tiny_fit
+from support import command_here, tiny_fit
 
 YEARS = np.arange(1985, 2025)
 
@@ -67,7 +67,7 @@ def worst(checks):
     return checks.assign(verdict=order).groupby("check")["verdict"].max().to_dict()
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="checklist")
 def test_each_check_passes_without_a_fault():
     checks = offtake.diagnose(stock())
     print(checks.to_string())
@@ -77,7 +77,7 @@ def test_each_check_passes_without_a_fault():
     assert list(verdicts.values()) == ["pass"] * 8
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="checklist")
 @pytest.mark.parametrize(("error", "verdict"), [(0.08, "pass"), (0.01, "fail")])
 def test_leave_one_out_finds_a_wrong_likelihood_where_no_value_sways_the_fit(error, verdict):
     known = {"process_variance": 0.01**2, "initial_depletion": 0.9}
@@ -85,7 +85,7 @@ def test_leave_one_out_finds_a_wrong_likelihood_where_no_value_sways_the_fit(err
     assert worst(offtake.diagnose(fit, peels=0, drop_streams=False))["Leave-one-out"] == verdict
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="checklist")
 @pytest.mark.parametrize(
     ("fault", "failed"),
     [
@@ -117,7 +117,7 @@ def test_each_check_fails_on_its_fault(fault, failed):
 @pytest.mark.slow
 def test_the_command_prints_the_checklist_and_reports_it(example_run, tmp_path):
     shutil.copy(example_run("sandeel")[1] / "fit.nc", tmp_path)
-    done = command("diagnose", tmp_path, "--peels", 1, "--no-drop-streams")
+    done = command_here("diagnose", tmp_path, "--peels", 1, "--no-drop-streams")
     assert "PASS  Predictive fit: Recruits" in done.stdout
     assert "Hindcast" in set(pd.read_csv(tmp_path / "tables" / "checks.csv")["check"])
     assert "The checklist" in (tmp_path / "report.html").read_text("utf-8")

@@ -5,7 +5,7 @@ import pytest
 
 import offtake
 
-from support import command, example, example_table, metric
+from support import command_here, example, example_table, metric
 
 EAST = (
     example_table("ptarmigan", "simulated_monitoring.csv")
@@ -45,10 +45,11 @@ def test_compare_says_what_changed(old, tmp_path):
     assert found["Settings, priors and software"]["Key"].tolist() == ["priors.adult_survival_sd"]
     assert found["Last time's forecast"]["Year"].tolist() == ["2023", "2024"]
     assert set(found["Last time's forecast"]["Policy"]) == {"Optimal policy"}
-    assert "# Advice" in command("compare", old, tmp_path).stdout
+    assert "# Advice" in command_here("compare", old, tmp_path).stdout
     assert "Simulated data" in (tmp_path / "comparison.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_slip_of_units_is_flagged(old):
     table = EAST.astype({"spring_abundance": float, "spring_se": float})
     table.loc[[2010, 2024], ["spring_abundance", "spring_se"]] /= 1000
@@ -83,6 +84,7 @@ def test_a_relationship_is_carried_forward(old, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_forecast_is_that_of_the_advised_policy(example_run, tmp_path):
     result, folder = example_run("greylag")
     shutil.copy(folder / "fit.nc", tmp_path)

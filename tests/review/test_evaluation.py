@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 import offtake
 from offtake.draws.acceptance import NOT_RUN
@@ -72,7 +71,7 @@ def test_errors_match_the_spread_of_repeated_trials():
     assert share_and_error(np.zeros(40))[1] > 1 / 40
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="closed-loops")
 def test_a_reckless_rule_and_a_doubled_count_are_caught(geese):
     rule = offtake.FixedQuota(quota=20_000, name="=<b>Reckless")
     # About one run in six crashes. So 24 show the two crashes that it takes in 93% of trials.
@@ -115,8 +114,10 @@ def test_a_refit_that_is_not_accepted_keeps_last_years_quota_and_is_counted(gees
     assert "2 because the refit was not accepted" in (geese / "evaluation.html").read_text("utf-8")
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="closed-loops")
 def test_a_killed_trial_and_a_cluster_that_loses_a_worker_give_the_same_result(geese, monkeypatch):
+    from distributed import Client, LocalCluster
+
     line = [sys.executable, "-m", "offtake", "evaluate", geese, "--runs", "4", "--years", "2"]
     with subprocess.Popen(line) as running:
         while len(list(geese.glob(".offtake/evaluation/*.json"))) < 2:
@@ -155,7 +156,7 @@ def test_another_fit_can_be_the_truth(geese):
     assert known["truth:fit 2"] < known["fitted"]
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="closed-loops")
 @pytest.mark.parametrize("name", ["ptarmigan", "puffin", "deer", "duck"])
 def test_each_model_is_refitted_near_its_truth(example_run, name):
     fit, group = example_run(name)[0].fit, "West" * (name == "ptarmigan")

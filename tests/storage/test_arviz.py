@@ -7,14 +7,17 @@ import pytest
 
 import offtake
 
-from support import tiny_fit
+from support import marked, slow_but, tiny_fit
 
 FITTED = ["greylag", "puffin", "ptarmigan", "penguin", "eider", "sandeel"]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*FITTED, "deer", "duck"])
+@pytest.mark.parametrize(
+    "name",
+    marked(pytest.mark.long(study="examples"), [*FITTED, "deer", "duck"], "penguin", "eider"),
+)
 def test_arviz_on_each_examples_file(example_run, name):
     result, folder = example_run(name)
     tree, grids = az.from_netcdf(folder / "fit.nc"), result.fit.tree["log_likelihood"]
@@ -31,7 +34,7 @@ def test_arviz_on_each_examples_file(example_run, name):
     assert np.isfinite(table[["prior", "likelihood"]]).all(axis=None)
 
 
-@pytest.mark.parametrize("name", FITTED)
+@pytest.mark.parametrize("name", slow_but(FITTED, "greylag", "sandeel"))
 def test_a_released_fit_is_saved_without_gaps_and_opens_whole(name, tmp_path):
     fit = tiny_fit(name)
     fit.save(tmp_path / "fit.nc")
@@ -44,8 +47,8 @@ def test_a_released_fit_is_saved_without_gaps_and_opens_whole(name, tmp_path):
         assert saved["posterior_predictive"][stream].dims[2:] == values.dims
 
 
-def test_a_regions_own_tree(example_run):
-    fit = example_run("ptarmigan")[0].fit
+def test_a_regions_own_tree():
+    fit = tiny_fit("ptarmigan", "format-2")
     tree, grid = fit.to_arviz("West"), fit.tree["observed_data"].sel(region="West")
     assert tree["sample_stats"]["diverging"].dims == ("chain", "draw")
     np.testing.assert_array_equal(
@@ -55,8 +58,8 @@ def test_a_regions_own_tree(example_run):
         fit.to_arviz("west ")
 
 
-def test_each_figure_of_the_report_is_one_call(example_run):
-    result, folder = example_run("greylag")
+def test_each_figure_of_the_report_is_one_call(saved_run):
+    result, folder = saved_run("greylag")
     assert result.figures == sorted(path.stem for path in folder.glob("figures/*.png"))
     figure = result.figure("history")
     assert "SIMULATED DATA" in [text.get_text() for text in figure.texts]

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import offtake
 from offtake.draws.digits import rounded
@@ -17,6 +18,7 @@ def test_a_draw_moves_by_a_sliver_of_itself_and_of_its_spread():
     assert np.isnan(short[..., -1]).all()
 
 
+@pytest.mark.slow
 def test_the_six_regions_take_under_30_mb_and_open_as_they_were_advised_on(example_run):
     result, folder = example_run("ptarmigan")
     assert sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) < 30e6

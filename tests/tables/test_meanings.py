@@ -11,6 +11,7 @@ from scipy import stats
 
 import offtake
 from offtake import InputError
+from offtake.common.notes import texts
 from offtake.draws.fit import tables_of
 from offtake.models.colony_network.prey import prey_record
 from offtake.workflow.definition import define
@@ -58,8 +59,10 @@ def test_the_likelihood_adds_a_given_error_to_its_own():
 @pytest.mark.parametrize(
     ("name", "table", "column", "stream"),
     [
-        ("penguin", "counts", "breeding_pairs", "pairs_count"),
-        ("penguin", "counts", "fledging_success", "fledging_estimate"),
+        pytest.param("penguin", "counts", "breeding_pairs", "pairs_count", marks=pytest.mark.slow),
+        pytest.param(
+            "penguin", "counts", "fledging_success", "fledging_estimate", marks=pytest.mark.slow
+        ),
         ("puffin", "abundance", "breeders", "breeder_estimate"),
         ("ptarmigan", "monitoring", "spring_abundance", "spring_estimate"),
     ],
@@ -90,7 +93,7 @@ def test_a_cv_that_is_named_an_se_is_refused():
 def test_what_is_no_index_is_named_and_left_out_unless_asked_for(header):
     defined = series(**{header: 7.5})
     assert list(defined.data["series"].values) == ["Track count"]
-    assert any(f"not used: '{header}'" in note for note in defined.notes)
+    assert any(f"not used: '{header}'" in note for note in texts(defined.notes))
     asked = SURPLUS | {"data": {"series": {"columns": {"mine": header}}}}
     assert list(series(asked, **{header: 7.5}).data["series"].values) == ["mine"]
 
@@ -103,7 +106,9 @@ def test_a_catch_rate_or_a_count_is_an_index(header):
 def test_a_harvest_in_other_units_is_warned_of():
     counted = SURPLUS | {"settings": {"absolute": ["Track count"]}}
     for harvest, warned in ((0.005, True), (5, False), (5000, True)):
-        assert any("same unit" in n for n in series(counted, harvest=harvest).notes) == warned
+        assert (
+            any("same unit" in n for n in texts(series(counted, harvest=harvest).notes)) == warned
+        )
 
 
 def test_spellings_of_a_region_are_one_region():
@@ -115,7 +120,7 @@ def test_spellings_of_a_region_are_one_region():
         table.loc[row, "region"] = name
     mixed = define(example("ptarmigan"), {"monitoring": table})
     assert mixed.data.equals(usual.data)
-    assert any("are read as one name, 'Northeast'" in note for note in mixed.notes)
+    assert any("are read as one name, 'Northeast'" in note for note in texts(mixed.notes))
 
 
 def test_any_text_may_name_a_column(tmp_path):
@@ -131,7 +136,7 @@ def test_drivers_past_the_record_are_used_and_those_before_it_are_named():
     prey = offtake.check("penguin").tables["prey"]
     more = pd.DataFrame({"year": [1950, 2009, 2010], "biomass": 111.0, "recruits": 22.0})
     defined = define(example("penguin"), {"prey": pd.concat([prey[prey["year"] < 2009], more])})
-    assert any(note.endswith("do not reach them: 1950.") for note in defined.notes)
+    assert any(note.endswith("do not reach them: 1950.") for note in texts(defined.notes))
     past = prey_record(defined.data, "biomass")
     future = defined.projection.prey.future(past, range(2009, 2012), 50, np.random.default_rng(0))
     assert (future[:2] == 111).all()

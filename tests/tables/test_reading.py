@@ -11,10 +11,13 @@ from hypothesis import strategies as st
 
 import offtake
 from offtake import InputError
+from offtake.common.notes import texts
 from offtake.models.parts.histories import TABLE, tally
 from offtake.models.ring_recovery.settings import Settings
 from offtake.tables import Column, TableSource, TableSpec, read_table
 from offtake.workflow.definition import define
+
+from support import given_some
 
 SPEC = TableSpec(
     (
@@ -40,8 +43,7 @@ def read(tmp_path_factory):
     return written
 
 
-@settings(max_examples=300)
-@given(st.data())
+@given_some(40, 300, st.data())
 def test_any_way_of_saving_gives_the_same_table(read, data):
     def pick(*choices):
         return data.draw(st.sampled_from(choices))
@@ -144,7 +146,7 @@ def test_indices_may_be_in_any_case_and_beside_remarks():
     clean = offtake.check("greylag")
     series = clean.tables["series"].rename(columns=str.upper).assign(Remarks="checked")
     defined = define("greylag", {"series": series})
-    assert "not used: 'Remarks'" in " ".join(defined.notes)
+    assert "not used: 'Remarks'" in " ".join(texts(defined.notes))
     assert (defined.data["relative"].values == define("greylag").data["relative"].values).all()
 
 

@@ -69,17 +69,20 @@ def first_attempt(assessment, data):
     return fit
 
 
+@pytest.mark.long(study="real-penguins")
 def test_the_papers_years_are_accepted(real_data):
     fit = first_attempt(ASSESSMENT, tables(real_data, 2008, pairs_alone=False))
     wanted = ["base_survival", "max_juvenile_survival", "emigration", "destination_share"]
     print(fit.estimates.query(f"quantity in {[*wanted, 'steepness']}").round(3).to_string())
 
 
+@pytest.mark.long(study="real-penguins")
 @pytest.mark.parametrize("name", ["Western Cape", "Namibia"])
 def test_pairs_alone_are_accepted(real_data, name):
     first_attempt(*group(real_data, name, 2023))
 
 
+@pytest.mark.long(study="real-penguins")
 @pytest.mark.parametrize("name", ["Algoa Bay", "Western Cape"])
 def test_a_forecast_from_2015_covers_the_pairs_of_2023(real_data, name):
     fit = first_attempt(*group(real_data, name, 2015))

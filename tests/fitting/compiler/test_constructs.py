@@ -14,7 +14,7 @@ from offtake.fitting.compiler.native import evaluate
 from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced, stabilised
 
-from support import native
+from support import native, slow_but
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 REAL, POSITIVE, COUNTS = np.array([-1.2, 0.3, 2.5]), np.array([0.4, 1.1, 3.0]), np.array([0, 2, 7])
@@ -152,7 +152,7 @@ def test_on_the_tape(name):
     assert_as_pytensor(model_of(ON_THE_TAPE[name]), routes.Taped)
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="compiler")
 @pytest.mark.parametrize("name", BY_THE_FALLBACK)
 def test_by_the_fallback(name):
     assert_as_pytensor(model_of(BY_THE_FALLBACK[name]), routes.Compiled)
@@ -206,7 +206,7 @@ STEPS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", slow_but(range(25), *range(4)))
 def test_random_graphs(seed, monkeypatch):
     rng, x = np.random.default_rng(seed), pt.dvector(shape=(8,))
     made = [x[:4], x[4:]]

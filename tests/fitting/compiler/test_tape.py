@@ -10,6 +10,7 @@ import offtake
 from offtake.fitting.builder import Builder, autocorrelate
 from offtake.fitting.compiler.tape import BINARY, UNARY
 from offtake.fitting.compiler.tracing import Traced
+from offtake.models import model_named
 from offtake.models.base import FittedModel
 from offtake.workflow.definition import define
 
@@ -18,8 +19,10 @@ from support import example, native
 FITTED = [
     name
     for name in offtake.examples()
-    if name not in ("deer", "duck") and isinstance(define(name).model, FittedModel)
+    if name != "deer" and issubclass(model_named(example(name)["model"]), FittedModel)
 ]
+SLOW, LONG = pytest.mark.slow, pytest.mark.long(study="compiler")
+COSTLY = {"puffin": SLOW, "ptarmigan": SLOW, "eider": SLOW, "penguin": LONG, "duck": LONG}
 GRAPHS = {
     "arithmetic": lambda x: (x[0] - x[1]) * x / x[::-1] + x**2 - x ** x[2] - (-x),
     "logs": lambda x: pt.log(x) + pt.log1p(x) * pt.exp(x) + pt.expm1(x) * pt.sqrt(x),
@@ -76,12 +79,14 @@ def assert_model(model):
     assert_same(model.value_vars, model.logp(), values)
 
 
-@pytest.mark.parametrize("name", [*FITTED, pytest.param("duck", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", [pytest.param(n, marks=COSTLY.get(n, ())) for n in FITTED])
 def test_each_models_density(name):
     assert_model(offtake.check(name).pymc_model())
 
 
-@pytest.mark.parametrize("bounds", [{}, {"lower": 0.05, "upper": 0.4}, {"lower": 0.05}])
+@pytest.mark.parametrize(
+    "bounds", [{}, pytest.param({"lower": 0.05, "upper": 0.4}, marks=SLOW), {"lower": 0.05}]
+)
 def test_each_family_of_prior(bounds):
     families = ["normal", "lognormal", "beta", "gamma", "inverse_gamma"]
     priors = [{"distribution": name, "mean": 0.2, "sd": 0.05} | bounds for name in families]
