@@ -1,6 +1,6 @@
 import gc
 import os
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -19,7 +19,7 @@ THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_
 if IS_WORKER:
     os.environ.update(dict.fromkeys([*THREADS, "LOKY_MAX_CPU_COUNT"], "1"))
 # PyTensor's graphs run a few times each here, so compiling them to C would never pay.
-os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=,traceback__limit=0")
 # As in the command: the collector would scan the libraries' objects again and again.
 gc.set_threshold(200_000)
 
@@ -30,7 +30,7 @@ def pytest_collection_modifyitems(items):
     for mark in (mark for item in items for mark in item.iter_markers("long")):
         assert f"\n{mark.kwargs['study']}|" in listed, f"{mark} is not in .ci/long, so never runs"
     # Each worker starts on one stretch of the list, so one of them runs all of the examples.
-    items.sort(key=lambda item: {"example_run", "saved_run"}.isdisjoint(item.fixturenames))
+    items.sort(key=lambda item: "example_run" not in item.fixturenames)
 
 
 def pytest_collection_finish():
@@ -58,6 +58,12 @@ def all_cores(monkeypatch):
         pytest.skip("there is one core")
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of a report's words. Drawing is most of its time."""
+    monkeypatch.setattr("offtake.reports.gallery._save", lambda stamp, job: b"")
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not (folder := os.environ.get("OFFTAKE_REAL_DATA")):
@@ -65,15 +71,15 @@ def real_data():
     return Path(folder).resolve()
 
 
-@pytest.fixture(scope="session")
-def saved_run(tmp_path_factory):
+@pytest.fixture
+def saved_run(tmp_path):
     """As `example_run`, from a few saved draws: for what does not rest on the estimates."""
     from support import tiny_fit
 
-    @cache
-    def run(name):
-        folder = tmp_path_factory.mktemp(f"saved-{name}")
-        result = offtake.project(tiny_fit(name, "format-2"), out=folder)
+    def run(name, **settings):
+        fit, folder = tiny_fit(name, "format-2"), tmp_path / name
+        fit.tree.attrs["draft"] = 0
+        result = offtake.project(fit, settings=settings, out=folder)
         offtake.report(folder)
         return result, folder
 

@@ -28,7 +28,6 @@ from offtake.models.parts.rings import log_chances
 from offtake.workflow import examples
 from offtake.workflow.definition import define, read_toml
 
-SAVED = Path(__file__).parent / "saved"
 ALPHA = 1e-3
 """The chance that a statistical test fails on correct code."""
 FEW = {"chains": 2, "draws": 20, "tune": 40}
@@ -37,13 +36,13 @@ FEW = {"chains": 2, "draws": 20, "tune": 40}
 
 def marked(mark, cases, *chosen):
     """The cases of a parametrisation, with `mark` on the chosen ones."""
-    assert set(chosen) <= set(cases)
+    assert all(case in cases for case in chosen)
     return [pytest.param(case, marks=[mark] * (case in chosen)) for case in cases]
 
 
 def slow_but(cases, *quick):
     """The cases of a parametrisation, of which only these few are among the quick tests."""
-    assert set(quick) <= set(cases)
+    assert all(case in cases for case in quick)
     return marked(pytest.mark.slow, cases, *(case for case in cases if case not in quick))
 
 
@@ -91,13 +90,19 @@ def example(name, **sections):
     return given | sections
 
 
+def brief_example(name, **projection):
+    """An example with few draws and few trajectories."""
+    given = example(name, sampler=FEW)
+    return given | {"projection": given.get("projection", {}) | {"trajectories": 40} | projection}
+
+
 def example_table(name, file):
     return pd.read_csv(examples.FOLDER / name / file)
 
 
 @cache
 def _saved_tree(name, saved):
-    return offtake.load(SAVED / saved / f"{name}.nc").tree
+    return offtake.load(Path(__file__).parent / "saved" / saved / f"{name}.nc").tree
 
 
 def tiny_fit(name, saved="format-1"):

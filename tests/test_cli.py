@@ -10,18 +10,29 @@ import pytest
 
 import offtake
 
-from support import FEW, SAVED, command, command_here, example
+from support import FEW, command, command_here, example, slow_but, tiny_fit
+
+
+@pytest.fixture(scope="module")
+def puffin(tmp_path_factory):
+    """A few saved draws, with a short search of the long term."""
+    fit, path = tiny_fit("puffin", "format-2"), tmp_path_factory.mktemp("puffin") / "fit.nc"
+    stated = json.loads(fit.tree.attrs["assessment"])
+    stated["projection"]["rules"] = {"years": 10, "trajectories": 40}
+    fit.tree.attrs |= {"assessment": json.dumps(stated), "draft": 0}
+    fit.save(path)
+    return path
 
 
 @pytest.fixture
-def saved(tmp_path):
+def saved(puffin, tmp_path):
     """A folder that holds a fit and nothing else."""
-    shutil.copy(SAVED / "format-2" / "puffin.nc", tmp_path / "fit.nc")
+    shutil.copy(puffin, tmp_path)
     return tmp_path
 
 
 def test_a_run_writes_the_documented_files(example_run):
-    _, folder = example_run("puffin")
+    _, folder = example_run("greylag")
     groups = {"posterior", "prior", "posterior_predictive", "prior_predictive", "log_likelihood"}
     assert groups | {"observed_data"} <= set(arviz.from_netcdf(folder / "fit.nc").children)
     results = json.loads((folder / "results.json").read_text("utf-8"))
@@ -59,17 +70,18 @@ def test_projecting_needs_no_pymc(saved):
     assert "Rate of 3%" in (saved / "tables" / "scenarios.csv").read_text("utf-8")
 
 
-def test_the_same_seed_gives_the_same_projection(saved):
+# In a process of its own, sets have another order.
+@pytest.mark.parametrize("run", slow_but([command, command_here], command_here))
+def test_the_same_seed_gives_the_same_projection(saved, run):
     tables = []
-    # One has a process of its own, in which sets have another order.
-    for seed, run in ((5, command), (5, command_here), (6, command_here)):
+    for seed in (5, 5, 6):
         assert run("project", saved, "--quota", 20000, "--seed", seed).returncode == 0
         tables.append((saved / "tables" / "scenarios.csv").read_bytes())
     assert tables[0] == tables[1] != tables[2]
 
 
 def test_the_same_seed_gives_the_same_fit():
-    given = example("greylag", sampler={"draws": 50, "tune": 50})
+    given = example("sandeel", sampler=FEW)
     first, second, other = (offtake.fit(given, quick=True, seed=seed) for seed in (2, 2, 3))
     assert first.estimates.equals(second.estimates)
     assert not first.estimates.equals(other.estimates)
@@ -100,6 +112,7 @@ def test_bad_input_exits_2_with_its_place_and_mend(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_an_unaccepted_fit_exits_3_and_withholds_advice(tmp_path):
     with offtake.init(tmp_path, "greylag").open("a") as file:
         file.write("[sampler]\ndraws = 30\ntune = 60\nretries = 0\n")
@@ -108,20 +121,6 @@ def test_an_unaccepted_fit_exits_3_and_withholds_advice(tmp_path):
     assert (results["accepted"], results["advice"]) == (False, None)
     assert "Advice is withheld" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert not offtake.load(tmp_path / "out").accepted
-
-
-def test_a_draft_says_so_everywhere(tmp_path):
-    given = example("puffin", sampler=FEW)
-    given["projection"] = given.get("projection", {}) | {"trajectories": 40, "rules": {"years": 10}}
-    offtake.run(given, tmp_path, quick=True)
-    for name in (
-        "report.html",
-        "tables/estimates.csv",
-        "tables/scenarios.csv",
-        "figures/history.svg",
-    ):
-        assert "draft" in (tmp_path / name).read_text("utf-8").lower()
-    assert json.loads((tmp_path / "results.json").read_text("utf-8"))["draft"]
 
 
 def test_a_tried_quota_joins_the_policies_and_leaves_the_advice(saved):

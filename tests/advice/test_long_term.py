@@ -11,6 +11,8 @@ from offtake.projections.policies import NoHarvest
 from offtake.projections.population import Past
 from offtake.projections.settings import ProjectionSettings, RuleSearch
 
+from support import tiny_fit
+
 
 class Logistic(Dynamics):
     """The greatest steady yield is r K / 4, at a rate of r / 2."""
@@ -64,8 +66,8 @@ def test_the_share_of_a_decline_in_closed_form():
 
 
 @pytest.mark.parametrize("skip", [0, 20])
-def test_replaying_the_recorded_harvest_gives_the_fit(example_run, skip):
-    draws = trajectories(example_run("puffin")[0].fit.draws, 40)
+def test_replaying_the_recorded_harvest_gives_the_fit(skip):
+    draws = trajectories(tiny_fit("puffin").draws, 40)
     rates = draws["harvest_rate"][skip:-1]
     settings = ProjectionSettings(years=len(rates), trajectories=40)
     found = project(
@@ -74,8 +76,8 @@ def test_replaying_the_recorded_harvest_gives_the_fit(example_run, skip):
     np.testing.assert_allclose(found["final_abundance"][0], draws["breeders"][-1])
 
 
-def test_long_term_years_come_in_runs_from_each_draws_own_past(example_run):
-    posterior = example_run("puffin")[0].fit.draws
+def test_long_term_years_come_in_runs_from_each_draws_own_past():
+    posterior = tiny_fit("puffin").draws
     own = trajectories(posterior, 40)["recruits_per_breeder"][:, 7]
     for rules, run in ((Rules(block_years=5), 5), (Rules(anomalies="repeated"), 100)):
         shocks = long_term(Settings(), rules, posterior, 40).shocks(np.random.default_rng(0), 100)

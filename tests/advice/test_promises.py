@@ -143,9 +143,7 @@ def heavier(decision, multiple):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(
-    "model", slow_but(MODELS, "matrix", "season_length", "forage_rates", "stock_reduction")
-)
+@pytest.mark.parametrize("model", slow_but(MODELS, "matrix", "season_length", "stock_reduction"))
 def test_advice_is_within_its_limits_and_nothing_that_clearly_passes_is_better(model, seed):
     fit, most = draw(model, seed), np.random.default_rng(seed).uniform(0.05, 0.3)
     limits, result = np.array([most, 0.5, 0.1]), project(model, fit, max_p_crash=most)
@@ -200,9 +198,7 @@ def test_a_stricter_limit_a_higher_goal_or_fewer_animals_never_gives_more(model,
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(
-    "model", slow_but([m for m in MODELS if m not in FISH], "flyway", "surplus_production")
-)
+@pytest.mark.parametrize("model", slow_but([m for m in MODELS if m not in FISH], "flyway"))
 def test_advice_is_for_the_first_open_year_and_a_harvest_bears_its_year(model, seed):
     fit = draw(model, seed)
     first = project(model, fit)

@@ -1,5 +1,7 @@
 """Random valid assessments: each that passes `check` fits a few draws, saves and projects."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from offtake.fitting import predictive
 from offtake.spec.distributions import Distribution
 from offtake.workflow.definition import define
 
-from support import command, example, example_table
+from support import brief_example, command, command_here, example, example_table, slow_but
 
 NAMES = ["a/b", "=SUM(1)", "NA", "Ísafjörður 2", "<b>", "東部", "x.y", "{0}", "50%", "'q\""]
 SHORT = {"chains": 2, "draws": 20, "tune": 20, "min_depth": 0, "sensitivity": False}
@@ -135,26 +137,42 @@ def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
 
 
 def greylag(**priors):
-    given = example("greylag", priors=priors, sampler=SHORT)
-    given["projection"] = given.get("projection", {}) | {"trajectories": 40, "rules": {"years": 10}}
-    return given
+    return brief_example("greylag", rules={"years": 10}) | {"priors": priors, "sampler": SHORT}
 
 
-def test_a_truncated_prior_starts_inside_its_bounds_and_a_vague_one_is_drawn(tmp_path):
+@pytest.fixture(scope="module")
+def draft(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("draft")
     capacity = {"distribution": "lognormal", "median": 1.3e5, "log_sd": 1}
     given = greylag(capacity=capacity | {"lower": 1.2e5, "upper": 2e5}, process_variance=VAGUE[0])
-    offtake.run(given, tmp_path, quick=True)
-    fit = offtake.load(tmp_path)
+    offtake.run(given, folder, quick=True)
+    return folder
+
+
+def test_a_draft_says_so_everywhere(draft):
+    for name in (
+        "report.html",
+        "tables/estimates.csv",
+        "tables/scenarios.csv",
+        "figures/history.svg",
+    ):
+        assert "draft" in (draft / name).read_text("utf-8").lower()
+    assert json.loads((draft / "results.json").read_text("utf-8"))["draft"]
+
+
+def test_a_truncated_prior_starts_inside_its_bounds_and_a_vague_one_is_drawn(draft):
+    fit = offtake.load(draft)
     for group in ("prior", "posterior"):
         assert 1.2e5 < fit.tree[group]["capacity"].min() < fit.tree[group]["capacity"].max() < 2e5
     assert any("too extreme to compute with" in note for note in fit.notes)
 
 
-def test_a_failed_start_exits_3(tmp_path):
+@pytest.mark.parametrize("run", slow_but([command, command_here], command_here))
+def test_a_failed_start_exits_3(run, tmp_path):
     path = offtake.init(tmp_path / "a", "greylag")
     text = path.read_text("utf-8").partition("[priors]")[0].partition("[[policy]]")[0]
     path.write_text(f"{text}\n[priors]\nprocess_variance = 1e-320\n", "utf-8")
-    done = command("fit", path, "--out", tmp_path / "out")
+    done = run("fit", path, "--out", tmp_path / "out")
     assert done.returncode == 3
     assert "The sampler could not run" in done.stderr
 

@@ -26,6 +26,7 @@ def some_draws(tree, count):
     return xr.DataTree.from_dict({"posterior": posterior})
 
 
+@pytest.mark.slow
 def test_the_sampler_saw_pymcs_density(puffin):
     model, tree = puffin
     draw = tree["posterior"].isel(chain=1, draw=7)
@@ -36,6 +37,7 @@ def test_the_sampler_saw_pymcs_density(puffin):
     assert float(tree["sample_stats"]["lp"][1, 7]) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_log_likelihood(puffin):
     model, tree = puffin
     theirs = pm.compute_log_likelihood(some_draws(tree, 5), model=model, **SLOW)["log_likelihood"]

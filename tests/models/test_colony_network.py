@@ -218,18 +218,13 @@ def small_network(**settings):
     return define(given, {"counts": counts[["colony", "year", "breeding_pairs"]]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        pytest.param(
-            "mortality_luck", {"varying_colonies": ["Dyer", "Robben"]}, marks=pytest.mark.slow
-        ),
+        ("mortality_luck", {"varying_colonies": ["Dyer", "Robben"]}),
         ("mortality_luck", {"shared_year_effects": True}),
-        pytest.param(
-            "movement",
-            {"links": {"Dyer": ["Robben", "Dassen"], "Robben": ["Boulders"]}},
-            marks=pytest.mark.slow,
-        ),
+        ("movement", {"links": {"Dyer": ["Robben", "Dassen"], "Robben": ["Boulders"]}}),
     ],
 )
 def test_the_samplers_coordinates_leave_the_posterior_unchanged(name, settings):

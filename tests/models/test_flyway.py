@@ -24,8 +24,8 @@ def steady_fit(compensation=0, data=None, **changed):
     )
 
 
-def steady(policies=None, compensation=0, **changed):
-    return offtake.project(steady_fit(compensation, **changed), policies)
+def steady(policies=None, compensation=0, years=20, **changed):
+    return offtake.project(steady_fit(compensation, **changed), policies, settings={"years": years})
 
 
 def test_the_printed_rates(example_run):
@@ -63,7 +63,7 @@ def test_calibration_to_the_bags_age_ratio():
 @pytest.mark.parametrize("compensation", slow_but([0, 0.4, 1], 0.4))
 def test_a_cut_follows_equation_12(compensation):
     cut = {"kind": "regulation", "adult_females": 0.5, "name": "cut"}
-    result = steady([cut], compensation)
+    result = steady([cut], compensation, years=300)
     survival = 1 - 0.1 * 0.7 - (1 - (1 - compensation) * 0.5) * 0.1 * 0.3
     # Second-winter birds are shot as adults, and gain as much.
     matrix = biology.matrix(rates(adult_female_survival=survival))[0]

@@ -145,7 +145,10 @@ def test_example_is_accepted_and_recovers_its_truth(example_run):
     xr.testing.assert_allclose(success, xr.full_like(success, 0.5))
 
 
-@pytest.mark.parametrize(("curve", "errors"), [("ricker", "gamma"), ("beverton_holt", "lognormal")])
+@pytest.mark.parametrize(
+    ("curve", "errors"),
+    [("ricker", "gamma"), pytest.param("beverton_holt", "lognormal", marks=pytest.mark.slow)],
+)
 def test_the_posterior_holds_the_least_deviance_curve(curve, errors):
     given = example("sandeel", settings={"curve": curve, "errors": errors})
     given["priors"] = {
@@ -231,7 +234,7 @@ def test_the_test_of_autocorrelation_holds_its_level():
 
 
 def test_the_report_counts_the_past_poor_years(saved_run):
-    result, folder = saved_run("sandeel")
+    result, folder = saved_run("sandeel", recruitment=["independent"], mortality=["constant"])
     prey = (
         example_table("sandeel", "simulated_seabirds.csv").groupby("year")["prey_biomass"].first()
     )

@@ -110,6 +110,7 @@ def test_harvest_in_a_closed_season_is_refused():
         offtake.check(example("puffin"), data={"series": series})
 
 
+@pytest.mark.slow
 def test_example_recovers_its_truth(example_run):
     fit = example_run("puffin")[0].fit
     assert fit.accepted

@@ -13,11 +13,9 @@ from support import (
     assert_a_true_change_of_coordinates,
     example,
     log_densities,
-    tiny_fit,
 )
 
 
-@pytest.mark.slow
 def test_example_is_accepted_and_recovers_its_truth(example_run):
     result, _ = example_run("greylag")
     assert result.fit.accepted
@@ -25,8 +23,8 @@ def test_example_is_accepted_and_recovers_its_truth(example_run):
     assert result.policy["action"].iloc[0] == 0 < result.policy["action"].iloc[-1]
 
 
-def test_the_likelihood_form_equals_the_transition():
-    draws = trajectories(tiny_fit("greylag").draws, 40)
+def test_the_likelihood_form_equals_the_transition(example_run):
+    draws = trajectories(example_run("greylag")[0].fit.draws, 40)
     shock = {"luck": np.exp(draws["process_error"][1:])}
     following = Logistic(draws, None, 0).advance(
         draws["abundance"][:-1], draws["harvest_rate"][:-1], shock

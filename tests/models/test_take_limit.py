@@ -70,6 +70,7 @@ def test_slips_are_caught(change, mend):
         offtake.check({"model": "take_limit", "settings": PUFFIN | COUNTS | change})
 
 
+@pytest.mark.slow
 def test_abundance_from_a_saved_fit(example_run):
     source, folder = example_run("puffin")
     saved = {"fit": str(folder), "quantity": "vulnerable", "years": [2014, 2023]}

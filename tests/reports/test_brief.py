@@ -65,6 +65,7 @@ def test_the_advice_says_when_a_policy_that_waits_would_give_more():
     assert "would give more over the years, under 'Wait' (1,900 a year)" in " ".join(result.advice)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_project_can_write_elsewhere(tmp_path):
     home, out = tmp_path / "home", tmp_path / "out"
     offtake.project(offtake.fit("ptarmigan-east"), out=home)
@@ -74,6 +75,15 @@ def test_project_can_write_elsewhere(tmp_path):
     assert "Rate of 7%" in offtake.report(out).read_text("utf-8")
     with pytest.raises(offtake.InputError, match="holds another fit"):
         offtake.project(offtake.fit("puffin-take"), out=out)
+
+
+@pytest.mark.parametrize("name", ["penguin", "eider", "deer"])
+def test_the_larger_models_have_their_advice_and_figures(name):
+    fit = tiny_fit(name, "format-2")
+    result = offtake.project(fit, settings={"years": 5})
+    figures = result.figures
+    assert result.advice and figures
+    assert result.figure(figures[0]).axes
 
 
 def test_the_workbook_holds_every_table_and_text_stays_text(tmp_path):

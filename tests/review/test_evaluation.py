@@ -59,6 +59,17 @@ def test_a_bad_request_is_refused_before_any_sampling(given, message, monkeypatc
         offtake.evaluate(tiny_fit("greylag"), **given)
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_a_small_trial_is_scored_and_reported(tmp_path):
+    fit = tiny_fit("greylag", "format-2")
+    fit.tree.attrs["draft"] = 0
+    fit.save(tmp_path / "fit.nc")
+    own = values(offtake.evaluate(tmp_path, runs=2, years=2))["fitted"]
+    assert own["advice", "", "mean_harvest"] > 0
+    assert own["perfect_knowledge", "", "mean_harvest"] > 0
+    assert "Stated against realised risk" in (tmp_path / "evaluation.html").read_text("utf-8")
+
+
 def test_errors_match_the_spread_of_repeated_trials():
     rng = np.random.default_rng(0)
     bottom = rng.gamma(9, size=(2000, 40))

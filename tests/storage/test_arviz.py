@@ -58,8 +58,8 @@ def test_a_regions_own_tree():
         fit.to_arviz("west ")
 
 
-def test_each_figure_of_the_report_is_one_call(saved_run):
-    result, folder = saved_run("greylag")
+def test_each_figure_of_the_report_is_one_call(example_run):
+    result, folder = example_run("greylag")
     assert result.figures == sorted(path.stem for path in folder.glob("figures/*.png"))
     figure = result.figure("history")
     assert "SIMULATED DATA" in [text.get_text() for text in figure.texts]

@@ -14,7 +14,7 @@ from offtake.fitting.sampler import Sampler
 from offtake.outputs.folder import Folder
 from offtake.workflow import estimation
 
-from support import FEW, command, example, example_table
+from support import brief_example, command, example, example_table
 
 MONITORING = example_table("ptarmigan", "simulated_monitoring.csv")
 
@@ -109,9 +109,9 @@ def test_sizes_are_refused_before_they_are_allocated():
 def test_a_regions_name_stays_text(tmp_path):
     name = "=../$<b>Norðausturland$"
     table = MONITORING.query("region == 'East'").assign(region=name)
-    given = example("ptarmigan", sampler=FEW)
-    given["projection"] = given.get("projection", {}) | {"trajectories": 40}
-    offtake.run(given, tmp_path / "out", data={"monitoring": table}, quick=True)
+    offtake.run(
+        brief_example("ptarmigan"), tmp_path / "out", data={"monitoring": table}, quick=True
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert "<b>" not in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert f",'{name}," in (tmp_path / "out" / "tables" / "estimates.csv").read_text("utf-8")

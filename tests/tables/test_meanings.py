@@ -63,7 +63,7 @@ def test_the_likelihood_adds_a_given_error_to_its_own():
         pytest.param(
             "penguin", "counts", "fledging_success", "fledging_estimate", marks=pytest.mark.slow
         ),
-        ("puffin", "abundance", "breeders", "breeder_estimate"),
+        pytest.param("puffin", "abundance", "breeders", "breeder_estimate", marks=pytest.mark.slow),
         ("ptarmigan", "monitoring", "spring_abundance", "spring_estimate"),
     ],
 )

@@ -147,7 +147,13 @@ def assert_as_pytensor(model, kind):
         np.testing.assert_allclose(our_gradient, gradient, rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("name", ON_THE_TAPE)
+# The commonest families, and one of each other kind of construct.
+COMMON = ["Normal", "StudentT", "TruncatedNormal", "LogNormal", "Gamma", "Beta", "Poisson"]
+COMMON += ["Binomial", "Multinomial", "Uniform", "ordered", "an integer joined", "a cast to int"]
+COMMON += ["floor", "NaN compared", "clip", "a design matrix", "one cell twice", "a scan"]
+
+
+@pytest.mark.parametrize("name", slow_but(ON_THE_TAPE, *COMMON))
 def test_on_the_tape(name):
     assert_as_pytensor(model_of(ON_THE_TAPE[name]), routes.Taped)
 

@@ -14,7 +14,7 @@ from offtake.models import model_named
 from offtake.models.base import FittedModel
 from offtake.workflow.definition import define
 
-from support import example, native
+from support import example, native, slow_but
 
 FITTED = [
     name
@@ -85,7 +85,7 @@ def test_each_models_density(name):
 
 
 @pytest.mark.parametrize(
-    "bounds", [{}, pytest.param({"lower": 0.05, "upper": 0.4}, marks=SLOW), {"lower": 0.05}]
+    "bounds", slow_but([{}, {"lower": 0.05, "upper": 0.4}, {"lower": 0.05}], {})
 )
 def test_each_family_of_prior(bounds):
     families = ["normal", "lognormal", "beta", "gamma", "inverse_gamma"]
