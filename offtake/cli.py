@@ -255,7 +255,7 @@ def evaluate(
     seed: Seed = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Put the advice on trial, with a refit every simulated year. It resumes."""
+    """Put the advice on trial, in a management strategy evaluation (MSE). It resumes."""
     chosen, settings = _read_request(policies) if policies else ([], {})
     found = offtake.evaluate(
         folder,

@@ -26,7 +26,7 @@ _LOOKING = 2000
 
 
 type Depth = Literal["full", "brief", "bare"]
-"""A brief appraisal leaves out the slow studies of the past and of the long term. A bare one
+"""A brief result leaves out the slow studies of the past and of the long term. A bare one
 leaves out all that only a report shows. The decision is the same."""
 
 

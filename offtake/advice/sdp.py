@@ -21,7 +21,7 @@ _NEAR = 0.01
 
 
 class SdpSolution:
-    """A solved programme, before and after the limits."""
+    """A solved SDP problem, before and after the limits."""
 
     def __init__(self, sdp_problem: SdpProblem, year: int) -> None:
         self.sdp_problem, self._year = sdp_problem, year

@@ -188,7 +188,7 @@ class Changes:
 
 
 class Evaluation:
-    """What a trial of the advice found, as `offtake.evaluate` returns it."""
+    """What a management strategy evaluation found, as `offtake.evaluate` returns it."""
 
     def __init__(self, table: pd.DataFrame, topics: list[Topic]) -> None:
         self.table = table

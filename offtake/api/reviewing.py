@@ -228,7 +228,9 @@ def evaluate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Evaluation:
-    """Put the advice on trial: simulate an agency that refits and follows it every year.
+    """Put the advice on trial, in a management strategy evaluation (MSE).
+
+    A simulated agency monitors, refits and follows the advice every year.
 
     Given a folder, it tries the advice of the latest projection there, and writes `evaluation.html`
     and `tables/evaluation.csv`. A trial that was stopped resumes.
@@ -281,7 +283,7 @@ def evaluate(
     """
     from offtake.reports.page import write_page
     from offtake.review.mse import page, scores
-    from offtake.review.mse.study import Design, run_trial
+    from offtake.review.mse.study import Design, run_study
 
     fitted = source if isinstance(source, Fit) else load(source)
     seed = int(fitted.tree.attrs["seed"]) if seed is None else checked_seed(seed)
@@ -293,7 +295,7 @@ def evaluate(
     given = worlds, policies, monitoring, groups, settings, implementation_cv, seed
     design = Design(runs, years, *given, folder.projection(fitted) if folder else None)
     with showing(progress), folder.locked() if folder else nullcontext():
-        trial = run_trial(fitted, design, folder.trials if folder else None, scheduler)
+        trial = run_study(fitted, design, folder.trials if folder else None, scheduler)
         scored = scores.scores_of(trial)
         table, topics = scores.table_of(scored), page.topics(trial, scored)
         if folder:

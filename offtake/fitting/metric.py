@@ -1,4 +1,4 @@
-"""A change of coordinates that straightens a posterior's few long ridges and narrow valleys.
+"""A preconditioner: coordinates that even out a posterior's few long ridges and narrow valleys.
 
 It is learnt once, from all chains of a pilot run. Along the widest directions of the draws and
 of their gradients, it takes the geometric mean of the draws' covariance and the gradients'

@@ -1,4 +1,4 @@
-"""Harvest policies: from what a manager sees to what may be taken."""
+"""Harvest control rules, or policies: from what a manager sees to what may be taken."""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy

@@ -1,4 +1,4 @@
-"""From a saved fit to its appraisals, with no sampling and no words."""
+"""From a saved fit to its advice, with no sampling and no words."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -71,7 +71,7 @@ def _whitened(value: Tensor, spread: Sequence[Tensor], rows: int) -> Tensor:
 class _Reparameterised(Transform):
     """Each year's anomaly is the sampler's own part, and a pull towards next year's counts.
 
-    Unsteered, a nudge to any rate grows for decades, so the counts confine all of them to a thin,
+    Otherwise, a nudge to any rate grows for decades, so the counts confine all of them to a thin,
     curved shell. A pull depends only on earlier years, so the posterior is unchanged.
     """
 
@@ -81,8 +81,8 @@ class _Reparameterised(Transform):
     sources: tuple[int, ...]
     rows: int
 
-    def _pulls(self, history: History, given: Tensor, steered: bool) -> Tensor:
-        """If `steered`, `given` is the sampler's own part, and otherwise the whole anomaly."""
+    def _pulls(self, history: History, given: Tensor, is_own: bool) -> Tensor:
+        """If `is_own`, `given` is the sampler's own part, and otherwise the whole anomaly."""
         movement = Movement(
             self.moving_age, history.leaving, list(self.sources), history.destinations
         )
@@ -105,7 +105,7 @@ class _Reparameterised(Transform):
         ) -> Tensor:
             numbers, year = state[:-1], Year(*rates)
             pulled = pull(numbers, year, target, gain)
-            anomaly = own + pulled if steered else own
+            anomaly = own + pulled if is_own else own
             survival = worsened(year.survival, anomaly * history.varies, pt)
             following = advance(numbers, year._replace(survival=survival))
             return pt.concatenate([following, (pulled + pt.zeros_like(gain))[None]])
@@ -119,12 +119,12 @@ class _Reparameterised(Transform):
         return recur(step, start, *(each.T for each in yearly))[1:, -1, : self.rows].T
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        own = value - self._pulls(History(*inputs[5:-1]), value, steered=False)
+        own = value - self._pulls(History(*inputs[5:-1]), value, is_own=False)
         return _whitened(own, inputs[2:5], self.rows)
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
         own = _coloured(value, inputs[2:5], self.rows)
-        return own + self._pulls(History(*inputs[5:-1]), own, steered=True)
+        return own + self._pulls(History(*inputs[5:-1]), own, is_own=True)
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
         return _log_scale(value, inputs[2:5], self.rows)

@@ -71,7 +71,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Origin:
-    """What a truth starts from."""
+    """What an operating model starts from."""
 
     fit: Fit
     """With a single draw."""

@@ -55,7 +55,7 @@ def numbers_at_age(
 class _Reparameterised(Transform):
     """Each year's score is the sampler's value, less a pull towards the index.
 
-    Unsteered, a nudge to one year grows for a century, so the data confine the scores to a thin,
+    Otherwise, a nudge to one year grows for a century, so the data confine the scores to a thin,
     curved shell. A pull depends only on earlier years, so the posterior is unchanged.
     """
 

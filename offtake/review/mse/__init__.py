@@ -1,4 +1,4 @@
-"""The advice on trial: a closed loop, with a refit in every simulated year.
+"""Management strategy evaluation (MSE): a closed loop, with a refit in every simulated year.
 
 true population -> monitoring -> tables -> refit -> advice -> harvest -> true population
 """

@@ -1,4 +1,4 @@
-"""The agency in a trial: it refits its assessment to the tables, and decides on the season."""
+"""The management procedure: an agency refits its assessment, and decides on the season."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

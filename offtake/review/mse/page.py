@@ -1,4 +1,4 @@
-"""A trial in words, tables and figures."""
+"""A management strategy evaluation in words, tables and figures."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ from offtake.reports.summaries import interval
 from offtake.review.mse.management import RISKS
 from offtake.review.mse.procedures import ADVICE, NO_HARVEST, PERFECT, TODAY, Procedure
 from offtake.review.mse.scores import Overrun, Scores
-from offtake.review.mse.study import Trial
+from offtake.review.mse.study import Study
 from offtake.review.mse.worlds import FITTED, World
 
 _NAMES = {
@@ -44,24 +44,24 @@ _CHANGES = {
 _FEW_RUNS, _MANY_FALLBACKS, _MISJUDGED = 30, 0.1, 1.2
 
 
-def topics(trial: Trial, scores: list[Scores]) -> list[Topic]:
+def topics(study: Study, scores: list[Scores]) -> list[Topic]:
     """The first holds the findings in sentences."""
-    tried = [each for each in trial.procedures if not each.change]
-    changed = [each for each in trial.procedures if each.change]
+    tried = [each for each in study.procedures if not each.change]
+    changed = [each for each in study.procedures if each.change]
     found = [
-        Topic("What the trial found", [*_findings(trial, scores)], is_advice=True),
-        Topic("Stated against realised risk", grids=[_stated(trial, scores)]),
-        Topic("Risk under each procedure", grids=[_risks(trial, scores, tried)]),
-        Topic("Harvest, closures and change", grids=[_harvests(trial, scores, tried)]),
+        Topic("What the trial found", [*_findings(study, scores)], is_advice=True),
+        Topic("Stated against realised risk", grids=[_stated(study, scores)]),
+        Topic("Risk under each procedure", grids=[_risks(study, scores, tried)]),
+        Topic("Harvest, closures and change", grids=[_harvests(study, scores, tried)]),
     ]
     if changed:
-        text = [*_worth(trial, scores, changed)]
-        found.append(Topic("What monitoring is worth", text, [_monitoring(trial, scores, changed)]))
-    charts = [_paths(trial, each, tried) for each in scores]
+        text = [*_worth(study, scores, changed)]
+        found.append(Topic("What monitoring is worth", text, [_monitoring(study, scores, changed)]))
+    charts = [_paths(study, each, tried) for each in scores]
     return [
         *found,
         Topic("The true population", charts=charts),
-        Topic("How it was run", [*_method(trial, scores)]),
+        Topic("How it was run", [*_method(study, scores)]),
     ]
 
 
@@ -71,8 +71,8 @@ def _name(procedure: Procedure) -> str:
     return _NAMES.get(procedure.name, procedure.name)
 
 
-def _world(trial: Trial, own: Scores) -> World:
-    return next(world for world in trial.worlds if world.name == own.world)
+def _world(study: Study, own: Scores) -> World:
+    return next(world for world in study.worlds if world.name == own.world)
 
 
 def _title(world: World) -> str:
@@ -88,13 +88,13 @@ def _title(world: World) -> str:
     return "if the model is right"
 
 
-def _where(trial: Trial, own: Scores) -> str:
-    title = _title(_world(trial, own))
+def _where(study: Study, own: Scores) -> str:
+    title = _title(_world(study, own))
     return f"{own.group}, {title}" if own.group else capital(title)
 
 
-def _realised(trial: Trial, own: Scores, procedure: str, risk: str) -> str:
-    return _interval(own.count(procedure, risk), trial.runs)
+def _realised(study: Study, own: Scores, procedure: str, risk: str) -> str:
+    return _interval(own.count(procedure, risk), study.runs)
 
 
 def _interval(count: int, runs: int) -> str:
@@ -111,43 +111,43 @@ def _share(found: tuple[float, float], signed: bool = False) -> str:
     return f"{text} ± {100 * error:.{places}f}" if error > 1e-12 else text
 
 
-def _how_often(trial: Trial, limit: Limit, share: float) -> str:
+def _how_often(study: Study, limit: Limit, share: float) -> str:
     if limit.metric not in RISKS:
         return percent(share)
-    count = round(share * trial.runs)
-    return f"{count} in {trial.runs} runs, or {_interval(count, trial.runs)}"
+    count = round(share * study.runs)
+    return f"{count} in {study.runs} runs, or {_interval(count, study.runs)}"
 
 
-def _overrun(trial: Trial, own: Scores, found: Overrun) -> str:
+def _overrun(study: Study, own: Scores, found: Overrun) -> str:
     limit = found.limit
     return (
         f"{phrases.risk(limit, own.opening.advice_result)} was "
-        f"{_how_often(trial, limit, found.value)}, against a limit of {exact_percent(limit.most)}"
+        f"{_how_often(study, limit, found.value)}, against a limit of {exact_percent(limit.most)}"
     )
 
 
-def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
-    years = trial.setup.years
+def _findings(study: Study, scores: list[Scores]) -> Iterator[str]:
+    years = study.setup.years
     for own in scores:
         over, values = own.overruns(ADVICE), own.values
         verdict = "the advice kept within its risk limits"
         if over and over[0].is_clear:
-            verdict = f"THE ADVICE BROKE A LIMIT: {_overrun(trial, own, over[0])}"
+            verdict = f"THE ADVICE BROKE A LIMIT: {_overrun(study, own, over[0])}"
         elif own.is_understated():
             verdict = "THE ADVICE UNDERSTATED THE CHANCE OF A CRASH"
             if over:
-                verdict += f", and may have broken a limit: {_overrun(trial, own, over[0])}"
+                verdict += f", and may have broken a limit: {_overrun(study, own, over[0])}"
         elif over:
-            verdict = f"more runs are needed to judge it: {_overrun(trial, own, over[0])}"
+            verdict = f"more runs are needed to judge it: {_overrun(study, own, over[0])}"
         text = (
-            f"{_where(trial, own)}, {verdict}. Followed for {years} years, it led to a crash in "
-            f"{own.count(ADVICE, 'p_crash')} of {trial.runs} runs, or "
-            f"{_realised(trial, own, ADVICE, 'p_crash')}; the forecast for those years was "
+            f"{_where(study, own)}, {verdict}. Followed for {years} years, it led to a crash in "
+            f"{own.count(ADVICE, 'p_crash')} of {study.runs} runs, or "
+            f"{_realised(study, own, ADVICE, 'p_crash')}; the forecast for those years was "
             f"{chance(own.opening.forecast['p_crash'][0])}."
         )
         if over:
             limit = over[0].limit
-            unhunted = _how_often(trial, limit, values[NO_HARVEST, limit.part, limit.metric][0])
+            unhunted = _how_often(study, limit, values[NO_HARVEST, limit.part, limit.metric][0])
             risk = phrases.risk(limit, own.opening.advice_result)
             text += f" With no harvest, {risk} was {unhunted}."
         if np.isfinite((share := values[ADVICE, "", "harvest_over_perfect"])[0]):
@@ -159,22 +159,22 @@ def _findings(trial: Trial, scores: list[Scores]) -> Iterator[str]:
             text += f" In {failed:.0%} of later years there was no new advice, and the old stood."
         yield text
     for own in scores:
-        for each in (each for each in trial.procedures if each.kind in ("rule", "today")):
+        for each in (each for each in study.procedures if each.kind in ("rule", "today")):
             over = own.overruns(each.name) if each.name in own.stories else []
             if over and over[0].is_clear and each.name != NO_HARVEST:
                 name = "today's harvest" if each.name == TODAY else f"'{each.name}'"
                 yield (
-                    f"{_where(trial, own)}, {name} broke a limit: {_overrun(trial, own, over[0])}."
+                    f"{_where(study, own)}, {name} broke a limit: {_overrun(study, own, over[0])}."
                 )
-    yield from (_tried(own) for own in scores if own.world == trial.worlds[0].name)
-    horizon = trial.setup.agency.request.settings.years
+    yield from (_tried(own) for own in scores if own.world == study.worlds[0].name)
+    horizon = study.setup.agency.request.settings.years
     if years < horizon:
         yield (
             f"The limits are for {horizon} years, and the trial ran for {years}. A crash has had "
             "less time to come, so passing here does not show that they hold to the end."
         )
-    if trial.runs < _FEW_RUNS:
-        yield f"With only {trial.runs} runs, even a procedure that is far over a limit can pass."
+    if study.runs < _FEW_RUNS:
+        yield f"With only {study.runs} runs, even a procedure that is far over a limit can pass."
 
 
 def _tried(own: Scores) -> str:
@@ -197,22 +197,22 @@ def _risk_names(own: Scores) -> dict[str, str]:
     return {"p_crash": "A crash", **(goal if has_goal else {}), "p_decline": "Decline"}
 
 
-def _stated(trial: Trial, scores: list[Scores]) -> Grid:
+def _stated(study: Study, scores: list[Scores]) -> Grid:
     rows = []
     for own in scores:
         for at, (risk, name) in enumerate(_risk_names(own).items()):
             limit = phrases.limit_on(risk, own.opening.advice_result)
             rows.append(
                 [
-                    _where(trial, own) * (at == 0),
+                    _where(study, own) * (at == 0),
                     name,
                     "none" if limit is None else exact_percent(limit),
                     _share(own.values[ADVICE, "", f"stated_{risk}"]),
                     _share(own.opening.forecast[risk]),
-                    _realised(trial, own, ADVICE, risk),
+                    _realised(study, own, ADVICE, risk),
                 ]
             )
-    years, horizon = trial.setup.years, trial.setup.agency.request.settings.years
+    years, horizon = study.setup.years, study.setup.agency.request.settings.years
     header = ["World", "Risk", "Limit", f"Stated, for {horizon} years"]
     header += [f"Forecast, for {years} years", f"Realised, in {years} years"]
     caption = (
@@ -225,13 +225,13 @@ def _stated(trial: Trial, scores: list[Scores]) -> Grid:
 
 
 def _each(
-    trial: Trial, scores: list[Scores], procedures: list[Procedure]
+    study: Study, scores: list[Scores], procedures: list[Procedure]
 ) -> Iterator[tuple[list[str], Scores, str]]:
     """A row's first cells, with its scores and its procedure."""
     for own in scores:
         named = {each.name: _name(each) for each in procedures if each.name in own.stories}
         for at, (name, label) in enumerate(named.items()):
-            yield [_where(trial, own) * (at == 0), label], own, name
+            yield [_where(study, own) * (at == 0), label], own, name
 
 
 def _verdict(own: Scores, procedure: str) -> str:
@@ -242,16 +242,16 @@ def _verdict(own: Scores, procedure: str) -> str:
     return f"NO: {what}" if over[0].is_clear else f"Unclear: {what}"
 
 
-def _risks(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> Grid:
+def _risks(study: Study, scores: list[Scores], procedures: list[Procedure]) -> Grid:
     names = _risk_names(scores[0])
     rows = [
         [
             *first,
-            *(_realised(trial, own, name, risk) for risk in names),
+            *(_realised(study, own, name, risk) for risk in names),
             _share(own.values[name, "", "change"], signed=True),
             _verdict(own, name),
         ]
-        for first, own, name in _each(trial, scores, procedures)
+        for first, own, name in _each(study, scores, procedures)
     ]
     header = ["World", "Procedure", *names.values(), "Mean change", "Within the limits?"]
     caption = (
@@ -261,11 +261,11 @@ def _risks(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> G
     return Grid(caption, header, rows)
 
 
-def _harvests(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> Grid:
+def _harvests(study: Study, scores: list[Scores], procedures: list[Procedure]) -> Grid:
     metrics = ["harvest_over_perfect", "p_closure", "harvest_change", "p_fallback"]
     hunted = [each for each in procedures if each.name != NO_HARVEST]
     rows = []
-    for first, own, name in _each(trial, scores, hunted):
+    for first, own, name in _each(study, scores, hunted):
         harvest, error = own.values[name, "", "mean_harvest"]
         shares = (_share(own.values[name, "", metric]) for metric in metrics)
         rows.append([*first, f"{number(harvest)} ± {number(error, 2)}", *shares])
@@ -287,7 +287,7 @@ def _gains(own: Scores, name: str) -> dict[str, tuple[float, float]]:
     }
 
 
-def _monitoring(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> Grid:
+def _monitoring(study: Study, scores: list[Scores], procedures: list[Procedure]) -> Grid:
     rows = [
         [
             *first,
@@ -298,7 +298,7 @@ def _monitoring(trial: Trial, scores: list[Scores], procedures: list[Procedure])
             _share(own.values[name, "", "harvest_change"]),
             _verdict(own, name),
         ]
-        for first, own, name in _each(trial, scores, procedures)
+        for first, own, name in _each(study, scores, procedures)
     ]
     risks = [f"{name}, in points" for name in [*_risk_names(scores[0]).values()][:2]]
     header = [
@@ -316,8 +316,8 @@ def _monitoring(trial: Trial, scores: list[Scores], procedures: list[Procedure])
     return Grid(caption, header, rows)
 
 
-def _worth(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> Iterator[str]:
-    beyond = stats.t.isf((1 - INTERVAL) / 2, trial.runs - 1)
+def _worth(study: Study, scores: list[Scores], procedures: list[Procedure]) -> Iterator[str]:
+    beyond = stats.t.isf((1 - INTERVAL) / 2, study.runs - 1)
     for own in scores:
         names = {"harvest": "the harvest"} | {
             risk: f"the chance of {name.lower()}" for risk, name in _risk_names(own).items()
@@ -332,7 +332,7 @@ def _worth(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> I
             ]
             if clear:
                 label = _name(each)
-                yield f"{_where(trial, own)}: to {label[0].lower()}{label[1:]} {listed(clear)}."
+                yield f"{_where(study, own)}: to {label[0].lower()}{label[1:]} {listed(clear)}."
     yield (
         "Any other difference in the table is within Monte Carlo error, which does not show that "
         "there is none. Past surveys stay in every fit, so a loss grows with the years. A survey "
@@ -340,7 +340,7 @@ def _worth(trial: Trial, scores: list[Scores], procedures: list[Procedure]) -> I
     )
 
 
-def _paths(trial: Trial, own: Scores, procedures: list[Procedure]) -> Chart:
+def _paths(study: Study, own: Scores, procedures: list[Procedure]) -> Chart:
     years, panels = own.outcomes["year"].values, []
     shown = [each for each in procedures if each.name in own.stories and each.name != NO_HARVEST]
     for name, label in {"abundance": "True population", "harvest": "Harvest"}.items():
@@ -352,18 +352,18 @@ def _paths(trial: Trial, own: Scores, procedures: list[Procedure]) -> Chart:
                 layers.append(content.band(years, bands, _name(each)))
             else:
                 layers.append(content.line(years, bands[2], _name(each), colour))
-        panels.append(Panel(label, layers, title=_where(trial, own)))
+        panels.append(Panel(label, layers, title=_where(study, own)))
     caption = (
-        f"{_where(trial, own)}: medians of the simulated runs. The bands hold 50% and 95% of those "
+        f"{_where(study, own)}: medians of the simulated runs. The bands hold 50% and 95% of those "
         "under our advice."
     )
     return Chart(slug(f"evaluation {own.group} {own.world}"), caption, panels)
 
 
-def _method(trial: Trial, scores: list[Scores]) -> Iterator[str]:
-    setup = trial.setup
+def _method(study: Study, scores: list[Scores]) -> Iterator[str]:
+    setup = study.setup
     yield (
-        f"All of it is simulated. Each of {trial.runs} runs takes one draw of the fit for the true "
+        f"All of it is simulated. Each of {study.runs} runs takes one draw of the fit for the true "
         "population. Each year that population is monitored, the assessment is refitted with the "
         "priors that it has now, and its advice is carried out. Every procedure meets the same "
         "good and bad years. Perfect knowledge is the same advice from someone who knows the true "
@@ -375,7 +375,7 @@ def _method(trial: Trial, scores: list[Scores]) -> Iterator[str]:
         "record. Where a refit is not accepted after its retries, last year's quota or season "
         "stands."
     )
-    for world in (world for world in trial.worlds if world.name != FITTED and not world.is_other):
+    for world in (world for world in study.worlds if world.name != FITTED and not world.is_other):
         if world.worsening:
             what = (
                 "growth, breeding and survival fall steadily, until the usual year is "
@@ -387,11 +387,11 @@ def _method(trial: Trial, scores: list[Scores]) -> Iterator[str]:
         else:
             what = "that holds from now on. A quota is then overshot, and reported as kept."
         yield f"'{capital(_title(world))}': {what}"
-    for own in (own for own in scores if own.world == trial.worlds[0].name):
+    for own in (own for own in scores if own.world == study.worlds[0].name):
         today, prefix = own.opening.today, f"{own.group}: " * bool(own.group)
         made = [
             f"'{name}' in {spans(years)}" if years else f"'{name}' no more"
-            for name, years in trial.surveys[own.group].items()
+            for name, years in study.surveys[own.group].items()
         ]
         kept = f"a quota of {number(today.amount)}, the mean of the last three open seasons"
         kept = f"a season of {exact(today.amount)} days" if today.control == "season" else kept
@@ -400,7 +400,7 @@ def _method(trial: Trial, scores: list[Scores]) -> Iterator[str]:
             f"{'; '.join(made)}. The harvest is reported every year. Today's harvest is {kept}."
         )
     reasons = Counter[str]()
-    for stories in trial.stories.values():
+    for stories in study.stories.values():
         for story in stories:
             reasons.update(story["fallbacks"])
     if reasons:

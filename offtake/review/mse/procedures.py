@@ -1,4 +1,4 @@
-"""The ways of setting each year's harvest that a trial compares."""
+"""The ways of setting each year's harvest that an MSE compares."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The agency's tables, which grow by a year of monitoring at a time."""
+"""The management procedure's tables, which grow by a year of monitoring at a time."""
 
 import zlib
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""A trial's metrics, each with its Monte Carlo error, and the limits that a procedure broke."""
+"""An MSE's performance metrics, with their Monte Carlo errors, and the limits that were broken."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from offtake.projections.metrics import population_metrics
 from offtake.projections.outcomes import labelled, parts_of, yearly_means
 from offtake.review.mse.management import RISKS
 from offtake.review.mse.procedures import ADVICE, PERFECT
-from offtake.review.mse.study import Trial
+from offtake.review.mse.study import Study
 
 COLUMNS = ["procedure", "world", "group", "metric", "value", "mc_se"]
 _BY_CHANCE = 0.025
@@ -50,15 +50,15 @@ def ratio_and_error(top: Array, bottom: Array) -> tuple[float, float]:
 class Scores:
     """Of one group in one world."""
 
-    def __init__(self, trial: Trial, world: str, group: str) -> None:
-        self.world, self.group, self.opening = world, group, trial.openings[world, group]
-        names = (procedure.name for procedure in trial.procedures)
+    def __init__(self, study: Study, world: str, group: str) -> None:
+        self.world, self.group, self.opening = world, group, study.openings[world, group]
+        names = (procedure.name for procedure in study.procedures)
         self.stories = {
-            name: trial.stories[world, group, name]
+            name: study.stories[world, group, name]
             for name in dict.fromkeys(names)
-            if (world, group, name) in trial.stories
+            if (world, group, name) in study.stories
         }
-        self.outcomes = self._outcomes(trial.setup.years)
+        self.outcomes = self._outcomes(study.setup.years)
         by_part = {part: population_metrics(self.outcomes, part) for part in self.parts}
         by_part[""] |= {name: self.outcomes[name].values for name in yearly_means(self.outcomes)}
         self._runs = {
@@ -133,8 +133,8 @@ class Scores:
         return [each for _, each in sorted(found, key=lambda pair: pair[0])]
 
 
-def scores_of(trial: Trial) -> list[Scores]:
-    return [Scores(trial, world, group) for world, group in trial.openings]
+def scores_of(study: Study) -> list[Scores]:
+    return [Scores(study, world, group) for world, group in study.openings]
 
 
 def table_of(scores: list[Scores]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A whole trial: every run of every procedure in every world, kept as each finishes."""
+"""A whole MSE: every run of every procedure in every world, kept as each finishes."""
 
 import hashlib
 import json
@@ -45,7 +45,7 @@ _FAR_AHEAD = 200
 
 @dataclass(frozen=True)
 class Design:
-    """What a trial is asked."""
+    """What an MSE is asked."""
 
     runs: int
     years: int
@@ -62,16 +62,16 @@ class Design:
 
 @dataclass(frozen=True)
 class Opening:
-    """One group's first advice, of which the trial is the test."""
+    """One group's first advice, of which the MSE is the test."""
 
     advice_result: AdviceResult
     forecast: dict[str, tuple[float, float]]
-    """Its risks over the trial's years, with their errors."""
+    """Its risks over the MSE's years, with their errors."""
     today: Order
 
 
 @dataclass(frozen=True)
-class Trial:
+class Study:
     setup: Setup
     runs: int
     worlds: list[World]
@@ -112,7 +112,7 @@ def _for(procedure: Procedure, start: Start) -> Start:
     return replace(start, groups=tuple(each for each in start.groups if group in (None, each)))
 
 
-def run_trial(fit: Fit, design: Design, saved: Path | None, scheduler: str | None) -> Trial:
+def run_study(fit: Fit, design: Design, saved: Path | None, scheduler: str | None) -> Study:
     """Finished runs are kept in `saved`, and reused."""
     own = source_of(fit, design.groups, "evaluate")
     groups = list(dict.fromkeys(design.groups)) or regions_of(own.model, fit.data) or [""]
@@ -157,7 +157,7 @@ def run_trial(fit: Fit, design: Design, saved: Path | None, scheduler: str | Non
             stories.setdefault(key, {})[task.run] = found[group]
     openings = {(w.name, g): begun[w.source.created][1][g] for w in worlds for g in groups}
     in_order = {key: [each[run] for run in range(design.runs)] for key, each in stories.items()}
-    return Trial(setup, design.runs, worlds, procedures, openings, in_order, surveys)
+    return Study(setup, design.runs, worlds, procedures, openings, in_order, surveys)
 
 
 def _setup(fit: Fit, own: Source, design: Design) -> tuple[Setup, list[Policy]]:

@@ -1,4 +1,4 @@
-"""The worlds in which procedures are tried: where the truth comes from, and what goes wrong."""
+"""The worlds in which procedures are tried: whose operating model, and what goes wrong."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ _MOST_DRAWS = 1000
 
 @dataclass(frozen=True)
 class Source:
-    """A fit whose draws are taken for the truth, and whose tables are the record so far."""
+    """A fit whose draws are operating models, and whose tables are the record so far."""
 
     model: FittedModel[Any, Any]
     draws: xr.Dataset
