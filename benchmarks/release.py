@@ -1,4 +1,4 @@
-"""The README's job, whole process, beside that of the last release."""
+"""The README's job and its tests, whole process, beside those of the last release."""
 
 import io
 import os
@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "e05e0d8"
+RELEASE = "b53d129"
 _TURNS = 2
 
 
@@ -23,13 +23,32 @@ def _job(source: Path, out: Path) -> tuple[float, float]:
     return seconds, sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) / 1e6
 
 
+def _sources(folder: Path) -> dict[str, Path]:
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    return {"release": folder / "release", "now": ROOT}
+
+
+def tests() -> None:
+    """Each starts with empty caches, as in a fresh clone."""
+    seconds = {}
+    with tempfile.TemporaryDirectory() as name:
+        for who, source in _sources(Path(name)).items():
+            caches = f"{name}/{who}-caches"
+            given = dict.fromkeys(["NUMBA_CACHE_DIR", "MPLCONFIGDIR"], caches)
+            given |= {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "PYTHONPATH": str(source)}
+            began, line = time.perf_counter(), [sys.executable, "-m", "pytest", "-n", "2", "-q"]
+            subprocess.run(line, check=True, cwd=source, env=os.environ | given)
+            seconds[who] = time.perf_counter() - began
+    then, now = seconds.values()
+    print(f"The README's tests: {now:.0f} s against {then:.0f} s at {RELEASE}: {now / then:.2f}")
+
+
 def main() -> None:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "offtake", "data"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / "release", filter="data")
-        sources = {"release": folder / "release", "now": ROOT}
+        sources = _sources(folder)
         # They take turns, so that a busy spell falls on both.
         turns = [
             [_job(source, folder / f"{who}-results") for who, source in sources.items()]

@@ -61,12 +61,6 @@ def trial() -> None:
     subprocess.run([sys.executable, Path(__file__).with_name("trial.py")], check=True)
 
 
-def quick_tests() -> None:
-    began, line = time.perf_counter(), [sys.executable, "-m", "pytest", "-n", "2"]
-    subprocess.run(line, check=True, capture_output=True, cwd=release.ROOT)
-    print(f"The README's tests: {(time.perf_counter() - began) / 60:.1f} minutes")
-
-
 def commands() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seconds("fit", "puffin", "--out", folder)
@@ -88,7 +82,7 @@ PARTS = {
     "herds": herds,
     "growth": growth.main,
     "colonies": lambda: growth.main(["colonies"]),
-    "tests": quick_tests,
+    "tests": release.tests,
 }
 
 if __name__ == "__main__":
