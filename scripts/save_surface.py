@@ -17,7 +17,7 @@ from offtake import cli
 from offtake.models import model_named
 
 MODELS = """stock_reduction seasonal_ipm season_length take_limit matrix colony_network
-ring_recovery flyway forage_fish forage_rates surplus_production"""
+ring_recovery flyway forage_fish forage_rates surplus_production integrated own"""
 
 
 def arguments(function: Any) -> list[str]:

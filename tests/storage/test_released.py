@@ -1,6 +1,9 @@
 """What earlier releases stored still opens, whole."""
 
+import html
 import json
+import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -8,16 +11,25 @@ import pandas as pd
 import pytest
 
 import offtake
+from offtake.draws.fit import notes_of
 
-from support import command, tiny_fit
+from support import command, example, tiny_fit
 
 SAVED = Path(__file__).parents[1] / "saved"
 
 
+def is_quick(path):
+    """Each migration has a model of its own, and every format is opened."""
+    migrated = ("eider", "penguin", "puffin") if path.parent.name == "format-1" else ()
+    return path.stem in (*migrated, "puffin-take")
+
+
 @pytest.mark.parametrize(
     ("saved", "name"),
-    [("format-1", name) for name in offtake.examples() if name not in ("deer", "duck")]
-    + [pytest.param("format-2", name, marks=pytest.mark.slow) for name in offtake.examples()],
+    [
+        pytest.param(path.parent.name, path.stem, marks=() if is_quick(path) else pytest.mark.slow)
+        for path in sorted(SAVED.glob("format-*/*.nc"))
+    ],
 )
 def test_a_saved_fit_opens_whole_and_projects(saved, name, tmp_path):
     shutil.copy(SAVED / saved / f"{name}.nc", tmp_path / "fit.nc")
@@ -51,6 +63,7 @@ def test_a_released_folder_is_projected_and_compared(released, tmp_path):
     assert (again / "comparison.html").exists()
 
 
+@pytest.mark.slow
 def test_a_released_folder_is_diagnosed(released):
     checks = offtake.diagnose(released, peels=1, drop_streams=False)
     assert {"Accepted", "Retrospective"} <= set(checks["check"])
@@ -63,3 +76,51 @@ def test_the_old_defaults_of_format_1_are_read_as_todays_with_a_note():
     result = offtake.project(fit, settings=kept)
     assert not any("which was then the default" in note for note in result.notes)
     assert (result.decisions["p_decline"] <= 0.5).all()
+
+
+def test_all_that_the_release_of_format_2_offered_is_still_offered():
+    released = json.loads((SAVED / "format-2" / "surface.json").read_bytes())
+    now = runpy.run_path(SAVED.parents[1] / "scripts" / "save_surface.py")["surface"]()
+    assert not [
+        (name, each) for name, then in released.items() for each in then if each not in now[name]
+    ]
+
+
+def test_a_projection_of_format_2_keeps_its_regions_cautions_and_terms(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "offtake.reports.gallery.Gallery.draw", lambda g: dict.fromkeys(g.names, b"")
+    )
+    fit = tiny_fit("ptarmigan", "format-2")
+    fit.save(tmp_path / "fit.nc")
+    (tmp_path / ".offtake").mkdir()
+    saved = SAVED / "format-2" / "ptarmigan-projection.json"
+    shutil.copy(saved, tmp_path / ".offtake" / "projection.json")
+    page = html.unescape(offtake.report(tmp_path).read_text("utf-8"))
+    findings = json.loads(saved.read_bytes())["findings"]
+    [terms] = findings["terms"]
+    listed = re.findall("<li>(.*?)</li>", page)
+    cautions = [text for text in findings["cautions"] if text != terms]
+    assert [text for text in listed if text in findings["cautions"]] == cautions != []
+    assert terms in page
+    own = ["The population so far", "Season length", "What each policy risks"]
+    headings = re.findall(r"<h[23][^>]*>(.*?)</h", page)
+    assert headings[headings.index("East") :][:8] == ["East", *own, "West", *own]
+
+
+def test_a_grave_note_leads_the_cautions_as_it_is_saved_now_and_as_format_2_saved_it():
+    priors = {"theta": 0.2, "max_growth": 0.3}
+    [note] = [
+        n
+        for n in offtake.check(example("greylag", priors=priors))._definition.notes
+        if n.severity == "grave"
+    ]
+    attrs = tiny_fit("greylag", "format-2").tree.attrs | {
+        "notes": json.dumps(["A gap.", note.text])
+    }
+    for version, codes in {2: None, 3: [["data", "detail"], [note.code, note.severity]]}.items():
+        tree = tiny_fit("greylag", "format-2").tree
+        tree.attrs = attrs | {"offtake_format": version, "note_codes": json.dumps(codes)}
+        fit = offtake.Fit(tree)
+        assert notes_of(fit)[1] == note
+        settings = {"years": 3, "rules": {"search": False}}
+        assert offtake.project(fit, settings=settings).notes[0] == note.text
