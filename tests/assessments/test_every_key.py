@@ -1,226 +1,104 @@
-"""Each key of each model is changed in turn. The result moves, or `check` says why not.
+"""Each key of each model is given another valid value. The result moves, or `check` says why not.
 
-A key that is added without a value to try here fails too.
+The keys are read from the models' own sections, so one that is added with no value to try fails
+too, and so does a value that is refused.
 """
 
 import copy
 import json
 import typing
+from collections import defaultdict
+from dataclasses import replace
 
+import numpy as np
 import pytest
+from assessments.key_values import ANY_MODEL, BY_EXAMPLE, Setting, Try
 
 import offtake
 from offtake.draws.fit import tables_of
 from offtake.fitting.builder import declare
+from offtake.models import _CLASSES, model_named, protocols
 from offtake.models.base import FittedModel
+from offtake.spec.distributions import Distribution
+from offtake.spec.rates import Saved
 from offtake.spec.sections import Section
 from offtake.workflow.definition import define
 from offtake.workflow.estimation import estimate
 
-from support import example, example_table, log_densities, tiny_fit
+from support import example, log_densities, tiny_fit
 
-pytestmark = pytest.mark.slow
-
-FLYWAY = {
-    "rates": {"fecundity": 3.5},
-    "calibration": [{"rate": "fecundity", "growth_rate": 1.1}],
-    "period": [{"from_year": 1995, "rates": {"fecundity": 3.0}}],
-    "hunting_share": {"young": 0.3, "adult_female": 0.1, "adult_male": 0.2},
-    "year": 2010,
-    "first_year": 1980,
-    "survival_sd": 0.05,
-    "crippling_loss": 0.2,
-}
-VALUES = {
-    "crash_abundance": 1e12,
-    "crash_fraction": 0.999,
-    "goal_abundance": 1000.0,
-    "max_p_decline": 0.2,
-    "max_p_below_goal": 0.2,
-    "max_p_poor_year": 0.2,
-    "max_change": 0.01,
-    "limit": [{"group": "East", "max_p_crash": 0.001}],
-    "future": "recent",
-    "h0_weight": 0.9,
-    "seasons": [0, 7, 70],
-    "optimise.objective": "harvest",
-    "optimise.harvest_unit": 10.0,
-    "optimise.max_abundance": 1e6,
-    "optimise.flat_within": 0.3,
-    "optimise.discount": 0.2,
-    "optimise.tolerance": 1e3,
-    "optimise.max_iterations": 1,
-    "rules.max_p_crash": 0.0,
-    "rules.recruitment_cap": 0.3,
-    "rules.utility_power": 0.05,
-    "replay_years": [1990, 2000],
-    "sst.recent_years": 3,
-    "prey.recent_years": 3,
-    "values": {2025: 7.0},
-    "recruitment": ["independent"],
-    "mortality": ["constant"],
-    "f_levels": {"low": 0.05},
-    "prey_threshold": 1e5,
-    "burn_in_years": 2,
-    "female_groups": ["Vlieland"],
-    "male_groups": ["Vlieland"],
-    "max_p_poor_year_added": 0.001,
-    "covariates": {"closed": 1},
-    "prey_unit": "kg",
-    "harvest_of": "birds",
-    "quota": {"goal_pairs": 1e6},
-}
-DECLARED = {
-    "classes": {"age": ["young", "old"]},
-    "steps": [{"do": "age"}],
-    "observe": [{"kind": "count", "table": "counts", "after": "winter"}],
-    "rates": {"survival": "age"},
-    "sets": {"old": "elder"},
-    "initial": {"adult": 1000},
-    "first_year": 2000,
-}
-SETTINGS = {
-    "duck": DECLARED,
-    "greylag": {
-        "absolute": [],
-        "unit": "tonnes",
-        "counted_after": ["index"],
-        "growth_from": {"age_at_first_breeding": 5},
-    },
-    "puffin": {
-        "survival": 0.9,
-        "vulnerability": [1] * 9,
-        "maturity": [0] + [1] * 8,
-        "recruitment_age": 4,
-        "max_harvest_rate": 0.01,
-        "counted_after": ["abundance"],
-    },
-    "ptarmigan": {
-        **dict.fromkeys(["covariates", "survival_covariates"], ("precipitation",)),
-        "fall_index": True,
-    },
-    "penguin": {
-        "maturity": [0, 1, 1],
-        "links": {"Dyer": ["Robben"]},
-        "varying_colonies": ["Dyer"],
-        "capacity_factors": {"Dyer": 2},
-        "covariates": {"mortality": ["closed"]},
-        **{
-            f"prey.{rate}.index": "other"
-            for rate in ("fledging", "breeding", "maturity", "mortality")
-        },
-    },
-    "eider": {
-        "format": "live",
-        **dict.fromkeys(["survival", "recapture", "fidelity", "hunting_share"], "1"),
-        **dict.fromkeys(["recovery", "hunting_recovery"], "trend"),
-        "age_classes": {"survival": [0, 1]},
-        "ringed_as_young": ["Vlieland"],
-        "group_sets": {"VL": ["Stavns Fjord"]},
-        "unhunted": [],
-        "unvisited": {"Vlieland": [1980]},
-        "hunting_causes": ["oil"],
-        "other_causes": ["oil"],
-        "band_recovery": "1",
-        **dict.fromkeys(["reporting_rate", "crippling_loss"], 0.3),
-        "shot_only": True,
-        "pool": False,
-    },
-    "sandeel": {"prey_ages": [1, 2], "failure_below": 5.0},
-    "sandeel-shetland": {"prey_ages": [1, 2], "density_dependence": 1e-5},
-    "ptarmigan-east": {"season_rate_sd": 0.2},
-    "eider-flyway": FLYWAY,
-    "puffin-take": {
-        **dict.fromkeys(["abundance", "harvest", "max_lambda", "body_mass_kg"], 1.1),
-        **dict.fromkeys(["max_growth", "survival_to_breeding"], 0.1),
-        **dict.fromkeys(["random_lifespan", "random_survivors"], False),
-        "theta_regression": "median",
-        "method": "peg",
-        "factors": [0.3],
-        "case": [{"name": "One", "abundance": 1e5, "harvest": 10}],
-    },
-    "puffin-matrix": {
-        "stages": ["a"],
-        "survival": [],
-        "births": [],
-        "matrix": [[1.0]],
-        "breeding": [0, 0, 0, 0, 1, 1],
-        "responses": {"productivity": {"covariate": "harvest", "form": "dome", "width": 1e5}},
-        "reproduction": [["1", "1"]],
-        "abundance": 1e6,
-        "pairs": 1e5,
-        "bag_shares": [1, 0, 0, 0, 0, 0],
-        "vulnerability": [1, 0, 0, 0, 0, 0],
-        "rates": {"harvest": 1000},
-        "yearly": {"harvest": {"distribution": "gamma", "sd": 10}},
-        "scenario": [{"name": "One"}],
-    },
-}
-ONLY_WORDS = ("max_p_", "limit", "goal", "unit", "future", "prey_unit", "tolerance")
+ONLY_WORDS = (
+    "max_p_",
+    "limit",
+    "goal",
+    "unit",
+    "future",
+    "prey_unit",
+    "tolerance",
+    "part",
+    "group",
+)
 """A limit that does not bind is still stated, and so is a choice among futures that agree.
 
 A solver that stops early may have the best policy already, and the report gives its steps.
 """
+PROJECTED = ("unit", "prey_ages", "selectivity_correlation", "selectivity_sd_scale")
+PROJECTED += ("failure_below",)
+"""Settings of fitted models that only the projection takes."""
 
 
-def leaves(section, path=""):
-    for name, field in type(section).model_fields.items():
-        value = getattr(section, name)
-        if name in getattr(section, "unused", ()):
-            continue
-        if (
-            isinstance(value, Section)
-            and not hasattr(value, "distribution")
-            and name != "growth_from"
-        ):
-            yield from leaves(value, f"{path}{name}.")
-        else:
-            yield f"{path}{name}", value, field.annotation
+# The keys that there are
 
 
-def choices(annotation):
-    if typing.get_origin(annotation) is typing.Literal:
-        return list(typing.get_args(annotation))
-    return [each for part in typing.get_args(annotation) for each in choices(part)]
+def sections_in(annotation):
+    annotation = getattr(annotation, "__value__", annotation)
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return [] if annotation in (Distribution, Saved) else [annotation]
+    return [each for part in typing.get_args(annotation) for each in sections_in(part)]
 
 
-def another(key, value, annotation, known):
-    for name in (key, key.removeprefix("flyway."), key.rpartition(".")[2]):
-        if name in known:
-            return known[name]
-    if others := [each for each in choices(annotation) if each != value]:
-        return others[-1]
-    if isinstance(value, bool):
-        return not value
-    if isinstance(value, int) and "float" not in str(annotation):
-        return value + 1
-    if isinstance(value, int | float):
-        return 0.8 * value or 0.3
-    if hasattr(value, "distribution"):
-        return 0.9 * float(value.scipy().median())
-    pytest.fail(f"Give a value to try for {key}.")
+def fields_of(kind, path, unused=frozenset()):
+    """Every key, however deep, with its type. One that holds only sections is those sections'."""
+    unused |= getattr(kind, "unused", frozenset())
+    for name, field in kind.model_fields.items():
+        inner = sections_in(field.annotation)
+        if name not in unused and not inner:
+            yield f"{path}.{name}", field.annotation
+        for each in inner if name not in unused else ():
+            yield from fields_of(each, f"{path}.{name}", unused if name == "limit" else frozenset())
 
 
-def changed(section, key, value):
-    section, (*outer, last) = copy.deepcopy(section), key.split(".")
-    inner = section
-    for name in outer:
-        inner = inner.setdefault(name, {})
-    merges = isinstance(value, dict) and last in ("rates", "yearly", "growth_from")
-    inner[last] = inner.get(last, {}) | value if merges else value
-    return section
+def keys_of(model):
+    kind = model_named(model)
+    keys = dict(fields_of(kind.settings_type, "settings"))
+    keys |= fields_of(kind.projection_type, "projection")
+    # A limit is for a region or for a part, so a model with neither has no valid one.
+    is_regional, has_parts = issubclass(kind, protocols.Regional), hasattr(kind, "parts")
+    valid = {"group": is_regional, "crash_abundance": is_regional, "part": has_parts}
+    return {
+        key: annotation
+        for key, annotation in keys.items()
+        if not key.startswith("projection.limit.")
+        or valid.get(key.rpartition(".")[2], is_regional or has_parts)
+    }
 
 
-def fewer_rows(name):
-    if name == "eider":
-        return {"histories": tables_of(tiny_fit(name))["histories"].dropna(axis=1, how="all")[::4]}
-    if name == "ptarmigan":
-        table = example_table(name, "simulated_monitoring.csv")
-        return {"monitoring": table[table["region"].isin(["East", "West"])]}
-    return {}
+def key_at(place, keys):
+    """The key that a place is of: 'steps.0.rate' is of 'steps.rate', 'rates.young' of 'rates'."""
+    found = ""
+    for name in place.split("."):
+        longer = f"{found}.{name}".lstrip(".")
+        if any(f"{key}.".startswith(f"{longer}.") for key in keys):
+            found = longer
+    return found
+
+
+# A value for each
 
 
 def small(name):
+    if name == "own":
+        return {"model": "own", "projection": {"years": 4, "trajectories": 60}}
     given = example(name)
     given.pop("policy", None)
     projection = given.setdefault("projection", {})
@@ -234,7 +112,7 @@ def small(name):
         # A growing flyway, so that there is a harvest to move.
         flyway = projection.get("flyway", given["settings"])
         flyway["period"], flyway["rates"]["first_year_survival"] = [], 0.3
-    if name == "duck":
+    if name in ("deer", "duck"):
         # So that its rate is hemmed in by a crash, and is not the least that is tried.
         projection["crash_fraction"] = 0.8
     if name in ("greylag", "puffin"):
@@ -244,75 +122,206 @@ def small(name):
     return given
 
 
-def outcome(defined, name, with_words):
-    """Of the projection. A fitted model's is from a few saved draws."""
-    if isinstance(defined.model, FittedModel):
-        fit, stated = tiny_fit(name, "format-2"), defined.stated()
-        stated["settings"] = json.loads(fit.tree.attrs["assessment"])["settings"] | {
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(typing.get_args(annotation))
+    return [each for part in typing.get_args(annotation) for each in choices(part)]
+
+
+def another(value, annotation):
+    """For a plain key, from the value that it has."""
+    if others := [each for each in choices(annotation) if each != value]:
+        return others[-1]
+    if isinstance(value, bool):
+        return not value
+    if isinstance(value, int) and "float" not in str(annotation):
+        return value + 1
+    if isinstance(value, int | float):
+        return 0.8 * value or 0.3
+    return 0.9 * float(value.scipy().median()) if isinstance(value, Distribution) else None
+
+
+def examples_of():
+    by_model = defaultdict(list)
+    for name in BY_EXAMPLE:
+        by_model[small(name)["model"]].append(name)
+    return by_model
+
+
+def plan(model):
+    """By example and place, what is tried. Keys with no value of their own go to the first."""
+    keys, names = keys_of(model), examples_of()[model]
+    found = {
+        (name, place): each if isinstance(each, Try) else Try(each)
+        for name in names
+        for place, each in BY_EXAMPLE[name].items()
+    }
+    defined = define(small(names[0]))
+    for key in keys.keys() - {key_at(place, keys) for _, place in found}:
+        value = {"settings": defined.model.settings, "projection": defined.projection}
+        for step in key.split("."):
+            value = value[step] if isinstance(value, dict) else getattr(value, step, None)
+        new = ANY_MODEL.get(key.removeprefix("projection."), another(value, keys[key]))
+        if new is not None:
+            found[names[0], key] = Try(new)
+    return found
+
+
+@pytest.mark.parametrize("model", _CLASSES)
+def test_each_key_has_a_value_to_try(model):
+    keys = keys_of(model)
+    assert sorted(keys.keys() - {key_at(place, keys) for _, place in plan(model)}) == []
+
+
+# What it changes
+
+
+def edited(given, edits):
+    given = copy.deepcopy(given)
+    for place, value in edits.items():
+        *outer, last = place.split(".")
+        inner = given
+        for name, following in zip(outer, [*outer[1:], last], strict=False):
+            if isinstance(inner, list):
+                inner += [{}] * (int(name) == len(inner))
+                inner = inner[int(name)]
+            else:
+                inner = inner.setdefault(name, [] if following.isdigit() else {})
+        if isinstance(inner, list):
+            inner[int(last) : int(last) + 1] = [copy.deepcopy(value)]
+        elif value is None:
+            inner.pop(last, None)
+        else:
+            inner[last] = copy.deepcopy(value)
+    return given
+
+
+class Assessed:
+    """One example's results under any edits, each worked out once."""
+
+    def __init__(self, name):
+        self.name, self.given = name, small(name)
+        self._defined, self._fits, self._results = {}, {}, {}
+        self.tables = {
+            table: frame.dropna(axis=1, how="all")
+            for table, frame in define(self.given).tables.items()
+        }
+        if name in ("eider", "ptarmigan"):
+            # The saved draws are of fewer groups than the example.
+            saved = tables_of(tiny_fit(name, "format-2"))
+            self.tables |= {key: frame.dropna(axis=1, how="all") for key, frame in saved.items()}
+
+    def defined(self, setting, edits):
+        known = repr([setting, edits])
+        if known not in self._defined:
+            self._defined[known] = self._define(setting, edits)
+        return self._defined[known]
+
+    def _define(self, setting, edits):
+        given = edited(edited(self.given, setting.edits), edits)
+        frames = setting.tables(self.tables) if setting.tables else {}
+        if self.name in ("eider", "ptarmigan"):
+            frames = self.tables | frames
+        data = {key: each for key, each in given.get("data", {}).items() if key not in frames}
+        return define(given | {"data": data}, {k: v for k, v in frames.items() if v is not None})
+
+    def result(self, setting, edits, way):
+        known = repr([setting, edits, way])
+        if known not in self._results:
+            defined = self.defined(setting, edits)
+            self._results[known] = (
+                posterior(defined)
+                if way == "fit"
+                else outcome(self._project(setting, defined), way)
+            )
+        return self._results[known]
+
+    def _project(self, setting, defined):
+        stated = defined.stated()
+        if self.name == "own":
+            return own_projection(stated["projection"])
+        if not isinstance(defined.model, FittedModel):
+            return offtake.project(estimate(defined, False, None, None))
+        known = repr([setting.tables, stated["settings"]]) if setting.refit else ""
+        if known not in self._fits:
+            self._fits[known] = few_draws(defined) if known else tiny_fit(self.name, "format-2")
+        tree = self._fits[known].tree.copy()
+        stated["settings"] = json.loads(tree.attrs["assessment"])["settings"] | {
             key: value for key, value in stated["settings"].items() if key in PROJECTED
         }
-        fit.tree.attrs["assessment"] = json.dumps(stated)
-    else:
-        fit = estimate(defined, False, None, None)
-    result = offtake.project(fit)
-    tables = result.scenarios, result.policy, result.decisions, fit.estimates
+        tree.attrs = tree.attrs | {"assessment": json.dumps(stated), "diagnostics": "{}"}
+        return offtake.project(offtake.Fit(tree))
+
+
+def few_draws(defined):
+    short = {"chains": 2, "draws": 20, "tune": 60, "adaptation": "diag", "min_depth": 0}
+    sampler = defined.sampler.draft().model_copy(update=short | {"target_accept": 0.7})
+    return estimate(replace(defined, sampler=sampler), True, None, None)
+
+
+def own_projection(settings):
+    rng = np.random.default_rng(0)
+    fit = offtake.import_draws({"growth": rng.normal(1.1, 0.02, (4, 500))}, simulated=True)
+    year = offtake.Transition(
+        lambda n, rate, draws, rng: n * (1 - rate) * draws["growth"] * rng.lognormal(0, 0.3, 60),
+        lambda draws: 1000.0,
+        2025,
+    )
+    return offtake.project(fit, settings=settings, transition=year)
+
+
+def outcome(result, way):
+    tables = result.scenarios, result.policy, result.decisions, result.fit.estimates
     words = [*result.advice, *result.notes, result.summary()]
     words += [text for topic in result._findings.topics for text in topic.text]
-    return [table.to_csv() for table in tables] + words * with_words
-
-
-PROJECTED = (
-    "unit",
-    "prey_ages",
-    "selectivity_correlation",
-    "selectivity_sd_scale",
-    "failure_below",
-)
-"""Settings of fitted models that only the projection takes."""
+    numbers = [table.to_csv() for table in tables] + [repr(result._findings.quotas)]
+    return numbers + words * (way == "words")
 
 
 def posterior(defined):
-    """What the fit depends on."""
+    """What the fit depends on, and what is derived from it."""
+    model = defined.model
     draw, densities = log_densities(defined)
     found = [*draw.variables.values(), *densities.variables.values()]
+    if isinstance(model, protocols.Derives) and defined.name == "ring_recovery":
+        whole = draw.expand_dims(["chain", "draw"])
+        found += model.derive(whole, defined.data, np.random.default_rng(0)).variables.values()
     return [str(defined.priors), *(repr(each.values.tolist()) for each in found)]
 
 
-@pytest.mark.parametrize("name", [name for name in offtake.examples() if name != "deer"])
+def fault(assessed, place, tried, key):
+    part, _, name = key.partition(".")
+    edits = {place: tried.value} | tried.together
+    defined = assessed.defined(tried.within, edits)
+    if any(
+        note.code == "unused_key" and f"[{part}]" in note.text and name in note.text
+        for note in defined.notes
+    ):
+        return None
+    if name == "steps.name":
+        before = assessed.defined(tried.within, {}).model.describe()
+        return "no effect" if defined.model.describe() == before else None
+    way = "words" if name.rpartition(".")[2].startswith(ONLY_WORDS) else "numbers"
+    if isinstance(defined.model, FittedModel) and part == "settings" and name not in PROJECTED:
+        way = "fit"
+    before, after = (assessed.result(tried.within, each, way) for each in ({}, edits))
+    return "no effect" if before == after else None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BY_EXAMPLE)
 def test_each_key_moves_the_result_or_check_says_why_not(name):
-    given, frames = small(name), fewer_rows(name)
-    defined, unmoved = define(given, frames), []
-    is_fitted, before = isinstance(defined.model, FittedModel), {}
-    parts = {"settings": defined.model.settings, "projection": defined.projection}
-    for part, section in parts.items():
-        known = SETTINGS[name] if part == "settings" else VALUES | FLYWAY
-        if name == "eider":
-            # With rings the recent future is the usual one.
-            known = known | {"future": "long_run"}
-        for key, value, annotation in leaves(section):
-            new = another(key, value, annotation, known)
-            try:
-                tried = define(given | {part: changed(given.get(part, {}), key, new)}, frames)
-            except offtake.InputError:
-                continue
-            if any(f"[{part}]" in n and key in n and "no effect" in n for n in tried.notes):
-                continue
-            words = key.rpartition(".")[2].startswith(ONLY_WORDS)
-            way = "fit" if is_fitted and part == "settings" and key not in PROJECTED else words
-
-            def result(each, way=way):
-                return posterior(each) if way == "fit" else outcome(each, name, way)
-
-            if way not in before:
-                before[way] = result(defined)
-            try:
-                if result(tried) == before[way]:
-                    unmoved.append(key)
-            except offtake.InputError:
-                # The saved draws are of fewer groups than the example, which a key may name.
-                assert is_fitted
-    assert not unmoved, " ".join(unmoved)
-    if is_fitted:
+    assessed, faults = Assessed(name), {}
+    defined = assessed.defined(Setting(), {})
+    keys = keys_of(defined.name)
+    for (own, place), tried in sorted(plan(defined.name).items()):
+        try:
+            if own == name and (found := fault(assessed, place, tried, key_at(place, keys))):
+                faults[place] = found
+        except offtake.InputError as error:
+            faults[place] = f"refused: {error.problems[0]}"
+    assert not faults, "\n".join(f"{place}: {found}" for place, found in faults.items())
+    if isinstance(defined.model, FittedModel):
         model = declare(defined.model.build, defined.data, defined.priors).model
         used = {v.name.partition("_prior_")[0] for v in model.data_vars}
         assert set(defined.priors) <= used
