@@ -9,8 +9,8 @@ import offtake
 from offtake import InputError
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
-from offtake.models.integrated import simulate
-from offtake.models.integrated.futures import record_of
+from offtake.models.integrated.operating.whole_animals import whole_animals
+from offtake.models.integrated.project.record import record_of
 from offtake.workflow.definition import define
 
 from support import ALPHA, assert_a_true_change_of_coordinates, example, log_densities
@@ -164,14 +164,14 @@ def test_the_smooth_numbers_have_the_mean_and_spread_of_whole_animals():
     defined, rng = define(given, {"counts": COUNTS, "bag": bag}), np.random.default_rng(1)
     draws = predictive.prior_draws(declare(defined.build, defined.data, defined.priors), 3000, rng)
     record = record_of(defined.model.declared, draws, defined.data, "", 3000)
-    states, possible = simulate.whole_animals(record, rng)
+    states, possible = whole_animals(record, rng)
     assert possible.all()
     smooth, whole = record.draws["numbers"][:, -1], states[1, :, -1]
     assert stats.ttest_ind(smooth, whole, axis=1).pvalue.min() > ALPHA / 4
     assert min(stats.levene(*pair).pvalue for pair in zip(smooth, whole, strict=True)) > ALPHA / 4
 
 
-def test_steering_is_a_true_change_of_coordinates():
+def test_reparameterising_is_a_true_change_of_coordinates():
     given = declared(
         steps=[BREED, {"name": "hunt", "do": "harvest", "table": "bag"}, WINTER, AGE],
         first_year=2001,
@@ -268,9 +268,9 @@ def test_check_gives_the_year_in_words():
     assert "Step 2, hunt: hunters take the share hunting of all animals." in " ".join(words)
 
 
-def test_an_index_that_passes_for_a_count_is_doubted():
+def test_an_index_that_passes_for_a_count_is_warned_of():
     seen = COUNTS.assign(count=COUNTS["count"] / 2000)
     observation = {"kind": "count", "table": "seen", "before": "hunt"}
-    for more, doubted in (({}, True), ({"index": True}, False)):
+    for more, warned in (({}, True), ({"index": True}, False)):
         found = offtake.check(declared(observation | more), data={"counts": COUNTS, "seen": seen})
-        assert any("index = true" in note for note in found.notes) == doubted
+        assert any("index = true" in note for note in found.notes) == warned

@@ -12,8 +12,8 @@ from scipy import optimize, stats
 import offtake
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
-from offtake.models.integrated import estimates
-from offtake.models.integrated.futures import record_of
+from offtake.models.integrated.project import estimates
+from offtake.models.integrated.project.record import record_of
 from offtake.workflow.definition import define
 from offtake.workflow.estimation import recorded
 

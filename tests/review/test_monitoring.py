@@ -1,6 +1,10 @@
-"""The true populations of a trial, and what is seen of them. Nothing here is refitted."""
+"""The operating models of a management strategy evaluation, and what is seen of them.
+
+Nothing here is refitted.
+"""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,7 +12,6 @@ import pytest
 from scipy import stats
 
 import offtake
-from offtake.models.integrated import marks
 from offtake.models.parts.operating import Order
 from offtake.review.mse import management, study
 from offtake.review.mse.loop import Run, Start
@@ -29,9 +32,14 @@ ORDERS = {
 }
 
 
-def opened(name, years, **world):
+@cache
+def loaded(name):
     fit = tiny_fit(name, "format-2")
-    source = source_of(fit, [], name)
+    return fit, source_of(fit, [], name)
+
+
+def opened(name, years, **world):
+    fit, source = loaded(name)
     design = study.Design(2, years, ["fitted"], [], [], [], None, 0.0, 1)
     return fit, study._setup(fit, source, design)[0], World("", source, **world)
 
@@ -70,7 +78,7 @@ def test_the_longer_record_is_read_and_moves_the_advice_on(name):
     truth, tables = lived(setup, world, name)
     longer = define_again(setup.agency.assessment, tables)
     assert longer.data["year"][-1] == fit.data["year"][-1] + 4
-    assert not [note for note in longer.notes if "is not used" in note]
+    assert not [note for note in longer.notes if "is not used" in note.text]
     for stream, old in fit.tree["observed_data"].data_vars.items():
         if "year" in old.dims:
             new = longer.data[stream].sel(year=old["year"])
@@ -136,8 +144,8 @@ def test_bands_keep_their_past_and_come_back_at_the_true_rate():
     fit, setup, world = opened("duck", 8)
     truth, tables = lived(setup, world, "duck")
     longer, last = define_again(setup.agency.assessment, tables), int(fit.data["bands_year"][-1])
-    stream = next(each for each in longer.model.declared.streams if each.kind == "marks")
-    before, after = fit.data["bands_observed"][0], marks.until(longer.data, stream, last)
+    bands = longer.model.declared.observation("bands")
+    before, after = fit.data["bands_observed"][0], bands.until(longer.data, last)
     old = after["bands_observed"][0][after["bands_release_occasion"] < fit.data.sizes["bands_year"]]
     np.testing.assert_array_equal(old[:, -1], before[:, -1])
 

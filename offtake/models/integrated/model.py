@@ -11,15 +11,19 @@ from offtake.common.errors import InputError
 from offtake.draws.fit import Fit
 from offtake.models import protocols
 from offtake.models.base import FittedModel, Group, Quantity, Request
-from offtake.models.integrated import inputs, marks, priors, simulate, tables, warnings
-from offtake.models.integrated.declaration import Declaration
-from offtake.models.integrated.description import year_in_words
-from offtake.models.integrated.futures import record_of
-from offtake.models.integrated.hunting import named_classes, quota_cells
-from offtake.models.integrated.operating import OperatingHerd
-from offtake.models.integrated.policies import ClassQuotas, ClassRates
-from offtake.models.integrated.population import parts_of, population
-from offtake.models.integrated.settings import Settings
+from offtake.models.integrated.data import inputs, tables
+from offtake.models.integrated.data.warnings import in_the_tables
+from offtake.models.integrated.declare.declaration import Declaration
+from offtake.models.integrated.declare.description import year_in_words
+from offtake.models.integrated.declare.settings import Settings
+from offtake.models.integrated.fit import priors
+from offtake.models.integrated.fit.warnings import in_the_fit
+from offtake.models.integrated.operating.herd import OperatingHerd
+from offtake.models.integrated.operating.whole_animals import whole_animals
+from offtake.models.integrated.project.hunting import named_classes, quota_cells
+from offtake.models.integrated.project.policies import ClassQuotas, ClassRates
+from offtake.models.integrated.project.population import parts_of, population
+from offtake.models.integrated.project.record import record_of
 from offtake.projections.policies import RULES, HarvestControlRule, NoHarvest, Policy
 from offtake.projections.settings import ProjectionSettings
 from offtake.spec.distributions import Prior
@@ -63,21 +67,18 @@ class Integrated(
         return tables.specs(self.declared)
 
     def settled(self, tables: Mapping[str, Table]) -> Self:
-        observe = [
-            each.model_copy(update=dict(tables[each.table].facts)) if each.kind == "marks" else each
-            for each in self.settings.observe
-        ]
+        observe = [each.settled(tables) for each in self.declared.observations]
         return type(self)(self.settings.model_copy(update={"observe": tuple(observe)}))
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         data, notes = inputs.prepare(tables, self.declared)
-        return data, [*notes, *warnings.in_the_tables(self.declared, data)]
+        return data, [*notes, *in_the_tables(self.declared, data)]
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         return priors.defaults(data, self.declared)
 
     def build(self, builder: "Builder") -> None:
-        from offtake.models.integrated.likelihood import build
+        from offtake.models.integrated.fit.likelihood import build
 
         build(builder, self.declared)
 
@@ -88,9 +89,8 @@ class Integrated(
         return [str(name) for name in data["region"].values if name]
 
     def peeled(self, data: xr.Dataset, year: int) -> xr.Dataset:
-        for stream in self.declared.streams:
-            if stream.kind == "marks":
-                data = marks.until(data, stream, year)
+        for observation in self.declared.observations:
+            data = observation.until(data, year)
         return data
 
     def describe(self) -> list[str]:
@@ -113,7 +113,7 @@ class Integrated(
                 named_classes(policy, self.declared, quota_cells(self.declared, data))
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
-        return list(warnings.in_the_fit(self.declared, posterior))
+        return list(in_the_fit(self.declared, posterior))
 
     def headline(self, posterior: xr.Dataset, data: xr.Dataset) -> dict[str, xr.DataArray]:
         last = data["year"].where(data["has_census"] > 0).max("year").astype(int)
@@ -127,7 +127,7 @@ class Integrated(
     ) -> xr.Dataset:
         [region] = data["region"].values
         record = record_of(self.declared, truths, data, region, truths.sizes["draw"])
-        states, possible = simulate.whole_animals(record, rng)
+        states, possible = whole_animals(record, rng)
         dims = "chain", "draw", "state", "class", "year", "region"
         return truths.assign(states=(dims, np.moveaxis(states, -1, 0)[None, ..., None])).isel(
             draw=possible

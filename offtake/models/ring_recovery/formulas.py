@@ -1,7 +1,7 @@
 """From a rate's formula to its design, on the logit scale. No formula can run code."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.common.errors import InputError, suggest
-from offtake.models.parts.formulas import fixed_columns, indicators, read
+from offtake.models.parts.formulas import Formula, indicators, read_formula
 from offtake.models.ring_recovery.settings import RATES, Settings
 
 _FACTORS = ("group", "age", "time")
@@ -49,18 +49,19 @@ def usual_formula(rate: str, has_causes: bool) -> str:
     return "trend" if has_causes else "1"
 
 
-def _pooled(terms: list[tuple[str, ...]], random: list[tuple[str, ...]]) -> bool:
+def _pooled(formula: Formula) -> Formula:
     """Turn a free value for each group and year into random effects about a trend.
 
     Free, a cell with few birds sits near its prior of one half, and drags any mean down.
     """
+    terms, random = list(formula.terms), list(formula.random)
     free = [term for term in terms if {"group", "time"} <= set(term) <= set(_FACTORS)]
     for term in free:
         terms.remove(term)
         rest, yearly = (tuple(name for name in term if name != out) for out in ("time", "group"))
         terms += [each for each in (rest, ("trend",)) if set(each) not in map(set, terms)]
         random += [each for each in (yearly, term) if set(each) not in map(set, random)]
-    return bool(free)
+    return replace(formula, terms=tuple(terms), random=tuple(random))
 
 
 def _exposed(rate: str, data: xr.Dataset) -> xr.DataArray:
@@ -83,13 +84,13 @@ def _exposed(rate: str, data: xr.Dataset) -> xr.DataArray:
 
 def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design:
     place = f"[settings] {rate}"
-    terms, random = read(text, _FACTORS, place)
-    pooled = settings.pool is not False and _pooled(terms, random)
+    written = read_formula(text, _FACTORS, place)
+    formula = written if settings.pool is False else _pooled(written)
     covariates = list(data["covariate_name"].values) if "covariate" in data else []
     dims = {"group": "group", "age": "age", "time": "year", "trend": "year"}
     dims |= dict.fromkeys(settings.group_sets, "group") | dict.fromkeys(covariates, "year")
-    names = {name for term in (*terms, *random) for name in term}
-    if unknown := sorted(names - set(dims)) or sorted({n for t in random for n in t} - {*_FACTORS}):
+    names = formula.names
+    if unknown := sorted(names - set(dims)) or sorted(formula.misplaced()):
         raise InputError(f"{place}: '{unknown[0]}' cannot go there. {suggest(unknown[0], dims)}")
     if "age" in names and rate not in settings.age_classes:
         raise InputError(f"{place}: age needs classes. Add age_classes = {{ {rate} = [0, 1] }}.")
@@ -126,9 +127,9 @@ def design(rate: str, text: str, settings: Settings, data: xr.Dataset) -> Design
             grid[name], grid[name].iloc[np.argsort(~used, stable=True)].unique()
         )
 
-    levels, effects = fixed_columns(terms, grid, used, _FACTORS, place)
-    by_term = {"_".join(term): indicators(term, grid, used) for term in random}
-    return Design(informed, classes, levels, effects, by_term, pooled)
+    levels, effects = formula.columns(grid, used)
+    by_term = {"_".join(term): indicators(term, grid, used) for term in formula.random}
+    return Design(informed, classes, levels, effects, by_term, pooled=formula != written)
 
 
 def designs(settings: Settings, data: xr.Dataset) -> dict[str, Design]:

@@ -4,11 +4,12 @@ from offtake.advice.decision import AdviceResult
 from offtake.common.notes import Note, caution, grave
 from offtake.common.words import exact, listed
 from offtake.draws.fit import Fit
-from offtake.models.integrated import warnings
-from offtake.models.integrated.declaration import Declaration
-from offtake.models.integrated.futures import record_of
-from offtake.models.integrated.hunting import FIRST_QUOTA
-from offtake.models.integrated.settings import Settings
+from offtake.models.integrated.data.warnings import in_the_tables
+from offtake.models.integrated.declare.declaration import Declaration
+from offtake.models.integrated.declare.settings import Settings
+from offtake.models.integrated.fit.warnings import in_the_fit
+from offtake.models.integrated.project.hunting import FIRST_QUOTA
+from offtake.models.integrated.project.record import record_of
 from offtake.reports import phrases
 from offtake.reports.cautions import shared
 from offtake.reports.content import Findings, Grid
@@ -88,8 +89,8 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
             ]
     found.cautions += shared(list(unknowns.items()))
     found.cautions[:0] = [
-        *(grave("implausible_fit", text) for text in warnings.in_the_fit(declared, fit.draws)),
-        *(grave("suspect_table", text) for text in warnings.in_the_tables(declared, fit.data)),
+        *(grave("implausible_fit", text) for text in in_the_fit(declared, fit.draws)),
+        *(grave("suspect_table", text) for text in in_the_tables(declared, fit.data)),
     ]
     if hunt and hunt.step.reporting and found.advice:
         found.advice.insert(
@@ -133,8 +134,7 @@ def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[Note]:
                 "rise, nor ask whether those are the right numbers.",
             )
         )
-    counted = any(s.kind == "count" and not s.given.index for s in declared.streams)
-    if not (counted or declared.settings.initial):
+    if not (declared.measuring("population") or declared.settings.initial):
         found.append(
             caution(
                 "no_counts",

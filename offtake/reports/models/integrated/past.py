@@ -7,10 +7,10 @@ from offtake.common.arrays import QUANTILES
 from offtake.common.files import slug
 from offtake.common.words import listed, rough_percent, signed_percent
 from offtake.draws.fit import Fit
-from offtake.models.integrated import estimates
-from offtake.models.integrated.declaration import Declaration
-from offtake.models.integrated.futures import Record, record_of
-from offtake.models.integrated.settings import Settings
+from offtake.models.integrated.declare.declaration import Declaration
+from offtake.models.integrated.declare.settings import Settings
+from offtake.models.integrated.project import estimates
+from offtake.models.integrated.project.record import Record, record_of
 from offtake.reports import content
 from offtake.reports.content import Chart, Grid, Panel, Topic
 from offtake.reports.models.integrated.life_cycle import life_cycle

@@ -1,0 +1,1 @@
+"""From the tables to one dataset, on a grid of years and regions."""

@@ -1,0 +1,105 @@
+"""Rough readings of the data. They scale the default priors and the sampler's coordinates."""
+
+import warnings
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from offtake.common.arrays import Array
+from offtake.models.integrated.declare.declaration import GRID, Declaration, bag_name, cells_of
+
+if TYPE_CHECKING:
+    from offtake.models.integrated.observations.base import Observation
+
+_USUAL_HARVEST_RATE, _HEAVIEST, _USUAL_DETECTION = 0.1, 0.3, 0.5
+_EARLY_YEARS = 3
+_WELL_COUNTED = 12
+"""With this many years of counts, they pin the path more tightly than the rates do."""
+_UNSTABLE = 1.5
+"""Summed harvest rates above which an early error in numbers grows too fast for NUTS to follow."""
+
+
+class Measure(NamedTuple):
+    """What an observation's values are numbers of."""
+
+    of: Literal["population", "harvest", "index"]
+    seen_share: str | None
+    """The rate at which animals come to be in its table, if some are missed."""
+    mend: str
+    """What to try if it disagrees with the other data."""
+
+
+def rough_structure(declared: Declaration, position: int) -> Array:
+    """Each class's share, if a quarter died each year."""
+    cycle = declared.cycle
+    shares = 1.0 * cycle.present[position]
+    for factor in {stage.step.factor or "age" for stage in cycle.stages if stage.do == "age"}:
+        levels = declared.classes.factors[factor]
+        ages = declared.classes.frame[factor].map(levels.index).to_numpy(float)
+        stays = all(stage.step.oldest == "stays" for stage in cycle.stages)
+        shares = shares * 0.75**ages * np.where((ages == len(levels) - 1) & stays, 3, 1)
+    return np.asarray(shares / shares.sum())
+
+
+def raised(data: xr.Dataset, observation: "Observation") -> Array:
+    """Its numbers, raised to all of the classes: (years, regions)."""
+    assert observation.measure is not None
+    values, structure = (
+        data[observation.variable].values,
+        rough_structure(observation.declared, observation.position),
+    )
+    shares = cells_of(data, observation.name) @ structure
+    covered = np.tensordot(shares, np.isfinite(values), 1)
+    total = np.nansum(values, axis=0) / np.where(covered > 0, covered, np.nan)
+    return np.asarray(total / (_USUAL_DETECTION if observation.measure.seen_share else 1))
+
+
+def _sizes(sources: list[Array], taken: Array) -> tuple[float, float, float, float]:
+    """The first numbers, the usual ones, the sampler's start, and the summed harvest rates."""
+    own = next((each[each > 0] for each in sources if (each > 0).any()), np.array([100.0]))
+    first = max(own[:_EARLY_YEARS].mean(), taken[:_EARLY_YEARS].mean() / _HEAVIEST)
+    size = max(np.median(own), taken.mean() / _HEAVIEST)
+    # It starts with a herd that could spare the largest bag.
+    return first, size, 0.45 * max(size, 5 * taken.max()), taken.sum() / size
+
+
+def crude_estimates(data: xr.Dataset, declared: Declaration) -> xr.Dataset:
+    counts, bags, indices = (
+        [raised(data, each) for each in declared.measuring(what)]
+        for what in ("population", "harvest", "index")
+    )
+    blank = np.full(data["started"].shape, np.nan)
+    removed = sum(
+        (data[f"{bag_name(stage)}_likely"].values.sum(axis=0) for stage in declared.known),
+        np.zeros(blank.shape),
+    )
+    with warnings.catch_warnings(action="ignore"):
+        counted, shot, index = (
+            np.nanmean([blank, *each], axis=0) for each in (counts, bags, indices)
+        )
+    shot = np.fmax(shot, np.where(removed > 0, removed, np.nan)) / _USUAL_HARVEST_RATE
+    seasons = data["has_season"].values > 0
+    rows = [
+        _sizes([each[:, at] for each in (counted, shot, index)], removed[seasons[:, at], at])
+        for at in range(data.sizes["region"])
+    ]
+    first, size, guide, pressure = np.array(rows, float).T
+    years_counted = (counted > 0).sum(axis=0)
+    # Immigrants make a population forget its past, so that it needs no reparameterising.
+    is_closed = not any(stage.do == "arrive" for stage in declared.cycle.stages)
+    is_pinned = is_closed and years_counted.min() >= _WELL_COUNTED
+    found = xr.Dataset(
+        {
+            "likely_start": ("region", first),
+            "likely_size": ("region", size),
+            "steering_guide": ("region", guide),
+            "is_counted": ("region", 1.0 * (years_counted > 0)),
+            "is_steered": float(pressure.max() > _UNSTABLE or is_pinned),
+        }
+    )
+    for rate in declared.rates.simple.values():
+        if rate.formula.random:
+            shown = (each.information(data, rate) for each in declared.observations)
+            found[f"{rate.name}_information"] = GRID, sum(shown, np.zeros(blank.shape))
+    return found

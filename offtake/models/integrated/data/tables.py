@@ -1,0 +1,56 @@
+"""The tables that a declaration asks for."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from offtake.common.errors import refuse
+from offtake.models.integrated.declare.classes import NAME
+from offtake.models.integrated.declare.declaration import Declaration
+from offtake.tables import Column, TableSpec
+
+COVARIATES = "covariates"
+REGION = Column("region", "name", required=False, complete=True)
+_YEAR = Column("year", "year")
+
+
+def factor_columns(declared: Declaration) -> tuple[Column, ...]:
+    return tuple(Column(name, "name", required=False) for name in declared.classes.factors)
+
+
+def specs(declared: Declaration) -> dict[str, TableSpec]:
+    wanted: dict[str, dict[str, Column]] = defaultdict(dict)
+    for table, column in _columns(declared):
+        wanted[table].setdefault(column.name, column)
+    labels = {"year", "region", *declared.classes.factors}
+    refuse(
+        f"[settings]: in the table '{table}', '{name}' cannot be both a label and a number. "
+        "Rename one."
+        for table, columns in wanted.items()
+        for name in labels & set(columns)
+    )
+    found = {}
+    for table, columns in wanted.items():
+        own = () if table == COVARIATES else factor_columns(declared)
+        key = ("region", *(factor.name for factor in own), "year")
+        found[table] = TableSpec(
+            (_YEAR, REGION, *own, *columns.values()), key, required=table != COVARIATES
+        )
+    for each in declared.observations:
+        found[each.given.table] = each.table_spec(found.get(each.given.table))
+    refuse(
+        f"[settings]: '{name}' cannot name a table. Use letters, digits and _."
+        for name in found
+        if not NAME.fullmatch(name)
+    )
+    return found
+
+
+def _columns(declared: Declaration) -> Iterator[tuple[str, Column]]:
+    for stage in declared.known:
+        for name in stage.step.columns or ["harvest"]:
+            yield str(stage.step.table), Column(name, "count")
+    for each in declared.observations:
+        for column in each.columns():
+            yield each.given.table, column
+    for name in declared.rates.covariates:
+        yield COVARIATES, Column(name, "number", required=False)

@@ -1,0 +1,125 @@
+"""A declaration, checked and with its words resolved: all that the other files work from."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from offtake.common.arrays import Array
+from offtake.common.errors import Problems, refuse
+from offtake.models.integrated.declare.classes import NAME
+from offtake.models.integrated.declare.cycle import Cycle, Stage
+from offtake.models.integrated.declare.designs import Design, design_of
+from offtake.models.integrated.declare.rates import Rate, Rates
+from offtake.models.integrated.declare.settings import Settings
+from offtake.models.integrated.observations import kind_named
+
+if TYPE_CHECKING:
+    from offtake.models.integrated.observations.base import Observation
+
+GRID = ("year", "region")
+"""The dimensions in which data and draws end."""
+
+
+class Declaration:
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.cycle = settings, Cycle(settings)
+        self.classes = self.cycle.classes
+        self.observations = self._observations()
+        self.rates = Rates(settings, self.cycle, self.observations)
+        self.known = [stage for stage in self.cycle.hunts if stage.step.table]
+        """The harvests whose numbers are known."""
+        self._designs: dict[tuple[int, int], dict[str, Design]] = {}
+
+    def _observations(self) -> "list[Observation]":
+        problems, given = Problems(), self.settings.observe
+        found = [
+            problems.attempt(kind_named(keys.kind), keys, name, self)
+            for keys, name in zip(given, _observation_names(self.settings), strict=True)
+        ]
+        refuse(problems.found)
+        return found
+
+    def observation(self, name: str) -> "Observation":
+        return next(each for each in self.observations if each.name == name)
+
+    def measuring(self, *what: str) -> "list[Observation]":
+        """The observations that are numbers of the 'population', a 'harvest' or an 'index'."""
+        return [each for each in self.observations if each.measure and each.measure.of in what]
+
+    def designs(self, data: xr.Dataset) -> dict[str, Design]:
+        years = data["year"].values
+        if (key := (years[0], years[-1])) not in self._designs:
+            simple = self.rates.simple.items()
+            self._designs[key] = {name: design_of(rate, self.rates, years) for name, rate in simple}
+        return self._designs[key]
+
+    @property
+    def has_density(self) -> bool:
+        return any("density" in rate.names for rate in self.rates.in_steps)
+
+    @property
+    def survival_periods(self) -> float:
+        """How many estimated survivals make up an animal's year: 12 if they are monthly."""
+        powers, nearly = np.zeros(self.classes.count), 1 - 1e-9
+        for stage in self.cycle.stages:
+            if stage.do == "survive":
+                text = str(stage.step.rate)
+                half = self.rates.value(text, lambda rate: 0.5 if rate.given is None else nearly)
+                whole = self.rates.value(text, lambda rate: nearly)
+                powers += stage.of * max(np.log2((whole + 1e-300) / (half + 1e-300)), 0)
+        return max(float(powers.max()), 1)
+
+    def reported_rates(self) -> dict[str, tuple[dict[str, int], bool]]:
+        """Those that are no parameter: a class of each kind, and whether they vary by year."""
+        rates, found = self.rates, {}
+        for name in self.settings.rates:
+            within, kinds = rates.within(name), rates.kinds(name)
+            own = {kinds[at]: int(at) for at in np.flatnonzero(rates.classes_with(name))}
+            is_given = name in rates.simple and rates.simple[name].given is not None
+            if within and own and not is_given:
+                steady = {*self.classes.factors, *self.classes.sets}
+                found[name] = own, any(rate.names - steady for rate in within)
+        return found
+
+    def bag_row(self, stage: Stage) -> int:
+        """Where a year's states hold a harvest's bag, after the numbers at each position."""
+        return len(self.cycle.present) + self.cycle.hunts.index(stage)
+
+    def rate_function(self, predictor: Callable[[Rate], Any], xp: Any) -> Callable[[str], Any]:
+        """From an expression to its value."""
+        simple = cache(lambda rate: rate.value(predictor(rate), xp))
+        return lambda text: self.rates.value(text, simple)
+
+
+def _observation_names(settings: Settings) -> list[str]:
+    """One with no name goes by its table, if that is enough."""
+    tables, names = [each.table for each in settings.observe], []
+    for at, each in enumerate(settings.observe):
+        shared = each.name_in_a_shared_table() or f"{each.table}_{at + 1}"
+        names.append(each.name or (each.table if tables.count(each.table) == 1 else shared))
+    refuse(
+        f"[settings] observe: '{name}' cannot name an observation. Give it a name of its own, of "
+        'letters, digits and _, with name = "...".'
+        for name in dict.fromkeys(names)
+        if names.count(name) > 1 or not NAME.fullmatch(name)
+    )
+    return names
+
+
+def bag_name(stage: Stage) -> str:
+    """The data variable of a known harvest. A step's own name may be any text."""
+    return f"step{stage.position + 1}_bag"
+
+
+def cells_of(data: xr.Dataset, name: str) -> Array:
+    """The classes in each cell of a known bag or an observation: (cells, classes)."""
+    return np.asarray(data[f"{name}_classes"].values > 0)
+
+
+def numbers_of(data: xr.Dataset, read: Callable[[str], Any]) -> Mapping[str, Any]:
+    """The trend and the covariates, each shaped (years, regions)."""
+    names = data["number"].values
+    return {str(name): read("standardised")[at] for at, name in enumerate(names)}

@@ -1,0 +1,1 @@
+"""The priors and the PyMC model. Only `priors` and `warnings` are free of PyMC."""

@@ -1,0 +1,41 @@
+"""A count of the living animals, of a share of them, or an index of unknown scale."""
+
+from collections.abc import Iterator
+
+from offtake.models.integrated.data.crude_estimates import Measure
+from offtake.models.integrated.declare.keys import Expression
+from offtake.models.integrated.declare.rates import Use
+from offtake.models.integrated.observations.parts.tally import Tally
+
+_MEND = "If it is an index add index = true, and if it misses animals add detection."
+
+
+class Count(Tally):
+    class Keys(Tally.Keys):
+        index: bool = False
+        detection: Expression | None = None
+
+        sees_living_animals = True
+
+        def faults(self) -> Iterator[str]:
+            yield from super().faults()
+            if self.error == "binomial" and (self.index or not self.detection):
+                yield 'error = "binomial" needs detection, and no index.'
+
+    given: Keys
+
+    @property
+    def is_index(self) -> bool:
+        return self.given.index
+
+    @property
+    def seen_share(self) -> str | None:
+        return self.given.detection
+
+    @property
+    def measure(self) -> Measure:
+        return Measure("index" if self.is_index else "population", self.seen_share, _MEND)
+
+    def own_rates(self) -> Iterator[Use]:
+        if self.given.detection:
+            yield Use("detection", self.given.detection, self.of)

@@ -1,0 +1,1 @@
+"""The operating model: one draw that lives on, and is monitored."""

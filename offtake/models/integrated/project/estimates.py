@@ -1,0 +1,124 @@
+"""What follows from a fit: growth without harvest, its past causes, and what no data inform."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from offtake.common.arrays import Array
+from offtake.models.integrated.declare.biology import Conditions, Herd, through_the_year
+from offtake.models.integrated.declare.declaration import bag_name
+from offtake.models.integrated.declare.rates import Rate
+from offtake.models.integrated.project.record import Record
+
+STRUCTURE, REST = "Make-up of the population", "Chance, and factors together"
+_UNMOVED = 0.8
+
+
+def _values(record: Record) -> dict[Rate, Array]:
+    """Each rate that a step uses, as it was: (classes, years, trajectories)."""
+    density, found = np.nan_to_num(record.density(record.draws["opening_numbers"])), {}
+    for rate in record.declared.rates.in_steps:
+        fixed, slope = record.predictor(rate)
+        found[rate] = rate.value(fixed + slope * density, np)
+    return found
+
+
+def _expression(record: Record, values: Mapping[Rate, Array]) -> Callable[[str], Array]:
+    return lambda text: record.declared.rates.value(text, values.__getitem__)
+
+
+def harvest_rates(record: Record) -> dict[str, Array]:
+    """By step: (classes, years, trajectories)."""
+    rate, zeros = _expression(record, _values(record)), np.zeros_like(record.draws["numbers"])
+    found = {s.name: record.draws[f"{bag_name(s)}_rate"] for s in record.declared.known}
+    for stage in record.declared.cycle.hunts:
+        if stage.step.rate:
+            found[stage.name] = zeros + stage.of[:, None, None] * rate(stage.step.rate)
+    return found
+
+
+def _growth(
+    record: Record, opening: Array, values: Mapping[Rate, Array], rates: Mapping[str, Array]
+) -> Array:
+    herd = Herd(record.declared.cycle, opening)
+    through_the_year(herd, Conditions(_expression(record, values), harvest_rates=rates))
+    return np.asarray(herd.mean.sum(axis=0) / opening.sum(axis=0))
+
+
+def unharvested_growth(record: Record) -> Array:
+    """What each past year's would have been, from the same animals: (years, trajectories)."""
+    spared = {stage.name: np.zeros(1) for stage in record.declared.cycle.hunts}
+    return _growth(record, record.draws["opening_numbers"], _values(record), spared)[record.past]
+
+
+def growth_and_causes(record: Record) -> tuple[Array, dict[str, Array]]:
+    """Each past year's growth, and how far each cause moved it from that of an average year.
+
+    This is a transient life table response experiment (Koons et al. 2016), with each cause put
+    at its value for the year and all others at their means, in place of derivatives.
+    """
+    past, declared = record.past, record.declared
+    totals = record.draws["opening_numbers"].sum(axis=0)
+    growth = totals[past + 1] / totals[past]
+    values = {rate: own[:, past] for rate, own in _values(record).items()}
+    rates = {name: own[:, past] for name, own in harvest_rates(record).items()}
+    opening = record.draws["opening_numbers"][:, past]
+
+    def usual(each: Array) -> Array:
+        return np.broadcast_to(each.mean(axis=1, keepdims=True), each.shape)
+
+    shares = usual(opening / totals[past]) * totals[past].mean(axis=0)
+    steady, hunts = (
+        {r: usual(v) for r, v in values.items()},
+        {n: usual(v) for n, v in rates.items()},
+    )
+    base = _growth(record, shares, steady, hunts)
+    causes = {
+        f"The rate '{rate.name}'": _growth(record, shares, steady | {rate: own}, hunts)
+        for rate, own in values.items()
+    }
+    causes |= {
+        f"Harvest in '{name}'": _growth(record, shares, steady, hunts | {name: own})
+        for name, own in rates.items()
+    }
+    if len(declared.cycle.present[0].nonzero()[0]) > 1 or any(
+        s.is_inflow for s in declared.cycle.stages
+    ):
+        causes[STRUCTURE] = _growth(record, opening, steady, hunts)
+    moved = {name: own - base for name, own in causes.items() if np.abs(own - base).max() > 1e-9}
+    return growth, moved | {REST: growth - base - sum(moved.values())}
+
+
+def variance_shares(growth: Array, causes: Mapping[str, Array]) -> dict[str, Array]:
+    """Of the variance in growth between years, for each trajectory. They add up to 1."""
+    centred = growth - growth.mean(axis=0)
+    return {
+        name: (own * centred).sum(axis=0) / (centred**2).sum(axis=0) for name, own in causes.items()
+    }
+
+
+def uninformed(record: Record, prior: xr.Dataset) -> dict[str, list[str]]:
+    """By rate, the levels whose posterior is about as wide as their prior."""
+    found = {}
+    for rate in record.declared.rates.simple.values():
+        name = rate.name if rate.given is not None else f"{rate.name}_base"
+        before = prior[name].transpose(..., "chain", "draw").values[..., 0, :]
+        widths = (
+            np.ptp(
+                np.quantile(np.log(x + 1e-300) if not rate.is_chance else x, [0.1, 0.9], axis=-1),
+                axis=0,
+            )
+            for x in (before, record.draws[name])
+        )
+        wide, narrow = map(np.atleast_1d, widths)
+        levels = record.design(rate).levels
+        this_year = str(record.data["year"].values[record.last])
+        own = [
+            levels[at]
+            for at in np.flatnonzero((narrow > _UNMOVED * wide) & (wide > 0))
+            if this_year not in levels[at].split(", ")
+        ]
+        if own:
+            found[rate.name] = own
+    return found
