@@ -36,8 +36,9 @@ def keys(annotation: Any, prefix: str = "") -> list[str]:
     if not (inspect.isclass(annotation) and issubclass(annotation, BaseModel)):
         return [key for inner in typing.get_args(annotation) for key in keys(inner, prefix)]
     found = []
-    for name, field in annotation.model_fields.items():
-        found += [prefix + name, *keys(field.annotation, f"{prefix}{name}.")]
+    for kind in annotation.kinds() if hasattr(annotation, "kinds") else [annotation]:
+        for name, field in kind.model_fields.items():
+            found += [prefix + name, *keys(field.annotation, f"{prefix}{name}.")]
     return found
 
 

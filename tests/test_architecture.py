@@ -32,6 +32,7 @@ def test_only_a_model_and_its_own_report_know_it(imports):
     assert not [(a, b) for a, b in imports if b.startswith(own) and not a.startswith(own)]
 
 
+@pytest.mark.slow
 def test_no_models_projection_or_report_imports_pymc():
     modules = [
         f"offtake.{p}" for m in _CLASSES for p in (f"models.{m}.model", f"reports.models.{m}")

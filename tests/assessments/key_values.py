@@ -301,7 +301,10 @@ DECLARED_DEER = {
     f"{STEP}.4.do": Try("arrive", SITES),
     f"{STEP}.3.name": "birthday",
     f"{STEP}.0.of": "yearling+ female",
-    f"{STEP}.0.into": Try("calf hill", SITES),
+    f"{STEP}.0.into": Try(
+        "calf hill",
+        SITES + {f"{STEP}.3": SITES.edits[f"{STEP}.4"], f"{STEP}.4": {"do": "age"}},
+    ),
     f"{STEP}.0.inherit": Try("site", SITES),
     f"{STEP}.0.rate": "fertility * 0.9",
     f"{STEP}.1.table": Try("cull", CULLED, {f"{STEP}.3.table": "bag"}),
@@ -316,7 +319,7 @@ DECLARED_DEER = {
     f"{STEP}.3.advised": Try(True, TWO_HUNTS, {f"{STEP}.1.advised": False}),
     f"{STEP}.3.oldest": "dies",
     f"{STEP}.4.factor": Try(
-        "site", SITES + {f"{STEP}.4": {"do": "age", "factor": "age", "of": "hill yearling"}}
+        "site", SITES + {f"{STEP}.4": {"do": "age", "factor": "age", "of": "hill adult"}}
     ),
     f"{SEEN}.1.kind": "count",
     f"{SEEN}.0.table": Try("again", TWO_COUNTS, {f"{SEEN}.3.table": "counts"}),
@@ -382,7 +385,7 @@ DECLARED_DUCK = {
     **within(marks(band_recovery="reporting"), {f"{SEEN}.2.band_recovery": "reporting * 0.5"}),
     **within(RESIGHTED, {f"{SEEN}.2.recapture": "reporting * 0.5"}),
     **within(RESIGHTED, {f"{SEEN}.2.unvisited": [2013], f"{SEEN}.2.first_year": 2013}),
-    f"{SEEN}.2.format": Try("yearly", RESIGHTED),
+    f"{SEEN}.2.format": Try("live_dead", RESIGHTED),
 }
 
 
@@ -513,7 +516,7 @@ BY_EXAMPLE = {
         "settings.ringed_as_young": ["Vlieland"],
         "settings.group_sets": {"VL": ["Stavns Fjord"]},
         "settings.unhunted": [],
-        "settings.unvisited": Try({"Vlieland": [1971]}, Setting({"settings.infer_visits": False})),
+        "settings.unvisited": Try({"Vlieland": [2015]}, Setting({"settings.infer_visits": False})),
         "settings.hunting_causes": Try(
             ["hunting", "oil"],
             OILED + {"settings.unhunted": []},

@@ -52,6 +52,8 @@ PROJECTED += ("failure_below",)
 
 def sections_in(annotation):
     annotation = getattr(annotation, "__value__", annotation)
+    if hasattr(annotation, "kinds"):
+        return annotation.kinds()
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return [] if annotation in (Distribution, Saved) else [annotation]
     return [each for part in typing.get_args(annotation) for each in sections_in(part)]
@@ -262,11 +264,11 @@ def few_draws(defined):
 def own_projection(settings):
     rng = np.random.default_rng(0)
     fit = offtake.import_draws({"growth": rng.normal(1.1, 0.02, (4, 500))}, simulated=True)
-    year = offtake.Transition(
-        lambda n, rate, draws, rng: n * (1 - rate) * draws["growth"] * rng.lognormal(0, 0.3, 60),
-        lambda draws: 1000.0,
-        2025,
-    )
+
+    def step(numbers, rate, draws, rng):
+        return numbers * (1 - rate) * draws["growth"] * rng.lognormal(0, 0.3, numbers.shape)
+
+    year = offtake.Transition(step, lambda draws: 1000.0, 2025)
     return offtake.project(fit, settings=settings, transition=year)
 
 

@@ -177,6 +177,7 @@ def test_a_failed_start_exits_3(run, tmp_path):
     assert "The sampler could not run" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_sample_is_saved_before_anything_else_can_fail(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(predictive, "predict", None)

@@ -192,6 +192,7 @@ def test_all_18_rows_of_the_papers_table_2(example_run):
     np.testing.assert_allclose(ours("mean_ssb_uncrashed") / 1000, ssb, rtol=0.06)
 
 
+@pytest.mark.slow
 def test_the_low_slope_world_holds_no_more_fish_than_the_base_one():
     # Curves that pivot at a low stock, so that a low slope goes with a high peak.
     given = example("sandeel-shetland")
@@ -233,6 +234,7 @@ def test_the_test_of_autocorrelation_holds_its_level():
     assert chance < 0.001
 
 
+@pytest.mark.slow
 def test_the_report_counts_the_past_poor_years(saved_run):
     result, folder = saved_run("sandeel", recruitment=["independent"], mortality=["constant"])
     prey = (

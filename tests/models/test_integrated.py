@@ -171,6 +171,7 @@ def test_the_smooth_numbers_have_the_mean_and_spread_of_whole_animals():
     assert min(stats.levene(*pair).pvalue for pair in zip(smooth, whole, strict=True)) > ALPHA / 4
 
 
+@pytest.mark.slow
 def test_reparameterising_is_a_true_change_of_coordinates():
     given = declared(
         steps=[BREED, {"name": "hunt", "do": "harvest", "table": "bag"}, WINTER, AGE],

@@ -157,6 +157,7 @@ def test_a_new_kind_changes_nothing_that_other_kinds_save(registered, name):
     assert repr(settings["observe"]) == repr(record(fit, "assessment")["settings"]["observe"])
 
 
+@pytest.mark.slow
 def test_no_kind_imports_pytensor_until_it_scores():
     code = (
         "import sys; from offtake.models.integrated import model, observations as each; "

@@ -106,6 +106,7 @@ def test_sizes_are_refused_before_they_are_allocated():
         offtake.fit(example("puffin", sampler={"chains": 32, "draws": 50_000}))
 
 
+@pytest.mark.slow
 def test_a_regions_name_stays_text(tmp_path):
     name = "=../$<b>Norðausturland$"
     table = MONITORING.query("region == 'East'").assign(region=name)

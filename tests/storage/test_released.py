@@ -52,6 +52,7 @@ def test_a_released_folder_is_reported_with_its_own_projection_and_checks(releas
     assert "Residual runs" in page
 
 
+@pytest.mark.slow
 def test_a_released_folder_is_projected_and_compared(released, tmp_path):
     again = shutil.copytree(released, tmp_path / "new")
     before = offtake.load(released).estimates
@@ -86,6 +87,7 @@ def test_all_that_the_release_of_format_2_offered_is_still_offered():
     ]
 
 
+@pytest.mark.slow
 def test_a_projection_of_format_2_keeps_its_regions_cautions_and_terms(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "offtake.reports.gallery.Gallery.draw", lambda g: dict.fromkeys(g.names, b"")

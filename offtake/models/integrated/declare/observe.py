@@ -40,6 +40,11 @@ class ObservationKeys(Section):
     sees_living_animals: ClassVar[bool] = False
     """If so, chance is drawn at its moment of the year, so that the numbers are known then."""
 
+    @staticmethod
+    def kinds() -> "list[type[ObservationKeys]]":
+        """The keys of each kind, for whatever lists every key of an assessment."""
+        return [kind_named(kind).Keys for kind in KINDS]
+
     def faults(self) -> Iterator[str]:
         """What is wrong with these keys together. The first is told."""
         if self.before and self.after:
