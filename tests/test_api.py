@@ -67,7 +67,8 @@ def test_decisions_are_the_rows_of_advice_csv(example_run, name):
     result, folder = example_run(name)
     saved = pd.read_csv(folder / "tables" / "advice.csv")
     assert " ".join(saved) == (
-        "group year scenario control amount harvest p_decline p_crash binding flags status"
+        "group year scenario control amount harvest p_decline p_crash binding flags "
+        "target closed_below rebuilt_by status"
     )
     np.testing.assert_allclose(saved["amount"], result.decisions["amount"])
     assert set(saved["scenario"]) <= set(result.scenarios["scenario"])

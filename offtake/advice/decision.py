@@ -1,20 +1,25 @@
 """What advice consists of: numbers and flags. Reports read these, and nothing here computes."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import Control, control_in
+from offtake.projections.management import Monitoring
 from offtake.projections.metrics import Row, by_policy
 from offtake.projections.outcomes import policies_of
 from offtake.projections.policies import Lookup, Policy
 from offtake.projections.population import Role
+from offtake.projections.reference_points import ReferencePoints
 from offtake.projections.settings import Objective, RuleSearch
 
 OPTIMAL, RECORDED = "Optimal policy", "As recorded"
+_NO_POINTS = ReferencePoints(0, "today", 0, "today")
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,9 @@ class Decision:
     p_crash: float
     binding: str = ""
     flags: str = ""
+    target: float = np.nan
+    closed_below: float = np.nan
+    rebuilt_by: int | None = None
 
     @property
     def sets(self) -> Control:
@@ -51,7 +59,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Breach:
-    """A limit that a policy breaks, and where."""
+    """A limit that a policy breaks, or is too near to be sure of keeping; and where."""
 
     limit: Limit
     world: str
@@ -78,14 +86,19 @@ class Shift:
 
 @dataclass(frozen=True)
 class Fall:
-    """A large fall in numbers, from a recent peak."""
+    """A large fall in numbers, from a peak."""
 
     since: int
     lost: Array
     """Draws of the share that has gone."""
     unusual: bool
     """Whether it is deeper than any earlier in the record."""
-    median: float
+    is_recent: bool
+
+    @property
+    def is_a_change(self) -> bool:
+        """Whether it shows that the last few years are unlike the rest."""
+        return self.unusual and self.is_recent
 
 
 @dataclass(frozen=True)
@@ -94,26 +107,42 @@ class RecentHarvest:
     mean: float
 
 
-@dataclass(frozen=True)
-class Alternative:
-    """A policy that was not advised, to show what the choice costs or gains."""
-
-    label: str
-    mean_harvest: float
+type Basis = Literal["msy", "holding", "record"]
+"""A full rate is a share of that for MSY, the one that holds numbers, or the fishing on record."""
 
 
 @dataclass(frozen=True)
-class SeasonCosts:
-    """What the advised season gives up against a longer one, and keeps against a shorter."""
+class Rule:
+    """The control rule, and how it came about."""
 
-    harvests: dict[float, float]
-    """Expected this year, for each season on offer."""
-    strictly_best: float
-    """This year's season if the shorter of two nearly equal ones were not preferred."""
-    mean_share: float
-    """The advice's mean harvest, as a share of that under the strictly best policy."""
-    nearly: float
-    """The shortest season that gives nearly all of the advised one's harvest."""
+    column: str
+    """What it sets, as `advice.csv` has it."""
+    basis: Basis
+    today: float
+    """The abundance at which it is read."""
+    policy: ControlRule | None = None
+    """None if no harvest holds numbers. If none passes, it is the rule before any lowering."""
+    passes: bool = False
+    full_amount: float = 0.0
+    amount: float = 0.0
+    harvest: float = 0.0
+    share: float = 0.0
+    """This year's amount, what that takes, and how much of the full rate it is."""
+    is_lowered: bool = False
+    is_falling: bool = False
+    """Whether a fall in numbers holds it to the recent rate."""
+    binding: Breach | None = None
+    longer: float | None = None
+    """A season that lies within simulation error of a limit."""
+    grid: Array = field(default_factory=lambda: np.zeros(0))
+    table: Array = field(default_factory=lambda: np.zeros(0))
+    """The season, or else the control's amount, at each abundance of the grid."""
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether the record is what holds this year's amount down."""
+        rule = self.policy
+        return rule is not None and rule.step < 1 and self.today >= rule.levels_off_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,18 +184,18 @@ class Solved:
     """The action at each abundance of the grid."""
     action: float
     """This year's."""
+    strictly_best: float
+    """What it would be, if a nearly equal one were never preferred."""
     free_action: float
     """What this year's would be, but for the risk limits."""
     abundance: Array
     """Draws of this year's."""
     outlook: float
     """How much better than usual this year is known to be, as a multiple of abundance."""
-    index_per_animal: float | None
-    """Where abundance is only as an index implies it."""
     chances: dict[float, float]
     """For each action, the share of draws for which it is the best."""
-    near_best: float
-    """The share of draws for which this year's action is the best, or as good as makes no odds."""
+    near_best: dict[float, float]
+    """And the share for which it is the best, or as good as makes no odds."""
     long_run_mean: float
     iterations: int
     reason: str
@@ -230,23 +259,22 @@ class AdviceResult:
     """The policy that is advised. None where not even closure is within the limits."""
     policy: Policy | None = None
     """That which the decision is a year of."""
-    eligible: tuple[str, ...] = ()
-    """The policies that could have been."""
-    by_search: bool = False
-    """Whether it is what a search found, and not one of a list."""
+    points: ReferencePoints = _NO_POINTS
+    monitoring: Monitoring | None = None
+    today: Array | None = None
+    """Draws of the numbers that the points are set against. None if projections have no today."""
+    rule: Rule | None = None
     only_own: bool = False
-    """Whether the user's list replaced the standard policies and the search."""
+    """Whether the user's list replaced the control rule."""
+    listed: tuple[str, ...] = ()
+    """The policies of that list."""
+    runner_up: str | None = None
+    """One of them, or the baseline, that another seed could have chosen."""
     limits: tuple[Limit, ...] = ()
     breaches: dict[str, Breach] = field(default_factory=dict)
     """The worst, for each policy that breaks a limit."""
     binding: Breach | None = None
     """What more harvest would break; or what closure breaks, where it does."""
-    goal: Array | None = None
-    """Draws of the goal, where there is one."""
-    p_under_goal: float = 0.0
-    """The chance that today's numbers are under it."""
-    p_ends_under_goal: float = 0.0
-    """The chance that the last year's are under the advice, in the worst future."""
     harvests: Array | None = None
     """This year's under the advice, for each trajectory."""
     recent_harvest: RecentHarvest | None = None
@@ -254,9 +282,8 @@ class AdviceResult:
     fall: Fall | None = None
     prior_driven: tuple[str, ...] = ()
     """The subjects on which the priors, and not the data, give the answer."""
-    searched: Alternative | None = None
-    """What a search found, where the user's list replaced it."""
-    season_costs: SeasonCosts | None = None
+    index_per_animal: float | None = None
+    """Where abundance is only as an index implies it."""
     history: xr.DataArray | None = None
     """Quantiles of past abundance, by year."""
     solved: Solved | None = None
@@ -274,3 +301,17 @@ class AdviceResult:
     def follows_sdp(self) -> bool:
         """Whether the advice is a year of the policy that dynamic programming solved."""
         return isinstance(self.policy, Lookup)
+
+    @property
+    def followed_rule(self) -> Rule | None:
+        """The control rule, if the advice is a year of it."""
+        return self.rule if isinstance(self.policy, ControlRule) else None
+
+    def policy_table(self) -> tuple[Array, Array] | None:
+        """Abundances and actions: of the rule that is followed, or else of the optimal policy."""
+        rule = self.followed_rule
+        if rule and rule.policy and rule.policy.full.is_one_amount:
+            return rule.grid, rule.table
+        if self.solved and not self.solved.objection:
+            return self.solved.grid, self.solved.table
+        return None

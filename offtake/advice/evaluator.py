@@ -1,68 +1,107 @@
-"""A population's futures on one set of random numbers, on which policies are judged."""
+"""The terms on which policies are judged, and a population's futures to judge them in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from offtake.advice.decision import Breach, Limit
 from offtake.advice.limits import ADDED, breaches
+from offtake.advice.preferences import PREFERENCES
 from offtake.projections.engine import Engine
-from offtake.projections.metrics import population_metrics
+from offtake.projections.management import Monitoring
 from offtake.projections.policies import NoHarvest, Policy
 from offtake.projections.population import Future, Population
+from offtake.projections.reference_points import ReferencePoints
+
+_USUAL_TRAJECTORIES = 4000
+_DECIDING_SEED = (0, 3)
 
 
 @dataclass(frozen=True)
-class Mark:
-    """How a policy did."""
-
-    score: float
-    """In the first future that it must pass."""
-    breach: Breach | None
-
-
-def scores(outcomes: xr.Dataset, metric: str) -> dict[str, float]:
-    """Each policy's mean of a metric."""
-    values = outcomes[metric].values if metric in outcomes else population_metrics(outcomes)[metric]
-    return dict(zip(outcomes["policy"].values, values.mean(axis=1).tolist(), strict=True))
+class Terms:
+    population: Population
+    points: ReferencePoints
+    monitoring: Monitoring | None
+    required: Sequence[Future]
+    """The futures that advice must pass."""
+    limits: Sequence[Limit]
 
 
 class Evaluator:
-    def __init__(
-        self,
-        population: Population,
-        required: Sequence[Future],
-        limits: Sequence[Limit],
-        count: int,
-        seed: int | Sequence[int],
-    ) -> None:
-        self.population, self.required, self.limits = population, required, limits
-        self._settings = population.settings.model_copy(update={"trajectories": count})
-        self._seed = seed
-        self._engines: dict[Future, Engine] = {}
+    """On one set of random numbers."""
 
-    def engine(self, future: Future) -> Engine:
+    def __init__(self, terms: Terms, count: int, seed: int | Sequence[int]) -> None:
+        self.terms, self._seed, self.count = terms, seed, count
+        self._settings = terms.population.settings.model_copy(update={"trajectories": count})
+        self._engines: dict[Future, Engine] = {}
+        self._unharvested: dict[Future, xr.Dataset] = {}
+        self._hardest: Future | None = None
+
+    def engine(self, future: Future | None = None) -> Engine:
+        """By default, of the first future that must be passed."""
+        terms, future = self.terms, future or self.terms.required[0]
         if future not in self._engines:
-            dynamics, group = future.dynamics(self._settings.trajectories), self.population.name
-            engine = Engine(dynamics, self._settings, self._seed, group, future.name)
-            self._engines[future] = engine
+            given = future.dynamics(self.count), self._settings, self._seed, terms.population.name
+            self._engines[future] = Engine(*given, future.name, terms.points, terms.monitoring)
         return self._engines[future]
 
-    def outcomes(self, policies: Sequence[Policy]) -> xr.Dataset:
-        """In the first future that must be passed."""
-        return self.engine(self.required[0]).project(policies, paths=False)
+    def breach(
+        self, policy: Policy, margin: float = 0, limits: Sequence[Limit] | None = None
+    ) -> Breach | None:
+        """The future that last had one is tried first, since one is enough."""
+        limits = self.terms.limits if limits is None else limits
+        has_added = any(each.metric.endswith(ADDED) for each in limits)
+        for future in sorted(self.terms.required, key=lambda each: each is not self._hardest):
+            engine = self.engine(future)
+            if has_added and future not in self._unharvested:
+                self._unharvested[future] = engine.project([NoHarvest()], paths=False)
+            outcomes, baseline = (
+                engine.project([policy], paths=False),
+                self._unharvested.get(future),
+            )
+            if found := breaches(outcomes, future.role, limits, margin, baseline):
+                self._hardest = future
+                return found[policy.label]
+        return None
 
-    def judge(self, policies: Sequence[Policy]) -> list[Mark]:
-        """A policy that fails in one future is not tried in the next."""
-        metric = self.population.score
-        # What a policy costs the population is measured against no harvest.
-        added = [NoHarvest()] if any(each.metric.endswith(ADDED) for each in self.limits) else []
-        baseline = [NoHarvest()] if metric == "abundance_lost" else added
-        first = self.outcomes([*baseline, *policies])
-        scored, broken = scores(first, metric), breaches(first, self.required[0].role, self.limits)
-        for future in self.required[1:]:
-            if left := [policy for policy in policies if policy.label not in broken]:
-                outcomes = self.engine(future).project([*added, *left], paths=False)
-                broken |= breaches(outcomes, future.role, self.limits)
-        return [Mark(scored[policy.label], broken.get(policy.label)) for policy in policies]
+
+class Search:
+    """For the heaviest harvest that keeps the limits.
+
+    It decides on random numbers that are always the same, and with a margin, so that every seed
+    gives one answer. That must then pass on the user's seed too, or step down until it does.
+    """
+
+    def __init__(self, terms: Terms, seed: int) -> None:
+        count = terms.population.settings.trajectories
+        self.terms, self.scoring = terms, Evaluator(terms, count, seed)
+        more = max(count, 2 * min(count, _USUAL_TRAJECTORIES))
+        self.deciding = Evaluator(terms, more, _DECIDING_SEED)
+        self._margin = PREFERENCES.margin / np.sqrt(max(count, _USUAL_TRAJECTORIES))
+
+    def decided(
+        self, rung: Callable[[int], Policy], count: int, limits: Sequence[Limit] | None = None
+    ) -> tuple[int, Breach | None]:
+        """The highest place on a ladder that passes, or -1; and what the one above it breaks.
+
+        It only halves, so a stricter limit can only move the answer down.
+        """
+        passes, fails, breach = -1, count, None
+        while fails - passes > 1:
+            # The ends go first, since one of them is often the answer.
+            at = count - 1 if fails == count else 0 if passes < 0 else (passes + fails) // 2
+            if found := self.deciding.breach(rung(at), self._margin, limits):
+                fails, breach = at, found
+            else:
+                passes = at
+        return passes, breach
+
+    def heaviest(self, rung: Callable[[int], Policy], count: int) -> tuple[int, Breach | None]:
+        """As `decided`, and confirmed."""
+        place, breach = self.decided(rung, count)
+        stride = 1
+        while place >= 0 and (found := self.scoring.breach(rung(place))):
+            place, breach, stride = max(place - stride, 0 if place else -1), found, 2 * stride
+        return place, breach

@@ -1,40 +1,49 @@
 """The flags of `advice.csv`: what a manager should know before acting on a decision."""
 
+import numpy as np
+
 from offtake.advice.decision import AdviceResult
+from offtake.advice.preferences import PREFERENCES
 from offtake.projections.population import Population, Role
 
-_BEYOND_THE_RECORD = 1.25
-_PROBABLY = 0.75
 
-
-def flags_of(
-    found: AdviceResult, population: Population, at_top: bool, close_call: bool
-) -> list[str]:
-    """`at_top` is whether the search ended at the most that it could try."""
+def flags_of(found: AdviceResult, population: Population) -> list[str]:
+    fall, points, rule = found.fall, found.points, found.followed_rule
     has_recent = any(trial.role is Role.RECENT for trial in found.trials)
-    if costs := found.season_costs:
-        at_top = costs.strictly_best == max(costs.harvests)
+    today = np.inf if found.today is None else found.today
     raised = {
         "over_limit": found.chosen is None,
-        "recent_fall": found.fall is not None,
-        "under_goal": found.p_under_goal > _PROBABLY,
-        "recent_change": bool(found.shifts or (has_recent and found.fall and found.fall.unusual)),
-        "prior_driven": bool(found.prior_driven),
-        "edge_of_search": at_top,
+        "under_limit": np.median(today) < points.limit,
+        "recent_fall": fall and fall.is_recent,
+        "long_decline": fall and not fall.is_recent,
+        "under_goal": points.has_target and np.mean(today < points.target) > PREFERENCES.probably,
+        "recent_change": found.shifts or (has_recent and fall and fall.is_a_change),
+        "prior_driven": found.prior_driven,
+        "stepped": rule and rule.is_stepped,
+        "edge_of_search": _is_the_longest(found, population),
         "extrapolation": _extrapolates(found, population),
-        "close_call": close_call,
+        "close_call": found.runner_up or (rule and rule.longer),
     }
     return [flag for flag, is_raised in raised.items() if is_raised]
 
 
+def _is_the_longest(found: AdviceResult, population: Population) -> bool:
+    menu = population.control.seasons if population.control else None
+    if menu is None or found.only_own or not (found.decision and found.decision.amount):
+        return False
+    if found.follows_sdp and found.solved:
+        return found.solved.strictly_best == max(menu.rates)
+    return found.decision.amount == max(menu.rates)
+
+
 def _extrapolates(found: AdviceResult, population: Population) -> bool:
-    decision = found.decision
+    decision, evidence = found.decision, population.evidence
     if decision is None or not decision.amount:
         return False
-    if population.evidence.amounts_seen and not decision.sets.is_harvest:
-        least, most = population.evidence.amounts_seen
+    if evidence.amounts_seen and not decision.sets.is_harvest:
+        least, most = evidence.amounts_seen
         if not least <= decision.amount <= most:
             return True
-    if population.evidence.harvests is None:
+    if evidence.harvests is None:
         return False
-    return bool(decision.harvest > _BEYOND_THE_RECORD * population.evidence.harvests.max())
+    return bool(decision.harvest > PREFERENCES.beyond_the_record * evidence.harvests.max())

@@ -10,10 +10,11 @@ import xarray as xr
 from offtake.advice.decision import BestRules, Trial
 from offtake.common.arrays import Array
 from offtake.projections.dynamics import Dynamics
-from offtake.projections.engine import project
+from offtake.projections.engine import Engine
 from offtake.projections.metrics import summarise
 from offtake.projections.policies import FixedRate, HarvestControlRule, NoHarvest, Threshold
 from offtake.projections.population import LongTerm
+from offtake.projections.reference_points import ReferencePoints
 from offtake.projections.settings import ProjectionSettings, RuleSearch
 
 GOALS = {"yield": "harvest", "utility": "utility"}
@@ -29,16 +30,19 @@ _SCORES = {
 }
 
 
-def best_rules(world: LongTerm, settings: ProjectionSettings, seed: int) -> BestRules:
+def best_rules(
+    world: LongTerm, settings: ProjectionSettings, points: ReferencePoints, seed: int
+) -> BestRules:
     """A rule is chosen on half of the draws, and scored on the other half."""
     options = world.options
     first, second = (world.draws.isel(draw=slice(half, None, 2)) for half in (0, 1))
-    search = Search(world.dynamics(first, options.trajectories), options, settings, seed)
+    first_half = world.dynamics(first, options.trajectories)
+    search = RuleGrid(first_half, options, settings, seed, points)
     best = {f"Best {kind} for {goal}": at for (kind, goal), at in search.best().items()}
     rules: list[HarvestControlRule] = [NoHarvest()]
     rules += [rule_at(*at).model_copy(update={"name": name}) for name, at in best.items()]
     fresh = world.dynamics(second, _SCORED * options.trajectories)
-    outcomes = _run(fresh, rules, options, settings, [seed, 2], paths=True)
+    outcomes = _run(fresh, rules, options, settings, [seed, 2], points, paths=True)
     metrics = summarise(outcomes)
     for name, (threshold, rate) in best.items():
         metrics.append((name, "", "rule_threshold", threshold, np.nan))
@@ -53,6 +57,7 @@ def _run(
     options: RuleSearch,
     settings: ProjectionSettings,
     seed: list[int],
+    points: ReferencePoints | None,
     paths: bool = False,
 ) -> xr.Dataset:
     def utility(abundance: Array, harvest: Array) -> Array:
@@ -60,8 +65,8 @@ def _run(
 
     count = dynamics.start().shape[-1]
     long = settings.model_copy(update={"years": options.years, "trajectories": count})
-    rewards = {"utility": utility}
-    return project(dynamics, rules, long, seed, world="long term", paths=paths, rewards=rewards)
+    engine = Engine(dynamics, long, seed, world="long term", points=points)
+    return engine.project(rules, paths=paths, rewards={"utility": utility})
 
 
 def rule_at(threshold: float, rate: float) -> HarvestControlRule:
@@ -70,13 +75,19 @@ def rule_at(threshold: float, rate: float) -> HarvestControlRule:
     return FixedRate(rate=rate)
 
 
-class Search:
+class RuleGrid:
     """A coarse grid, then finer ones about the best points. Rules are (threshold, rate)."""
 
     def __init__(
-        self, dynamics: Dynamics, options: RuleSearch, settings: ProjectionSettings, seed: int
+        self,
+        dynamics: Dynamics,
+        options: RuleSearch,
+        settings: ProjectionSettings,
+        seed: int,
+        points: ReferencePoints | None = None,
     ) -> None:
-        self._given, self._options = (dynamics, settings, seed), options
+        self._dynamics, self._options = dynamics, options
+        self._given = options, settings, [seed, 1], points
         self._scores: dict[tuple[float, float], dict[str, float]] = {}
         rates = np.geomspace(0.005, dynamics.max_rate, 9)
         self._try((0, rate) for rate in (0, *rates))
@@ -95,15 +106,15 @@ class Search:
             gap, ratio = gap / 2, ratio ** (1 / 2.5)
 
     def _try(self, points: Iterable[tuple[float, float]]) -> None:
-        dynamics, settings, seed = self._given
+        most = self._dynamics.max_rate
         # Rounded, so that the rule that is reported is the rule that was scored.
         rounded = {
-            (float(f"{max(threshold, 0):.3g}"), float(f"{min(rate, dynamics.max_rate):.3g}"))
+            (float(f"{max(threshold, 0):.3g}"), float(f"{min(rate, most):.3g}"))
             for threshold, rate in points
         }
         if not (new := sorted(rounded - set(self._scores))):
             return
-        found = _run(dynamics, [rule_at(*at) for at in new], self._options, settings, [seed, 1])
+        found = _run(self._dynamics, [rule_at(*at) for at in new], *self._given)
         means = {name: found[variable].values.mean(axis=1) for name, variable in _SCORES.items()}
         for row, point in enumerate(new):
             self._scores[point] = {name: float(values[row]) for name, values in means.items()}

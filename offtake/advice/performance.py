@@ -1,16 +1,20 @@
-"""Every policy in every future, on fresh random numbers, and which of them wins."""
+"""Every policy in every future, on the user's seed, and the best of a list."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from offtake.advice.candidates import Candidates
-from offtake.advice.choice import choose, next_breach, opens_now
+import numpy as np
+import xarray as xr
+
 from offtake.advice.decision import Breach, Trial
-from offtake.advice.evaluator import Evaluator, scores
+from offtake.advice.evaluator import Evaluator
 from offtake.advice.limits import breaches, worse
+from offtake.advice.preferences import PREFERENCES
+from offtake.common.arrays import Array
 from offtake.common.cores import spread
-from offtake.projections.engine import can_fork
+from offtake.projections.controls import AMOUNTS, QUOTA, control_in
+from offtake.projections.engine import Reward, can_fork
 from offtake.projections.metrics import Row, summarise
-from offtake.projections.policies import with_baseline
+from offtake.projections.policies import Policy, control_of, is_steadied, with_baseline
 from offtake.projections.population import Future
 from offtake.projections.protocols import own_metrics
 
@@ -18,106 +22,93 @@ _MANY_FUTURES = 4
 
 
 class PerformanceTable:
+    """`objective` gives a year's reward, from the dynamics' scale."""
+
     def __init__(
-        self, candidates: Candidates, evaluator: Evaluator, wants_standard: bool, paths: bool
+        self,
+        policies: Sequence[Policy],
+        evaluator: Evaluator,
+        paths: bool,
+        objective: Callable[[Array | None], Reward] | None = None,
     ) -> None:
-        self._paths = paths
-        self.candidates, self.evaluator, self.wants_standard = candidates, evaluator, wants_standard
-        self.population = population = evaluator.population
-        searched = [found.policy for found in candidates.found if found.policy]
-        if wants_standard:
-            ours = [*candidates.shown, *candidates.rivals, *searched]
-            eligible, favoured = [*searched, *candidates.rivals], searched[:1]
-        else:
-            ours = [*population.policies.shown, *filter(None, [candidates.optimal])]
-            eligible, favoured = [], []
-        taken = {
-            policy.label
-            for policy in population.policies.own
-            if policy.group in (None, population.name)
-        }
-        self.policies = [
-            *{p.label: p for p in ours if p.label not in taken}.values(),
-            *population.policies.own,
-        ]
-        self.stated = with_baseline(
-            [p for p in self.policies if p is not candidates.optimal], population.name
-        )
+        self.evaluator, self.population = evaluator, evaluator.terms.population
+        self.tried = {p.label: p for p in policies if p.group in (None, self.population.name)}
 
-        futures, apart = population.futures, can_fork(self.policies)
-        self.trials = list(spread(self._trial, futures, apart and len(futures) >= _MANY_FUTURES))
-        self.required = [trial for trial in self.trials if trial.required]
-        self.first = self.required[0]
-        everywhere = set.intersection(*(set(trial.policies[1:]) for trial in self.required))
-        labels = dict.fromkeys(policy.label for policy in (*eligible, *population.policies.own))
-        self.eligible = [label for label in labels if label in everywhere]
-        self.favoured = {policy.label for policy in (*favoured, *population.policies.own)}
-        self.metric = "objective" if candidates.led_by_sdp else population.score
-        self.scores = scores(self.first.outcomes, self.metric)
-        self.broken = self._broken(self.required)
+        def trial(future: Future) -> Trial:
+            engine = evaluator.engine(future)
+            own = with_baseline(policies, [*future.groups, self.population.name][0])
+            rewards = {"objective": objective(engine.dynamics.scale)} if objective else {}
+            outcomes = engine.project(own, paths=paths, rewards=rewards)
+            metrics = summarise(outcomes) + own_metrics(engine.dynamics, outcomes, own)
+            return Trial(outcomes, metrics, future in evaluator.terms.required, future.role)
 
-    def _trial(self, future: Future) -> Trial:
-        population, engine, rewards = self.population, self.evaluator.engine(future), {}
-        policies = with_baseline(
-            self.policies, future.groups[0] if future.groups else population.name
-        )
-        if self.candidates.led_by_sdp and self.candidates.solution:
-            rewards["objective"] = self.candidates.solution.reward(engine.dynamics.scale)
-        outcomes = engine.project(policies, paths=self._paths, rewards=rewards)
-        metrics = summarise(outcomes) + own_metrics(engine.dynamics, outcomes, policies)
-        return Trial(outcomes, metrics, future in self.evaluator.required, future.role)
+        futures = self.population.futures
+        apart = can_fork(policies) and len(futures) >= _MANY_FUTURES
+        self.trials = list(spread(trial, futures, apart))
+        self.required = [each for each in self.trials if each.required]
+        self.baseline, self.broken = self.required[0].policies[0], self._broken(self.required)
 
-    def _broken(self, trials: Sequence[Trial], slack: float = 0) -> dict[str, Breach]:
+    def _broken(self, trials: Sequence[Trial], errors: float = 0) -> dict[str, Breach]:
         found: dict[str, Breach] = {}
+        limits, margin = self.evaluator.terms.limits, errors / np.sqrt(self.evaluator.count)
         for trial in trials:
-            for label, breach in breaches(
-                trial.outcomes, trial.role, self.evaluator.limits, slack
-            ).items():
+            for label, breach in breaches(trial.outcomes, trial.role, limits, margin).items():
                 found[label] = worse(found.get(label), breach)
         return found
 
-    def winner(self, slack: float = 0) -> str | None:
-        """With every risk moved by `slack` Monte Carlo errors."""
-        broken = self._broken(self.required, slack) if slack else self.broken
-        eligible = self.eligible
-        if self.population.takes_prey and self.first.policies[0] in broken:
+    def best(
+        self, labels: Sequence[str], errors: float = 0, only: Trial | None = None
+    ) -> str | None:
+        """Of those within the limits, with each risk moved by this many Monte Carlo errors.
+
+        One that opens this year goes before one that opens later, and that before the baseline.
+        It is None if not even the baseline passes. `only` is a future to be taken by itself.
+        """
+        trials = [only] if only else self.required
+        broken, values = self._broken(trials, errors), trials[0].values()
+        if self.population.takes_prey and self.baseline in broken:
             # A fishery is never advised as the cure for a predator that is failing without one.
-            eligible = []
-        return choose(self.first.outcomes, self.scores, eligible, self.favoured, broken)
-
-    def winner_in(self, trial: Trial) -> str | None:
-        """If that world were the only one."""
-        scored, broken = scores(trial.outcomes, self.metric), self._broken([trial])
-        return choose(trial.outcomes, scored, trial.policies[1:], trial.policies, broken)
-
-    def binding(self, chosen: str | None) -> Breach | None:
-        baseline = self.first.policies[0]
-        if chosen is None:
-            return self.broken[baseline]
-        now = opens_now(self.first.outcomes)
-        barred = [label for label in self.eligible if now[label] and label in self.broken]
-        if chosen != baseline and not now[chosen] and barred:
-            # It waits for more animals, so the question is what keeps this season closed.
-            harvests = scores(self.first.outcomes, "first_harvest")
-            return self.broken[min(barred, key=harvests.__getitem__)]
-        for found in self.candidates.found if self.wants_standard else ():
-            if chosen == (found.policy.label if found.policy else baseline) and found.binding:
-                return found.binding
-        if chosen in self.searched():
             return None
-        return next_breach(chosen, self.scores, self.eligible, self.broken)
+        amounts = {label: _first_amount(trials[0], label) for label in labels}
+        # A negative amount, such as more prey, is a scenario and no harvest.
+        passing = [
+            label
+            for label in labels
+            if label not in broken and amounts[label] >= 0 and values.loc[label, "p_closure"] < 1
+        ]
+        scores = {
+            label: self._score(trials[0], label)
+            for label in [label for label in passing if amounts[label]] or passing
+        }
+        if not scores:
+            return None if self.baseline in broken else self.baseline
+        top = max(scores.values())
+        enough = min(PREFERENCES.near_best_policy * top, top)
+        near = [label for label in scores if scores[label] >= enough]
+        return min(near, key=lambda label: (self._change(label, amounts[label]), -scores[label]))
 
-    def searched(self) -> set[str]:
-        found = self.candidates.found if self.wants_standard else []
-        return {each.policy.label for each in found if each.policy}
+    def _score(self, trial: Trial, label: str) -> float:
+        if (metric := self.population.score) in trial.outcomes:
+            return float(trial.outcomes[metric].sel(policy=label).mean())
+        return float(trial.values().loc[label, metric])
 
-    def close_call(self, chosen: str | None) -> bool:
-        """A searched amount is at a limit by design, so it is close only if closure is too."""
-        baseline = self.first.policies[0]
-        fails = [baseline in self._broken(self.required, slack) for slack in (-2, 2)]
-        if fails[0] != fails[1] or chosen in self.searched():
-            return fails[0] != fails[1]
-        return self.winner(-2) != self.winner(2)
+    def _change(self, label: str, amount: float) -> float:
+        """From last year's regulation, as a log ratio."""
+        policy, seasons = self.tried.get(label), self.evaluator.engine().dynamics.last_season
+        last = float(np.median(seasons.get(control_of(policy), 0))) if policy else 0.0
+        return abs(float(np.log(amount / last))) if amount > 0 and last > 0 else np.inf
+
+    def next_breach(self, chosen: str, labels: Sequence[str]) -> Breach | None:
+        """What keeps out the next better policy or, where none opens, the lightest that would."""
+        first = self.required[0]
+        is_open, bar = _first_amount(first, chosen) > 0, self._score(first, chosen)
+        barred = [
+            label
+            for label in labels
+            if label in self.broken
+            and (self._score(first, label) > bar if is_open else _first_amount(first, label) > 0)
+        ]
+        return self.broken[min(barred, key=lambda p: self._score(first, p))] if barred else None
 
     def rows(self) -> Iterator[Row]:
         for future, trial in zip(self.population.futures, self.trials, strict=True):
@@ -126,7 +117,24 @@ class PerformanceTable:
                     yield from grouped(trial, group, ending)
 
 
+def _first_amount(trial: Trial, label: str) -> float:
+    return float(np.median(trial.outcomes["first_amount"].values[trial.policies.index(label)]))
+
+
 def grouped(trial: Trial, group: str, ending: str = "") -> Iterator[Row]:
     """As rows of `scenarios.csv`."""
     for policy, part, metric, value, error in trial.metrics:
         yield policy, " / ".join(filter(None, [group, part])), metric + ending, value, error
+
+
+def setting(policy: Policy, outcomes: xr.Dataset) -> tuple[str, float]:
+    """The control and its amount this year, from the policy's own outcomes."""
+    if own := getattr(policy, "setting", None):
+        return own[0], control_in(own[0]).rounded(own[1], is_stated=False)
+    control, amounts = AMOUNTS.get(control_of(policy)), outcomes["first_amount"].values
+    if control is None:
+        # A multiple of the usual harvest, or a cut in it, comes to the bag that it gives.
+        return QUOTA.column, QUOTA.rounded(float(outcomes["first_harvest"].mean()), is_stated=False)
+    amount = float(np.quantile(amounts, 0.5, method="lower"))
+    is_stated = not (np.ptp(amounts) or is_steadied(policy))
+    return control.column, control.rounded(amount, is_stated)

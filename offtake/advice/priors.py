@@ -4,12 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from offtake.advice.preferences import PREFERENCES
 from offtake.common.arrays import LOWER, Array
 from offtake.projections.population import PriorSensitivity
-
-_UNMOVED = 0.7
-"""With this much of the prior's spread left, the data hold no more than the prior did."""
-_WIDEST_SCALE = np.log(5)
 
 
 def _spread(draws: Array, tail: float = 0.1) -> float:
@@ -23,9 +20,10 @@ def is_prior_driven(sensitivity: PriorSensitivity) -> bool:
         return True
     before, after = _spread(sensitivity.prior), _spread(sensitivity.posterior)
     # Data can rule out a small population and leave the prior to rule out a large one.
-    if sensitivity.subject == "scale" and _spread(sensitivity.posterior, LOWER) > _WIDEST_SCALE:
+    is_wide = _spread(sensitivity.posterior, LOWER) > np.log(PREFERENCES.widest_scale)
+    if sensitivity.subject == "scale" and is_wide:
         return True
-    return after > _UNMOVED * before > 0
+    return after > PREFERENCES.unmoved * before > 0
 
 
 def prior_driven(sensitivities: Sequence[PriorSensitivity], harvest: float) -> tuple[str, ...]:

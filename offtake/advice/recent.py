@@ -8,14 +8,12 @@ import xarray as xr
 from scipy.special import stdtr
 
 from offtake.advice.decision import Fall, RecentHarvest, Shift
+from offtake.advice.preferences import PREFERENCES
 from offtake.common.arrays import LOWER, Array, ratio
 from offtake.projections.population import Future, Population, Role, YearEffects
 
 _FEWEST_EARLIER = 4
-_FALL_YEARS = 10
-_LARGE_FALL, _HALVING = 1 / 3, 1 / 2
-_SURE_FALL, _SURE = 0.2, 0.9
-_RECENT_SEASONS = 3
+_HIGHEST_CORRELATION = 0.8
 
 
 def _by_year(values: xr.DataArray) -> Array:
@@ -26,16 +24,26 @@ def _by_year(values: xr.DataArray) -> Array:
 def shift_in(effects: YearEffects, recent_years: int) -> Shift | None:
     """A t test of the recent years' mean against the earlier years, averaged over the draws.
 
-    The spread is that of the earlier years alone, or one disaster would hide itself.
+    The spread is that of the earlier years alone, or one disaster would hide itself. Good and bad
+    years that come in runs make both means less sure, as they do in an AR(1).
     """
     known = effects.values.dropna("year")
     if known.sizes["year"] < recent_years + _FEWEST_EARLIER:
         return None
     values = _by_year(known)
     earlier, recent = values[:-recent_years], values[-recent_years:]
-    error = earlier.std(axis=0, ddof=1) * np.sqrt(1 / len(earlier) + 1 / len(recent))
+    count, gaps = len(earlier), earlier - earlier.mean(axis=0)
+    seen = float((gaps[1:] * gaps[:-1]).sum() / ((gaps**2).sum() + 1e-99))
+    # Kendall's correction: a short series understates its own correlation.
+    correlation = np.clip(seen + (1 + 3 * seen) / count, 0, _HIGHEST_CORRELATION)
+    places = np.arange(len(values))
+    alike = correlation ** np.abs(places - places[:, None])
+    contrast = np.where(places < count, -1 / count, 1 / recent_years)
+    variance = (gaps**2).mean(axis=0) / (1 - alike[:count, :count].mean())
+    error = np.sqrt(variance * (contrast @ alike @ contrast))
     scores = ratio(recent.mean(axis=0) - earlier.mean(axis=0), error + 1e-9, 0.0)
-    below = float(stdtr(len(earlier) - 1, scores).mean())
+    freedom = (count - 1) * (1 - correlation) / (1 + correlation)
+    below = float(stdtr(max(freedom, _FEWEST_EARLIER - 1), scores).mean())
     if LOWER <= below <= 1 - LOWER:
         return None
     years = known["year"].values
@@ -43,20 +51,22 @@ def shift_in(effects: YearEffects, recent_years: int) -> Shift | None:
 
 
 def fall_in(history: xr.DataArray) -> Fall | None:
-    """A halving since the last ten years' peak; or a fall by a third that has no precedent."""
+    """A large one from the last few years' peak; or else from the record's, if it goes on."""
     history = history.dropna("year")
     values = _by_year(history)
     medians = np.median(values, axis=1)
-    first = max(len(medians) - 1 - _FALL_YEARS, 0)
-    peak = first + int(medians[first:].argmax())
-    lost = 1 - ratio(values[-1], values[peak], 1.0)
-    before = medians[: peak + 1]
-    deepest_before = float((1 - before / np.maximum.accumulate(before)).max())
-    size = float(np.median(lost))
-    unusual = size > max(deepest_before, _LARGE_FALL)
-    if not (unusual or size > _HALVING) or np.mean(lost > _SURE_FALL) < _SURE:
-        return None
-    return Fall(int(history["year"][peak]), lost, unusual, size)
+    lately = max(len(medians) - 1 - PREFERENCES.fall_years, 0)
+    goes_on = medians[-1] < (1 - PREFERENCES.still_falling) * medians[lately]
+    for first in (lately, 0) if goes_on else (lately,):
+        peak = first + int(medians[first:].argmax())
+        lost, before = 1 - ratio(values[-1], values[peak], 1.0), medians[: peak + 1]
+        deepest_before = float((1 - before / np.maximum.accumulate(before)).max())
+        size, is_recent = float(np.median(lost)), first == lately
+        unusual = size > max(deepest_before, PREFERENCES.large_fall)
+        is_sure = np.mean(lost > PREFERENCES.sure_fall) >= PREFERENCES.sure
+        if is_sure and (unusual or (is_recent and size > 1 / 2)):
+            return Fall(int(history["year"][peak]), lost, unusual, is_recent)
+    return None
 
 
 def required(population: Population, changed: bool) -> Sequence[Future]:
@@ -76,5 +86,5 @@ def recent_harvest(harvests: pd.Series | None) -> RecentHarvest | None:
     """The mean of the last few open seasons."""
     if harvests is None or not (harvests > 0).any():
         return None
-    taken = harvests[harvests > 0].tail(_RECENT_SEASONS)
+    taken = harvests[harvests > 0].tail(PREFERENCES.borne_years)
     return RecentHarvest(tuple(map(int, taken.index)), float(taken.mean()))

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from offtake.advice.decision import OPTIMAL, Solved
-from offtake.advice.evaluator import Evaluator
-from offtake.advice.search import Found, heaviest
+from offtake.advice.decision import OPTIMAL, Rule, Solved
+from offtake.advice.evaluator import Search
 from offtake.common.arrays import Array
 from offtake.projections.engine import Reward
 from offtake.projections.lookup import EDGE_LIMIT, Optimum, optimise, single_problems
+from offtake.projections.metrics import Row
 from offtake.projections.policies import Lookup
-from offtake.projections.population import POINTS_A_DRAW, SdpProblem
+from offtake.projections.population import POINTS_A_DRAW, SINGLE_DRAWS, SdpProblem
 from offtake.projections.sdp import Problem, Solution
 
 _GOALS_A_DOUBLING = 4
@@ -20,15 +20,48 @@ _NEAR = 0.01
 """An action that loses no more than this share of a year's reward is as good as the best."""
 
 
-class SdpSolution:
-    """A solved SDP problem, before and after the limits."""
+def solve(search: Search, rule: Rule | None, only_if_leading: bool) -> "SdpSolution | None":
+    """It is solved for comparison, and leads the advice only where that was asked for."""
+    population, points = search.terms.population, search.terms.points
+    if (problem := population.studies.sdp_problem) is None:
+        return None
+    settings = population.settings
+    may_jump = settings.max_change is None and settings.hold_years == 1
+    is_wanted = may_jump and (problem.is_required or problem.objective.is_asked_for)
+    if only_if_leading and not is_wanted:
+        return None
+    problem = replace(problem, goal=points.target)
+    if problem.control == "rate" and rule and rule.policy:
+        # It may ease off from the control rule's highest rate, and never goes above it.
+        most = rule.policy.step * rule.full_amount
+        problem = replace(problem, actions=np.linspace(0, most, len(problem.actions)))
+    return SdpSolution(problem, search, is_wanted)
 
-    def __init__(self, sdp_problem: SdpProblem, year: int) -> None:
-        self.sdp_problem, self._year = sdp_problem, year
+
+class SdpSolution:
+    """A solved SDP problem, moved up the grid as little as the limits allow."""
+
+    def __init__(self, sdp_problem: SdpProblem, search: Search, is_wanted: bool) -> None:
+        dynamics, points = search.deciding.engine().dynamics, search.terms.points
+        self.sdp_problem, self._year = sdp_problem, dynamics.first_year
+        self._last = float(np.mean(dynamics.last_season.get("season", np.nan)))
+        self._closed_below = 0 if points.limit_is == "today" else points.limit
         self.optimum = optimise(sdp_problem)
         self.objection = _objection(self.optimum)
+        self.sets_a_season = sdp_problem.control == "season" and not self.objection
+        self.leads = is_wanted and not self.objection
+        self.is_unfinished = (
+            is_wanted and sdp_problem.control == "season" and not self.optimum.solution.converged
+        )
         self._flat = self.optimum.objective.flat_within or 0
         self._free = self._ordered(self._flat)
+        self._strict = self._ordered(0) if self._flat and self.sets_a_season else self._free
+
+        count, place, self.binding = len(self._free), -1, None
+        if not self.objection:
+            place, self.binding = search.heaviest(lambda at: self._moved_up(count - 1 - at), count)
+        self.passes, self._steps = place >= 0, count - 1 - place
+        self.policy = None if self.objection else self._moved_up(self._steps)
 
     def _ordered(self, flat: float) -> Array:
         """The place among the actions at each abundance.
@@ -44,30 +77,22 @@ class SdpSolution:
             places = np.minimum(places, _least_good(problem, problem.solve(objective), flat))
         return np.minimum.accumulate(places[::-1])[::-1]
 
-    def _lookup(self, actions: Array) -> Lookup:
-        sdp_problem = self.sdp_problem
-        by_index = sdp_problem.index_per_animal is not None
-        table = Lookup(OPTIMAL, sdp_problem.control, self.optimum.grid, actions, by_index=by_index)
-        today = float(np.median(sdp_problem.abundance)) * sdp_problem.outlook
-        return replace(table, first=(self._year, float(table.at(today))))
+    def _table(self, places: Array, steps: int) -> tuple[Lookup, float]:
+        """Each action waits for `steps` more steps of abundance. With it, this year's action."""
+        problem, grid = self.sdp_problem, self.optimum.grid
+        actions = np.concatenate([np.zeros(steps), self.optimum.actions[places]])[: len(grid)]
+        actions[grid < self._closed_below] = 0
+        table = Lookup(OPTIMAL, problem.control, grid, actions, by_index=problem.by_index)
+        today = float(np.median(problem.abundance))
+        return table, float(table.at(today * problem.outlook)) * (today >= self._closed_below)
 
-    def _moved_up(self, steps: int, places: Array | None = None) -> Lookup:
-        """Each action waits for `steps` more steps of abundance, and below them it is closed."""
-        actions = self.optimum.actions[self._free if places is None else places]
-        return self._lookup(np.concatenate([np.zeros(steps), actions])[: len(actions)])
-
-    def within_limits(self, looking: Evaluator, scoring: Evaluator) -> Found:
-        """The table, moved up as little as the limits allow."""
-        count = len(self._free)
-        return heaviest(lambda place: self._moved_up(count - 1 - place), count, looking, scoring)
-
-    def closed(self) -> Lookup:
-        return self._moved_up(len(self._free))
-
-    def strictly_best(self, found: Found) -> Lookup:
-        """`found`, if the smaller of two nearly equal actions were not preferred."""
-        places = self._ordered(0) if self._flat else self._free
-        return self._moved_up(len(places) - 1 - found.place, places)
+    def _moved_up(self, steps: int) -> Lookup:
+        table, action = self._table(self._free, steps)
+        if self._last > action:
+            # Last year's season stands if it is among the near-best, and else the nearest to it.
+            offered = self.optimum.actions[self.optimum.actions <= self._last].max()
+            action = max(action, min(float(offered), self._table(self._strict, steps)[1]))
+        return replace(table, first=(self._year, action))
 
     def reward(self, scale: Array | None) -> Reward:
         """The objective, for the engine. `scale` is that of its dynamics."""
@@ -76,25 +101,40 @@ class SdpSolution:
             objective.worth(harvest * apparent) * objective.weight(n * apparent)
         )
 
-    def solved(self, policy: Lookup) -> Solved:
-        optimum, sdp_problem = self.optimum, self.sdp_problem
+    def rows(self, solved: Solved, group: str) -> list[Row]:
+        """Of `scenarios.csv`, for a season."""
+        if not self.sets_a_season:
+            return []
+        exact = {
+            "season_days": solved.action,
+            "long_run_abundance": solved.long_run_mean,
+            "value_of_information": solved.information,
+        }
+        rows: list[Row] = [(OPTIMAL, group, key, value, np.nan) for key, value in exact.items()]
+        for days, share in solved.chances.items():
+            error = float(np.sqrt(share * (1 - share) / SINGLE_DRAWS))
+            rows.append((OPTIMAL, group, f"p_best_{days:g}_days", share, error))
+        return rows
+
+    def solved(self) -> Solved:
+        optimum, sdp_problem, policy = self.optimum, self.sdp_problem, self._moved_up(self._steps)
         action, free = policy.this_year, self._moved_up(0).this_year
         places = np.searchsorted(optimum.actions, policy.actions)
         gain, under_each = optimum.information()
         losses = self._losses_by_draw()
         wins = np.bincount(losses.argmin(axis=1), minlength=len(optimum.actions)) / len(losses)
-        own = losses[:, np.searchsorted(optimum.actions, action)]
+        near = np.mean(losses <= max(self._flat, _NEAR), axis=0)
         return Solved(
             objective=optimum.objective,
             grid=optimum.grid,
             table=policy.actions,
             action=action,
+            strictly_best=self._table(self._strict, self._steps)[1],
             free_action=free,
             abundance=sdp_problem.abundance,
             outlook=sdp_problem.outlook,
-            index_per_animal=sdp_problem.index_per_animal,
             chances=dict(zip(optimum.actions.tolist(), wins.tolist(), strict=True)),
-            near_best=float(np.mean(own <= max(self._flat, _NEAR))),
+            near_best=dict(zip(optimum.actions.tolist(), near.tolist(), strict=True)),
             long_run_mean=float(optimum.long_run(places) @ optimum.grid),
             iterations=optimum.solution.iterations,
             reason=optimum.solution.reason,

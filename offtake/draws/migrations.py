@@ -1,6 +1,7 @@
 """Bringing a fit of an earlier format up to the present one, in memory. The file is not changed."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -14,6 +15,40 @@ _CAUTIONS_OF_2 = {
     "The reporting rate ": ["reporting_rate", "caution"],
 }
 """By how their sentences start."""
+_PROJECTION_OF_2: dict[str, Any] = {
+    "years": 20,
+    "trajectories": 4000,
+    "crash_fraction": 0.5,
+    "crash_years": 1,
+    "max_p_crash": 0.1,
+    "max_p_shortfall": 0.1,
+    "limit": [],
+    "future": "auto",
+    "recent_years": 5,
+    "hold_years": 1,
+    "observation_cv": 0,
+    "observation_lag": 0,
+    "implementation_cv": 0,
+    "optimise": {
+        "criterion": "discounted",
+        "discount": 0.99,
+        "horizon": 20,
+        "tolerance": 1e-9,
+        "max_iterations": 20_000,
+        "grid_points": 61,
+    },
+}
+_FORAGE = {"trajectories": 5000, "crash_fraction": 0.1, "crash_years": 3}
+_MODELS_OF_2: dict[str, dict[str, Any]] = {
+    "seasonal_ipm": {"crash_fraction": 0.25},
+    "season_length": {"crash_fraction": 0.25},
+    "matrix": {"years": 10, "trajectories": 10_000},
+    "flyway": {"years": 10},
+    "ring_recovery": {"years": 10},
+    "forage_fish": _FORAGE,
+    "forage_rates": _FORAGE,
+}
+"""The defaults of `[projection]` in format 2: for all models, and where a model had its own."""
 
 
 def migrate(tree: xr.DataTree) -> None:
@@ -24,8 +59,25 @@ def migrate(tree: xr.DataTree) -> None:
         _from_2(tree)
 
 
+def as_written(projection: Mapping[str, Any], model: str) -> dict[str, Any]:
+    """Format 2 stored defaults as if they were written, so a key at its default is read as one."""
+
+    def changed(given: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            key: changed(value, usual[key]) if key == "optimise" else value
+            for key, value in given.items()
+            if value is not None and value != usual.get(key)
+        }
+
+    return changed(projection, _PROJECTION_OF_2 | _MODELS_OF_2.get(model, {}))
+
+
 def _from_2(tree: xr.DataTree) -> None:
-    """Format 2's notes had no codes."""
+    """Format 2's notes had no codes, and its projection held every default."""
+    stated = json.loads(tree.attrs["assessment"])
+    written = as_written(stated["projection"], stated["model"])
+    reset = tree.attrs.get("reset_keys", "").split()
+    reset += [key for key in ("crash_fraction", "observation_cv") if key not in written]
     codes = [
         next(
             (code for start, code in _CAUTIONS_OF_2.items() if note.startswith(start)),
@@ -33,7 +85,12 @@ def _from_2(tree: xr.DataTree) -> None:
         )
         for note in json.loads(tree.attrs["notes"])
     ]
-    tree.attrs |= {"offtake_format": 3, "note_codes": json.dumps(codes)}
+    tree.attrs |= {
+        "offtake_format": 3,
+        "note_codes": json.dumps(codes),
+        "assessment": json.dumps(stated | {"projection": written}, ensure_ascii=False),
+        "reset_keys": " ".join(reset),
+    }
 
 
 def _from_1(tree: xr.DataTree) -> None:

@@ -59,7 +59,7 @@ def policy_table(findings: Findings) -> pd.DataFrame:
 def advice_table(findings: Findings) -> pd.DataFrame:
     columns = [field.name for field in fields(Decision)]
     table = pd.DataFrame(map(asdict, findings.decisions), columns=columns)
-    return table.astype({"year": "Int64"})
+    return table.astype({"year": "Int64", "rebuilt_by": "Int64"})
 
 
 def write_findings(fit: Fit, findings: Findings, folder: Path) -> None:

@@ -7,11 +7,10 @@ from typing import Any
 from offtake.common.notes import caution, grave, routine
 from offtake.reports.content import RISK_TERMS
 
-_OF_FORMAT_1 = grave(
-    "earlier_release",
-    "This advice is from a release that did not search for the best harvest, nor test recent "
-    "conditions or the priors. Run `offtake project` to renew it.",
-)
+_SHORTCOMINGS = {
+    1: "did not search for the best harvest, nor test recent conditions or the priors",
+    2: "measured its limits from that year's numbers, and so let a depleted population stay so",
+}
 
 
 def migrated(saved: bytes) -> bytes:
@@ -21,8 +20,12 @@ def migrated(saved: bytes) -> bytes:
     if made_in > 2:
         return saved
     _from_2(findings)
-    if made_in == 1 and findings["advice"]:
-        findings["cautions"].insert(0, asdict(_OF_FORMAT_1))
+    if findings["advice"]:
+        text = (
+            f"This advice is from a release that {_SHORTCOMINGS[made_in]}. Run `offtake project` "
+            "to renew it."
+        )
+        findings["cautions"].insert(0, asdict(grave("earlier_release", text)))
     return json.dumps(projected).encode()
 
 

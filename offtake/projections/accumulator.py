@@ -14,16 +14,12 @@ class Accumulator:
     """Abundances are shaped (1 + parts, policies, trajectories), with the total first."""
 
     def __init__(
-        self, start: Array, goal: Array | float, settings: ProjectionSettings, paths: bool
+        self, start: Array, levels: tuple[Array, Array], settings: ProjectionSettings, paths: bool
     ) -> None:
+        """`levels` are the target and the crash floor."""
         self.abundance = self._start = start
         self._settings = settings
-        # Each part's goal is the same share of its start as the whole population's is.
-        self._least = start * np.minimum(ratio(np.asarray(goal), start[0], 1.0), 1)
-        self._floor = settings.crash_fraction * start
-        if settings.crash_abundance is not None:
-            # A number is for the whole population. Its parts keep the fraction.
-            self._floor[0] = settings.crash_abundance
+        self._target, self._floor = levels
         self._years_below = np.zeros(start.shape, dtype=np.int16)
         self._crashed = np.zeros(start.shape, dtype=bool)
         self._total = np.zeros(start.shape)
@@ -66,13 +62,14 @@ class Accumulator:
 
     def close(self) -> dict[str, Array]:
         """The variables of the outcomes, each with the policy as its first axis."""
-        years = self._settings.years
+        years, is_gone = self._settings.years, self.abundance == 0
         population = {
             "start_abundance": self._start,
             "final_abundance": self.abundance,
             "mean_abundance": self._total / years,
             "crashed": self._crashed,
-            "below_goal": (self.abundance < self._least) | (self.abundance == 0),
+            "below_goal": (self.abundance < np.minimum(self._start, self._target)) | is_gone,
+            "below_target": (self.abundance < self._target) | is_gone,
         }
         book = {name: values[0] for name, values in population.items()}
         if len(self._start) > 1:

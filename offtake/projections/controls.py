@@ -28,7 +28,7 @@ class Control:
     """As a policy's `control` has it."""
     beyond_the_record = (
         "The advised harvest is well above any on record, so how the population responds to it is "
-        "an extrapolation. Rising to it by steps (max_change) would test that."
+        "an extrapolation. Rising to it by smaller steps (max_change) would test that."
     )
     is_harvest = False
     """Whether it is the harvest itself, as a number or as a share."""

@@ -36,8 +36,6 @@ class Dynamics(ABC):
     max_rate: float = 1.0
     controls: tuple[str, ...] = ("rate", "quota")
     """What a policy may set."""
-    goal: Array | float = np.inf
-    """The default goal, or target reference point. Without one, today's numbers stand in."""
     last_season: LastSeason = {}
     scale: Array | None = None
     """Where a manager has only an index: the animals that each true one appears to be."""

@@ -13,11 +13,12 @@ from offtake.common.cores import spread
 from offtake.common.errors import InputError, refuse
 from offtake.projections import protocols
 from offtake.projections.accumulator import Accumulator
-from offtake.projections.dynamics import Dynamics, Shock
-from offtake.projections.management import Management, Manager
+from offtake.projections.dynamics import Dynamics, Shock, Take
+from offtake.projections.management import Management, Manager, Monitoring
 from offtake.projections.outcomes import labelled
 from offtake.projections.policies import HarvestControlRule, Lookup, Policy, control_of
 from offtake.projections.population import Role
+from offtake.projections.reference_points import ReferencePoints
 from offtake.projections.settings import ProjectionSettings
 
 MAX_TRAJECTORY_YEARS = 20_000_000
@@ -59,15 +60,16 @@ class Engine:
         seed: int | Sequence[int],
         group: str = "",
         world: str = Role.LONG_RUN.value,
+        points: ReferencePoints | None = None,
+        monitoring: Monitoring | None = None,
     ) -> None:
         check_size(settings, 1)
         self.dynamics, self._settings, self._names = dynamics, settings, (group, world)
         self._count = dynamics.start().shape[-1]
         process_seed, *management_seeds = np.random.SeedSequence(seed).spawn(3)
         self._shocks = dynamics.shocks(np.random.default_rng(process_seed), settings.years)
-        self._management = Management(settings, self._count, management_seeds)
-        given = settings.goal_abundance
-        self.goal = given if isinstance(given, float | int) else dynamics.goal
+        self._management = Management(settings, self._count, management_seeds, monitoring)
+        self._points = points or ReferencePoints.from_today(settings)
 
     def project(
         self,
@@ -108,36 +110,75 @@ class Engine:
         labels, span = [p.label for p in policies], dynamics.first_year + np.arange(years + 1)
         return labelled(joined, *self._names, labels, protocols.parts_of(dynamics), span)
 
+    def first_season(self, policy: Policy) -> tuple[Array, Array]:
+        """What it sets this year, and what that takes, on each trajectory."""
+        run = self._begun([policy])
+        take = run.season()
+        return run.manager.decided[0], take.harvest[0]
+
+    def paths(self, policies: Sequence[Policy], most_growth: float) -> tuple[Array, Array]:
+        """Each year's abundance and harvest, shaped (years, policies, trajectories).
+
+        Numbers that grow by over `most_growth` are held there, so that none overflows.
+        """
+        run, numbers, harvests = self._begun(policies), [], []
+        most = most_growth * run.state.max()
+        for _ in range(self._settings.years):
+            numbers.append(run.abundances[0])
+            take = run.season()
+            harvests.append(take.harvest)
+            run.advance(take, most)
+        return np.array(numbers), np.array(harvests)
+
+    def _begun(self, policies: Sequence[Policy]) -> "_Run":
+        dynamics = protocols.under(self.dynamics, policies)
+        manager = Manager(self._management, policies, dynamics)
+        return _Run(dynamics, manager, _start(dynamics, policies), self._shocks)
+
     def _run(
         self, policies: Sequence[Policy], paths: bool, rewards: Mapping[str, Reward]
     ) -> dict[str, Array]:
-        """Each year, for every policy and trajectory at once:
-
-            the season opens -> the manager decides -> the harvest is taken -> the year passes
-
-        Totals are kept as the years go by, so no path is ever stored.
-        """
-        dynamics = protocols.under(self.dynamics, policies)
-        manager = Manager(self._management, policies, dynamics)
-        state = _start(dynamics, policies)  # (classes..., policies, trajectories)
-        accumulator = Accumulator(abundances(dynamics, state), self.goal, self._settings, paths)
+        """Totals are kept as the years go by, so no path is ever stored."""
+        run = self._begun(policies)
+        dynamics = run.dynamics
+        levels = self._points.levels(run.abundances, protocols.parts_of(dynamics), dynamics.scale)
+        accumulator = Accumulator(run.abundances, levels, self._settings, paths)
         followed = dynamics.followed if isinstance(dynamics, protocols.FollowsValues) else _nothing
         tallied = dynamics.tallies if isinstance(dynamics, protocols.Tallies) else _nothing
-        open_season = _opening(dynamics)
-        accumulator.follow(followed, state)
-        for step in range(self._settings.years):
-            shock = {name: values[step] for name, values in self._shocks.items()}
-            state, signals = open_season(state, shock)
-            stock = dynamics.harvestable(state, shock)
-            control, amount = manager.decide(step, accumulator.abundance[0], stock, signals)
-            take = dynamics.take(state, control, amount, shock, stock)
-            tallies = tallied(state, take, shock)
+        accumulator.follow(followed, run.state)
+        for _ in range(self._settings.years):
+            take = run.season()
+            tallies = tallied(run.state, take, run.shock)
             for name, reward in rewards.items():
-                tallies[name] = reward(accumulator.abundance[0], take.harvest)
-            state = dynamics.advance(state, take.effort, shock)
-            accumulator.add(abundances(dynamics, state), manager.decided, take, tallies)
-            accumulator.follow(followed, state)
+                tallies[name] = reward(run.abundances[0], take.harvest)
+            run.advance(take)
+            accumulator.add(run.abundances, run.manager.decided, take, tallies)
+            accumulator.follow(followed, run.state)
         return accumulator.close()
+
+
+class _Run:
+    """Each year, for every policy and trajectory at once:
+
+    the season opens -> the manager decides -> the harvest is taken -> the year passes
+    """
+
+    def __init__(self, dynamics: Dynamics, manager: Manager, state: Array, shocks: Shock) -> None:
+        self.dynamics, self.manager, self._shocks, self._step = dynamics, manager, shocks, 0
+        self.state = state  # (classes..., policies, trajectories)
+        self.abundances, self._open = abundances(dynamics, state), _opening(dynamics)
+
+    def season(self) -> Take:
+        self.shock = shock = {name: values[self._step] for name, values in self._shocks.items()}
+        self.state, signals = self._open(self.state, shock)
+        stock = self.dynamics.harvestable(self.state, shock)
+        control, amount = self.manager.decide(self._step, self.abundances[0], stock, signals)
+        return self.dynamics.take(self.state, control, amount, shock, stock)
+
+    def advance(self, take: Take, most: float | None = None) -> None:
+        state = self.dynamics.advance(self.state, take.effort, self.shock)
+        self.state = state if most is None else np.minimum(state, most)
+        self.abundances, self._step = abundances(self.dynamics, self.state), self._step + 1
 
 
 def _nothing(*given: Any) -> dict[str, Array]:

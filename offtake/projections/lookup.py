@@ -1,7 +1,7 @@
 """The best action at each abundance, for any dynamics whose state is one number.
 
 Abundance is put on an even grid. Next year's is shared between the two points on either side of
-it, which gives the transitions P[action, state, next state] that `programming.py` solves.
+it, which gives the transitions P[action, state, next state] that `sdp.py` solves.
 """
 
 from collections.abc import Iterator, Sequence

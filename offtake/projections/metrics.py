@@ -58,6 +58,7 @@ def population_metrics(outcomes: xr.Dataset, part: str = "") -> dict[str, Array]
         "change": growth - 1,
         "p_crash": crashed,
         "p_below_goal": variable("below_goal").astype(float),
+        "p_below_target": variable("below_target").astype(float),
         "mean_abundance": variable("mean_abundance"),
         "final_abundance": final,
         # Against the first policy, on the same random numbers.

@@ -3,8 +3,8 @@
     variable                                              dimensions
     abundance, harvest, and a model's own path_...        policy, year, quantile
     start_abundance, final_abundance, mean_abundance      policy, trajectory
-    crashed, below_goal                                   policy, trajectory
-    the last five again, as part_...                      policy, part, trajectory
+    crashed, below_goal, below_target                     policy, trajectory
+    the last six again, as part_...                       policy, part, trajectory
     first_amount, first_harvest                           policy, trajectory
     means over the years, such as mean_harvest            policy, trajectory
 
@@ -20,7 +20,7 @@ from offtake.common.arrays import QUANTILES, Array
 
 _PATHS = ("abundance", "harvest")
 _NOT_MEANS = {*_PATHS, "start_abundance", "final_abundance", "mean_abundance", "crashed"}
-_NOT_MEANS |= {"below_goal", "first_amount", "first_harvest"}
+_NOT_MEANS |= {"below_goal", "below_target", "first_amount", "first_harvest"}
 
 
 def labelled(
@@ -74,7 +74,7 @@ def yearly_means(outcomes: xr.Dataset) -> list[str]:
 
 
 def join(projections: Sequence[xr.Dataset]) -> xr.Dataset:
-    """One Dataset for all groups and worlds. It is NaN where a policy or year was not projected."""
+    """One Dataset for all groups and worlds. It is NaN for whatever was not projected."""
     if not projections:
         return xr.Dataset()
     labels = {
@@ -84,7 +84,7 @@ def join(projections: Sequence[xr.Dataset]) -> xr.Dataset:
     }
     if "year" in labels:
         labels["year"].sort()
-    labels["trajectory"] = list(range(projections[0].sizes["trajectory"]))
+    labels["trajectory"] = list(range(max(each.sizes["trajectory"] for each in projections)))
     joined = xr.Dataset(coords=labels)
     for each in projections:
         for name, values in each.expand_dims(["group", "world"]).data_vars.items():

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator
 from offtake.common.arrays import Array
 from offtake.common.errors import InputError
 from offtake.common.words import exact, exact_percent
+from offtake.projections.settings import ProjectionSettings
 from offtake.spec.sections import Fraction, NonNegative, Positive, Section
 
 
@@ -105,6 +106,18 @@ class Steady(HarvestControlRule):
 
 def is_steadied(policy: Policy) -> TypeGuard[Steady]:
     return isinstance(policy, Steady) and (policy.hold_years > 1 or policy.max_change is not None)
+
+
+def steadied[P: Policy](policy: P, settings: ProjectionSettings) -> P:
+    """With the projection's cap on change, and its years to hold, unless it has its own."""
+    if not isinstance(policy, Steady):
+        return policy
+    changed: dict[str, float | None] = {}
+    if policy.max_change is None:
+        changed["max_change"] = settings.max_change
+    if policy.hold_years == 1:
+        changed["hold_years"] = settings.hold_years
+    return policy.model_copy(update=changed)
 
 
 def control_of(policy: Policy) -> str:
@@ -236,10 +249,11 @@ class Threshold(Steady):
         return f"Rate of {rate}, closed below {limit}"
 
     def decide(self, status: Status) -> Array:
+        seen = status.abundance * status.signals.get("scale", 1.0)
         if self.ramp:
-            surplus = np.maximum(status.abundance - self.threshold, 0)
-            return np.asarray(self.rate * surplus / np.maximum(status.abundance, 1e-300))
-        return np.asarray(self.rate * (status.abundance >= self.threshold))
+            surplus = np.maximum(seen - self.threshold, 0)
+            return np.asarray(self.rate * surplus / np.maximum(seen, 1e-300))
+        return np.asarray(self.rate * (seen >= self.threshold))
 
 
 @dataclass(frozen=True)

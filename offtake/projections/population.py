@@ -4,7 +4,7 @@ A model says what could happen and what can be set. It never says what is best: 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal
@@ -66,17 +66,36 @@ def recent_future(dynamics: Callable[[int], Dynamics], **more: Any) -> Future:
 
 
 @dataclass(frozen=True)
-class Search:
-    """The amounts of one control among which advice may search."""
+class Ladder:
+    """The amounts of one control, among which a control rule's full rate is found."""
 
     policy: Callable[[float], Policy]
     amounts: Sequence[float]
     """In rising order, and all above 0."""
-    then: Callable[[float], "Search"] | None = None
+    then: Callable[[float], "Ladder"] | None = None
     """A further control, which is searched once this one's amount is found, or is 0."""
+    is_whole: bool = True
+    """Whether the harvest is of whole animals."""
+    seasons: "SeasonMenu | None" = None
+    """Where a rate is brought about by the season's length."""
 
 
-def ladder(most: float, whole: bool = False) -> list[float]:
+@dataclass(frozen=True)
+class SeasonMenu:
+    policy: Callable[[float], Policy]
+    rates: Mapping[float, float]
+    """By length, from closure up: the harvest rate that is expected."""
+
+
+@dataclass(frozen=True)
+class Msy:
+    """The abundance at the maximum sustained yield, and the control's amount that gives it."""
+
+    level: float
+    amount: float
+
+
+def round_amounts(most: float, whole: bool = False) -> list[float]:
     """Round amounts up to `most`, each at most 2.5% above the last, or 1 if they are `whole`."""
     leading = [*range(100, 200, 2), *range(200, 500, 5), *range(500, 1000, 10)]
     power = math.floor(math.log10(most))
@@ -85,12 +104,12 @@ def ladder(most: float, whole: bool = False) -> list[float]:
     return [rung for rung in rungs if rung.is_integer() or not whole] or rungs
 
 
-def rate_control(most: float) -> Search:
-    return Search(lambda rate: FixedRate(rate=rate), ladder(most))
+def rate_control(most: float, whole: bool = True, seasons: SeasonMenu | None = None) -> Ladder:
+    return Ladder(lambda rate: FixedRate(rate=rate), round_amounts(most), None, whole, seasons)
 
 
-def quota_control(most: float, whole: bool) -> Search:
-    return Search(lambda quota: FixedQuota(quota=quota), ladder(most, whole))
+def quota_control(most: float, whole: bool) -> Ladder:
+    return Ladder(lambda quota: FixedQuota(quota=quota), round_amounts(most, whole), is_whole=whole)
 
 
 @dataclass(frozen=True)
@@ -172,14 +191,16 @@ class SdpProblem:
     single_draws: Hypothesis
     abundance: Array
     """Draws of today's."""
-    goal: float
     highest: float
     """The most abundance on record, which scales the grid."""
     objective: Objective
     outlook: float = 1.0
     """How much better than usual this year is known to be, as a multiple of abundance."""
-    index_per_animal: float | None = None
-    """At the median scale, where there is only an index."""
+    by_index: bool = False
+    is_required: bool = False
+    """Whether it sets the season even if the objective is not written."""
+    goal: float = math.nan
+    """Advice puts the target here."""
 
 
 @dataclass(frozen=True)
@@ -207,7 +228,7 @@ class LongTerm:
 @dataclass(frozen=True)
 class Policies:
     standard: Sequence[Policy]
-    """Tried unless the user's list replaces them."""
+    """Shown beside the control rule, unless the user's list replaces them."""
     own: Sequence[Policy]
     """The user's, as the dynamics take them."""
     shown: Sequence[Policy] = ()
@@ -220,10 +241,16 @@ class Evidence:
 
     history: xr.DataArray | None = None
     """Draws of the projected abundance in past years."""
+    parts: Mapping[str, Array] = field(default_factory=dict)
+    """The medians of each part, in the same years."""
+    last_counted: int | None = None
+    """The last year with a count or an index."""
+    index_per_animal: float | None = None
+    """At the median scale, where there is only an index."""
     harvests: pd.Series | None = None
     """As recorded, by year."""
     amounts_seen: tuple[float, float] | None = None
-    """The least and most of the first control that the record holds."""
+    """The shortest and longest season, or the like, that the record holds."""
     effects: Sequence[YearEffects] = ()
     sensitivities: Sequence[PriorSensitivity] = ()
 
@@ -256,15 +283,19 @@ class Population:
     settings: ProjectionSettings
     futures: Sequence[Future]
     """The usual one first."""
-    controls: Sequence[Search]
-    """The first is the usual way to manage this population."""
+    control: Ladder | None
+    """The usual way to manage it. None if it is not harvested."""
     policies: Policies
+    msy: Msy | Future | None = None
+    """Known, or to be found in that future. None if nothing puts a ceiling on numbers."""
     protected: Sequence[str] = ()
     """The parts for which the limits hold by default."""
     score: str = "mean_harvest"
-    """The metric that advice makes as large as the limits allow."""
+    """The metric by which the best of the user's policies is chosen."""
     takes_prey: bool = False
     """Whether what is harvested is the population's prey."""
+    has_today: bool = True
+    """Whether projections start from today's numbers, and not from a long-run level."""
     year: int | None = None
     """The season that advice is for, if the dynamics do not count calendar years; 0 for none."""
     evidence: Evidence = field(default_factory=Evidence)

@@ -31,6 +31,7 @@ class OwnLimits(Section):
     part: str | None = None
     max_p_decline: Fraction | None = None
     max_p_below_goal: Fraction | None = None
+    max_p_below_target: Fraction | None = None
     max_p_crash: Fraction | None = None
     crash_abundance: Positive | None = None
 
@@ -38,8 +39,6 @@ class OwnLimits(Section):
     def _names_what_it_is_for(self) -> Self:
         if self.group is None and self.part is None:
             raise ValueError("give group or part. Limits for all go in [projection] itself.")
-        if self.part is not None and self.crash_abundance:
-            raise ValueError("a part's crash is a share of its own start. Remove crash_abundance.")
         return self
 
     def given(self) -> dict[str, float]:
@@ -47,15 +46,17 @@ class OwnLimits(Section):
 
 
 class ProjectionSettings(Section):
+    """A key whose default is None gets its value from the model and the record."""
+
     years: Annotated[int, Field(ge=1, le=2000)] = 20
     trajectories: Annotated[int, Field(ge=40, le=1_000_000)] = 4000
-    crash_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
+    crash_fraction: Annotated[float, Field(gt=0, le=1)] | None = None
     crash_abundance: Positive | None = None
     crash_years: Annotated[int, Field(ge=1)] = 1
     goal_abundance: Goal | None = None
     max_p_decline: Fraction | None = None
     max_p_below_goal: Fraction | None = None
-    """It is 0.5 unless `max_p_decline` is given."""
+    max_p_below_target: Fraction | None = None
     max_p_crash: Fraction = 0.1
     max_p_shortfall: Fraction = 0.1
     limit: tuple[OwnLimits, ...] = ()
@@ -63,11 +64,17 @@ class ProjectionSettings(Section):
     recent_years: Annotated[int, Field(ge=1, le=100)] = 5
     max_change: Positive | None = None
     hold_years: Annotated[int, Field(ge=1)] = 1
-    observation_cv: Annotated[NonNegative, Field(le=3)] = 0
-    observation_lag: Annotated[int, Field(ge=0, le=20)] = 0
+    observation_cv: Annotated[NonNegative, Field(le=3)] | None = None
+    observation_lag: Annotated[int, Field(ge=0, le=20)] | None = None
     implementation_cv: Annotated[NonNegative, Field(le=3)] = 0
     unused: ClassVar[frozenset[str]] = frozenset()
     """Keys that mean nothing to a model. They are refused, and never printed."""
+    usual_crash_fraction: ClassVar[float] = 0.5
+    """Of today's numbers, where there is no record to measure from."""
+
+    def as_written(self) -> dict[str, Any]:
+        """Without the defaults, which a later release may change."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     @property
     def goal(self) -> float | dict[str, float] | None:
@@ -152,6 +159,11 @@ class Objective(Criterion):
         if self.objective not in (None, "balanced"):
             reasons["harvest_unit"] = 'only the objective "balanced" has a unit'
         return reasons
+
+    @property
+    def is_asked_for(self) -> bool:
+        """The goal alone does not ask for dynamic programming: it is a key of the projection."""
+        return bool(self.model_fields_set - {"goal_abundance"})
 
     def filled(self, goal: float, highest: float) -> "Objective":
         """With what was left out filled in. `highest` is the most abundance on record."""

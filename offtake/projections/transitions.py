@@ -93,10 +93,13 @@ class _Named(Mapping[str, Array]):
 class Stepped(Dynamics, protocols.HasParts):
     """Each policy is stepped by itself from one seed a year, so that all meet the same luck."""
 
-    def __init__(self, own: Transition, draws: Mapping[str, Array], count: int) -> None:
+    def __init__(
+        self, own: Transition, draws: Mapping[str, Array], count: int, runs_on: bool = True
+    ) -> None:
+        """Unless the calendar `runs_on`, every year is the first: a step may know of no more."""
         if not 0 < own.max_rate <= 1:
             raise InputError("Transition, max_rate: give a share, above 0 and at most 1.")
-        self._own, self._draws = own, draws
+        self._own, self._draws, self._runs_on = own, draws, runs_on
         self.first_year, self.max_rate, self.parts = own.year, own.max_rate, tuple(own.parts)
         start = own.start(self._given(own.year))
         if isinstance(start, list | tuple):
@@ -117,7 +120,8 @@ class Stepped(Dynamics, protocols.HasParts):
         return self._start
 
     def shocks(self, rng: np.random.Generator, years: int) -> dict[str, Array]:
-        return {"seed": rng.integers(2**63, size=years), "year": self.first_year + np.arange(years)}
+        calendar = self.first_year + self._runs_on * np.arange(years)
+        return {"seed": rng.integers(2**63, size=years), "year": calendar}
 
     def abundance(self, state: Array) -> Array:
         return np.asarray(state.sum(axis=0))

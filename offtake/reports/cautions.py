@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.notes import Note, caution, grave, routine
-from offtake.common.words import exact_percent, listed, number, rough_percent, spans
+from offtake.common.words import exact, exact_percent, listed, number, rough_percent, spans
 from offtake.projections.population import Role
-from offtake.reports import phrases
+from offtake.reports import phrases, rule
 from offtake.reports.content import RISK_TERMS
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
@@ -15,9 +15,7 @@ from offtake.reports.vocabulary import Vocabulary
 
 def cautions(advised: Sequence[AdviceResult], words: Vocabulary) -> list[Note]:
     """Groups with the same caution share a line."""
-    terms = [
-        (each.group, [routine(RISK_TERMS, _limits(each, words, len(advised)))]) for each in advised
-    ]
+    terms = [(each.group, [routine(RISK_TERMS, _limits(each, words, advised))]) for each in advised]
     flagged = [(each.group, list(_flagged(each, words))) for each in advised]
     return [*shared(flagged), *shared(terms)]
 
@@ -39,21 +37,16 @@ def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
     if decision is None:
         return
     yield from _recent(found)
-    crashes_unhunted = found.chosen is None and decision.binding == "max_p_crash"
-    is_healthy = found.goal is not None and found.p_under_goal < 0.5 and not found.fall
-    if crashes_unhunted and is_healthy and found.settings.crash_abundance is None:
-        yield grave(
-            "crash_from_today",
-            "A crash is measured from today's numbers. If they are unusually high, a return to "
-            "the usual counts as one: set crash_abundance to the number that would matter.",
-        )
     if decision.flagged("extrapolation"):
         yield caution("extrapolation", decision.sets.beyond_the_record)
     if decision.flagged("close_call"):
-        yield routine(
+        own = found.followed_rule
+        other = f"a season of {exact(own.longer)} days" if own and own.longer else ""
+        yield caution(
             "close_call",
-            "The choice is close: a policy lies within simulation error of a risk limit, so "
-            "another run could fall on the other side of it. More trajectories would settle it.",
+            f"The choice between {phrases.action(found, words)} and "
+            f"{other or repr(found.runner_up)} is close: one of them lies within simulation "
+            "error of a risk limit. More trajectories would settle it.",
         )
 
 
@@ -81,25 +74,34 @@ def _recent(found: AdviceResult) -> Iterator[Note]:
         )
 
 
-def _limits(found: AdviceResult, words: Vocabulary, groups: int) -> str:
-    whole = [limit for limit in found.limits if not limit.part]
-    each = listed(f"{exact_percent(limit.most)} on {phrases.risk(limit, found)}" for limit in whole)
-    text = f"The risk limits are a management choice. Here they are {each or 'all switched off'}."
-    on_all = {(limit.metric, limit.most) for limit in whole}
-    parts = [limit for limit in found.limits if limit.part]
-    own = [limit for limit in parts if (limit.metric, limit.most) not in on_all]
-    if parts:
-        text += f" They hold too for {listed(dict.fromkeys(limit.part for limit in parts))}"
-        others = listed(
-            f"{exact_percent(limit.most)} on {phrases.risk(limit, found)}" for limit in own
-        )
-        text += f", with {others}." if own else "."
+def _limits(found: AdviceResult, words: Vocabulary, advised: Sequence[AdviceResult]) -> str:
+    def on(part: str, of_risks: bool = False) -> list[str]:
+        return [
+            f"{exact_percent(limit.most)} on {phrases.risk(replace(limit, part=''), found)}"
+            for limit in found.limits
+            if limit.part == part and (limit.metric in phrases.EVENTS or not of_risks)
+        ]
+
+    whole, alike = on(""), dict[tuple[str, ...], list[str]]()
+    text = "The risk limits are a management choice. "
+    text += f"Here they are {listed(whole) or 'all switched off'}."
+    for part in dict.fromkeys(limit.part for limit in found.limits if limit.part):
+        alike.setdefault(tuple(on(part)), []).append(part)
+    for own, parts in alike.items():
+        if list(own) == on("", of_risks=True):
+            text += f" They hold too for {listed(parts)}."
+        else:
+            text += f" For {listed(parts)} they are {listed(own)}."
     text += f" A crash is {phrases.crash(found, words)}."
-    if groups == 1 and not words.timeless:
-        text += f" Today there are {interval(found.trials[0].outcomes['start_abundance'][0])}."
-    if found.goal is not None:
-        text += f" The goal is {phrases.goal(found, words) if groups == 1 else 'in the table'}."
-    return text
+    if len(advised) > 1:
+        is_default = any(rule.origins(each) for each in advised)
+        origins = "The target and the lower limit come from the model and the record." * is_default
+    elif origins := rule.origins(found):
+        if found.today is None:
+            origins += f" That is {number(found.points.target)} {words.unit}."
+    elif found.today is not None and not found.points.has_target:
+        origins = f"Today there are {interval(found.today)}."
+    return " ".join(filter(None, [text, origins, rule.pinning(list(advised))]))
 
 
 def shortfalls(found: AdviceResult) -> list[str]:

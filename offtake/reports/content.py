@@ -195,11 +195,10 @@ class Findings:
         self.notes += advice_result.notes
         if advice_result.decision:
             self.decisions.append(advice_result.decision)
-        if (solved := advice_result.solved) and not solved.objection:
-            pairs = zip(solved.grid, solved.table, strict=True)
-            self.policy += [(advice_result.group, *pair) for pair in pairs]
-            if solved.index_per_animal:
-                self.policy_index += (solved.grid * solved.index_per_animal).tolist()
+        if table := advice_result.policy_table():
+            self.policy += [(advice_result.group, *pair) for pair in zip(*table, strict=True)]
+            if advice_result.index_per_animal:
+                self.policy_index += (table[0] * advice_result.index_per_animal).tolist()
 
     def extend(self, more: "Findings") -> None:
         self.recommended |= more.recommended

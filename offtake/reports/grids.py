@@ -16,11 +16,8 @@ from offtake.reports.vocabulary import Vocabulary
 _COMING_YEARS = 5
 
 
-def _risk_columns(found: AdviceResult, words: Vocabulary) -> dict[str, str]:
-    columns = {} if words.timeless else {"p_decline": "Chance of decline"}
-    if found.goal is not None:
-        columns["p_below_goal"] = "Chance of decline to below the goal"
-    return columns | {"p_crash": "Chance of a crash"}
+def _risk_columns(advised: Sequence[AdviceResult]) -> dict[str, str]:
+    return {metric: f"Chance of {name}" for metric, name in phrases.events(advised).items()}
 
 
 def _highlight(found: AdviceResult, policies: Sequence[str]) -> int | None:
@@ -32,14 +29,9 @@ def verdict(found: AdviceResult, policy: str) -> str:
     return f"No: {phrases.short(broken, found)}" if broken else "Yes"
 
 
-def shared_policies(found: AdviceResult) -> list[str]:
-    trials = phrases.required(found)
-    return [p for p in trials[0].policies if all(p in trial.policies for trial in trials)]
-
-
 def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
-    trials, policies = phrases.required(found), shared_policies(found)
-    values, columns = trials[0].values(), _risk_columns(found, words)
+    trials, policies = phrases.required(found), phrases.shared_policies(found)
+    values, columns = trials[0].values(), _risk_columns([found])
     first, last = years_of(trials[0].outcomes)
     recent = [trial for trial in trials[1:] if trial.role is Role.RECENT]
     rows = [
@@ -77,8 +69,11 @@ def _management(found: AdviceResult) -> str:
     settings, flaws = found.settings, []
     if settings.observation_cv:
         flaws.append(f"counts with a CV of {exact_percent(settings.observation_cv)}")
-    if settings.observation_lag:
-        flaws.append(f"counts {settings.observation_lag} years old")
+    elif found.monitoring and settings.observation_cv is None:
+        flaws.append("estimates as unsure as today's")
+    lag = found.monitoring.lag if found.monitoring else 0
+    if lag := lag if settings.observation_lag is None else settings.observation_lag:
+        flaws.append(f"a wait of {lag} {'year' if lag == 1 else 'years'} for new counts")
     if settings.implementation_cv:
         flaws.append(f"harvests off target by a CV of {exact_percent(settings.implementation_cv)}")
     if flaws:
@@ -94,34 +89,24 @@ def _pair(found: AdviceResult, trial: Trial, policy: str, part: str = "") -> str
 
 
 def worlds_grid(found: AdviceResult) -> Grid:
-    policies = list(dict.fromkeys(policy for trial in found.trials for policy in trial.policies))
+    trials = phrases.required(found)
+    policies = list(dict.fromkeys(policy for trial in trials for policy in trial.policies))
     rows = [
-        [policy, *(_pair(found, t, policy) if policy in t.policies else "–" for t in found.trials)]
+        [policy, *(_pair(found, t, policy) if policy in t.policies else "–" for t in trials)]
         for policy in policies
     ]
     names = {
         Role.LONG_RUN: "As in the whole record",
         Role.RECENT: f"As in the last {found.settings.recent_years} years",
     }
-    header = ["Policy", *(names.get(trial.role, trial.world) for trial in found.trials)]
+    header = ["Policy", *(names.get(trial.role, trial.world) for trial in trials)]
     caption = f"{phrases.prefix(found)}The chance of decline / of a crash, in each future."
-    if len(phrases.required(found)) < len(found.trials):
-        spared = listed(
-            f"'{h}'" for h, t in zip(header[1:], found.trials, strict=True) if not t.required
-        )
-        why = (
-            "the recent years differ by no more than chance"
-            if found.settings.future == "auto"
-            else "was asked"
-        )
-        caption += f" The advice need not pass {spared}, as {why}."
     return Grid(caption, header, rows, _highlight(found, policies))
 
 
 def parts_grid(found: AdviceResult, parts: Sequence[str], name: str = "Part") -> Grid:
-    policies = shared_policies(found)
-    names = {"p_decline": "decline", "p_below_goal": "decline to below the goal"}
-    names = (names if found.goal is not None else {"p_decline": "decline"}) | {"p_crash": "a crash"}
+    policies = phrases.shared_policies(found)
+    names = phrases.events([found], of_parts=True)
     rows = [
         [part]
         + [
@@ -160,23 +145,27 @@ def coming_years(found: AdviceResult, words: Vocabulary) -> Grid:
 
 def groups_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
     """A row for each group's decision."""
-    columns, rows = _risk_columns(advised[0], words), []
+    columns, rows = _risk_columns(advised), []
+    columns = {m: name for m, name in columns.items() if m != "p_decline" or len(columns) < 3}
     for found in advised:
-        now = interval(found.trials[0].outcomes["start_abundance"][0])
-        goal = "–" if found.goal is None else number(float(np.median(found.goal)))
-        cells = ["not advised", *["–"] * (len(columns) + 2)]
+        points, now = found.points, interval(found.trials[0].outcomes["start_abundance"][0])
+        levels = f"{number(points.target) if points.has_target else '–'} / {number(points.limit)}"
+        cells = ["not advised", *["–"] * (len(columns) + 3)]
         if decision := found.decision:
+            is_low = found.today is not None and np.median(found.today) < points.target
+            back = str(decision.rebuilt_by or f"after {years_of(found.trials[0].outcomes)[1]}")
             cells = [
                 phrases.action(found, words, in_a_list=True),
                 phrases.expected_harvest(found),
                 *(phrases.worst_chance(found, decision.scenario, metric) for metric in columns),
+                back if is_low and points.has_target else "–",
                 phrases.short(found.binding, found) if found.binding else "–",
             ]
-        rows.append([found.group, now, goal, *cells])
-    header = ["Region", capital(words.abundance), "Goal", "Advice", "Expected harvest"]
+        rows.append([found.group, now, levels, *cells])
+    header = ["Region", capital(words.abundance), "Target / lower limit", "Advice"]
+    header += ["Expected harvest", *columns.values(), "Back at the target", "Risk that binds"]
     caption = (
-        f"Brackets hold 95% intervals. The goal is {words.goal}, unless one was set. The chances "
-        f"are for keeping to the policy for {advised[0].settings.years} years, in the worst "
-        "future that it must pass."
+        "Brackets hold 95% intervals. The chances are for keeping to the policy for "
+        f"{advised[0].settings.years} years, in the worst future that it must pass."
     )
-    return Grid(caption, [*header, *columns.values(), "Limit that binds"], rows, is_advice=True)
+    return Grid(caption, header, rows, is_advice=True)

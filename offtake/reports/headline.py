@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.words import capital, chance, listed, number, rough_percent, spans
+from offtake.projections.controls import Wording, control_in
 from offtake.projections.outcomes import years_of
 from offtake.projections.policies import is_plain
 from offtake.projections.population import Role
-from offtake.reports import phrases
+from offtake.reports import phrases, rule
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 
@@ -26,18 +27,28 @@ def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
     if not decided:
         return []
     [found] = decided
-    first = f"{_fall(found)}{_decision(found, words)}{_priors([found], words)}."
-    rest = [_reason(found), _as_good(found), _waiting(found), risks(found, words)]
-    rest += [_recovery(found, words), *_recent(found, words)]
+    first = f"{_state(found)}{_decision(found, words)}{_priors([found], words)}."
+    rest = [rule.standing(found, words), reason(found, words), beside_the_table(found, words)]
+    rest += [risks(found, words), *_recent(found, words)]
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
 
-def _fall(found: AdviceResult) -> str:
-    if found.fall is None:
-        is_low = found.decision and found.decision.flagged("under_goal")
-        return "the population is probably below its goal, and " if is_low else ""
-    lost = interval(found.fall.lost, rough_percent)
-    return f"the population has fallen by {lost} since {found.fall.since}, and "
+def _below(found: AdviceResult) -> str:
+    assert found.decision is not None
+    if found.decision.flagged("under_limit"):
+        return "estimated to be below its lower limit"
+    return "probably below its target" if found.decision.flagged("under_goal") else ""
+
+
+def _fallen(found: AdviceResult) -> str:
+    fall = found.fall
+    return f"by {interval(fall.lost, rough_percent)} since {fall.since}" if fall else ""
+
+
+def _state(found: AdviceResult) -> str:
+    clauses = {"has fallen": _fallen(found), "is": _below(found)}
+    said = " and ".join(f"{verb} {rest}" for verb, rest in clauses.items() if rest)
+    return f"the population {said}, and " if said else ""
 
 
 def _decision(found: AdviceResult, words: Vocabulary) -> str:
@@ -47,7 +58,9 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     text = f"{when} the advice is {phrases.action(found, words)}"
     if not decision.amount:
         return f"{text}, because {_why_closed(found, words)}"
-    if phrases.amount_set(found, words) and not is_plain(found.policy):
+    if found.followed_rule:
+        text += " in a usual year, under the control rule" * words.timeless
+    elif phrases.amount_set(found, words) and not is_plain(found.policy):
         text += f", under '{decision.scenario}'"
     if decision.control != "quota" and decision.harvest:
         each = " a year" if words.timeless else ""
@@ -63,10 +76,22 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
 def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
     if found.chosen is None and found.binding:
         return f"even then {phrases.breach(found.binding, found)}"
-    if not found.binding:
+    if own := found.followed_rule:
+        if own.today < found.points.limit:
+            return "the control rule closes below the lower limit"
+        has_seasons = own.policy and own.policy.seasons
+        least = "half of what the shortest season takes" if has_seasons else "one animal"
+        return f"at today's numbers the control rule allows less than {least}"
+    if not (binding := found.binding):
         return "nothing that was tried opens this year"
+    if found.rule and found.rule.policy is None and not (found.only_own or found.follows_sdp):
+        return (
+            f"no harvest is light enough to hold numbers: with the least that was tried, "
+            f"{phrases.risk(binding.limit, found)} is {chance(binding.value)}"
+            f"{phrases.where(binding, found)}"
+        )
     least = "the least of the policies listed" if found.only_own else "the least that was tried"
-    return f"with {least}, kept up each year, {phrases.breach(found.binding, found)}"
+    return f"with {least}, kept up each year, {phrases.breach(binding, found)}"
 
 
 def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
@@ -84,96 +109,110 @@ def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
     return f"; but this rests on the priors, as the data do not show {', nor '.join(clauses)}"
 
 
-def _reason(found: AdviceResult) -> str:
+def reason(found: AdviceResult, words: Vocabulary) -> str:
+    """How the advice was chosen."""
     decision, binding = found.decision, found.binding
     assert decision is not None
-    held = f"{phrases.risk(binding.limit, found)}{phrases.where(binding, found)}" if binding else ""
-    if binding and binding.limit.part:
-        limit = binding.limit
-        held += f" (now {phrases.worst_chance(found, decision.scenario, limit.metric, limit.part)})"
-    text = ""
+    if own := found.followed_rule:
+        return rule.described(found, own, words)
+    texts = [_harvest_adds(found, words)]
     if not decision.amount and found.chosen not in (None, found.trials[0].policies[0]):
-        text = f"The policy '{found.chosen}' opens again in a later year. "
+        texts.append(f"The policy '{found.chosen}' opens again in a later year.")
     if found.only_own:
-        text += _against_a_search(found)
-    elif not decision.amount:
-        text = text.strip()
-    elif found.follows_sdp and found.score == "objective":
-        text = "The season is chosen anew each year, for the best balance of harvest and numbers"
-        text += f" that the limit on {held} allows." if binding else ", and is within the limits."
-    elif binding and not found.by_search:
-        text = f"It is the best that the limits allow: one that gives more breaks that on {held}."
-    elif binding:
-        text = f"That is the most that the limits allow: more would break the one on {held}."
-    elif decision.flagged("edge_of_search"):
-        text = "That is the most that was tried, and it is within the limits."
-    elif not found.by_search:
-        text = "It gives the most of the policies that are within the limits."
-    elif found.score == "mean_harvest":
-        years = found.settings.years
-        text = f"It is within the limits, and taking more now would give less over {years} years."
-    return text
+        texts.append(_against_the_rule(found, words))
+    elif decision.amount:
+        held = ", and is within the limits."
+        if binding:
+            risk = f"{phrases.risk(binding.limit, found)}{phrases.where(binding, found)}"
+            held = f" that the limit on {risk} allows."
+        texts.append(
+            f"It is chosen anew each year, for the best balance of harvest and numbers{held}"
+        )
+    return " ".join(filter(None, texts))
 
 
-def _as_good(found: AdviceResult) -> str:
-    """Policies that lost only because the usual kind is favoured."""
-    if found.score != "mean_harvest" or found.only_own or not found.by_search or not found.chosen:
+def _harvest_adds(found: AdviceResult, words: Vocabulary) -> str:
+    """Where closure breaks a limit too: under the policy that is most like the recent harvest."""
+    if found.chosen is not None or found.binding is None:
         return ""
-    harvests = phrases.required(found)[0].values()["mean_harvest"]
-    others = [
-        f"'{policy}'"
-        for policy, harvest in harvests.items()
-        if harvest > harvests[found.chosen] > 0 and policy not in found.breaches
-    ]
-    if not others:
+    now = {p: n for p, n in _this_year(found).items() if n > 0}
+    if not now:
         return ""
-    return f"Also within the limits, and with about as much harvest: {listed(others)}."
-
-
-def _waiting(found: AdviceResult) -> str:
-    """Policies that would give more, and lost only because they open later."""
-    if found.score != "mean_harvest" or not (found.decision and found.decision.amount):
-        return ""
-    trial = phrases.required(found)[0]
-    harvests, first = trial.values()["mean_harvest"], trial.outcomes["first_amount"]
-    others = [
-        f"'{policy}' ({number(harvests[policy])} a year)"
-        for policy in found.eligible
-        if policy not in found.breaches and harvests[policy] > harvests[found.decision.scenario]
-        if not first.sel(policy=policy).median()
-    ]
-    if not others:
-        return ""
+    usual = found.recent_harvest.mean if found.recent_harvest else 0.0
+    policy, limit = min(now, key=lambda p: abs(now[p] - usual)), found.binding.limit
+    trial = next(t for t in phrases.required(found) if t.world == found.binding.world)
+    risk = chance(trial.values(limit.part).loc[policy, limit.metric], limit.most)
     return (
-        f"Closing this season would give more over the years, under {listed(others)}. A policy "
-        "that opens now is preferred, so weigh that."
+        f"What a harvest adds: under '{policy}', {phrases.risk(limit, found)} would be {risk}"
+        f"{phrases.where(trial, found)}, and numbers would change by "
+        f"{phrases.change(trial, policy)}, against {phrases.change(trial, trial.policies[0])} with "
+        f"{words.closed}."
     )
 
 
-def _against_a_search(found: AdviceResult) -> str:
+def _this_year(found: AdviceResult) -> dict[str, float]:
+    """The harvest of each policy in the table."""
+    harvests = phrases.required(found)[0].outcomes["first_harvest"]
+    return {p: float(harvests.sel(policy=p).mean()) for p in phrases.shared_policies(found)}
+
+
+def beside_the_table(found: AdviceResult, words: Vocabulary) -> str:
+    """The rows that would seem to gainsay the advice."""
+    decision = found.decision
+    assert decision is not None
+    if found.score == "abundance_lost" or found.chosen is None:
+        return ""
+    now, harvests = _this_year(found), phrases.required(found)[0].values()["mean_harvest"]
+    own, texts = harvests[decision.scenario], []
+    lighter = [p for p in now if p in found.breaches and 0 < now[p] <= now[decision.scenario]]
+    if lighter and not words.timeless:
+        policy = min(lighter, key=now.__getitem__)
+        texts.append(
+            f"'{policy}' takes no more this year, but if it is kept up whatever the numbers do, it "
+            f"breaks the limit on {phrases.risk(found.breaches[policy].limit, found)}."
+        )
+    rivals = found.listed if found.only_own else now
+    better = [p for p in rivals if p not in found.breaches and number(harvests[p]) != number(own)]
+    if better := [p for p in better if harvests[p] > own]:
+        policy = max(better, key=harvests.__getitem__)
+        texts.append(
+            f"'{policy}' is within the limits too, and gives {number(harvests[policy])} a year "
+            f"against {number(own)}. {_why_not(found, now[policy])}"
+        )
+    return " ".join(texts)
+
+
+def _why_not(found: AdviceResult, this_year: float) -> str:
+    """Why a policy that passes, and gives more, is not advised."""
     assert found.decision is not None
-    text = "The choice was among the policies listed."
-    if found.searched is None:
-        return f"{text} A search finds no other harvest within the limits."
-    if found.score == "abundance_lost":
-        return f"{text} A search would allow '{found.searched.label}'."
-    own = phrases.required(found)[0].values().loc[found.decision.scenario, "mean_harvest"]
-    if found.searched.mean_harvest <= own:
-        return f"{text} A search would have gained nothing."
-    return (
-        f"{text} A search would have gained harvest: '{found.searched.label}' is within the limits "
-        f"too, and gives {number(found.searched.mean_harvest)} a year against {number(own)}."
-    )
+    if not found.only_own:
+        return "Advice is not the most that the limits allow: to choose among policies, list them."
+    if not this_year:
+        return "It closes this season, and a policy that opens now is preferred, so weigh that."
+    if found.score == "first_harvest":
+        return "With no ceiling on numbers, the choice is by this year's harvest."
+    return "Of policies that give nearly the same, the nearest to last year's is kept."
+
+
+def _against_the_rule(found: AdviceResult, words: Vocabulary) -> str:
+    text, own = "The choice was among the policies listed.", found.rule
+    if own is None:
+        return text
+    instead = words.closed
+    if own.passes and own.amount:
+        wording = Wording(words.harvest_unit, words.rate)
+        instead = control_in(own.column).action(own.amount, wording) or instead
+        if own.column != "quota" and own.harvest:
+            instead += f", or about {number(own.harvest)} {words.harvest_unit}"
+    when = "in a usual year" if words.timeless else "this year"
+    return f"{text} With no list, the control rule would set {instead} {when}."
 
 
 def risks(found: AdviceResult, words: Vocabulary) -> str:
     assert found.decision is not None
     trials, policy = phrases.required(found), found.decision.scenario
     baseline, last = trials[0].policies[0], years_of(trials[0].outcomes)[1]
-    names = {"p_decline": "of decline"} if not words.timeless else {}
-    if found.goal is not None:
-        names["p_below_goal"] = "of ending below both today's numbers and the goal"
-    names["p_crash"] = "of a crash"
+    names = {metric: f"of {name}" for metric, name in phrases.events([found]).items()}
 
     def chances(label: str, named: bool) -> str:
         each = {name: phrases.worst_chance(found, label, metric) for metric, name in names.items()}
@@ -195,19 +234,6 @@ def risks(found: AdviceResult, words: Vocabulary) -> str:
         )
     if len(trials) == 1 and not words.timeless:
         text += f" Numbers change by {phrases.change(trials[0], policy)}."
-    return text
-
-
-def _recovery(found: AdviceResult, words: Vocabulary) -> str:
-    if found.goal is None or found.p_under_goal <= 0.5:
-        return ""
-    text = (
-        f"The goal is {phrases.goal(found, words)}. The chance of being below it is "
-        f"{chance(found.p_under_goal)} now, and {chance(found.p_ends_under_goal)} in "
-        f"{years_of(found.trials[0].outcomes)[1]}."
-    )
-    if found.p_ends_under_goal > 0.5 and found.decision and found.decision.amount:
-        text += " The limits guard against a further fall, and do not require a recovery."
     return text
 
 
@@ -233,23 +259,23 @@ def _several(decided: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str
         year = f" (for {each.decision.year})" if each.decision.year != latest else ""
         what = phrases.action(each, words, in_a_list=True)
         items.append(f"{each.group}{year} {what}")
-    fallen = [
-        f"{each.group} by {rough_percent(each.fall.median)} since {each.fall.since}"
-        for each in decided
-        if each.fall
-    ]
-    fall = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
-    low = [
-        e.group for e in decided if e.decision and e.decision.flagged("under_goal") and not e.fall
-    ]
-    fall += f"; numbers are probably below the goal in {listed(low)}" if low else ""
-    yield f"For {latest} the advice is: {listed(items)}{fall}{_priors(decided, words)}."
+    fallen = [f"{each.group} {_fallen(each)}" for each in decided if each.fall]
+    state = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
+    for where in dict.fromkeys(filter(None, map(_below, decided))):
+        low = [each.group for each in decided if _below(each) == where]
+        state += f"; the population is {where} in {listed(low)}"
+    yield f"For {latest} the advice is: {listed(items)}{state}{_priors(decided, words)}."
     if any(each.only_own for each in decided):
-        yield from (phrases.prefix(each) + _against_a_search(each) for each in decided)
+        yield from (phrases.prefix(each) + _against_the_rule(each, words) for each in decided)
     elif any(each.follows_sdp for each in decided):
         yield (
             "Each season is chosen anew every year, for the best balance of harvest and numbers "
             "that the risk limits allow."
+        )
+    else:
+        yield (
+            "Each is this year's value of the region's control rule, which takes less as numbers "
+            "fall, and nothing below the lower limit."
         )
     for each in decided:
         if each.decision and not each.decision.amount:

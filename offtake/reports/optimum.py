@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from offtake.advice.decision import Solved
+from offtake.advice.decision import AdviceResult, Solved
 from offtake.common.words import number, rough_percent
 from offtake.reports import content
 from offtake.reports.content import Chart, Findings, Panel, Topic
@@ -52,14 +52,15 @@ def panels(
     solved: Solved,
     abundance: str,
     action: str,
+    index_per_animal: float | None,
     written: Callable[[float], str] | None = None,
-    as_quota: bool = False,
 ) -> list[Panel]:
     """The policy and, if its actions can be `written`, how sure this year's choice is."""
     low, middle, high = np.quantile(solved.abundance, [0.025, 0.5, 0.975]) * solved.outlook
     shown = solved.grid <= max(2 * high, solved.objective.max_abundance or 0)
-    unit, table, now = solved.index_per_animal or 1, solved.table, solved.action
-    if solved.index_per_animal:
+    unit, table, now = index_per_animal or 1, solved.table, solved.action
+    as_quota = bool(index_per_animal) and written is None
+    if index_per_animal:
         abundance = "The index"
     if as_quota:
         table, now = table * solved.grid, now * middle
@@ -77,26 +78,33 @@ def panels(
         return found
     step = math.ceil(len(solved.chances) / 10)
     texts = [written(value) if at % step == 0 else "" for at, value in enumerate(solved.chances)]
-    bars = content.bars(range(len(texts)), list(solved.chances.values()), texts=texts)
+    bars = content.bars(range(len(texts)), list(solved.near_best.values()), texts=texts)
     title = "The best, if the rates were known"
-    return [*found, Panel("Chance of being the best", [bars], action, title, "percent")]
+    return [*found, Panel("Chance of being best, or nearly", [bars], action, title, "percent")]
 
 
-def optimal_rates(solved: Solved) -> Findings:
+def not_advised(found: AdviceResult) -> list[str]:
+    if found.follows_sdp or found.only_own:
+        return []
+    return [
+        "The 'Optimal policy' of the tables is for comparison, and is not the advice. It comes "
+        "from dynamic programming. To have it set the harvest, write its objective in "
+        "[projection.optimise]."
+    ]
+
+
+def optimal_rates(found: AdviceResult, solved: Solved) -> Findings:
     if solved.objection:
         return Findings(notes=[f"No optimal policy is given, because {solved.objection}."])
-    by_index = solved.index_per_animal is not None
+    by_index = found.index_per_animal is not None
     action = "Quota" if by_index else "Harvest rate"
-    drawn = panels(solved, "Population", action, as_quota=by_index)
+    drawn = panels(solved, "Population", action, found.index_per_animal)
     caption = (
         f"The {action.lower()} that is best at each "
         f"{'value of the index' if by_index else 'size of the population'}."
     )
-    held = (
-        "It may ease off from the best constant policy within the limits, and never goes above it."
-    )
+    held = "It may ease off from the control rule's highest rate, and never goes above it."
+    text = [*not_advised(found), f"{describe(solved)} {held}"]
     charts = [Chart("policy", caption, drawn)]
-    topic = Topic(
-        "The optimal policy", [f"{describe(solved)} {held}"], charts=charts, is_advice=True
-    )
+    topic = Topic("The optimal policy", text, charts=charts, is_advice=True)
     return Findings(topics=[topic], notes=grid_notes(solved))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from offtake.advice.decision import AdviceResult
 from offtake.common.files import slug
 from offtake.projections.outcomes import years_of
-from offtake.reports import cautions, grids, headline, phrases, risk
-from offtake.reports.content import Findings, Topic
+from offtake.reports import cautions, grids, headline, phrases, risk, rule
+from offtake.reports.content import Chart, Findings, Topic
 from offtake.reports.vocabulary import Vocabulary
 
 _FORECAST_YEARS = 6
@@ -25,6 +25,8 @@ def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
             found.decision.append(grids.policies_grid(each, words))
         else:
             topic.grids.insert(0, grids.policies_grid(each, words))
+        if several and each.decision:
+            found.topics.append(_own_advice(each, words))
         found.topics.append(topic)
         found.notes += cautions.shortfalls(each)
         found.forecasts += _forecasts(each)
@@ -33,9 +35,21 @@ def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
     return found
 
 
+def _own_advice(found: AdviceResult, words: Vocabulary) -> Topic:
+    """What the brief has no room to say of each of several groups."""
+    texts = [f"{rule.standing(found, words)} {rule.origins(found)}".strip()]
+    texts += [headline.reason(found, words), headline.beside_the_table(found, words)]
+    charts = []
+    if panel := rule.panel(found, words):
+        caption = f"{found.group}: The control rule, with this year ringed."
+        charts.append(Chart(slug(f"{found.group} rule"), caption, [panel], 1, row_height=2.4))
+    said = [text for text in texts if text]
+    return Topic("How the advice is set", said, [], charts, is_advice=True, group=found.group)
+
+
 def _topic(found: AdviceResult, words: Vocabulary) -> Topic:
     tables = []
-    if len(found.trials) > 1:
+    if len(phrases.required(found)) > 1:
         tables.append(grids.worlds_grid(found))
     if parts := list(dict.fromkeys(limit.part for limit in found.limits if limit.part)):
         tables.append(grids.parts_grid(found, parts))

@@ -1,5 +1,7 @@
 """Pieces of sentences about a decision, which the headline, the tables and the cautions share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from offtake.advice.decision import AdviceResult, Breach, Limit, Trial
@@ -12,7 +14,13 @@ from offtake.projections.population import Role
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
 
-_ROUNDING = 1e-9
+_ROUNDING, _TOTALS = 1e-9, 10_000
+EVENTS = {
+    "p_decline": "decline",
+    "p_below_goal": "decline to below the target",
+    "p_below_target": "ending below the target",
+    "p_crash": "a crash",
+}
 
 
 def prefix(found: AdviceResult) -> str:
@@ -21,6 +29,11 @@ def prefix(found: AdviceResult) -> str:
 
 def required(found: AdviceResult) -> list[Trial]:
     return [trial for trial in found.trials if trial.required]
+
+
+def shared_policies(found: AdviceResult) -> list[str]:
+    trials = required(found)
+    return [p for p in trials[0].policies if all(p in trial.policies for trial in trials)]
 
 
 def action(found: AdviceResult, words: Vocabulary, in_a_list: bool = False) -> str:
@@ -50,28 +63,48 @@ def expected_harvest(found: AdviceResult) -> str:
     return bracketed(found.decision.harvest, low, high, lambda n: number(n, 3 if n >= 100 else 2))
 
 
+def total_harvest(advised: Sequence[AdviceResult]) -> str:
+    """This year's in all groups, which are taken to be independent."""
+    rng, mean, draws = np.random.default_rng(0), 0.0, np.zeros(_TOTALS)
+    for found in advised:
+        if found.decision and found.harvests is not None:
+            mean, draws = mean + found.decision.harvest, draws + rng.choice(found.harvests, _TOTALS)
+    return bracketed(mean, *np.quantile(draws, [LOWER, UPPER]))
+
+
 def crash(found: AdviceResult, words: Vocabulary) -> str:
-    settings, start = found.settings, years_of(found.trials[0].outcomes)[0]
-    floor = f"{exact_percent(settings.crash_fraction)} of the {start} level"
-    if settings.crash_abundance is not None:
-        floor = f"{number(settings.crash_abundance)} {words.unit}"
+    settings, points, floor = found.settings, found.points, "the lower limit"
+    if points.limit_is == "given":
+        floor = f"{number(points.limit)} {words.unit}"
+    elif points.crash_fraction:
+        start = years_of(found.trials[0].outcomes)[0]
+        floor = f"{exact_percent(points.crash_fraction)} of the {start} level"
     spell = f" for {settings.crash_years} years running" if settings.crash_years > 1 else ""
     return f"{words.abundance} falling below {floor}{spell}"
 
 
-def goal(found: AdviceResult, words: Vocabulary) -> str:
-    assert found.goal is not None
-    name = words.goal if found.settings.goal is None else "the number that was set"
-    return f"{name}, {interval(found.goal)}"
+def event(metric: str, found: AdviceResult) -> str:
+    """With no target, today's numbers stand in for it."""
+    return EVENTS[metric if found.points.has_target or metric == "p_crash" else "p_decline"]
+
+
+def events(advised: Sequence[AdviceResult], of_parts: bool = False) -> dict[str, str]:
+    """By metric, those whose chances are shown: decline, a crash, and any other with a limit."""
+    limited = {
+        limit.metric
+        for found in advised
+        for limit in found.limits
+        if found.points.has_target and bool(limit.part) == of_parts
+    }
+    has_today = any(found.today is not None for found in advised)
+    shown = limited | {"p_crash", *["p_decline"] * has_today}
+    return {metric: name for metric, name in EVENTS.items() if metric in shown}
 
 
 def risk(limit: Limit, found: AdviceResult) -> str:
     """What a limit is on: 'the chance of a crash'."""
-    below = "decline" if found.goal is None else "ending below both today's numbers and the goal"
     name = {
-        "p_decline": "the chance of decline",
-        "p_below_goal": f"the chance of {below}",
-        "p_crash": "the chance of a crash",
+        **{metric: f"the chance of {event(metric, found)}" for metric in EVENTS},
         "p_shortfall": "the share of years in which the harvest cannot be taken",
         "p_poor_year": "the share of years that are poor for the seabirds",
         "p_poor_year_added": "the share of years that fishing makes poor for the seabirds",
@@ -91,9 +124,10 @@ def where(future: Trial | Breach, found: AdviceResult) -> str:
 def breach(broken: Breach, found: AdviceResult) -> str:
     """'the chance of a crash is 18%, over its limit of 10%'."""
     most = broken.limit.most
+    side = "over" if broken.value > most else "too near"
     return (
         f"{risk(broken.limit, found)} is {chance(broken.value, most)}"
-        f"{where(broken, found)}, over its limit of {exact_percent(most)}"
+        f"{where(broken, found)}, {side} its limit of {exact_percent(most)}"
     )
 
 
@@ -101,7 +135,8 @@ def short(broken: Breach, found: AdviceResult) -> str:
     """For a cell of a table: 'crash (buck; recent)'."""
     name = {
         "p_decline": "decline",
-        "p_below_goal": "decline" if found.goal is None else "goal",
+        "p_below_goal": "target" if found.points.has_target else "decline",
+        "p_below_target": "target" if found.points.has_target else "decline",
         "p_crash": "crash",
         "p_shortfall": "cannot be taken",
         "p_poor_year": "seabirds",
@@ -112,7 +147,7 @@ def short(broken: Breach, found: AdviceResult) -> str:
 
 
 def limit_on(metric: str, found: AdviceResult, part: str = "") -> float | None:
-    alike = {"p_decline", "p_below_goal"} if found.goal is None else set()
+    alike = set() if found.points.has_target else set(EVENTS) - {"p_crash"}
     wanted = alike if metric in alike else {metric}
     return min(
         (e.most for e in found.limits if e.metric in wanted and e.part == part), default=None

@@ -7,12 +7,11 @@ import numpy as np
 from offtake.advice.decision import AdviceResult, Trial
 from offtake.common.files import slug
 from offtake.projections.population import Role
-from offtake.reports import content, phrases
+from offtake.reports import content, phrases, rule
 from offtake.reports.content import Chart, Panel
-from offtake.reports.grids import shared_policies
 from offtake.reports.vocabulary import Vocabulary
 
-_MOST_FANS, _ROOM = 12, 1.6
+_MOST_FANS, _FEW, _ROOM = 12, 6, 1.6
 
 
 def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None = None) -> Chart:
@@ -43,8 +42,8 @@ def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None 
 
 
 def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list[Chart]:
-    """The brief's figure: each group's past, and its future if the advice is kept to."""
-    decided, panels = [each for each in advised if each.decision], []
+    """The brief's figure: each group's past, and its future under the advice, and its rule."""
+    decided, panels, rules = [each for each in advised if each.decision], [], []
     for found in decided[:_MOST_FANS]:
         assert found.decision is not None
         trials, layers = phrases.required(found), []
@@ -64,10 +63,9 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
             highest = _ROOM * max(np.nanmax(layer.y) for layer in layers)
             unhunted = np.where(unhunted > highest, np.nan, unhunted)
             layers.append(content.line(years, unhunted, f"With {words.closed}", 2))
-        if found.goal is not None:
-            layers.append(content.level(float(np.median(found.goal)), "Goal"))
         label = words.axis if len(decided) == 1 else words.unit.capitalize()
-        panels.append(Panel(label, layers, title=found.group))
+        panels.append(Panel(label, layers + rule.levels(found), title=found.group))
+        rules.append(rule.panel(found, words, is_small=len(decided) > 1))
     if not panels:
         return []
     first = decided[0]
@@ -82,17 +80,20 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
     )
     if len(decided) > _MOST_FANS:
         caption += f" Only the first {_MOST_FANS} regions are drawn."
-    columns, height = (3, 1.65) if len(panels) <= 6 else (4, 1.4)
-    return [Chart("outlook", caption, panels, columns, row_height=height if panels[1:] else 2.5)]
+    columns, height = (3, 1.65) if len(panels) <= _FEW else (4, 1.4)
+    if len(panels) <= _FEW and any(rules):
+        caption += " Beside it is the control rule, with this year ringed."
+        pairs = zip(panels, rules, strict=True)
+        panels = [each for pair in pairs for each in pair if each]
+        columns, height = 4, 1.5
+    return [Chart("outlook", caption, panels, columns, row_height=height if decided[1:] else 2.5)]
 
 
 def trade_off(found: AdviceResult, words: Vocabulary) -> Chart:
-    trials, policies = phrases.required(found), shared_policies(found)
+    trials, policies = phrases.required(found), phrases.shared_policies(found)
     harvests = trials[0].values().loc[policies, "mean_harvest"]
     keys = [str(row + 1) for row in range(len(policies))]
-    labels = {"p_decline": "decline", "p_crash": "a crash"}
-    if found.goal is not None and phrases.limit_on("p_decline", found) is None:
-        labels = {"p_below_goal": "decline to below the goal", "p_crash": "a crash"}
+    labels = dict([*phrases.events([found]).items()][-2:])
     panels = []
     for metric, label in labels.items():
         risks = [max(t.values().loc[policy, metric] for t in trials) for policy in policies]

@@ -1,15 +1,17 @@
 """What has changed since an earlier fit, in a few sentences for the brief."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from offtake.advice.decision import Decision
-from offtake.common.words import listed
+from offtake.common.words import listed, number
 from offtake.reports.appendix import flatten
 from offtake.reports.content import Findings
 
 _POLICIES, _MOST_NAMED = "the list of policies", 4
+_POINTS = ("the target", "the lower limit")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Earlier:
     """By group, what was advised."""
     sentences: list[str]
     """Of the estimates, the data and the settings, which no new projection can alter."""
+    points: dict[str, list[float | None]] = field(default_factory=dict)
+    """By group, the target and the lower limit."""
 
 
 def amount_of(decision: Decision) -> str:
@@ -63,7 +67,28 @@ def sentences(earlier: Earlier, findings: Findings, request: Mapping[str, Any]) 
     ]
     changed[:0] = [_POLICIES] * (_POLICIES in keys)
     also = [f"The projection differs in {some_of(changed)}."] * bool(changed)
-    return [text, *also, *earlier.sentences]
+    return [text, *_points_moved(earlier, findings), *also, *earlier.sentences]
+
+
+def points_of(findings: Findings) -> dict[str, list[float | None]]:
+    """None where there is none, as in the advice of earlier releases."""
+    return {
+        each.group: [None if math.isnan(x) else x for x in (each.target, each.closed_below)]
+        for each in findings.decisions
+    }
+
+
+def _points_moved(earlier: Earlier, findings: Findings) -> list[str]:
+    both = [
+        (f"{name}{f' of {group}' * bool(group)}", number(old), number(new))
+        for group, now in points_of(findings).items()
+        for name, old, new in zip(_POINTS, earlier.points.get(group, ()), now, strict=False)
+        if old is not None and new is not None
+    ]
+    moved = [f"{name} from {old} to {new}" for name, old, new in both if old != new]
+    if moved:
+        return [f"The reference points have moved: {'; '.join(moved)}."]
+    return ["The reference points are the same."] * bool(both)
 
 
 def keys_of(request: Mapping[str, Any]) -> dict[str, str]:

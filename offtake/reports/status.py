@@ -1,7 +1,10 @@
 """What every output must say of its fit: a draft, not accepted, or of simulated data."""
 
+from offtake.common.words import listed
 from offtake.draws.fit import Fit
 from offtake.projections.settings import Objective, ProjectionSettings
+
+_FROM_THE_RECORD = ("crash_fraction", "observation_cv")
 
 
 def refusals(fit: Fit) -> list[str]:
@@ -14,13 +17,19 @@ def refusals(fit: Fit) -> list[str]:
     ]
 
 
-def reset_notes(fit: Fit, settings: ProjectionSettings) -> list[str]:
-    """For a fit of format 1, the keys that were read as their present defaults."""
+def reset_notes(fit: Fit, settings: ProjectionSettings, has_record: bool) -> list[str]:
+    """For a fit of an earlier format, the keys that were read as their present defaults."""
     reset, notes = fit.tree.attrs.get("reset_keys", "").split(), []
+    changed = [key for key in _FROM_THE_RECORD if key in reset and getattr(settings, key) is None]
+    if changed and has_record:
+        notes.append(
+            f"This fit was saved with {listed(changed)} at the old default, written or not. The "
+            "present default is used, which comes from the record. To keep the old, set it again."
+        )
     if "max_p_decline" in reset and settings.max_p_decline is None:
         notes.append(
-            "This fit was saved with max_p_decline = 0.5, which was then the default. The limit is "
-            "now on ending below both today's numbers and the goal. To keep the old, set it again."
+            "This fit was saved with max_p_decline = 0.5, which was then the default. The present "
+            "default limits are used. To keep the old, set it again."
         )
     if "objective" in reset and getattr(settings, "optimise", Objective()).objective is None:
         notes.append(

@@ -26,7 +26,7 @@ def bracketed(
     middle: float, low: float, high: float, written: Callable[[float], str] = number
 ) -> str:
     ends = written(low), written(high)
-    if low == high:
+    if ends[0] == ends[1]:
         return written(middle)
     signed = any(sign in end for sign in "+-" for end in ends)
     return f"{written(middle)} ({(' to ' if signed else '–').join(ends)})"

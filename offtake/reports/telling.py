@@ -29,7 +29,9 @@ class Projected:
     format: int = 1
     """That of the release which made it."""
     has_standard: bool = True
-    """Whether the search and the standard policies competed with those of the request."""
+    """Whether the advice is by the control rule, and not one of the request's policies."""
+    written: dict[str, Any] | None = None
+    """The keys of the request's projection that were not left to their defaults."""
 
 
 def _report_of(fit: Fit) -> ModuleType:
@@ -61,7 +63,9 @@ def in_words(advice: Advice) -> Projected:
         )
     findings.cautions = gravest_first(findings.cautions)
     if advice.advised:
-        findings.notes += reset_notes(fit, request.settings)
+        findings.notes += reset_notes(
+            fit, request.settings, any(each.monitoring for each in advice.advised)
+        )
     unused = unused_keys.projection_keys(
         model_of(fit), fit.data, request.settings, request.policies
     )
@@ -78,4 +82,5 @@ def in_words(advice: Advice) -> Projected:
         ],
     }
     has_standard = not any(each.only_own for each in advice.advised or ())
-    return Projected(fit.tree.attrs["created"], asked, findings, FORMAT_VERSION, has_standard)
+    created, written = fit.tree.attrs["created"], request.settings.as_written()
+    return Projected(created, asked, findings, FORMAT_VERSION, has_standard, written)

@@ -13,8 +13,8 @@ class Vocabulary:
     rate: str
     """What a harvest rate is a share of."""
     unit: str = "individuals"
-    goal: str = "the goal"
-    """What the default goal is."""
+    index: str = ""
+    """Its name, where there is only an index."""
     settles: Mapping[str, str] = field(default_factory=dict)
     """By subject, the datum that would settle what now rests on the priors."""
     closed: str = "no harvest"
@@ -29,6 +29,12 @@ class Vocabulary:
     @property
     def harvest_unit(self) -> str:
         return self.taken_unit or self.unit
+
+    @property
+    def counted(self) -> str:
+        """What follows a number: '5,000 breeders'."""
+        is_named = self.unit in ("individuals", *self.abundance.split())
+        return self.abundance if is_named else f"{self.unit} of {self.abundance}"
 
     @property
     def axis(self) -> str:

@@ -17,10 +17,11 @@ from offtake.models.protocols import Tracked, tracked_of
 from offtake.reports import content
 from offtake.reports.appendix import cell_text, flatten
 from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
-from offtake.reports.since import Earlier, advised, keys_of, some_of
+from offtake.reports.since import Earlier, advised, amount_of, keys_of, points_of, some_of
 from offtake.reports.summaries import interval
 from offtake.reports.telling import Projected
 from offtake.tables.suspect_values import SLIP
+from offtake.workflow.advising import projection_of
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
 _LARGEST_MOVES = 15
@@ -60,7 +61,9 @@ def in_brief(old: Fit, new: Fit, before: Projected) -> Earlier:
     year = max((each.year or 0 for each in before.findings.decisions), default=0)
     name = f"the advice for {year}" if year else f"the fit of {old.tree.attrs['created'][:10]}"
     asked, advice = keys_of(before.request), advised(before.findings)
-    return Earlier(new.tree.attrs["created"], name, asked, advice, texts)
+    return Earlier(
+        new.tree.attrs["created"], name, asked, advice, texts, points_of(before.findings)
+    )
 
 
 def _warnings(fit: Fit) -> list[str]:
@@ -103,12 +106,17 @@ def _topic(
     return Topic(title, text or [], [Grid(caption, header, rows[:_MOST_ROWS], numeric=False)])
 
 
+def _recommended(findings: Findings, group: str) -> str:
+    """A rule keeps its name from year to year, so its amount is given too."""
+    name = findings.recommended.get(group, "withheld or absent") or "no harvest"
+    amounts = [amount_of(each) for each in findings.decisions if each.group == group]
+    return f"{name} ({amounts[0]})" if amounts else name
+
+
 def _advice(before: Findings, after: Findings) -> Topic:
     rows = []
     for group in dict.fromkeys([*after.recommended, *before.recommended]):
-        then, now = (
-            f.recommended.get(group, "withheld or absent") or "no harvest" for f in (before, after)
-        )
+        then, now = (_recommended(each, group) for each in (before, after))
         rows.append([group or "All", then, now, "" if then == now else "changed"])
     if not rows:
         return Topic(
@@ -176,6 +184,8 @@ def _totals(frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 def _changed_inputs(old: Fit, new: Fit) -> list[list[str]]:
     def stated(fit: Fit) -> dict[str, str]:
         given: dict[str, Any] = record(fit, "assessment") | {"versions": record(fit, "versions")}
+        settings = projection_of(model_of(fit), given["projection"], None)
+        given["projection"] = settings.model_dump(mode="json")
         given["priors"] = {name: text for name, (text, _) in record(fit, "priors").items()}
         return {
             k: v

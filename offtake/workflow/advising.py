@@ -20,7 +20,7 @@ from offtake.projections.policies import Custom, Policy, Status
 from offtake.projections.population import TakeCase
 from offtake.projections.settings import ProjectionSettings
 from offtake.projections.transitions import Transition
-from offtake.spec.sections import parse
+from offtake.spec.sections import Section, parse
 from offtake.workflow.carrying import with_carried
 from offtake.workflow.requests import check_request, checked_seed, read_policies
 
@@ -53,7 +53,7 @@ def advise(
     settings = projection_of(model, stated["projection"], overrides)
     listed = stated["policy"] if policies is None else policies
     chosen = [as_policy(model, policy) for policy in listed]
-    wants_standard = not chosen
+    by_rule = not chosen
     chosen += [p for p in (as_policy(model, each) for each in extra) if p not in chosen]
     check_request(model, fitted.data, settings, chosen)
     seed = int(fitted.tree.attrs["seed"]) if seed is None else checked_seed(seed)
@@ -70,7 +70,7 @@ def advise(
         if isinstance(each, TakeCase):
             return advise_on_take(each)
         population = each() if callable(each) else each
-        return advise_on(population, request.seed, wants_standard, "brief" if brief else "full")
+        return advise_on(population, request.seed, by_rule, "brief" if brief else "full")
 
     if "unfinished" in fitted.tree.attrs:
         raise InputError("This fit holds only its sample. Run the same fit again to finish it.")
@@ -86,9 +86,14 @@ def advise(
 def projection_of(
     model: Model[Any, Any], stated: Mapping[str, Any], overrides: Mapping[str, Any] | None
 ) -> ProjectionSettings:
-    found: ProjectionSettings = parse(
-        model.projection_type, _merged(stated, overrides), "[projection]"
-    )
+    kind = model.projection_type
+    # A change to one key of a section keeps the model's own defaults for the others.
+    usual = {
+        name: field.default.model_dump(exclude_unset=True)
+        for name, field in kind.model_fields.items()
+        if name in (overrides or {}) and isinstance(field.default, Section)
+    }
+    found: ProjectionSettings = parse(kind, _merged({**usual, **stated}, overrides), "[projection]")
     return found
 
 

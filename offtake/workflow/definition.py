@@ -98,7 +98,7 @@ class Definition:
         return partial(build_edited, self.model.build, self.edit)
 
     def stated(self) -> dict[str, Any]:
-        """The assessment file that says all of this outright."""
+        """The assessment file that gives this very fit. Its projection is as it was written."""
         return {
             "model": self.name,
             "title": self.title,
@@ -107,7 +107,7 @@ class Definition:
             "settings": _dump(self.model.settings),
             "priors": {name: prior.stated() for name, prior in self.priors.items()},
             "sampler": _dump(self.sampler),
-            "projection": _dump(self.projection),
+            "projection": self.projection.as_written(),
             "policy": [_dump(policy) for policy in self.policies],
             "carry_forward": [_dump(each) for each in self.carry_forward],
         }

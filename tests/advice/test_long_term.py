@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from offtake.advice.long_term import Search
+from offtake.advice.long_term import RuleGrid
 from offtake.advice.replay import Recorded, replay
 from offtake.models.stock_reduction.hindsight import long_term, past
 from offtake.models.stock_reduction.settings import Rules, Settings
@@ -40,7 +40,7 @@ class Logistic(Dynamics):
 
 
 def test_the_search_finds_the_msy_rate():
-    search = Search(Logistic(), RuleSearch(years=1000), ProjectionSettings(), 1)
+    search = RuleGrid(Logistic(), RuleSearch(years=1000), ProjectionSettings(), 1)
     best = search.best()
     assert best["constant rate", "yield"] == pytest.approx((0, 0.15), abs=0.003)
     assert search.tried["harvest"][best["threshold rule", "yield"]] == pytest.approx(75, rel=0.005)
@@ -49,7 +49,7 @@ def test_the_search_finds_the_msy_rate():
 def test_a_limit_on_risk_costs_yield():
     settings = ProjectionSettings(crash_fraction=0.5)
     free, careful = (
-        Search(Logistic(sd=0.1), RuleSearch(years=100, max_p_crash=limit), settings, 1)
+        RuleGrid(Logistic(sd=0.1), RuleSearch(years=100, max_p_crash=limit), settings, 1)
         for limit in (None, 0.05)
     )
     key = "constant rate", "yield"

@@ -1,9 +1,11 @@
-"""Promises 1, 2, 5 and 8 of docs/policies.md, on random rates, for every model that advises."""
+"""Promises 1, 5, 7 and 9 of docs/policies.md, on random rates, for every model that advises."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import offtake
+from offtake.workflow import examples
 
 from support import example, marked, slow_but, tiny_fit
 
@@ -98,6 +100,11 @@ MODELS = {
 }
 FISH = ("forage_rates", "forage_fish")
 """Their trials are of the long run, with no calendar, goal or numbers of today."""
+WITH_A_RECORD = [
+    m for m in MODELS if m not in ("matrix", "flyway", "season_length", "forage_rates")
+]
+SCALED = ("surplus_production", "stock_reduction", "seasonal_ipm", "colony_network", "integrated")
+WITH_NO_CEILING = ("stock_reduction", "ring_recovery", "integrated")
 
 
 def draw(model, seed, share=1.0):
@@ -128,6 +135,16 @@ def worst(result, group, policy, model):
         return max(float(each.astype(float).mean("trajectory").max()) for each in found)
 
     below = 0.0 if model in FISH else most("below_goal")
+    [decision] = result.decisions.query("group == @group").itertuples()
+    if model in WITH_A_RECORD and model not in FISH:
+        assert np.isfinite(decision.target)
+        # Worked out again from the numbers, with none of the engine's own marks.
+        final = own["final_abundance"].dropna("world", how="all")
+        below = max(below, float((final < decision.target).mean("trajectory").max()))
+    if model in WITH_NO_CEILING:
+        below = max(
+            below, float((own["final_abundance"] < own["start_abundance"]).mean("trajectory").max())
+        )
     return np.array([most("crashed"), below, most("p_shortfall")])
 
 
@@ -144,7 +161,7 @@ def heavier(decision, multiple):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("model", slow_but(MODELS, "matrix", "season_length", "stock_reduction"))
-def test_advice_is_within_its_limits_and_nothing_that_clearly_passes_is_better(model, seed):
+def test_advice_is_within_its_limits_and_is_closed_only_if_no_harvest_clearly_passes(model, seed):
     fit, most = draw(model, seed), np.random.default_rng(seed).uniform(0.05, 0.3)
     limits, result = np.array([most, 0.5, 0.1]), project(model, fit, max_p_crash=most)
     # Both the search and this check have Monte Carlo error.
@@ -158,22 +175,26 @@ def test_advice_is_within_its_limits_and_nothing_that_clearly_passes_is_better(m
         else:
             assert (risks <= limits + 1e-9).all()
 
+        if decision.amount:
+            continue
         rivals = [heavier(decision, multiple) for multiple in (0.5, 1.3, 2, 4)]
         others = project(model, fit, rivals, seed=2, max_p_crash=most)
-        for rival in rivals:
-            if (worst(others, group, rival["name"], model) > clearly).any():
-                continue
-            assert decision.amount > 0, "It is closed, though a harvest passes."
-            if decision.control == "prey_cut":
-                assert decision.amount >= rival["cut"]
-                continue
-            score = "objective" if decision.control == "season_days" else "mean_harvest"
-            ours, theirs = (
-                float(each.outcomes[score].sel(group=group, policy=name)[0].mean())
-                for each, name in ((result, decision.scenario), (others, rival["name"]))
-            )
-            # The usual way to manage is kept unless another gives 5% more.
-            assert ours >= 0.9 * theirs
+        passing = [r for r in rivals if (worst(others, group, r["name"], model) <= clearly).all()]
+        # A rule that passes may also wait for more animals.
+        is_rebuilding = decision.rebuilt_by > decision.year if pd.notna(decision.rebuilt_by) else 0
+        assert is_rebuilding or not passing, "It is closed, though a harvest passes."
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("model", slow_but(SCALED, "surplus_production"))
+def test_neither_a_fall_nor_a_peak_moves_the_reference_points(model, seed):
+    points = [
+        project(model, draw(model, seed, share), years=2).decisions[["target", "closed_below"]]
+        for share in (1, 0.3, 2)
+    ]
+    assert (points[0]["target"] > points[0]["closed_below"]).all()
+    # A level for MSY that is found by simulation has not quite forgotten where it started.
+    np.testing.assert_allclose(points[1:], [points[0]] * 2, rtol=0.02)
 
 
 def harvests(result):
@@ -217,6 +238,17 @@ def test_advice_is_for_the_first_open_year_and_a_harvest_bears_its_year(model, s
     np.testing.assert_allclose(paths["harvest"].sel(policy="Later"), [0, quota, 0], rtol=1e-3)
     lost = (paths["abundance"].isel(policy=0) - paths["abundance"].sel(policy="Later")).values
     assert lost[0] == lost[1] == 0 < lost[2]
+
+
+@pytest.mark.long(study="seeds")
+@pytest.mark.parametrize("name", examples.names())
+def test_ten_seeds_on_one_fit_give_one_regulation(name, example_run):
+    fit = example_run(name)[0].fit
+    quicker = {"rules": {"search": False}} if name in ("greylag", "puffin") else {}
+    found = [offtake.project(fit, settings=quicker, seed=seed).decisions for seed in range(10)]
+    for _, own in pd.concat(found).groupby("group"):
+        [control], amounts = set(own["control"]), own["amount"]
+        assert amounts.max() <= (1.03 if control == "quota" else 1) * amounts.min()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,7 +5,7 @@ import pytest
 
 import offtake
 from offtake.common.arrays import round_down
-from offtake.projections.population import ladder
+from offtake.projections.population import round_amounts
 
 from support import example, metric
 
@@ -36,17 +36,17 @@ def decision(result):
     return row
 
 
-def test_the_search_finds_the_harvest_that_a_list_would_miss():
+def test_the_rate_that_holds_numbers_is_found():
     result = offtake.project(herd(), settings={"years": 2})
-    # Numbers hold at a rate of 1 - 1 / 1.3, and over two years nothing lighter gives more.
+    # Numbers hold at a rate of 1 - 1 / 1.3.
     assert (decision(result).control, decision(result).amount) == ("rate", 0.23)
     assert decision(result).binding.startswith("max_p_below_goal")
 
 
-def test_a_list_of_the_users_is_told_what_a_search_would_gain():
+def test_a_list_of_the_users_is_told_what_the_control_rule_would_set():
     result = offtake.project(herd(), [offtake.FixedQuota(quota=5)])
     assert decision(result).amount == 5
-    assert "A search would have gained harvest" in result.advice[1]
+    assert "the control rule would set a harvest rate of 23%" in result.advice[1]
 
 
 def test_a_hunt_after_the_count_is_taken_from_that_years_numbers():
@@ -102,9 +102,10 @@ def test_a_goal_allows_a_decline_and_a_written_limit_on_decline_does_not():
 
 
 def test_a_population_under_its_goal_is_said_to_be():
-    result = offtake.project(herd(), settings={"goal_abundance": 1e6})
-    assert result.advice[0].startswith("The population is probably below its goal")
-    assert "do not require a recovery" in result.advice[-1]
+    result = offtake.project(herd(), settings={"goal_abundance": 2500})
+    assert result.advice[0].startswith("The population is probably below its target")
+    # A quarter of the way from the limit, which is half of today's numbers, up to the target.
+    assert decision(result).amount == 0.23 / 4
 
 
 def test_a_cap_on_change_and_a_quota_that_is_held():
@@ -218,4 +219,4 @@ def test_a_fishery_is_searched_between_its_levels_and_closure_starts_unfished():
 
 
 def test_a_round_quota_is_set_as_it_is():
-    assert all(round_down(quota, 10) == quota for quota in ladder(1e6, whole=True))
+    assert all(round_down(quota, 10) == quota for quota in round_amounts(1e6, whole=True))

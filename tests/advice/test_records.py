@@ -8,7 +8,7 @@ from scipy import stats
 
 import offtake
 from offtake.advice import priors, recent
-from offtake.models.seasonal_ipm.estimates import lowest_on_record
+from offtake.projections.drivers import autocorrelated
 from offtake.projections.population import PriorSensitivity, YearEffects
 from simulators.seasonal_ipm import monitor, simulate
 
@@ -71,7 +71,10 @@ def test_a_collapse_leads_the_advice_and_its_future_must_be_passed():
     assert "recent_change" in decision(result).flags
     usual, lately = (metric(result, "No harvest", m)[0] for m in ("p_decline", "p_decline_recent"))
     assert usual < 0.5 < lately == decision(result).p_decline
-    assert decision(offtake.project(fit, settings={"future": "long_run"})).amount > 0
+    # Whatever the future, numbers are below a limit that did not sink with them.
+    spared = decision(offtake.project(fit, settings={"future": "long_run"}))
+    assert (spared.amount, spared.p_decline) == (0, usual)
+    assert "under_limit" in spared.flags
 
 
 @pytest.mark.slow
@@ -134,12 +137,6 @@ def test_expected_harvest_follows_recent_effort_and_this_summers_broods_are_used
     assert decision(after).harvest < 0.7 * decision(before).harvest
 
 
-def test_the_goal_does_not_sink_with_a_fall():
-    steady = [100, 80, 120, 90, 110, 105]
-    assert lowest_on_record(np.array([*steady, 70, 50, 30, 20])) == 80
-    assert lowest_on_record(np.array([*steady, 70, 100, 120])) == 70
-
-
 def test_goals_and_limits_by_region():
     fit = tiny_fit("ptarmigan")
     usual = offtake.project(fit, settings={"trajectories": 400}).decisions.set_index("group")
@@ -166,17 +163,27 @@ def test_an_effect_of_prey_that_is_the_priors_is_not_known():
     assert all("is not known" in text for text in result.advice if text.startswith("Prey cut"))
 
 
-def test_chance_alone_is_seldom_taken_for_a_change():
-
+@pytest.mark.parametrize("runs", [0, 0.5])
+def test_chance_alone_is_seldom_taken_for_a_change(runs):
     rng, tries = np.random.default_rng(0), 400
 
     def shifted(by):
-        values = rng.standard_normal(len(YEARS)) + by * (YEARS >= 2020)
+        values = autocorrelated(rng.standard_normal(len(YEARS)), runs) + by * (YEARS >= 2020)
         return recent.shift_in(YearEffects("", xr.DataArray(values, {"year": YEARS})), 5)
 
     alarms = sum(shifted(0) is not None for _ in range(tries))
     assert stats.binomtest(alarms, tries, 0.05).pvalue > ALPHA
-    assert shifted(-4).worse
+    assert shifted(-4 / (1 - runs)).worse
+
+
+def test_a_fall_is_looked_for_in_the_whole_record():
+    fit = tiny_fit("puffin")
+    breeders = fit.tree["posterior"]["breeders"]
+    breeders.values[...] *= (
+        np.linspace(2.2, 1, breeders.sizes["year"]) / (breeders / breeders.isel(year=-1)).values
+    )
+    result = offtake.project(fit, settings={"years": 2, "rules": {"search": False}})
+    assert "The population has fallen by 55% since 1965" in result.advice[0]
 
 
 def test_a_premise_is_unfounded_if_the_data_left_it_as_wide():

@@ -51,10 +51,9 @@ def wave(years):
 
 def limits(**target):
     """The keys of a `[[projection.limit]]` for one group or part."""
-    values = {f"projection.limit.0.max_p_{risk}": 0.002 for risk in ("decline", "below_goal")}
-    values["projection.limit.0.max_p_crash"] = 0.002
-    if "group" in target:
-        values["projection.limit.0.crash_abundance"] = 1e9
+    risks = ("decline", "below_goal", "below_target", "crash")
+    values = {f"projection.limit.0.max_p_{risk}": 0.002 for risk in risks}
+    values["projection.limit.0.crash_abundance"] = 1e9
     return within({"projection.limit": [target | {"max_p_crash": 0.3}]}, values)
 
 
@@ -69,6 +68,9 @@ ANY_MODEL = {
     "goal_abundance": 1000.0,
     "max_p_decline": 0.2,
     "max_p_below_goal": 0.2,
+    "max_p_below_target": 0.2,
+    "observation_cv": 0.3,
+    "observation_lag": 1,
     "max_p_poor_year": 0.2,
     "max_p_poor_year_added": 0.001,
     "max_change": 0.01,
@@ -349,9 +351,6 @@ DECLARED_DEER = {
     **limits(part="male"),
     **limited("part", "male", "female"),
     **limited("group", "North", "South", REGIONS),
-    "projection.limit.0.crash_abundance": Try(
-        1e9, REGIONS + {"projection.limit": [{"group": "North", "max_p_crash": 0.3}]}
-    ),
 }
 
 

@@ -76,7 +76,7 @@ def keys_of(model):
     keys |= fields_of(kind.projection_type, "projection")
     # A limit is for a region or for a part, so a model with neither has no valid one.
     is_regional, has_parts = issubclass(kind, protocols.Regional), hasattr(kind, "parts")
-    valid = {"group": is_regional, "crash_abundance": is_regional, "part": has_parts}
+    valid = {"group": is_regional, "part": has_parts}
     return {
         key: annotation
         for key, annotation in keys.items()

@@ -119,9 +119,8 @@ def test_a_hunt_to_be_tried_finds_the_level_for_msy():
         return 1 - 1 / (0.6 * (1 + np.exp(1 - numbers / SIZE)))
 
     best = optimize.minimize_scalar(lambda n: -n * rate(n), bounds=(0, 2 * SIZE)).x
-    goal = re.search(r"level for MSY, ([\d,]+)", " ".join(result.notes))[1]
     # The rates that are tried are up to 0.07 apart.
-    assert rate(float(goal.replace(",", ""))) == pytest.approx(rate(best), abs=0.04)
+    assert rate(result.decisions["target"].item()) == pytest.approx(rate(best), abs=0.04)
     assert "never been observed" in " ".join(result.notes)
 
 

@@ -37,10 +37,9 @@ def test_the_chance_of_decline_has_its_closed_form_and_reaches_a_report(tmp_path
     chance, error = metric(result, "Rate of 17%", "p_decline")
     exact = stats.norm.cdf(0, 0.2 + np.log(0.83), np.hypot(0.02, 0.1 / 20**0.5))
     assert abs(chance - exact) < Z * error
-    rates, years = np.linspace(0.01, 0.17, 200)[:, None], np.arange(20)
-    growth = np.exp(years * (0.2 + 0.1**2 / 2) + (0.02 * years) ** 2 / 2)
-    best = rates[(rates * (1 - rates) ** years * growth).sum(axis=1).argmax()].item()
-    assert result.decisions["amount"].item() == pytest.approx(best, rel=0.05)
+    # The rate that holds numbers, less up to a step of 2.5% and a margin of 0.06 sds.
+    holds = 1 - np.exp(-0.2)
+    assert 0.96 * holds < result.decisions["amount"].item() <= holds
     assert command_here("report", tmp_path).returncode == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "not recorded" in page

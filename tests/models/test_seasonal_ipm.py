@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -66,7 +68,9 @@ def test_the_published_east_policy(example_run):
     assert mean == pytest.approx(18_300, abs=50)
     request = Request(Projection(**east()["projection"]), [], 1)
     [population] = model_of(result.fit).populations(result.fit, request)
-    values = optimise(population.studies.sdp_problem).solution.values[[10, 20, 30]]
+    values = optimise(replace(population.studies.sdp_problem, goal=12_700)).solution.values[
+        [10, 20, 30]
+    ]
     np.testing.assert_allclose(values, [249.548, 251.099, 251.398], atol=6e-4)
 
 

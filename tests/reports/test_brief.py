@@ -62,7 +62,7 @@ def test_the_advice_says_when_a_policy_that_waits_would_give_more():
     waits = offtake.QuotaSchedule(quotas={year: 0, year + 1: 2000}, name="Wait")
     result = offtake.project(fit, [offtake.FixedQuota(quota=500), waits])
     assert result.decisions["amount"].item() == 500
-    assert "would give more over the years, under 'Wait' (1,900 a year)" in " ".join(result.advice)
+    assert "gives 1,900 a year against 500. It closes this season" in " ".join(result.advice)
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -13,8 +13,9 @@ from scipy import stats
 
 import offtake
 from offtake.models.parts.operating import Order
+from offtake.projections.reference_points import ReferencePoints
 from offtake.review.mse import management, study
-from offtake.review.mse.loop import Run, Start
+from offtake.review.mse.loop import Run, Start, Yardstick
 from offtake.review.mse.procedures import Change, Procedure
 from offtake.review.mse.records import Records, repeats
 from offtake.review.mse.worlds import World, source_of
@@ -91,7 +92,8 @@ def test_the_longer_record_is_read_and_moves_the_advice_on(name):
 def test_a_fixed_quota_meets_the_fate_that_the_engine_projects(name, policy):
     runs, rule = 80 if name == "greylag" else 24, offtake.FixedQuota(quota=policy)
     fit, setup, world = opened(name, 6)
-    given = setup, world, Procedure("", "rule", rule), Start("", ("",), None, {})
+    yardstick = Yardstick(ReferencePoints.from_today(setup.agency.request.settings), None)
+    given = setup, world, Procedure("", "rule", rule), Start("", ("",), None, {}, {"": yardstick})
     finals = [Run(*given, run).stories()[""]["outcomes"]["final_abundance"] for run in range(runs)]
     result = offtake.project(fit, [rule], settings={"years": 6, "trajectories": 4000})
     value, error = metric(result, rule.label, "final_abundance")

@@ -126,3 +126,25 @@ def test_a_grave_note_leads_the_cautions_as_it_is_saved_now_and_as_format_2_save
         assert notes_of(fit)[1] == note
         settings = {"years": 3, "rules": {"search": False}}
         assert offtake.project(fit, settings=settings).notes[0] == note.text
+
+
+def test_format_2s_defaults_are_read_as_left_out_and_its_other_keys_as_written():
+    def projection(fit):
+        return json.loads(fit.tree.attrs["assessment"])["projection"]
+
+    geese, grouse = (tiny_fit(name, "format-2") for name in ("greylag", "ptarmigan-east"))
+    assert not {"crash_fraction", "observation_cv", "years"} & set(projection(geese))
+    assert projection(grouse)["optimise"]["grid_points"] == 36
+    assert projection(tiny_fit("sandeel-shetland", "format-2"))["crash_fraction"] == 0.01
+    settings = {"years": 2, "rules": {"search": False}}
+    result = offtake.project(geese, settings=settings)
+    assert result.decisions["scenario"].item() == "Control rule"
+    assert any("crash_fraction and observation_cv at the old default" in n for n in result.notes)
+
+
+def test_a_key_that_is_written_at_its_old_default_is_stored_and_kept(tmp_path):
+    written = {"trajectories": 40, "crash_fraction": 0.5}
+    offtake.fit(example("eider-flyway", projection=written), tmp_path)
+    fit = offtake.load(tmp_path)
+    assert json.loads(fit.tree.attrs["assessment"])["projection"] == written
+    assert any("below 50% of the" in note for note in offtake.project(fit).notes)

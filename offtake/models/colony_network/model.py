@@ -17,7 +17,6 @@ from offtake.models.colony_network.dynamics import PAIRS, catches_prey
 from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
 from offtake.models.colony_network.population import population
 from offtake.models.colony_network.settings import Projection, Settings
-from offtake.models.parts.unused_keys import without_counts
 from offtake.projections.policies import RULES, HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import (
@@ -284,7 +283,7 @@ class ColonyNetwork(
     def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
-        unused = without_counts(settings, policies)
+        unused = {}
         if "prey" not in data:
             unused["prey"] = "there are no prey data"
         if not settings.spill_chance:

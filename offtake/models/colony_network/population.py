@@ -9,7 +9,7 @@ from offtake.common.errors import InputError
 from offtake.draws.fit import Fit
 from offtake.models.base import Request
 from offtake.models.colony_network import covariates, estimates, fishery
-from offtake.models.colony_network.dynamics import USUAL_YEARS, Network, catches_prey
+from offtake.models.colony_network.dynamics import PAIRS, USUAL_YEARS, Network, catches_prey
 from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
 from offtake.models.colony_network.prey import indices
 from offtake.models.colony_network.settings import Projection, Settings
@@ -19,18 +19,16 @@ from offtake.projections.policies import FixedQuota, NoHarvest, Policy
 from offtake.projections.population import (
     Evidence,
     Future,
+    Ladder,
     Policies,
     Population,
     PriorSensitivity,
-    Search,
     YearEffects,
-    quota_control,
     rate_control,
     recent_future,
 )
 
-_CUTS = [percent / 100 for percent in range(1, 51)]
-"""Deeper cuts would go far beyond any record of how the birds respond."""
+_DEEPEST_CUT = 0.5
 _RECENT_CATCHES = 5
 
 
@@ -49,14 +47,16 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         own.append(NoHarvest(name=baseline_name(data)))
     cuts: list[Policy] = [PreyCut(cut=cut) for cut in (0.1, 0.25, 0.5) if "prey" in data]
     standard, shown = cuts, _switches(data, settings)
-    controls = [Search(lambda cut: PreyCut(cut=cut), _CUTS)] if "prey" in data else []
+    # The prey's own safety is not modelled, so the birds can only ever lower the fishing on record.
+    leanest = min((_leanest(data, index) for index in indices(data)), default=0.0)
+    most = max(round_down(min(leanest, _DEEPEST_CUT), 2), 0.01)
+    control = Ladder(lambda cut: PreyCut(cut=cut), [most]) if "prey" in data else None
     if hunted:
-        controls = [rate_control(Network.max_rate)]
+        control = rate_control(Network.max_rate)
     elif fished:
-        # The birds' limits cannot support a catch that the fish stock has never borne.
         catches = fishery.catches(data)
-        controls = [quota_control(float(catches.max()), whole=False)]
         usual = catches[catches > 0].tail(_RECENT_CATCHES).mean()
+        control = Ladder(lambda n: FixedQuota(quota=n), [round_down(usual)], is_whole=False)
         standard = [FixedQuota(quota=round_down(share * usual)) for share in (0.5, 1)]
     elif cuts and not given:
         shown.append(PreyCut(cut=-0.25))
@@ -74,7 +74,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
 
     females = posterior["adult_females"].isel(year=-1, drop=True).median(("chain", "draw"))
     shares = females / females.sum()
-    changes, sensitivities, seen = [], [], None
+    changes, sensitivities = [], []
     if "mortality" in effects:
         changes.append(
             YearEffects("adult survival", -(effects["mortality"] * shares).sum("colony"))
@@ -82,39 +82,50 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     for index in indices(data):
         prey = data["prey"].sel(prey_index=index, drop=True).rename(prey_year="year")
         changes.append(YearEffects(f"prey ({index})", xr.ufuncs.log(prey)))
-        seen = 0.0, float(1 - prey.min() / prey.median())
     if "prey" in data and not hunted:
         before, after = (
             estimates.young_lost_with_half_the_prey(draws, data)
             for draws in (fit.tree["prior"].to_dataset(), posterior)
         )
         sensitivities.append(PriorSensitivity("prey", before, after))
-    history = posterior["adult_females"]
-    if options.measure == "pairs":
-        history = posterior["breeders"] / 2 * posterior["pairs_detection"]
+    pairs = posterior["breeders"] / 2 * posterior["pairs_detection"]
+    history = pairs if options.measure == "pairs" else posterior["adult_females"]
+    parts = {str(name): history.sel(colony=name) for name in data["colony"].values}
+    parts[PAIRS] = pairs.sum("colony")
+    futures = [
+        Future(partial(future, posterior, options, USUAL_YEARS)),
+        recent_future(partial(future, posterior.assign(drifts), recent_prey, options.recent_years)),
+    ]
+    # Prey that is given year by year ends too soon for numbers to settle.
+    runs_on = options.prey.scenario != "series" and not any(
+        isinstance(each, PreySeries) for each in given
+    )
     return Population(
         "",
         options,
-        [
-            Future(partial(future, posterior, options, USUAL_YEARS)),
-            recent_future(
-                partial(future, posterior.assign(drifts), recent_prey, options.recent_years)
-            ),
-        ],
-        controls,
+        futures,
+        control,
         Policies(standard, own, shown),
+        futures[0] if hunted and runs_on else None,
         score="mean_harvest" if hunted or fished else "abundance_lost",
         takes_prey=not hunted,
         evidence=Evidence(
             history=history.sum("colony"),
+            parts={name: each.median(("chain", "draw")).values for name, each in parts.items()},
             harvests=fishery.catches(data).loc[: int(data["year"][-1])]
             if catches_prey(data, options)
             else None,
-            amounts_seen=seen,
+            amounts_seen=(0.0, leanest) if "prey" in data else None,
             effects=changes,
             sensitivities=sensitivities,
         ),
     )
+
+
+def _leanest(data: xr.Dataset, index: str) -> float:
+    """How far the poorest year's prey was under the usual."""
+    prey = data["prey"].sel(prey_index=index)
+    return float(1 - prey.min() / prey.median())
 
 
 def baseline_name(data: xr.Dataset) -> str:

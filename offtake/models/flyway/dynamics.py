@@ -21,7 +21,7 @@ from offtake.projections.policies import FixedRate, NoHarvest, Policy, is_steadi
 from offtake.projections.stages import step, vary
 
 _FEMALES = "adult_female_survival"
-PARTS = ("adult females", "adult males")
+PARTS, ADULTS = ("adult females", "adult males"), [2, 5]
 _SOLVED = 400
 """The trajectories for which a cut in natural deaths is solved."""
 
@@ -92,7 +92,7 @@ class Hunted(Dynamics, protocols.HasParts, protocols.FollowsValues, protocols.Ha
         return np.asarray(state.sum(axis=0))
 
     def part_abundances(self, state: Array) -> list[Array]:
-        return [state[2], state[5]]
+        return list(state[ADULTS])
 
     def followed(self, state: Array) -> dict[str, Array]:
         return {"adult_female_share": ratio(state[2], state[2] + state[5], 0)}

@@ -1,6 +1,6 @@
 """A two-sex flyway population from given rates: its past, and its future under regulations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -14,8 +14,7 @@ from offtake.models.flyway import inputs, timeline
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.population import population
 from offtake.models.flyway.settings import CLASSES, RATES, Flyway, Projection, Regulation
-from offtake.models.parts.unused_keys import without_counts
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import RULES, HarvestControlRule
 from offtake.projections.population import Population
 from offtake.spec.distributions import Prior
 from offtake.spec.rates import Given
@@ -25,7 +24,6 @@ from offtake.tables import Table, TableSpec
 class FlywayModel(
     RateModel[Flyway, Projection],
     protocols.NamesUnusedSettings[Projection],
-    protocols.NamesUnusedProjection[Projection],
     protocols.HasParts,
 ):
     title = "Two-sex flyway projection"
@@ -63,11 +61,6 @@ class FlywayModel(
         if "bagged" in data and len(self.settings.hunting_share) < len(CLASSES):
             return {}
         return {"recent_years": "no hunting share is taken from a bag"}
-
-    def unused_in_projection(
-        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
-    ) -> dict[str, str]:
-        return without_counts(settings, policies)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit.draws, fit.data, request)]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from offtake.models.base import Request
 from offtake.models.flyway import biology, hunting
-from offtake.models.flyway.dynamics import PARTS, Hunted
+from offtake.models.flyway.dynamics import ADULTS, PARTS, Hunted
 from offtake.models.flyway.settings import RATES, Flyway, Regulation
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import Policy
@@ -100,15 +100,17 @@ def population(
         shown["adult_female_survival"] = past["adult_female_survival"].isel(year=slice(-1))
     if "bagged" in data:
         shown["pressure"] = hunting.pressure(past, data)
+    stages = past["numbers"].median(("chain", "draw")).transpose("stage", "year").values
     return Population(
         "",
         options,
         futures,
-        [quota_control(float(past["midwinter_abundance"].isel(year=-1).median()), whole=True)],
+        quota_control(float(past["midwinter_abundance"].isel(year=-1).median()), whole=True),
         Policies(_STANDARD, request.policies),
         protected=PARTS,
         evidence=Evidence(
             history=past["midwinter_abundance"],
+            parts=dict(zip(PARTS, stages[ADULTS], strict=True)),
             harvests=data["bagged"].sum("class").to_series() if "bagged" in data else None,
             effects=effects,
         ),

@@ -29,14 +29,14 @@ from offtake.projections.policies import NoHarvest, Policy
 from offtake.projections.population import (
     Evidence,
     Future,
+    Ladder,
     Policies,
     Population,
     Role,
-    Search,
     Workings,
     YearEffects,
-    ladder,
     recent_future,
+    round_amounts,
 )
 
 _MOST_SEARCHED = 5
@@ -139,7 +139,7 @@ def check_start(settings: Projection, has_numbers: bool) -> None:
 
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
     options, data = request.settings, fit.data
-    trials = Trials(settings, options, data, fit.draws, request.seed)
+    trials = Trials(settings, options, data, fit.draws, int(fit.tree.attrs["seed"]))
     own = [trials.resolved(policy) for policy in request.policies]
     for_birds = (
         any(isinstance(policy, SeabirdClosure) for policy in own) or options.further_limits()
@@ -172,16 +172,19 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             ["chain", "draw"]
         )
     levels = xr.DataArray(list(trials.levels.values()), {"level": list(trials.levels)})
+    most = _MOST_SEARCHED / float(data["selectivity"].max())
     return Population(
         "",
         trials.engine,
         futures,
-        [Search(lambda f: FixedF(f=f), ladder(_MOST_SEARCHED / float(data["selectivity"].max())))],
+        Ladder(lambda f: FixedF(f=f), round_amounts(most), is_whole=False),
         Policies(
             standard,
             own,
             [trials.resolved(FixedF.model_validate({"f": name})) for name in trials.levels],
         ),
+        futures[0],
+        has_today=not options.burn_in_years,
         year=year,
         evidence=Evidence(history=history, effects=effects, sensitivities=sensitivities),
         workings=Workings(

@@ -54,6 +54,7 @@ class Projection(ProjectionSettings):
     unused: ClassVar[frozenset[str]] = STEADY_KEYS | {
         "max_p_decline",
         "max_p_below_goal",
+        "max_p_below_target",
         "goal_abundance",
     }
 

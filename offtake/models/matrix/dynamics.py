@@ -20,7 +20,7 @@ type Watch = Callable[[Array, Shock], dict[str, Array]]
 
 
 class Watched(Stages, protocols.Signals, protocols.SignalsAtCensus):
-    """With its goal, its usual harvest, and whatever a quota rule must see."""
+    """With its usual harvest, and whatever a quota rule must see."""
 
     def __init__(
         self,
@@ -30,13 +30,10 @@ class Watched(Stages, protocols.Signals, protocols.SignalsAtCensus):
         bag: Bag,
         usual_harvest: Array | None,
         watch: Watch | None,
-        goal_pairs: float | None,
     ) -> None:
         cycle, noise = settings.life_cycle(), settings.demographic_noise
         super().__init__(cycle, numbers, yearly, bag, settings.year, noise, cycle.parts())
         self._watch, self.pairs_per_animal = watch, settings.pairs_per_animal()[cycle.counted]
-        if goal_pairs:
-            self.goal = numbers.sum(axis=0) * goal_pairs / (self.pairs_per_animal @ numbers)
         if usual_harvest is not None:
             self.last_season = {"quota": usual_harvest, "multiple": 1.0}
 
@@ -56,7 +53,6 @@ def future(
     draws: xr.Dataset,
     count: int,
     watch: Watch | None = None,
-    goal_pairs: float | None = None,
 ) -> Stages:
     needed = ["rate_mean", "rate_sd", "stable_structure", "initial_numbers"]
     own = trajectories(draws[needed].sel(scenario=scenario.name), count)
@@ -82,7 +78,7 @@ def future(
     means = dict(zip(settings.all_rates, own["rate_mean"], strict=True))
     bag = bag_of(settings, responding(settings.responses, means), own["stable_structure"].T)
     usual = means.get("harvest")
-    return Watched(settings, own["initial_numbers"], yearly, bag, usual, watch, goal_pairs)
+    return Watched(settings, own["initial_numbers"], yearly, bag, usual, watch)
 
 
 def bag_of(settings: Settings, rates: Mapping[str, Array], stable: Array) -> Bag:

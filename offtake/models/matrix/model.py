@@ -35,7 +35,6 @@ class Matrix(
     protocols.SettledByTables,
     protocols.ChecksProjection[Projection],
     protocols.NamesUnusedSettings[Projection],
-    protocols.NamesUnusedProjection[Projection],
     protocols.HasScenarios,
     protocols.HasParts,
 ):
@@ -72,18 +71,6 @@ class Matrix(
         return type(self)(
             parse(Settings, given | found, f"[settings] with {tables['matrix'].place}")
         )
-
-    def unused_in_projection(
-        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
-    ) -> dict[str, str]:
-        if (
-            "harvest" not in self.settings.rates
-            or settings.quota
-            or any(p.control == "rate" for p in policies)
-        ):
-            return {}
-        why = "a multiple of the usual harvest does not respond to the numbers counted"
-        return dict.fromkeys(["observation_cv", "observation_lag", "hold_years"], why)
 
     def check_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from offtake.common.errors import InputError
@@ -13,49 +14,52 @@ from offtake.models.matrix.settings import HarvestMultiple, Projection, Settings
 from offtake.projections.policies import FixedRate, Policy
 from offtake.projections.population import (
     Future,
+    Ladder,
     Policies,
     Population,
     Role,
-    Search,
     Workings,
-    ladder,
-    quota_control,
     rate_control,
+    round_amounts,
 )
 
-_MOST, _WHOLE_FROM = 5, 20
+_MOST = 5
+"""After breeding there may be several times as many to take as were counted."""
 
 
 def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Population:
     total = float(fit.draws["initial_numbers"].sum("stage").median())
     standard: list[Policy] = [FixedRate(rate=rate) for rate in (0.02, 0.05, 0.1)]
-    # After breeding there may be several times as many to take as were counted.
-    controls = [rate_control(1), quota_control(_MOST * total, whole=total >= _WHOLE_FROM)]
+    control = rate_control(1, whole=False)
     if "harvest" in settings.rates:
         standard = [HarvestMultiple(multiple=multiple) for multiple in (0.25, 0.5, 1, 1.25)]
         if usual := float(fit.draws["rate_mean"].sel(rate="harvest").median()):
-            steps = ladder(_MOST * total / usual)
-            controls = [Search(lambda multiple: HarvestMultiple(multiple=multiple), steps)]
+            steps = round_amounts(_MOST * total / usual)
+            control = Ladder(lambda multiple: HarvestMultiple(multiple=multiple), steps)
     elif any(policy.control == "multiple" for policy in request.policies):
         raise InputError("A harvest_multiple needs harvest in [settings.rates]. Add it.")
     rule, own, futures, tables = request.settings.quota, list(request.policies), [], {}
-    goal = rule.goal_pairs if rule else None
     for each in settings.scenarios():
         watch = quotas.watch(settings, each, fit.draws, rule) if rule else None
-        dynamics = partial(future, settings, each, fit.draws, watch=watch, goal_pairs=goal)
+        dynamics = partial(future, settings, each, fit.draws, watch=watch)
         role = Role.SCENARIO if settings.scenario else Role.LONG_RUN
         futures.append(Future(dynamics, role, each.name, (each.name,)))
         if rule:
             tables[each.name] = quotas.table(settings, each, fit.draws, rule)
-    background = xr.Dataset()
+    background, options = xr.Dataset(), request.settings
     if rule:
         own.append(quotas.policy(rule))
         background = xr.concat(list(tables.values()), xr.Variable("scenario", list(tables)))
+    if rule and options.goal is None:
+        numbers = fit.draws["initial_numbers"].transpose(..., "stage").values
+        pairs = numbers @ settings.pairs_per_animal()[settings.life_cycle().counted]
+        goal = float(rule.goal_pairs * np.median(numbers.sum(axis=-1) / pairs))
+        options = options.model_copy(update={"goal_abundance": goal})
     return Population(
         "",
-        request.settings,
+        options,
         futures,
-        controls,
+        control,
         Policies(standard, own),
         protected=list(settings.life_cycle().parts()),
         workings=Workings(background=background),

@@ -16,7 +16,6 @@ from offtake.projections.population import (
     Policies,
     Population,
     Workings,
-    quota_control,
     rate_control,
 )
 from offtake.projections.settings import FITTED_KEYS, ProjectionSettings
@@ -44,17 +43,14 @@ class Own(Model[Section, Projection]):
         stock = few.first_harvestable()
         if not np.median(stock) > 0:
             raise InputError("Transition: it starts with nothing to harvest. Check its start.")
-        controls = [
-            rate_control(own.max_rate),
-            quota_control(float(np.median(stock)), own.unit == "individuals"),
-        ]
         return [
             Population(
                 "",
                 request.settings,
                 [Future(future)],
-                controls,
+                rate_control(own.max_rate, own.unit == "individuals"),
                 Policies([], request.policies),
+                Future(partial(future, runs_on=False)),
                 protected=few.parts,
                 evidence=Evidence(history=_history(own, fit.draws, float(np.median(today)))),
                 workings=Workings(background=xr.Dataset(attrs={"unit": own.unit})),
@@ -62,8 +58,8 @@ class Own(Model[Section, Projection]):
         ]
 
 
-def _future(own: Transition, draws: xr.Dataset, count: int) -> Stepped:
-    return Stepped(own, trajectories(draws, count), count)
+def _future(own: Transition, draws: xr.Dataset, count: int, runs_on: bool = True) -> Stepped:
+    return Stepped(own, trajectories(draws, count), count, runs_on)
 
 
 def _history(own: Transition, draws: xr.Dataset, today: float) -> xr.DataArray | None:

@@ -19,3 +19,8 @@ def log_sensitivity(
     """Of a positive parameter, whose spread is judged on the log scale."""
     before, after = (np.log(each[name].values) for each in (prior, posterior))
     return PriorSensitivity(subject, before, after, **more)
+
+
+def last_year_with(counts: xr.DataArray) -> int | None:
+    years = counts.dropna("year", how="all")["year"]
+    return int(years[-1]) if years.size else None

@@ -14,7 +14,6 @@ from offtake.models import protocols
 from offtake.models.base import FittedModel, Quantity, Request
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
-from offtake.models.parts.unused_keys import without_counts
 from offtake.models.ring_recovery import classes, inputs, reporting, structure
 from offtake.models.ring_recovery.estimates import mean_rates
 from offtake.models.ring_recovery.formulas import designs, formulas
@@ -180,8 +179,7 @@ class RingRecovery(
     def unused_in_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
-        nothing = {} if settings.flyway else {"": "there is no [projection.flyway] to project"}
-        return without_counts(settings, policies) | nothing
+        return {} if settings.flyway else {"": "there is no [projection.flyway] to project"}
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         if request.settings.flyway:

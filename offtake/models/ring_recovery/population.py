@@ -27,7 +27,8 @@ _FEMALES = "adult_female_survival"
 def population(
     settings: Settings, flyway: Flyway, fit: Fit, request: Request[Projection]
 ) -> Population:
-    options, rng = request.settings, np.random.default_rng(request.seed)
+    # The rates are part of the fit, so the projection's seed does not change them.
+    options, rng = request.settings, np.random.default_rng(fit.tree.attrs["seed"])
     rates = draw_rates(flyway.given(), Borrowed({}), options.trajectories, rng)
     yearly, notes = _from_rings(settings, flyway, fit, options, rng)
     rates |= trajectories(yearly, options.trajectories)

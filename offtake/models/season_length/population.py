@@ -51,17 +51,18 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         _hypotheses(settings, dynamics),
         single_draws(future(few, settings.year, options.h0_weight, SINGLE_DRAWS * POINTS_A_DRAW)),
         now,
-        goal,
         _highest(fit.draws, max(goal, float(np.median(now)))),
         options.optimise,
+        is_required=True,
     )
-    controls, standard = [season_control(options)], standard_seasons(options)
+    usual = Future(dynamics)
     return Population(
         "",
         options,
-        [Future(dynamics)],
-        controls,
-        Policies(standard, request.policies),
+        [usual],
+        season_control(options, dynamics(_POINTS)),
+        Policies(standard_seasons(options), request.policies),
+        usual,
         studies=Studies(sdp_problem=sdp_problem),
     )
 

@@ -61,7 +61,7 @@ class Seasons(Dynamics, protocols.Optimisable):
     ) -> None:
         self.rates, self.adult, self.juvenile = rates, adult, juvenile
         self.first_year, self.last_season = first_year, last_season or {}
-        self.goal, self.scale = rates.get("goal", np.inf), rates.get("scale")
+        self.scale = rates.get("scale")
         if "h0_weight" in rates:
             self.controls = (*self.controls, "season")
 
@@ -101,17 +101,26 @@ class Seasons(Dynamics, protocols.Optimisable):
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return np.asarray(state * fall_per_spring(shock["adult"], self._young(state, shock)))
 
+    def _season_rate(self, days: Array | float, h0: Array | bool) -> Array:
+        rates = self.rates
+        half_season = np.where(h0, rates["h0_half_season"], rates["h1_half_season"])
+        ceiling = np.where(
+            h0, rates.get("h0_effort", 1), rates.get("h1_effort", 1) * rates["h1_max_rate"]
+        )
+        return np.asarray(season_rate(days, ceiling, half_season))
+
+    def expected_rate(self, days: float) -> float:
+        """Over the trajectories, both hypotheses, and the hunters' luck."""
+        weight, sd = self.rates["h0_weight"], self.rates["season_rate_sd"]
+        h0, h1 = (self._season_rate(days, which) for which in (True, False))
+        return float(np.mean((weight * h0 + (1 - weight) * h1) * np.exp(sd**2 / 2)))
+
     def take(
         self, state: Array, control: str, amount: Array, shock: Shock, stock: Array | None = None
     ) -> Take:
         if control != "season":
             return super().take(state, control, amount, shock, stock)
-        rates, h0 = self.rates, shock["h0"]
-        half_season = np.where(h0, rates["h0_half_season"], rates["h1_half_season"])
-        ceiling = np.where(
-            h0, rates.get("h0_effort", 1), rates.get("h1_effort", 1) * rates["h1_max_rate"]
-        )
-        rate = season_rate(amount, ceiling, half_season)
+        rate = self._season_rate(amount, shock["h0"])
         return super().take(
             state, "rate", np.minimum(rate * shock["hunting"], self.max_rate), shock, stock
         )

@@ -46,15 +46,6 @@ def has_scale(settings: Settings, data: xr.Dataset) -> bool:
     return not settings.spring_index or (counted and not settings.fall_index)
 
 
-def lowest_on_record(numbers: Array) -> float:
-    """The lowest spring, leaving out a fall that is under way.
-
-    That is whatever came after the last spring that was at least the median of those up to it.
-    """
-    last_good = max(t for t in range(len(numbers)) if numbers[t] >= np.median(numbers[: t + 1]))
-    return float(numbers[: last_good + 1].min())
-
-
 def year_effects(draws: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     """One region's good and bad years, by chain, draw and year.
 

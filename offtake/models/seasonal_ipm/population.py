@@ -10,7 +10,7 @@ import xarray as xr
 from offtake.common.arrays import Array, significant
 from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
-from offtake.models.parts.evidence import log_sensitivity, recent_mean
+from offtake.models.parts.evidence import last_year_with, log_sensitivity, recent_mean
 from offtake.models.seasonal_ipm import estimates
 from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons, logit_normal
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
@@ -23,11 +23,12 @@ from offtake.projections.population import (
     Evidence,
     Future,
     Hypothesis,
+    Ladder,
     Policies,
     Population,
     PriorSensitivity,
     SdpProblem,
-    Search,
+    SeasonMenu,
     Studies,
     YearEffects,
     draw_by_draw,
@@ -59,15 +60,14 @@ def population(
         rates["scale"] = draws["reference_abundance"].median() / draws["reference_abundance"]
         spring = spring * rates["scale"]
     medians = np.median(spring.transpose("year", ...).values.reshape(spring.sizes["year"], -1), 1)
-    goal = estimates.lowest_on_record(medians)
-    rates["goal"] = goal / rates.get("scale", xr.ones_like(rates["slope"]))
+    index = float(data["typical_spring"] / draws["reference_abundance"].median())
 
     recent = rates.copy()
     for effect, sd in _SDS.items():
         lately = recent_mean(effects[effect].dropna("year"), options.recent_years)
         recent[f"{effect}_drift"] = (lately / rates[sd]).where(rates[sd] > 0, 0)
     changes = [YearEffects("survival and breeding", effects["growth"])]
-    controls, standard = [rate_control(Seasons.max_rate)], _standard_rates(draws["harvest_rate"])
+    control, standard = rate_control(Seasons.max_rate), _standard_rates(draws["harvest_rate"])
     sdp_problem = seen = None
     if "h0_weight" in rates:
         effort = estimates.effort_effects(draws, data)
@@ -78,10 +78,10 @@ def population(
         for hypothesis in ("h0", "h1"):
             recent[f"{hypothesis}_effort"] = np.exp(xr.dot(effort[hypothesis], weights))
         changes.append(YearEffects("hunting pressure for a season's length", -either))
-        controls, standard = [season_control(options)], standard_seasons(options)
+        control = season_control(options, future(recent, data, POINTS))
+        standard = standard_seasons(options)
         days = data["season_days"][estimates.open_seasons(data)]
         seen = float(days.min()), float(days.max())
-        index = float(data["typical_spring"] / draws["reference_abundance"].median())
         sdp_problem = SdpProblem(
             "season",
             np.array(options.seasons),
@@ -90,23 +90,24 @@ def population(
                 future(some_draws(rates, SINGLE_DRAWS), data, SINGLE_DRAWS * POINTS_A_DRAW)
             ),
             spring.isel(year=-1).values.ravel(),
-            goal,
             float(medians.max()),
             options.optimise,
             _outlook(rates),
-            index if settings.spring_index else None,
+            settings.spring_index,
         )
+    usual = Future(partial(future, rates, data))
+    counts = data[[name for name in ("spring_estimate", "fall_estimate") if name in data]]
     return Population(
         name,
         options,
-        [
-            Future(partial(future, rates, data)),
-            recent_future(partial(future, recent, data), foretells=True),
-        ],
-        controls,
+        [usual, recent_future(partial(future, recent, data), foretells=True)],
+        control,
         Policies(standard, request.policies),
+        usual,
         evidence=Evidence(
             history=draws["spring_abundance"],
+            last_counted=last_year_with(counts.to_dataarray()),
+            index_per_animal=index if settings.spring_index else None,
             harvests=data["harvest_estimate"].to_series(),
             amounts_seen=seen,
             effects=changes,
@@ -186,8 +187,10 @@ def _sensitivities(
     )
 
 
-def season_control(options: Projection) -> Search:
-    return Search(lambda days: FixedSeason(days=days), [days for days in options.seasons if days])
+def season_control(options: Projection, sample: Seasons) -> Ladder:
+    rates = {days: sample.expected_rate(days) for days in sorted({0.0, *options.seasons})}
+    menu = SeasonMenu(lambda days: FixedSeason(days=days), rates)
+    return rate_control(Seasons.max_rate, seasons=menu)
 
 
 def standard_seasons(options: Projection) -> list[Policy]:

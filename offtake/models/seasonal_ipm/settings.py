@@ -26,13 +26,13 @@ class Settings(Section):
 
 
 class Projection(ProjectionSettings):
-    crash_fraction: Annotated[float, Field(gt=0, le=1)] = 0.25
     seasons: Annotated[tuple[Days, ...], Field(min_length=2, max_length=50)] = tuple(
         range(0, 50, 5)
     )
     h0_weight: Fraction | None = None
     optimise: Objective = Objective()
     unused: ClassVar[frozenset[str]] = STEADY_KEYS
+    usual_crash_fraction: ClassVar[float] = 0.25
 
     @field_validator("seasons")
     @classmethod

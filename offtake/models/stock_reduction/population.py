@@ -11,7 +11,7 @@ from offtake.common.arrays import Array, significant
 from offtake.common.words import number
 from offtake.draws.fit import Fit, prior_of
 from offtake.models.base import Request
-from offtake.models.parts.evidence import log_sensitivity, recent_mean
+from offtake.models.parts.evidence import last_year_with, log_sensitivity, recent_mean
 from offtake.models.stock_reduction import hindsight
 from offtake.models.stock_reduction.dynamics import Stock, capped, dome, fresh_anomalies
 from offtake.models.stock_reduction.inputs import advice_year, sst_record
@@ -29,13 +29,11 @@ from offtake.projections.population import (
     Studies,
     Workings,
     YearEffects,
-    quota_control,
     rate_control,
     recent_future,
 )
 
 _RECENT_SEASONS = 10
-_YEARS_SHOWN = 30
 _SEEN_FROM = 0.4
 """A cohort shows in the index from the first age of which it counts this much."""
 _ASSUMED_SHIFT = 0.15
@@ -58,19 +56,19 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         draws = trajectories(posterior.assign(drift=drift), count)
         return future(settings, options.sst.lately(options.recent_years), data, draws)
 
-    most = float(posterior["vulnerable"].isel(year=-1).median())
     long_term = partial(hindsight.long_term, settings, options.rules)
     return Population(
         "",
         options,
         [Future(usual), recent_future(recent)],
-        [rate_control(settings.max_harvest_rate), quota_control(most, whole=True)],
+        rate_control(settings.max_harvest_rate),
         Policies(
             _standard(harvests, float(posterior["breeders"].isel(year=-1).median())),
             request.policies,
         ),
         evidence=Evidence(
-            history=posterior["breeders"][..., -_YEARS_SHOWN:],
+            history=posterior["breeders"],
+            last_counted=last_year_with(data["index"]),
             harvests=harvests,
             effects=list(_effects(anomalies, posterior, data)),
             sensitivities=list(_sensitivities(fit, shift)),

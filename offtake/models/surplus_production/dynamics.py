@@ -52,7 +52,6 @@ class Logistic(Dynamics, protocols.Signals, protocols.Optimisable):
         self.last_season = last_season or {}
         self.draws, self._start, self.first_year, self._errors = draws, start, first_year, errors
         self._drift, self._sd = drift, np.sqrt(draws["process_variance"])
-        self.goal = draws.get("msy_abundance", np.inf)
         self.scale = draws.get("scale")
         # One exponent for all is many times quicker.
         self._theta = draws["theta"] if np.ptp(draws["theta"]) else float(draws["theta"].flat[0])

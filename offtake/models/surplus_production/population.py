@@ -25,17 +25,15 @@ from offtake.projections.population import (
     Evidence,
     Future,
     LongTerm,
+    Msy,
     Past,
     Policies,
     Population,
     PriorSensitivity,
     SdpProblem,
-    Search,
     Studies,
     YearEffects,
     draw_by_draw,
-    ladder,
-    quota_control,
     rate_control,
     recent_future,
     sole_hypothesis,
@@ -54,7 +52,6 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
 
     standard: list[Policy] = [FixedRate(rate=significant(min(x * rate, 0.9), 2)) for x in (0.5, 1)]
     standard += [FixedQuota(quota=significant(x * most, 2)) for x in (0.5, 0.75, 1)]
-    controls = [rate_control(Logistic.max_rate)]
     if data["relative"].any():
         posterior["index_per_animal"] = index_per_animal(posterior, data, leading_index(data))
     elif any(isinstance(policy, IndexRule) for policy in request.policies):
@@ -66,10 +63,8 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         today = today * posterior["scale"]
         last = float(harvests[harvests > 0].iloc[-1])
         standard = [FixedQuota(quota=round_down(x * last)) for x in (0.5, 1, 1.5, 2)]
-        steps = ladder(Logistic.max_rate / per_animal)
-        controls = [Search(lambda amount: IndexRule(per_index=amount), steps)]
     whole = settings.unit == "individuals" and bool((harvests.dropna() % 1 == 0).all())
-    controls.append(quota_control(float(today.median()), whole))
+    level = float((posterior["msy_abundance"] * posterior.get("scale", 1)).median())
 
     counted = data["year"][data["index"].notnull().any("series")].values
     errors = posterior["process_error"].sel(year=slice(counted[0] + 1, counted[-1]))
@@ -82,19 +77,21 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         [sole_hypothesis(usual(POINTS), shocks=1)],
         draw_by_draw(future(few, harvests, SINGLE_DRAWS * POINTS_A_DRAW), shocks=1),
         today.values.ravel(),
-        float((posterior["msy_abundance"] * posterior.get("scale", 1)).median()),
         float(medians.max()),
         options.optimise,
-        index_per_animal=per_animal,
+        by_index=per_animal is not None,
     )
     return Population(
         "",
         options,
         [Future(usual), recent_future(partial(future, posterior.assign(drift=drift), harvests))],
-        controls,
+        rate_control(Logistic.max_rate, whole),
         Policies(standard, request.policies),
+        Msy(level, rate),
         evidence=Evidence(
             history=posterior["abundance"],
+            last_counted=int(counted[-1]),
+            index_per_animal=per_animal,
             harvests=harvests,
             effects=[YearEffects("growth", errors)],
             sensitivities=list(_sensitivities(fit, medians.to_series(), harvests)),

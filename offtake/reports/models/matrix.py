@@ -8,7 +8,7 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.notes import caution
-from offtake.common.words import capital, chance, exact, number, signed_percent
+from offtake.common.words import capital, chance, exact, number
 from offtake.draws.fit import Fit
 from offtake.models.matrix.quotas import policy as policy_of
 from offtake.models.matrix.settings import QuotaRule, Settings
@@ -19,9 +19,7 @@ from offtake.reports.outlook import outlook
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
 
-WORDS = Vocabulary(
-    "animals", "the animals vulnerable to harvest", goal="the animals that go with goal_pairs"
-)
+WORDS = Vocabulary("animals", "the animals vulnerable to harvest")
 _NEAR = 0.95
 _QUOTA_COLUMNS = ["scenario", "covariate", "value", "pairs", "growth_rate", "bag_value", "quota"]
 _QUOTA_COLUMNS += ["pairs_left", "solved_quota"]
@@ -104,15 +102,12 @@ def _growth(advice_result: AdviceResult) -> Grid:
             policy if trial.role is Role.LONG_RUN else f"{trial.world}: {policy}",
             cell(row, "growth_rate", "{:.3f}".format),
             chance(row["p_decline"]),
-            cell(row, "change", signed_percent),
         ]
         for trial in advice_result.trials
         for policy, row in trial.values().iterrows()
     ]
-    caption = "Yearly growth over the projection, and the change: means with 95% intervals"
-    return Grid(
-        caption, ["Policy", "λ", "Chance that λ < 1", "Change"], rows, folded=len(rows) > 12
-    )
+    caption = "Yearly growth over the projection: means with 95% intervals"
+    return Grid(caption, ["Policy", "λ", "Chance that λ < 1"], rows, folded=len(rows) > 12)
 
 
 def _add_quotas(found: Findings, advice_result: AdviceResult, rule: QuotaRule) -> None:

@@ -71,20 +71,16 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
 def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findings:
     [advice_result] = advised
     abundance = "animals" if settings.unit == "individuals" else f"{settings.unit} of stock"
-    words = Vocabulary(abundance, "the population", settings.unit, "the level for MSY", _SETTLES)
+    index = f"'{leading_index(fit.data)}'" if advice_result.index_per_animal else ""
+    words = Vocabulary(abundance, "the population", settings.unit, index, _SETTLES)
     found = outlook(advised, words)
-    if (solved := advice_result.solved) and solved.index_per_animal and found.advice:
-        index = interval(solved.abundance * solved.index_per_animal)
-        found.advice.insert(
-            2, f"The index is '{leading_index(fit.data)}', which is estimated at {index} this year."
-        )
     if settings.counted_after and found.advice:
         found.advice.append(
-            "All numbers, goals and rates are of the population before the harvest. They do not "
+            "All numbers, targets and rates are of the population before the harvest. They do not "
             f"apply to a count that is made after it ({listed(settings.counted_after)})."
         )
     if advice_result.solved:
-        found.extend(optimal_rates(advice_result.solved))
+        found.extend(optimal_rates(advice_result, advice_result.solved))
     if advice_result.replay:
         found.topics.append(replay_topic(advice_result.replay, words))
     if advice_result.best_rules:

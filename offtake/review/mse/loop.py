@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from offtake.advice.procedure import for_its_group
+from offtake.advice.reference import record_of
 from offtake.common.errors import InputError
 from offtake.fitting.warm import Tuning
 from offtake.models.parts.operating import OperatingModel, Order, Origin
@@ -19,6 +20,8 @@ from offtake.projections.accumulator import Accumulator
 from offtake.projections.dynamics import Dynamics, resumed
 from offtake.projections.engine import abundances
 from offtake.projections.population import Future, Population
+from offtake.projections.protocols import parts_of
+from offtake.projections.reference_points import ReferencePoints
 from offtake.review.mse import management
 from offtake.review.mse.management import RISKS, ManagementProcedure, Ruling
 from offtake.review.mse.procedures import Procedure
@@ -33,6 +36,15 @@ type Story = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class Yardstick:
+    """The first advice's reference points, by which every run is judged."""
+
+    points: ReferencePoints
+    usual_numbers: float | None
+    """The mean of the record, where there is only an index."""
+
+
+@dataclass(frozen=True)
 class Start:
     """The first year of groups that are fitted together, which all of their runs share."""
 
@@ -42,6 +54,8 @@ class Start:
     tuning: Tuning | None
     rulings: Mapping[tuple[str, str], Ruling]
     """By procedure and group."""
+    yardsticks: Mapping[str, Yardstick]
+    """By group."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +68,7 @@ class Setup:
     def rng(self, run: int, purpose: int, group: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, run, purpose, zlib.crc32(group.encode())])
 
-    def truth(self, world: World, group: str, run: int) -> tuple[OperatingModel[Any], Accumulator]:
+    def truth(self, world: World, group: str, run: int) -> tuple[OperatingModel[Any], Population]:
         source, request = world.source, self.agency.request
         fit = source.truth(group, run, self.seed)
         population = for_its_group(management.populations(source.model, fit, request)[group])
@@ -63,11 +77,19 @@ class Setup:
         origin = Origin(fit, source.tables, group, request.settings, dynamics, worse)
         assert isinstance(source.model, HasOperatingModel)
         kind = source.model.operating_model
-        truth = kind(source.model.settings, origin, self.rng(run, _LUCK, group))
-        settings = population.settings.model_copy(update={"years": self.years})
-        goal = settings.goal_abundance or dynamics.goal
-        assert not isinstance(goal, dict)
-        return truth, Accumulator(abundances(dynamics, truth.state), goal, settings, paths=True)
+        return kind(source.model.settings, origin, self.rng(run, _LUCK, group)), population
+
+
+def _accumulator(
+    truth: OperatingModel[Any], population: Population, first: Yardstick, years: int
+) -> Accumulator:
+    start, scale = abundances(truth.dynamics, truth.state), None
+    if first.usual_numbers and (record := record_of(population)) is not None:
+        # An index implies the estimate's numbers, and each true population has a size of its own.
+        scale = first.usual_numbers / record.mean()
+    levels = first.points.levels(start, parts_of(truth.dynamics), scale)
+    settings = population.settings.model_copy(update={"years": years})
+    return Accumulator(start, levels, settings, paths=True)
 
 
 class Run:
@@ -78,7 +100,10 @@ class Run:
         self._start, self._number, self._tuning = start, number, start.tuning
         begun = {group: setup.truth(world, group, number) for group in start.groups}
         self._truths = {group: truth for group, (truth, _) in begun.items()}
-        self._accumulators = {group: accumulator for group, (_, accumulator) in begun.items()}
+        self._accumulators = {
+            group: _accumulator(*each, start.yardsticks[group], setup.years)
+            for group, each in begun.items()
+        }
         seed = setup.seed, number, _SURVEYS
         self._records = Records(world, self._truths, setup.years, procedure.change, seed)
         self._fresh: dict[str, list[tuple[Ruling, float]]] = {group: [] for group in begun}
@@ -157,8 +182,9 @@ class Run:
         exact = {"future": "long_run", "observation_cv": 0, "observation_lag": 0}
         request = replace(request, settings=request.settings.model_copy(update=exact))
         found = management.populations(self._world.source.model, truth.known(), request)[group]
-        usual = found.futures[0]
-        return replace(found, futures=[replace(usual, dynamics=partial(_today, usual, truth))])
+        usual = replace(found.futures[0], dynamics=partial(_today, found.futures[0], truth))
+        # Whoever knows the rates has no need to go beyond the record in steps.
+        return replace(found, futures=[usual], evidence=replace(found.evidence, harvests=None))
 
     def _story(self, group: str) -> Story:
         book = {name: values[0] for name, values in self._accumulators[group].close().items()}

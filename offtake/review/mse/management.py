@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.advice.candidates import steadied
-from offtake.advice.choice import setting
 from offtake.advice.decision import AdviceResult
+from offtake.advice.performance import setting
 from offtake.advice.procedure import advise_on, for_its_group
 from offtake.common.errors import SamplingError
 from offtake.draws.fit import Fit
@@ -24,14 +23,14 @@ from offtake.models.protocols import SharesCode
 from offtake.projections.controls import SEASON
 from offtake.projections.engine import project
 from offtake.projections.metrics import Row
-from offtake.projections.policies import FixedRate, Policy, Status
+from offtake.projections.policies import FixedRate, Policy, Status, steadied
 from offtake.projections.population import Population
 from offtake.projections.protocols import own_metrics
 from offtake.workflow.carrying import with_carried
 from offtake.workflow.definition import define_again
 from offtake.workflow.estimation import for_advice, jobs_of
 
-RISKS = ("p_crash", "p_below_goal", "p_decline")
+RISKS = ("p_crash", "p_below_target", "p_below_goal", "p_decline")
 _samplers: dict[Hashable, dict[Hashable, Sampler]] = {}
 """For one kind of monitoring at a time, a compiled model for each length of record."""
 

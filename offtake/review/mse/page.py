@@ -180,21 +180,21 @@ def _findings(study: Study, scores: list[Scores]) -> Iterator[str]:
 def _tried(own: Scores) -> str:
     found = own.opening.advice_result
     assert found.decision is not None
-    settings, today = found.settings, interval(found.trials[0].outcomes["start_abundance"][0])
-    floor = f"{exact_percent(settings.crash_fraction)} of that"
-    floor = number(settings.crash_abundance) if settings.crash_abundance else floor
-    goal = "" if found.goal is None else f", and the goal is {interval(found.goal)}"
+    points, today = found.points, interval(found.trials[0].outcomes["start_abundance"][0])
+    floor = number(points.limit)
+    if points.crash_fraction and points.limit_is != "given":
+        floor = f"{exact_percent(points.crash_fraction)} of that"
+    target = f", and the target is {number(points.target)}" * points.has_target
     return (
         f"{phrases.prefix(found)}The first advice, for {found.decision.year}, is "
         f"{amount_of(found.decision)}. Today's numbers are {today}. A crash is a fall below "
-        f"{floor}{goal}."
+        f"{floor}{target}."
     )
 
 
 def _risk_names(own: Scores) -> dict[str, str]:
-    goal = {"p_below_goal": "Decline to below the goal"}
-    has_goal = own.opening.advice_result.goal is not None
-    return {"p_crash": "A crash", **(goal if has_goal else {}), "p_decline": "Decline"}
+    events = phrases.events([own.opening.advice_result])
+    return {metric: capital(name) for metric, name in reversed(events.items())}
 
 
 def _stated(study: Study, scores: list[Scores]) -> Grid:
@@ -218,8 +218,8 @@ def _stated(study: Study, scores: list[Scores]) -> Grid:
     caption = (
         "For our advice. 'Stated' is the mean of what each year's advice said of itself. "
         "'Forecast' is the first advice's own figure over the trial's years, and so is the one to "
-        "set beside 'Realised'. Both of those are measured from today's numbers. Brackets hold "
-        "95% intervals, and ± is one Monte Carlo standard error, in points."
+        "set beside 'Realised'. Both are against the first advice's reference points. Brackets "
+        "hold 95% intervals, and ± is one Monte Carlo standard error, in points."
     )
     return Grid(caption, header, rows)
 

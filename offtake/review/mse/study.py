@@ -12,11 +12,13 @@ import xarray as xr
 
 from offtake.advice.decision import AdviceResult
 from offtake.advice.procedure import for_its_group
+from offtake.advice.reference import record_of
 from offtake.common import progress
 from offtake.common.cores import spread
 from offtake.common.errors import InputError, SamplingError, refuse
 from offtake.common.files import write_text
 from offtake.draws.fit import Fit, record
+from offtake.draws.migrations import as_written
 from offtake.fitting.executors import on_cluster
 from offtake.models.base import Request
 from offtake.models.parts.operating import Order
@@ -28,7 +30,7 @@ from offtake.projections.policies import HarvestControlRule, NoHarvest, Policy
 from offtake.projections.population import Population
 from offtake.reports.telling import Projected
 from offtake.review.mse import management
-from offtake.review.mse.loop import Run, Setup, Start, Story
+from offtake.review.mse.loop import Run, Setup, Start, Story, Yardstick
 from offtake.review.mse.management import RISKS, ManagementProcedure, Ruling
 from offtake.review.mse.procedures import Procedure, changes_of, procedures_of
 from offtake.review.mse.records import schedules
@@ -185,7 +187,7 @@ def _setup(fit: Fit, own: Source, design: Design) -> tuple[Setup, list[Policy]]:
 
 
 def _asked(fit: Fit, latest: Projected | None) -> tuple[dict[str, Any], bool]:
-    """What the advice was asked, and whether the standard policies compete for it."""
+    """What the advice was asked, and whether it is by the control rule."""
     if latest is None or latest.format == 1:
         stated = record(fit, "assessment")
         return stated | {"seed": int(fit.tree.attrs["seed"])}, not stated["policy"]
@@ -197,6 +199,8 @@ def _asked(fit: Fit, latest: Projected | None) -> tuple[dict[str, Any], bool]:
     )
     projection = dict(latest.request["projection"])
     seed = projection.pop("seed")
+    model = fit.tree.attrs["model"]
+    projection = as_written(projection, model) if latest.written is None else latest.written
     return latest.request | {"projection": projection, "seed": seed}, latest.has_standard
 
 
@@ -219,9 +223,12 @@ def _begun(
             )
         others = frozenset(regions_of(owner.model, first.data)) - set(groups)
         found = management.populations(owner.model, first, replace(owner.request, withheld=others))
-        rulings = {}
+        rulings, yardsticks = {}, {}
         for group in groups:
             opening = openings[group] = _opening(setup, found[group])
+            numbers = record_of(found[group]) if opening.advice_result.index_per_animal else None
+            usual = None if numbers is None else float(numbers.mean())
+            yardsticks[group] = Yardstick(opening.advice_result.points, usual)
             for each in procedures:
                 ruling = management.by_advice(opening.advice_result)
                 assert ruling is not None
@@ -230,7 +237,7 @@ def _begun(
                 elif each.policy and each.policy.group in (None, group):
                     ruling = management.by_rule(each.policy, found[group], owner.request.seed)
                 rulings[each.name, group] = ruling
-        starts.append(Start(unit, groups, tuning, rulings))
+        starts.append(Start(unit, groups, tuning, rulings, yardsticks))
     return starts, openings
 
 
@@ -244,7 +251,8 @@ def _opening(setup: Setup, population: Population) -> Opening:
     forecast = dict.fromkeys(RISKS, (0.0, 0.0))
     for future in (future for future in population.futures if future.name in required):
         dynamics = future.dynamics(settings.trajectories)
-        outcomes = Engine(dynamics, settings, seed).project([found.policy], paths=False)
+        engine = Engine(dynamics, settings, seed, points=found.points, monitoring=found.monitoring)
+        outcomes = engine.project([found.policy], paths=False)
         for risk in RISKS:
             value, error = mean_and_error(population_metrics(outcomes)[risk][0])
             forecast[risk] = max(forecast[risk], (float(value), float(error)))
@@ -297,7 +305,7 @@ def _path(shared: _Shared, task: _Task, saved: Path | None) -> Path | None:
     """It changes with all that the run depends on. A function cannot be compared, so has none."""
     setup, world = shared.setup, shared.worlds[task.world]
     procedure, request = shared.procedures[task.procedure], setup.agency.request
-    asked = request.settings.model_dump(), request.policies, request.seed
+    asked = request.settings.as_written(), request.policies, request.seed
     if saved is None or not isinstance(procedure.policy, HarvestControlRule | None):
         return None
     unit = shared.starts[task.world][task.start].unit

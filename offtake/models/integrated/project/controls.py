@@ -12,9 +12,9 @@ from offtake.models.integrated.project.dynamics import DeclaredDynamics
 from offtake.models.integrated.project.hunting import Hunting
 from offtake.models.integrated.project.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.project.record import Record
-from offtake.models.integrated.project.yields import rate_that_keeps_share
+from offtake.models.integrated.project.sex_ratio import rate_that_keeps_share
 from offtake.projections.policies import FixedRate, Policy
-from offtake.projections.population import Search, ladder, quota_control, rate_control
+from offtake.projections.population import Ladder, rate_control, round_amounts
 
 _HIGHEST_RATE = 0.8
 
@@ -32,26 +32,23 @@ def lines(declared: Declaration, cells: dict[str, Array]) -> dict[str, Array]:
     return {declared.classes.describe(mask, hunted): mask for mask in masks}
 
 
-def searched(hunting: Hunting, dynamics: DeclaredDynamics, years: int) -> list[Search]:
-    rates, has_ceiling = ladder(_HIGHEST_RATE), hunting.declared.has_density
+def searched(hunting: Hunting, dynamics: DeclaredDynamics, years: int) -> Ladder:
+    rates, has_ceiling = round_amounts(_HIGHEST_RATE), hunting.declared.has_density
     if not hunting.lines:
-        return [
-            rate_control(_HIGHEST_RATE),
-            quota_control(max(float(hunting.today.sum()), 1), whole=True),
-        ]
+        return rate_control(_HIGHEST_RATE)
     first, *others = hunting.lines
 
     def policy(own: float, rest: float) -> ClassRates:
         return ClassRates(rates={first: own} | dict.fromkeys(others, rest))
 
-    def then(own: float) -> Search:
+    def then(own: float) -> Ladder:
         # Or else a stricter limit on cows would spare more calves, and allow more bulls.
         rest = partial(policy, own)
         most = rate_that_keeps_share(dynamics, rest, hunting.lines[others[0]], years)
-        return Search(rest, [rate for rate in rates if rate <= most] or rates[:1])
+        return Ladder(rest, [rate for rate in rates if rate <= most] or rates[:1])
 
     # Under a ceiling, animals that are spared crowd the rest, so both are hunted from the start.
-    return [Search(lambda own: policy(own, own * has_ceiling), rates, then if others else None)]
+    return Ladder(lambda own: policy(own, own * has_ceiling), rates, then if others else None)
 
 
 def standard(hunting: Hunting, record: Record, seasons: Array) -> list[Policy]:

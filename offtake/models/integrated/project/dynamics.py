@@ -14,6 +14,7 @@ from offtake.models.integrated.project.hunting import FIRST_QUOTA, Hunting
 from offtake.models.integrated.project.outlook import Outlook
 from offtake.models.integrated.project.policies import ClassQuotas, ClassRates
 from offtake.projections import protocols
+from offtake.projections.control_rule import at_full_rate
 from offtake.projections.dynamics import Dynamics, LastSeason, Shock, Take
 from offtake.projections.metrics import Row
 from offtake.projections.policies import Policy, control_of
@@ -38,12 +39,8 @@ class DeclaredDynamics(
         parts: dict[str, Array],
         other_rates: dict[str, Array],
         last_season: LastSeason | None = None,
-        goal_ratios: Array | None = None,
     ) -> None:
-        """`other_rates` are those of known harvests that are not advised on.
-
-        `goal_ratios` are a few draws' goals over their numbers today, which all then share.
-        """
+        """`other_rates` are those of known harvests that are not advised on."""
         self.outlook, self._record, self._hunting = outlook, outlook.record, hunting
         self._cycle, self._pattern = self._record.declared.cycle, pattern[:, None]
         self._parts, self.parts = parts, tuple(parts)
@@ -53,9 +50,6 @@ class DeclaredDynamics(
         self._first_quotas = np.zeros((1, 1))
         self.first_year = int(self._record.data["year"][self._record.last])
         self.last_season = last_season or {}
-        if goal_ratios is not None:
-            today = self.abundance(self.start())
-            self.goal = today * goal_ratios[np.arange(len(today)) * len(goal_ratios) // len(today)]
 
     def start(self) -> Array:
         record = self._record
@@ -64,7 +58,7 @@ class DeclaredDynamics(
 
     def under(self, policies: Sequence[Policy]) -> Self:
         own, hunting = copy(self), self._hunting
-        own._policies = policies
+        own._policies = policies = [at_full_rate(policy) for policy in policies]
         own._class_rates = {
             at: hunting.class_rates(p) for at, p in enumerate(policies) if isinstance(p, ClassRates)
         }
@@ -175,6 +169,6 @@ class DeclaredDynamics(
         amounts = np.median(outcomes["first_amount"].values, axis=1)
         for policy, amount in zip(policies, amounts, strict=True):
             total = amount * (hunting.today @ hunt.of) if control_of(policy) == "rate" else amount
-            quotas = hunting.first_quotas(policy, total)
+            quotas = hunting.first_quotas(at_full_rate(policy), total)
             rows += [(policy.label, name, FIRST_QUOTA, n, np.nan) for name, n in quotas.items()]
         return rows

@@ -18,7 +18,7 @@ from offtake.models.integrated.project.dynamics import DeclaredDynamics
 from offtake.models.integrated.project.hunting import Hunting, quota_cells
 from offtake.models.integrated.project.outlook import Outlook
 from offtake.models.integrated.project.record import Record, record_of
-from offtake.models.integrated.project.yields import msy_level
+from offtake.models.parts.evidence import last_year_with
 from offtake.projections.dynamics import trajectories
 from offtake.projections.population import (
     Evidence,
@@ -31,7 +31,7 @@ from offtake.projections.population import (
 )
 from offtake.projections.settings import ProjectionSettings
 
-_SUMMARY_DRAWS, _GOAL_DRAWS, _RECENT_SEASONS = 1000, 500, 3
+_SUMMARY_DRAWS, _FEW_DRAWS, _RECENT_SEASONS = 1000, 500, 3
 BREEDERS = "breeders"
 
 
@@ -72,40 +72,47 @@ def population(
         declared, cells, controls.lines(declared, cells), _pattern(record, seasons), today
     )
 
-    def future(goal_ratios: Array | None, recent_years: int | None, count: int) -> DeclaredDynamics:
+    def future(recent_years: int | None, count: int) -> DeclaredDynamics:
         own, last = record_at(count), dict[str, Array | float]()
         others = own.known_rates(own.past[-_RECENT_SEASONS:])
         if harvests is not None:
             rate = own.draws["total_harvest_rate"][own.past[-1]]
             last = {"quota": harvests.iloc[-1], "rate": rate}
         outlook, pattern = Outlook(own, recent_years), _pattern(own, seasons)
-        return DeclaredDynamics(outlook, hunting, pattern, parts, others, last, goal_ratios)
+        return DeclaredDynamics(outlook, hunting, pattern, parts, others, last)
 
-    few = future(None, None, min(options.trajectories, _GOAL_DRAWS))
+    few = future(None, min(options.trajectories, _FEW_DRAWS))
     has_ceiling = declared.has_density and hunt is not None
-    levels = msy_level(few) if has_ceiling else None
-    goal_ratios = None if levels is None else levels / few.abundance(few.start())
 
     effects = list(_year_effects(record))
-    futures = [Future(partial(future, goal_ratios, None))]
+    futures = [Future(partial(future, None))]
     if effects:
-        futures.append(recent_future(partial(future, goal_ratios, options.recent_years)))
+        futures.append(recent_future(partial(future, options.recent_years)))
     history = fit.draws["abundance"].sel(region=region, drop=True).dropna("year")
+    classes = record.draws["numbers"][:, np.isin(record.data["year"], history["year"])]
     return Population(
         region,
         options,
         futures,
-        controls.searched(hunting, few, options.years) if hunt else [],
+        controls.searched(hunting, few, options.years) if hunt else None,
         Policies(controls.standard(hunting, record, seasons) if hunt else [], request.policies),
+        futures[0] if has_ceiling else None,
         protected=[name for name in parts if name not in declared.classes.sets],
         score="mean_harvest" if has_ceiling else "first_harvest",
         evidence=Evidence(
             history=history,
+            parts={name: np.median(classes[own].sum(axis=0), -1) for name, own in parts.items()},
+            last_counted=_last_counted(record),
             harvests=harvests,
             effects=effects,
             sensitivities=list(_sensitivities(record, fit, region)),
         ),
     )
+
+
+def _last_counted(record: Record) -> int | None:
+    counts = (record.data[each.variable] for each in record.declared.observations if each.measure)
+    return max(filter(None, map(last_year_with, counts)), default=None)
 
 
 def _harvests(record: Record) -> pd.Series | None:

@@ -59,7 +59,6 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
     words = Vocabulary(
         "animals",
         share_of,
-        goal="the level for MSY" if declared.has_density else "today's numbers",
         settles=_SETTLES,
         quota_parts=parts,
     )
@@ -130,8 +129,8 @@ def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[Note]:
             caution(
                 "no_density_dependence",
                 "No rate depends on density, so nothing in the projections slows growth. The "
-                "limits guard against a fall from today's numbers. They do not guard against a "
-                "rise, nor ask whether those are the right numbers.",
+                "advice holds numbers, or rebuilds them. It does not guard against a rise, nor "
+                "bring down a population that is too large.",
             )
         )
     if not (declared.measuring("population") or declared.settings.initial):

@@ -12,7 +12,7 @@ from offtake.common.words import number, rough_percent
 from offtake.draws.fit import Fit
 from offtake.models.seasonal_ipm.estimates import has_scale, open_seasons, regions
 from offtake.models.seasonal_ipm.settings import Settings
-from offtake.reports import content
+from offtake.reports import content, phrases
 from offtake.reports.cautions import shared
 from offtake.reports.content import Findings, Layer
 from offtake.reports.models.seasonal_ipm import season
@@ -36,7 +36,7 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
     )
     decisions = [each.decision for each in advised if each.decision]
     if len(decisions) == len(own) > 1 and len({each.year for each in decisions}) == 1:
-        total = number(sum(each.harvest for each in decisions))
+        total = phrases.total_harvest(advised)
         found.advice.append(f"All regions together should then take about {total} individuals.")
     return found
 
@@ -101,5 +101,5 @@ def _unknown_scale(draws: xr.Dataset) -> Note:
         f"The typical spring population may lie from {number(low, 2)} to {number(high, 2)}, "
         f"and the mean harvest rate is {rate}; both rest largely on the priors. Nor can they part "
         "adult from juvenile survival without spring age samples. Trends and reproduction are "
-        "estimated. Do not set a quota from these numbers.",
+        "estimated. So the advice follows the index, and stays near the rates on record.",
     )

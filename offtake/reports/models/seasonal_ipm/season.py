@@ -22,13 +22,17 @@ from offtake.reports.vocabulary import Vocabulary
 WORDS = Vocabulary(
     "animals in spring",
     "the autumn population",
-    goal="the lowest spring on record before any fall that is under way",
     settles={
         "scale": "one count of the whole population, or a harvest rate from rings,",
         "growth": "more years of autumn age samples, at both high and low numbers,",
     },
 )
 _DAYS = "Season (days)"
+_BY_THE_RULE = (
+    "The control rule sets the longest season whose expected rate, at recent effort, is within "
+    "its own; the shortest opens once half of its rate is allowed. Of seasons that take nearly the "
+    "same, it keeps the nearest to last year's."
+)
 
 
 def seasons(
@@ -36,16 +40,14 @@ def seasons(
 ) -> Findings:
     """`draws`, and the harvest rates `seen` in past seasons, are by group."""
     found = outlook(advised, WORDS)
-    topics = []
-    for each, risks in zip(advised, found.topics, strict=True):
+    for each in advised:
         if each.solved and not each.solved.objection:
             past = [seen[each.group]] if each.group in seen else []
-            topics.append(_topic(each, each.solved, draws[each.group], past))
+            last = max(at for at, topic in enumerate(found.topics) if topic.group == each.group)
+            found.topics.insert(last, _topic(each, each.solved, draws[each.group], past))
             found.notes += [
                 phrases.prefix(each) + n for n in optimum_report.grid_notes(each.solved)
             ]
-        topics.append(risks)
-    found.topics = topics
     if any(each.follows_sdp for each in advised):
         found.cautions.append(
             routine(
@@ -59,36 +61,26 @@ def seasons(
 
 
 def _cautions(found: AdviceResult) -> Iterator[Note]:
-    solved, costs = found.solved, found.season_costs
-    if solved and solved.objection:
-        instead = (
-            "Fixed seasons are searched in its place" if found.decision else "No season is advised"
-        )
+    solved, decision = found.solved, found.decision
+    is_wanted = found.settings.optimise.is_asked_for or found.history is None
+    if solved and solved.objection and is_wanted:
+        instead = "The control rule stands in its place" if decision else "No season is advised"
         yield grave(
             "no_optimal_policy",
             f"There is no optimal policy, because {solved.objection}. {instead}.",
         )
-    if not (solved and costs):
-        return
-    days, longest = solved.action, max(costs.harvests)
-    if costs.strictly_best > days:
-        share = costs.harvests[days] / costs.harvests[costs.strictly_best]
+    if solved and found.follows_sdp and solved.strictly_best > solved.action:
         yield routine(
             "flat_objective",
-            f"The objective is nearly flat, so {days:g} days is preferred to "
-            f"{costs.strictly_best:g}. It gives {share:.0%} of that season's harvest this year, "
-            f"and {costs.mean_share:.0%} over {found.settings.years} years.",
+            f"The objective is nearly flat, so {solved.action:g} days is as good as "
+            f"{solved.strictly_best:g}. Of such seasons, the nearest to last year's is advised, or "
+            "the shortest if that is not known.",
         )
-    if costs.strictly_best == longest:
+    if decision and decision.flagged("edge_of_search"):
         yield routine(
             "longest_season",
-            f"{longest:g} days is the end of the list of seasons, and nothing longer was tried.",
-        )
-    if costs.nearly < days:
-        share = costs.harvests[costs.nearly] / costs.harvests[days]
-        yield routine(
-            "nearly_as_good",
-            f"{costs.nearly:g} days would give {share:.0%} of the harvest of {days:g}.",
+            f"{max(found.settings.seasons):g} days is the end of the list of seasons, and nothing "
+            "longer was tried.",
         )
 
 
@@ -109,16 +101,23 @@ def _topic(found: AdviceResult, solved: Solved, draws: xr.Dataset, seen: list[La
         weight = found.settings.h0_weight
     average = (weight * curves["H0"] + (1 - weight) * curves["H1"]).mean(axis=1)
     layers.append(content.line(days, average, "Weighted mean", 0))
-    panels = [
-        Panel("Harvest rate", layers + seen, _DAYS, "The two hypotheses", "percent"),
-        *optimum_report.panels(solved, "Spring population", _DAYS, "{:g}".format),
-    ]
+    panels = [Panel("Harvest rate", layers + seen, _DAYS, "The two hypotheses", "percent")]
+    weighed = (
+        "Under H0 longer seasons keep raising the harvest rate, and under H1 it levels off. H0 has "
+        f"a weight of {chance(solved.weights[0])}."
+    )
+    if not found.follows_sdp:
+        caption = f"{prefix}How the season's length sets the harvest rate."
+        text = [f"{weighed} {_BY_THE_RULE * (not found.only_own)}".strip()]
+        text += optimum_report.not_advised(found)
+        chart = Chart(slug(f"{name} season"), caption, panels, 1)
+        return Topic("Season length", text, charts=[chart], is_advice=True, group=name)
+    given = "Spring population", _DAYS, found.index_per_animal
+    panels += optimum_report.panels(solved, *given, "{:g}".format)
     share, (under_h0, under_h1) = max(solved.information, 0) / solved.worth, solved.under_each
     learning = (
-        "Under H0 longer seasons keep raising the harvest rate, and under H1 it levels off. H0 has "
-        f"a weight of {chance(solved.weights[0])}. If H0 were known to hold, the best season would "
-        "be "
-        f"{under_h0:g} days, and if H1, {under_h1:g} days. Knowing which would raise the "
+        f"{weighed} If H0 were known to hold, the best season would be {under_h0:g} days, and if "
+        f"H1, {under_h1:g} days. Knowing which would raise the "
         f"objective by {rough_percent(round(share, 5))}."
     )
     caption = f"{prefix}How the season's length sets the harvest rate, and the season that follows."
@@ -132,7 +131,7 @@ def _sureness(solved: Solved) -> str:
         f"If each of {SINGLE_DRAWS} draws of the rates were known to be the truth, and the limits "
         f"were set aside, {solved.action:g} days would be the best season this year for "
         f"{solved.chances.get(solved.action, 0):.0%} of them, and the best or nearly so for "
-        f"{solved.near_best:.0%}."
+        f"{solved.near_best.get(solved.action, 0):.0%}."
     )
     if solved.free_action > solved.action:
         text += f" But for the limits, the season would be {solved.free_action:g} days."
