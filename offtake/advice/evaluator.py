@@ -23,6 +23,8 @@ _DECIDING_SEED = (0, 3)
 class Terms:
     population: Population
     points: ReferencePoints
+    today: float
+    """This year's estimate. The target stands in where projections have no today."""
     monitoring: Monitoring | None
     required: Sequence[Future]
     """The futures that advice must pass."""

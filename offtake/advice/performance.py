@@ -61,8 +61,9 @@ class PerformanceTable:
     ) -> str | None:
         """Of those within the limits, with each risk moved by this many Monte Carlo errors.
 
-        One that opens this year goes before one that opens later, and that before the baseline.
-        It is None if not even the baseline passes. `only` is a future to be taken by itself.
+        One that opens this year goes before one that opens later, and that before the baseline;
+        but none opens below the lower limit. It is None if not even the baseline passes. `only` is
+        a future to be taken by itself.
         """
         trials = [only] if only else self.required
         broken, values = self._broken(trials, errors), trials[0].values()
@@ -76,6 +77,8 @@ class PerformanceTable:
             for label in labels
             if label not in broken and amounts[label] >= 0 and values.loc[label, "p_closure"] < 1
         ]
+        if self.evaluator.terms.today < self.evaluator.terms.points.limit:
+            passing = [label for label in passing if not amounts[label]]
         scores = {
             label: self._score(trials[0], label)
             for label in [label for label in passing if amounts[label]] or passing

@@ -68,6 +68,7 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         msy = simulated_msy(msy, population.control) if population.control else None
     record, today = record_of(population), _today(population)
     points = reference_points(population, record, msy, today)
+    today = today if population.has_today else max(points.target, points.limit)
 
     shifts = [s for e in evidence.effects if (s := recent.shift_in(e, settings.recent_years))]
     fall = None if evidence.history is None else recent.fall_in(evidence.history)
@@ -77,9 +78,9 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         population = replace(population, futures=futures)
     limits = limits_of(population, points, must_hold=not (msy or population.takes_prey))
     monitoring = None if record is None else _monitoring(population, int(record.index[-1]))
-    search = Search(Terms(population, points, monitoring, required, limits), seed)
+    search = Search(Terms(population, points, today, monitoring, required, limits), seed)
 
-    rule = control_rule(search, msy, record, fall, today if population.has_today else points.target)
+    rule = control_rule(search, msy, record, fall)
     solution = solve(search, rule, only_if_leading=is_bare)
 
     ours = _unlike_the_users(population, rule, solution)
@@ -199,7 +200,12 @@ def _choice(
         chosen = table.best(found.listed)
         return chosen, table.next_breach(chosen, found.listed) if chosen else closure
     policy: Policy | None = ours[0] if found.rule and found.rule.passes else None
-    binding = found.rule.binding if found.rule else None
+    binding = rule.binding if (rule := found.rule) else None
+    if rule and rule.policy and rule.passes and not rule.is_lowered:
+        # It holds the full rate down, which matters only if this year gets that.
+        binding = binding if rule.today >= rule.policy.trigger else None
+    if binding and binding.limit not in found.limits:
+        binding = None
     if solution and solution.leads:
         policy, binding = ours[1] if solution.passes else None, solution.binding
     if closure:

@@ -40,6 +40,8 @@ def reference_points(
         limit, limit_is = fraction * today, "today"
     else:
         limit, limit_is = _limit(past, usual, target)
+        if population.control and population.control.is_whole:
+            limit = float(np.ceil(limit))
         for part, numbers in parts.items():
             share = float(np.nanmean(ratio(numbers[:-1], past, np.nan)))
             part_targets[part] = share * target

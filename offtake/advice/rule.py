@@ -30,10 +30,10 @@ class _Full:
 
 
 def control_rule(
-    search: Search, msy: Msy | None, record: pd.Series | None, fall: Fall | None, today: float
+    search: Search, msy: Msy | None, record: pd.Series | None, fall: Fall | None
 ) -> Rule | None:
     terms, engine = search.terms, search.deciding.engine()
-    population, points = terms.population, terms.points
+    population, points, today = terms.population, terms.points, terms.today
     if (control := population.control) is None:
         return None
     basis: Basis = "record" if population.takes_prey else "msy" if msy else "holding"

@@ -125,7 +125,7 @@ class YearEffects:
     """
 
 
-type Subject = Literal["scale", "growth", "prey", "hunting"]
+type Subject = Literal["scale", "growth", "ceiling", "prey", "hunting"]
 
 
 @dataclass(frozen=True)

@@ -70,14 +70,14 @@ def _management(found: AdviceResult) -> str:
     if settings.observation_cv:
         flaws.append(f"counts with a CV of {exact_percent(settings.observation_cv)}")
     elif found.monitoring and settings.observation_cv is None:
-        flaws.append("estimates as unsure as today's")
+        flaws.append("an error in each estimate as large as today's")
     lag = found.monitoring.lag if found.monitoring else 0
     if lag := lag if settings.observation_lag is None else settings.observation_lag:
         flaws.append(f"a wait of {lag} {'year' if lag == 1 else 'years'} for new counts")
     if settings.implementation_cv:
         flaws.append(f"harvests off target by a CV of {exact_percent(settings.implementation_cv)}")
     if flaws:
-        return f"Management has {listed(flaws)}."
+        return f"The risks allow for {listed(flaws)}."
     return "Management is assumed to count without error and to be obeyed."
 
 

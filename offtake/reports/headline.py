@@ -15,6 +15,7 @@ from offtake.reports.vocabulary import Vocabulary
 _UNKNOWN = {
     "scale": "the size of the population",
     "growth": "how fast the population can grow",
+    "ceiling": "how large the population can become",
     "prey": "the effect of prey",
     "hunting": "how many deaths are by hunting",
 }
@@ -76,20 +77,21 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
 def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
     if found.chosen is None and found.binding:
         return f"even then {phrases.breach(found.binding, found)}"
+    if found.decision and found.decision.flagged("under_limit"):
+        return "the season closes below that limit"
     if own := found.followed_rule:
-        if own.today < found.points.limit:
-            return "the control rule closes below the lower limit"
         has_seasons = own.policy and own.policy.seasons
         least = "half of what the shortest season takes" if has_seasons else "one animal"
         return f"at today's numbers the control rule allows less than {least}"
-    if not (binding := found.binding):
-        return "nothing that was tried opens this year"
-    if found.rule and found.rule.policy is None and not (found.only_own or found.follows_sdp):
+    is_by_rule = not (found.only_own or found.follows_sdp)
+    if is_by_rule and found.rule and not found.rule.policy and (binding := found.rule.binding):
         return (
             f"no harvest is light enough to hold numbers: with the least that was tried, "
             f"{phrases.risk(binding.limit, found)} is {chance(binding.value)}"
             f"{phrases.where(binding, found)}"
         )
+    if not (binding := found.binding):
+        return "nothing that was tried opens this year"
     least = "the least of the policies listed" if found.only_own else "the least that was tried"
     return f"with {least}, kept up each year, {phrases.breach(binding, found)}"
 
@@ -185,6 +187,8 @@ def beside_the_table(found: AdviceResult, words: Vocabulary) -> str:
 def _why_not(found: AdviceResult, this_year: float) -> str:
     """Why a policy that passes, and gives more, is not advised."""
     assert found.decision is not None
+    if this_year and found.decision.flagged("under_limit"):
+        return "But it would open a season below the lower limit."
     if not found.only_own:
         return "Advice is not the most that the limits allow: to choose among policies, list them."
     if not this_year:
@@ -224,7 +228,7 @@ def risks(found: AdviceResult, words: Vocabulary) -> str:
         kinds = "futures" if has_recent and len(trials) == 2 else words.worlds
         worst = f", in the worst of {len(trials)} {kinds},"
     span = f"over {found.settings.years} years" if words.timeless else f"to {last}"
-    start = f"With {words.closed}" if policy == baseline else "If that policy is kept"
+    start = f"With {words.closed}" if policy == baseline else "If the advice is kept"
     plural = "chances are" if len(names) > 1 else "chance is"
     text = f"{start} {span}{worst or ','} the {plural}: {chances(policy, True)}."
     if policy != baseline:

@@ -14,7 +14,7 @@ from offtake.projections.population import Role
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
 
-_ROUNDING, _TOTALS = 1e-9, 10_000
+_ROUNDING, _TOTALS, _DEEP_CUT = 1e-9, 10_000, 0.25
 EVENTS = {
     "p_decline": "decline",
     "p_below_goal": "decline to below the target",
@@ -79,8 +79,9 @@ def crash(found: AdviceResult, words: Vocabulary) -> str:
     elif points.crash_fraction:
         start = years_of(found.trials[0].outcomes)[0]
         floor = f"{exact_percent(points.crash_fraction)} of the {start} level"
+    later = "" if words.timeless else " in any later year"
     spell = f" for {settings.crash_years} years running" if settings.crash_years > 1 else ""
-    return f"{words.abundance} falling below {floor}{spell}"
+    return f"{words.abundance} falling below {floor}{spell or later}"
 
 
 def event(metric: str, found: AdviceResult) -> str:
@@ -172,7 +173,6 @@ def against_recent(found: AdviceResult) -> str:
     assert found.decision is not None and found.recent_harvest is not None
     recent = found.recent_harvest
     kind = "mean harvest" if len(recent.years) > 1 else "harvest"
-    return (
-        f"{number(found.decision.harvest / recent.mean, 2)} times the {kind} of "
-        f"{spans(recent.years)}"
-    )
+    multiple = found.decision.harvest / recent.mean
+    size = f"{number(multiple, 2)} times" if multiple > _DEEP_CUT else f"{1 - multiple:.0%} below"
+    return f"{size.replace('100%', 'over 99%')} the {kind} of {spans(recent.years)}"

@@ -37,7 +37,7 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
     now = interval(found.today * unit)
     text = f"In {decision.year} {subject} is estimated at {now}"
     if not found.index_per_animal:
-        text = f"In {decision.year} there are {now} {words.counted}"
+        text = f"In {decision.year} there are {now} {words.counted}{words.moment}"
     text += f", against a target of {_at(found, points.target)}"
     text += f" and a lower limit of {_at(found, points.limit)}."
     if found.monitoring and found.monitoring.lag > 1 and decision.year:
@@ -84,8 +84,13 @@ def pinning(advised: list[AdviceResult]) -> str:
     if not keys or points.limit_is == "today":
         return ""
     what = "them" if len(keys) > 1 else "it"
-    if len(advised) > 1 or first.index_per_animal:
-        return f"Once agreed, pin {what} with {listed(keys)}, in numbers of animals."
+    if first.index_per_animal:
+        return (
+            f"To pin {what}, {listed(keys)} take numbers of animals. An index leaves those unsure, "
+            "so the risks would rise and the advice may fall."
+        )
+    if len(advised) > 1:
+        return f"Once agreed, pin {what} with {listed(keys)}."
     if "goal_abundance" in keys:
         # These defaults go with a default target, so pinning it must state them.
         keys |= {
@@ -101,26 +106,30 @@ def described(found: AdviceResult, rule: Rule, words: Vocabulary) -> str:
     policy = rule.policy
     assert policy is not None
     on = "an index of " * bool(found.index_per_animal)
-    text = (
-        f"The control rule takes nothing below {on}{_at(found, policy.limit)}, and reaches its "
-        f"full rate at {_at(found, policy.trigger)}"
-    )
-    if rule.is_lowered and (binding := rule.binding):
+    top, binding = _at(found, policy.levels_off_at), rule.binding
+    text = f"The control rule takes nothing below {on}{_at(found, policy.limit)}, and "
+    text += f"reaches its full rate at {top}" if policy.step == 1 else f"levels off at {top}"
+    if rule.is_lowered and binding:
         text += (
-            f": any sooner would not keep the limit on {phrases.risk(binding.limit, found)}"
+            f": any steeper would not keep the limit on {phrases.risk(binding.limit, found)}"
             f"{phrases.where(binding, found)}"
         )
     text += f". The full rate is {_full_rate(rule, words)}, {_BASES[rule.basis]}"
-    if rule.basis == "holding" and rule.binding and not rule.is_lowered:
-        part = rule.binding.limit.part
-        text += f"{f' of {part}' * bool(part)}{phrases.where(rule.binding, found)}"
-    if rule.amount and round(rule.share, 2) < 1:
-        when = "A usual year" if words.timeless else "This year"
-        text += f". {when} gets {rough_percent(rule.share)} of it"
-    if rule.is_stepped and rule.is_falling:
-        text += ": while numbers fall, the rate is held to that of the last open seasons"
-    elif rule.is_stepped:
-        text += ": the rule goes beyond the rates that the population has borne only by steps"
+    if binding and not rule.is_lowered:
+        part = binding.limit.part
+        text += f"{f' of {part}' * bool(part)}{phrases.where(binding, found)}"
+    if policy.step < 1:
+        why = "it goes beyond the rates that the population has borne only by steps"
+        why = "the rate may not rise while numbers fall" if rule.is_falling else why
+        text += f". The rule stops at {rough_percent(policy.step)} of that, as {why}"
+    when, plain = "A usual year" if words.timeless else "This year", float(policy.share(rule.today))
+    if rule.amount and policy.max_change and not np.isclose(rule.share, plain, rtol=0.03):
+        text += (
+            f". Numbers alone would give {rough_percent(plain)} of the full rate this year, but "
+            f"max_change keeps the harvest within {exact_percent(policy.max_change)} of the last"
+        )
+    elif rule.amount and not rule.is_stepped and round(rule.share, 2) < 1:
+        text += f". {when} gets {rough_percent(rule.share)} of the full rate"
     return f"{text}."
 
 
@@ -131,7 +140,7 @@ def _full_rate(rule: Rule, words: Vocabulary) -> str:
         return f"{exact_percent(full.rate)} of {words.rate}"
     if full.is_one_amount and (brief := AMOUNTS[full.control].brief(rule.full_amount)):
         return brief
-    return f"'{full.label}'"
+    return str(full.label[0].lower() + full.label[1:]).removeprefix("rates of ")
 
 
 def levels(found: AdviceResult) -> list[Layer]:

@@ -25,6 +25,8 @@ class Vocabulary:
     """The harvest's, where it differs, as it does for a catch of prey."""
     quota_parts: Mapping[str, str] = field(default_factory=dict)
     """By group, what this year's quota is made of."""
+    moment: str = ""
+    """When in the year the numbers are, to end a phrase."""
 
     @property
     def harvest_unit(self) -> str:

@@ -103,6 +103,14 @@ def test_runs_of_bad_years_are_estimated_and_projected():
     assert more > less + 4 * error
 
 
+def test_a_record_that_starts_far_below_its_prior_gives_no_ceiling_and_says_so():
+    fit, settings = tiny_fit("greylag", "format-2"), {"years": 2, "rules": {"search": False}}
+    said = "the data do not show how large the population can become"
+    assert said not in offtake.project(fit, settings=settings).advice[0]
+    fit.tree["posterior"]["initial_depletion"].values[...] = 0.02
+    assert said in offtake.project(fit, settings=settings).advice[0].replace(", nor", " show")
+
+
 def grouse(effort, weather=0):
     rng = np.random.default_rng(2)
     truth = {"adult_seasonal_survival": 0.82, "juvenile_winter_survival": 0.4}

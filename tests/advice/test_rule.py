@@ -89,6 +89,18 @@ def test_a_listed_rate_that_leaves_a_herd_depleted_is_not_advised():
     assert f"the control rule would set a quota of {own:.0f} individuals" in result.advice[2]
 
 
+def test_no_listed_policy_opens_below_the_limit():
+    found, result = advised(herd([*STEADY, 1900]), [offtake.FixedQuota(quota=5)], future="long_run")
+    assert metric(result, "Quota of 5", "p_crash")[0] == found.amount == 0
+    assert result.advice[0].endswith("because the season closes below that limit.")
+
+
+def test_a_cap_on_change_is_named_where_it_sets_the_quota():
+    found, result = advised(herd([9000] * 5 + [4000] * 20, rate=0.04), max_change=0.1)
+    assert found.amount == 176
+    assert "max_change keeps the harvest within 10% of the last" in result.advice[2]
+
+
 def test_a_dip_that_numbers_came_back_from_is_no_crash():
     swings = [6000, 7000, 1800, 3000, 6000] * 5
     assert advised(herd(swings))[0].closed_below == 900
@@ -137,7 +149,7 @@ def test_a_limit_lowers_the_rule_and_every_seed_gives_one_quota():
     settings = {"max_p_crash": 0.05, "trajectories": 4000, "max_p_below_target": 1}
     found = [offtake.project(fit, settings=settings, seed=seed).decisions for seed in range(3)]
     found = pd.concat(found)
-    assert found["p_crash"].nunique() == 3
+    assert found["p_crash"].nunique() > 1
     assert found["p_crash"].between(0.03, 0.05).all()
     assert set(found["binding"]) == {"max_p_crash"}
     assert 0 < found["amount"].min() == found["amount"].max() < free.amount

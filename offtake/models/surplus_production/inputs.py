@@ -32,7 +32,10 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     errors = [name for name in given if name.endswith("_cv") and name[:-3] in given]
     indices = given.drop(columns=["harvest", *errors]).dropna(axis=1, how="all")
     if indices.count().sum() < _FEWEST or not (given["harvest"] > 0).any():
-        message = f"{table.place}: give a harvest, and {_FEWEST} values of an index."
+        message = (
+            f"{table.place}: give a harvest, and {_FEWEST} values of an index or count. With "
+            "fewer, use take_limit or matrix."
+        )
         raise InputError(message, *(note for note in table.notes if "an index" in note))
     refuse(
         f"[settings] {setting}: there is no index '{name}'. {suggest(name, indices)}"

@@ -39,6 +39,7 @@ from offtake.projections.population import (
     sole_hypothesis,
 )
 
+_FAR_BELOW = 3
 _RUN_OF_YEARS, _SUPPORTED = 5, 2
 """The record supports twice the most that the population replaced over five years running."""
 
@@ -51,7 +52,9 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     today, per_animal = posterior["abundance"].isel(year=-1), None
 
     standard: list[Policy] = [FixedRate(rate=significant(min(x * rate, 0.9), 2)) for x in (0.5, 1)]
-    standard += [FixedQuota(quota=significant(x * most, 2)) for x in (0.5, 0.75, 1)]
+    whole = settings.unit == "individuals" and bool((harvests.dropna() % 1 == 0).all())
+    quotas = (significant(x * most, 2) for x in (0.5, 0.75, 1))
+    standard += [FixedQuota(quota=max(quota // 1, 1) if whole else quota) for quota in quotas]
     if data["relative"].any():
         posterior["index_per_animal"] = index_per_animal(posterior, data, leading_index(data))
     elif any(isinstance(policy, IndexRule) for policy in request.policies):
@@ -63,7 +66,6 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
         today = today * posterior["scale"]
         last = float(harvests[harvests > 0].iloc[-1])
         standard = [FixedQuota(quota=round_down(x * last)) for x in (0.5, 1, 1.5, 2)]
-    whole = settings.unit == "individuals" and bool((harvests.dropna() % 1 == 0).all())
     level = float((posterior["msy_abundance"] * posterior.get("scale", 1)).median())
 
     counted = data["year"][data["index"].notnull().any("series")].values
@@ -119,6 +121,11 @@ def _sensitivities(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterato
         return
     if fit.data["relative"].all():
         yield log_sensitivity("scale", "capacity", prior, fit.draws)
+    if "initial_depletion" in prior and "initial_depletion" in fit.draws:
+        start = log_sensitivity("ceiling", "initial_depletion", prior, fit.draws, assumed=True)
+        # A record that starts far below where the prior puts it drags the ceiling down with it.
+        if np.median(start.posterior) < start.prior.mean() - _FAR_BELOW * start.prior.std():
+            yield start
     replaced = (numbers.diff().shift(-1) + harvests).rolling(_RUN_OF_YEARS, min_periods=3).mean()
     supported = _SUPPORTED * max(1e-9, replaced.max())
     yield log_sensitivity("growth", "max_growth", prior, fit.draws, matters_above=supported)

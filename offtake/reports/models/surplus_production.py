@@ -19,6 +19,7 @@ _KOBE_DOTS = 300
 _SETTLES = {
     "scale": "one count of the whole population",
     "growth": "its survival and age at first breeding (growth_from)",
+    "ceiling": "a prior on initial_depletion that allows for so few at the start",
 }
 
 
@@ -30,8 +31,8 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         f"The maximum sustained yield (MSY) is {interval(draws['msy'])} {settings.unit} a year, at "
         f"a harvest rate of {interval(draws['msy_rate'], rough_percent)}. In {int(now['year'])} "
         f"numbers are at {interval(now['depletion'], rough_percent)} of capacity. The chance "
-        f"that they are below the level for MSY is {chance(float(low.mean()))}, "
-        f"and that the last harvest rate was above the rate for it, "
+        f"that they are below the level for MSY, which is itself uncertain, is "
+        f"{chance(float(low.mean()))}, and that the last harvest rate was above the rate for it, "
         f"{chance(float((last['rate_over_msy'] > 1).mean()))}."
     )
     layers = [content.draws_band(draws["abundance"], "Estimate")]

@@ -61,6 +61,7 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
         share_of,
         settles=_SETTLES,
         quota_parts=parts,
+        moment=" just before the hunt" * bool(hunt),
     )
     found = outlook(advised, words)
     if hunt is None:
