@@ -61,6 +61,7 @@ def test_a_run_writes_the_documented_files(example_run):
     )
 
 
+@pytest.mark.slow
 def test_projecting_needs_no_pymc(saved):
     script = (
         "import sys, offtake; offtake.project(sys.argv[1], [offtake.FixedRate(rate=0.03)]);"
@@ -87,6 +88,7 @@ def test_the_same_seed_gives_the_same_fit():
     assert not first.estimates.equals(other.estimates)
 
 
+@pytest.mark.slow
 def test_the_report_shows_a_python_policy_as_text(saved):
     offtake.project(saved, [offtake.Custom(lambda status: 0.01, "=<b>$mine$")])
     page = offtake.report(saved).read_text("utf-8")
@@ -123,6 +125,7 @@ def test_an_unaccepted_fit_exits_3_and_withholds_advice(tmp_path):
     assert not offtake.load(tmp_path / "out").accepted
 
 
+@pytest.mark.slow
 def test_a_tried_quota_joins_the_policies_and_leaves_the_advice(saved):
     own = offtake.project(offtake.load(saved))
     assert command_here("project", saved, "--quota", 900_000).returncode == 0

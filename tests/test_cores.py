@@ -30,7 +30,7 @@ def test_light_work_stays_here(monkeypatch):
     assert set(cores.spread(lambda _: os.getpid(), range(4))) == {os.getpid()}
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="interruptions")
 def test_spawned_workers_give_the_same_advice_and_figures(example_run, tmp_path, monkeypatch):
     result, folder = example_run("ptarmigan")
     monkeypatch.setattr(cores, "_CAN_FORK", False)

@@ -193,7 +193,7 @@ class Solved:
     outlook: float
     """How much better than usual this year is known to be, as a multiple of abundance."""
     chances: dict[float, float]
-    """For each action, the share of draws for which it is the best."""
+    """For each season, the share of draws for which it is the best."""
     near_best: dict[float, float]
     """And the share for which it is the best, or as good as makes no odds."""
     long_run_mean: float

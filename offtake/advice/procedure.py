@@ -24,7 +24,7 @@ from offtake.advice.preferences import PREFERENCES
 from offtake.advice.reference import record_of, reference_points
 from offtake.advice.replay import replay
 from offtake.advice.rule import control_rule
-from offtake.advice.sdp import SdpSolution, solve
+from offtake.advice.sdp import SdpSolution, season_rows, solve
 from offtake.common.arrays import QUANTILES, round_down
 from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import SEASON
@@ -114,10 +114,9 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         tried=table.tried,
     )
     if solution and not is_bare:
-        solved = solution.solved()
-        found = replace(
-            found, solved=solved, rows=[*found.rows, *solution.rows(solved, found.group)]
-        )
+        found = replace(found, solved=(solved := solution.solved()))
+        if ours[1] and solution.sets_a_season:
+            found.rows.extend(season_rows(solved, ours[1].label, found.group))
     # An unfinished optimisation is the user's to finish. It is not for another rule to stand in.
     if not (solution and solution.is_unfinished):
         found = _decided(found, table, *_choice(found, table, ours, solution))

@@ -178,7 +178,7 @@ def _longer_season(
 
 def _with_table(found: Rule, rule: ControlRule, last: float) -> Rule:
     top = max(1.5 * found.today, 1.25 * min(rule.levels_off_at, 4 * found.today), 2 * rule.limit)
-    grid = np.linspace(0, float(f"{top:.2g}"), _TABLE_ROWS)
+    grid = np.union1d(np.linspace(0, float(f"{top:.2g}"), _TABLE_ROWS), found.today)
     amounts = rule.share(grid) * found.full_amount
     return replace(
         found, grid=grid, table=rule.season_for(amounts, last) if rule.seasons else amounts

@@ -1,5 +1,6 @@
 """The action at each abundance, by dynamic programming: in order, and within the limits."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -101,29 +102,12 @@ class SdpSolution:
             objective.worth(harvest * apparent) * objective.weight(n * apparent)
         )
 
-    def rows(self, solved: Solved, group: str) -> list[Row]:
-        """Of `scenarios.csv`, for a season."""
-        if not self.sets_a_season:
-            return []
-        exact = {
-            "season_days": solved.action,
-            "long_run_abundance": solved.long_run_mean,
-            "value_of_information": solved.information,
-        }
-        rows: list[Row] = [(OPTIMAL, group, key, value, np.nan) for key, value in exact.items()]
-        for days, share in solved.chances.items():
-            error = float(np.sqrt(share * (1 - share) / SINGLE_DRAWS))
-            rows.append((OPTIMAL, group, f"p_best_{days:g}_days", share, error))
-        return rows
-
     def solved(self) -> Solved:
         optimum, sdp_problem, policy = self.optimum, self.sdp_problem, self._moved_up(self._steps)
         action, free = policy.this_year, self._moved_up(0).this_year
         places = np.searchsorted(optimum.actions, policy.actions)
         gain, under_each = optimum.information()
-        losses = self._losses_by_draw()
-        wins = np.bincount(losses.argmin(axis=1), minlength=len(optimum.actions)) / len(losses)
-        near = np.mean(losses <= max(self._flat, _NEAR), axis=0)
+        chances, near_best = self._sureness() if self.sets_a_season else ({}, {})
         return Solved(
             objective=optimum.objective,
             grid=optimum.grid,
@@ -133,8 +117,8 @@ class SdpSolution:
             free_action=free,
             abundance=sdp_problem.abundance,
             outlook=sdp_problem.outlook,
-            chances=dict(zip(optimum.actions.tolist(), wins.tolist(), strict=True)),
-            near_best=dict(zip(optimum.actions.tolist(), near.tolist(), strict=True)),
+            chances=chances,
+            near_best=near_best,
             long_run_mean=float(optimum.long_run(places) @ optimum.grid),
             iterations=optimum.solution.iterations,
             reason=optimum.solution.reason,
@@ -147,6 +131,13 @@ class SdpSolution:
             information=gain,
             worth=optimum.solution.worth(optimum.start),
         )
+
+    def _sureness(self) -> tuple[dict[float, float], dict[float, float]]:
+        """For each action, the shares of draws for which it is the best, and nearly so."""
+        actions, losses = self.optimum.actions.tolist(), self._losses_by_draw()
+        wins = np.bincount(losses.argmin(axis=1), minlength=len(actions)) / len(losses)
+        near = np.mean(losses <= max(self._flat, _NEAR), axis=0)
+        return dict(zip(actions, wins, strict=True)), dict(zip(actions, near, strict=True))
 
     def _losses_by_draw(self) -> Array:
         """What each action loses this year if a draw is the truth, shaped (draws, actions).
@@ -166,6 +157,16 @@ class SdpSolution:
             by_state = _losses(problem, problem.solve(optimum.objective))
             losses.append([np.interp(now, grid, row) for row in by_state])
         return np.array(losses)
+
+
+def season_rows(solved: Solved, label: str, group: str) -> Iterator[Row]:
+    """Of `scenarios.csv`."""
+    yield label, group, "season_days", solved.action, np.nan
+    yield label, group, "long_run_abundance", solved.long_run_mean, np.nan
+    yield label, group, "value_of_information", solved.information, np.nan
+    for days, share in solved.chances.items():
+        error = float(np.sqrt(share * (1 - share) / SINGLE_DRAWS))
+        yield label, group, f"p_best_{days:g}_days", share, error
 
 
 def _losses(problem: Problem, solution: Solution) -> Array:

@@ -184,7 +184,8 @@ def _draw_layer(axes: Axes, layer: Layer) -> None:
             axes.quiver(x, y[0], across, up, color=colour, width=0.003, **options)
             axes.plot([], [], color=colour, label=label)
         case "marked":
-            axes.plot(x, y[0], "o", ms=11, mfc="none", mec=colour, mew=1.8, label=label, zorder=5)
+            ring: dict[str, Any] = {"ms": 11, "mfc": "none", "mec": colour, "mew": 1.8}
+            axes.plot(x, y[0], "o", label=label, zorder=5, clip_on=False, **ring)
 
 
 def _frame_diagram(axes: Axes, panel: Panel) -> None:

@@ -34,6 +34,7 @@ def test_every_scenario_must_be_passed_whatever_its_name(name):
     assert f"the most that holds numbers with {name}." in " ".join(result.advice)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Optimal policy", "Quota of plenty"])
 def test_a_policy_is_not_taken_for_one_of_ours_by_its_name(name):
     def advice(label):

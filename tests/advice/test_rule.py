@@ -155,6 +155,7 @@ def test_a_limit_lowers_the_rule_and_every_seed_gives_one_quota():
     assert 0 < found["amount"].min() == found["amount"].max() < free.amount
 
 
+@pytest.mark.slow
 def test_a_listed_policy_at_a_limit_gets_more_trajectories_and_then_both_are_named():
     fit, rates = herd([*STEADY, 6000], sd=0.15), [offtake.FixedRate(rate=x) for x in (0.02, 0.1)]
     many = {"trajectories": 40_000, "max_p_below_target": 1}
@@ -232,6 +233,7 @@ def test_last_years_season_stands_among_the_near_best():
     assert rule.season_for(np.array([0.04, 0.06, 0.14]), 40).tolist() == [0, 5, 5]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_since_says_when_the_points_moved(tmp_path, monkeypatch):
     monkeypatch.setattr("offtake.api.assessing.history_of", lambda fit: [])

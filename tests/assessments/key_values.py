@@ -49,11 +49,11 @@ def wave(years):
     return np.sin(np.asarray(years, float))
 
 
-def limits(**target):
+def limits(floor=1e9, **target):
     """The keys of a `[[projection.limit]]` for one group or part."""
     risks = ("decline", "below_goal", "below_target", "crash")
     values = {f"projection.limit.0.max_p_{risk}": 0.002 for risk in risks}
-    values["projection.limit.0.crash_abundance"] = 1e9
+    values["projection.limit.0.crash_abundance"] = floor
     return within({"projection.limit": [target | {"max_p_crash": 0.3}]}, values)
 
 
@@ -444,6 +444,14 @@ BY_EXAMPLE = {
         "settings.absolute": [],
         "settings.unit": "tonnes",
         "settings.counted_after": ["index"],
+        # With a crash so near, the optimal policy would be closed whatever it was asked.
+        **within(
+            {"projection.crash_fraction": 0.5, "projection.optimise.grid_points": 41},
+            {
+                f"projection.optimise.{key}": ANY_MODEL[f"optimise.{key}"]
+                for key in ("discount", "flat_within", "harvest_unit", "objective")
+            },
+        ),
     },
     "puffin": {
         "settings.survival": 0.9,
@@ -495,7 +503,7 @@ BY_EXAMPLE = {
         "projection.prey_unit": "kg",
         "projection.harvest_of": "birds",
         **driver("prey", 2009, 900.0),
-        **limits(part="Dyer"),
+        **limits(floor=1, part="Dyer"),
         **limited("part", "Dyer", "Robben"),
     },
     "eider": {

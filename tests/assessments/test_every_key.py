@@ -25,7 +25,7 @@ from offtake.spec.sections import Section
 from offtake.workflow.definition import define
 from offtake.workflow.estimation import estimate
 
-from support import example, log_densities, tiny_fit
+from support import example, log_densities, marked, tiny_fit
 
 ONLY_WORDS = (
     "max_p_",
@@ -310,8 +310,11 @@ def fault(assessed, place, tried, key):
     return "no effect" if before == after else None
 
 
+LONG = [name for name in BY_EXAMPLE if name not in ("greylag", "puffin-take", "own")]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", BY_EXAMPLE)
+@pytest.mark.parametrize("name", marked(pytest.mark.long(study="keys"), list(BY_EXAMPLE), *LONG))
 def test_each_key_moves_the_result_or_check_says_why_not(name):
     assessed, faults = Assessed(name), {}
     defined = assessed.defined(Setting(), {})

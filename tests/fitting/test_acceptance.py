@@ -40,6 +40,7 @@ def test_each_rule_can_fail(fault, reason):
     assert reason in " ".join(judge(fault).failures)
 
 
+@pytest.mark.slow
 def test_retries_are_bounded_and_recorded():
     fit = offtake.fit(example("greylag", sampler={"draws": 20, "tune": 60, "retries": 2}))
     assert not fit.accepted

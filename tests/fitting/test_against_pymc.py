@@ -26,7 +26,7 @@ def some_draws(tree, count):
     return xr.DataTree.from_dict({"posterior": posterior})
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="compiler")
 def test_the_sampler_saw_pymcs_density(puffin):
     model, tree = puffin
     draw = tree["posterior"].isel(chain=1, draw=7)
@@ -37,7 +37,7 @@ def test_the_sampler_saw_pymcs_density(puffin):
     assert float(tree["sample_stats"]["lp"][1, 7]) == pytest.approx(expected)
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="compiler")
 def test_log_likelihood(puffin):
     model, tree = puffin
     theirs = pm.compute_log_likelihood(some_draws(tree, 5), model=model, **SLOW)["log_likelihood"]
@@ -46,7 +46,7 @@ def test_log_likelihood(puffin):
         np.testing.assert_allclose(ours.fillna(0), theirs[name])
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="compiler")
 def test_posterior_predictive(puffin):
     model, tree = puffin
     theirs = pm.sample_posterior_predictive(some_draws(tree, 300), model, random_seed=1, **SLOW)

@@ -11,6 +11,7 @@ from support import example, example_table
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.long(study="interruptions")
 def test_a_cluster_that_loses_a_worker_gives_the_local_result():
     from distributed import Client, LocalCluster
 

@@ -154,7 +154,9 @@ def test_growth_is_put_down_to_the_rates_by_their_variances():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["deer", "duck"])
+@pytest.mark.parametrize(
+    "name", ["deer", pytest.param("duck", marks=pytest.mark.long(study="examples"))]
+)
 def test_the_examples_are_accepted_and_near_their_truth(example_run, name):
     result, folder = example_run(name)
     assert result.fit.accepted
@@ -169,7 +171,7 @@ def test_the_examples_are_accepted_and_near_their_truth(example_run, name):
         assert (len(quotas), quotas["quota"].sum()) == (6, result.decisions["amount"].item())
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_regions_with_their_own_years_are_fitted_apart(tmp_path):
     tables = {}
     for name in ("bag", "counts"):
@@ -201,7 +203,7 @@ def test_the_tutorial_starts_from_counts_alone(tmp_path):
     assert "No data inform 'survival'" in " ".join(result.notes)
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="checklist")
 def test_a_declared_fit_is_diagnosed_compared_and_ranked(example_run, tmp_path):
     old = shutil.copytree(example_run("duck")[1], tmp_path / "old")
     checks = offtake.diagnose(old, peels=1, drop_streams=False)

@@ -64,6 +64,7 @@ def test_vulnerability_from_the_bag():
     np.testing.assert_allclose(fit.draws["vulnerability"][0, 0, 0], [1, 0.25])
 
 
+@pytest.mark.slow
 def test_uncertainty_is_not_yearly_variation():
     births = {"distribution": "gamma", "sd": 0.2}
     rates = simple()["settings"]["rates"] | {"births": births | {"mean": 1}}

@@ -155,7 +155,7 @@ def test_a_model_of_ones_own_has_its_conjugate_posterior(route, tmp_path):
     assert {"Predictive fit", "Leave-one-out"} <= set(offtake.diagnose(tmp_path)["check"])
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_an_edit_changes_a_prior_and_a_likelihood_and_adds_data(tmp_path):
     def add(model):
         pm.Normal("census", model["capacity"], 1000, observed=120_000)

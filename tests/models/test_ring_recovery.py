@@ -147,7 +147,7 @@ def test_the_special_cases_recover_their_truth(kind):
     assert "give no harvest advice" in offtake.project(fit).advice[-1]
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_ducklings_a_covariate_and_overdispersion():
     rng = np.random.default_rng(4)
     ice = rng.normal(size=10)

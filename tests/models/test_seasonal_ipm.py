@@ -74,6 +74,7 @@ def test_the_published_east_policy(example_run):
     np.testing.assert_allclose(values, [249.548, 251.099, 251.398], atol=6e-4)
 
 
+@pytest.mark.slow
 def test_weak_density_dependence_is_never_silent():
     weak, goal = {"density_slope": 1e-5}, {"goal_abundance": 12_700}
     widened = offtake.project(offtake.fit(east(weak, goal)))
@@ -230,7 +231,7 @@ def test_broods_may_be_counted_in_a_closed_year():
     np.testing.assert_allclose(densities["fall_young"], expected)
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_autumn_counts_alone_with_no_effort_and_snow_on_survival():
     rng, years = np.random.default_rng(6), np.arange(1985, 2025)
     snow, rates = stats.zscore(rng.normal(size=40), ddof=1), rng.lognormal(np.log(0.15), 0.3, 40)

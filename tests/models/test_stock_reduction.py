@@ -205,7 +205,7 @@ def test_rings_are_recovered_as_a_cohort_is_harvested():
         assert float(found) == pytest.approx(taken * float(draw["ring_reporting"]))
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_an_index_of_breeders_and_rings_recover_the_truth_with_a_vague_count():
     rng, truth = np.random.default_rng(3), example_table("puffin", "simulated_truth.csv")
     true = truth.dropna(subset="year").pivot(index="year", columns="quantity", values="value")

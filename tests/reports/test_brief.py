@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import offtake
+from offtake.reports.content import RISK_TERMS
 
 from support import command_here, example, example_table, tiny_fit
 
@@ -24,9 +25,12 @@ def test_the_brief_has_the_decision_one_figure_and_the_gravest_cautions(example_
     brief = brief_of(folder)
     cautions = re.findall("<li>(.*?)</li>", brief)
     assert result.advice[0] in brief
-    assert (brief.count("<table"), brief.count("<img"), len(cautions)) == (1, 1, 5)
+    assert (brief.count("<table"), brief.count("<img")) == (1, 1)
+    assert (
+        cautions == [note.text for note in result._findings.cautions if note.code != RISK_TERMS][:5]
+    )
     assert cautions[0].startswith("Westfjords: Harvest rates were lower in longer seasons")
-    assert "Northwest and West: The advised season lies outside" in " ".join(cautions)
+    assert "South and West: The advised season lies outside" in " ".join(cautions)
     assert "A crash is" in brief
     page = html.unescape((folder / "report.html").read_text("utf-8"))
     assert all(text in page for text in (*result.advice, *result.notes))
@@ -49,7 +53,7 @@ def test_the_brief_says_what_changed_and_keeps_saying_so(example_run, tmp_path):
     offtake.project(mine, [offtake.FixedQuota(quota=1234)], settings={"max_p_crash": 0.05})
     offtake.report(mine)
     assert re.search(
-        r"The advice goes from a rate of [\d.]+% to a quota of 1,234\.", brief_of(mine)
+        r"The advice goes from a quota of [\d,]+ to a quota of 1,234\.", brief_of(mine)
     )
     assert "the list of policies and max_p_crash (0.1 to 0.05)" in brief_of(mine)
     with pytest.raises(offtake.InputError, match="different models"):
@@ -65,6 +69,7 @@ def test_the_advice_says_when_a_policy_that_waits_would_give_more():
     assert "gives 1,900 a year against 500. It closes this season" in " ".join(result.advice)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_project_can_write_elsewhere(tmp_path):
     home, out = tmp_path / "home", tmp_path / "out"

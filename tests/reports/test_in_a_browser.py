@@ -78,7 +78,7 @@ def assert_usable(page, path):
 
 
 @pytest.mark.parametrize(
-    "name", marked(pytest.mark.long(study="examples"), offtake.examples(), *LARGE)
+    "name", marked(pytest.mark.long(study="examples"), offtake.examples(), *LARGE, "duck")
 )
 def test_each_examples_report(page, example_run, name):
     assert_usable(page, example_run(name)[1] / "report.html")

@@ -114,7 +114,7 @@ def test_each_check_fails_on_its_fault(fault, failed):
     assert [worst(checks)[name] for name in failed] == ["fail"] * len(failed)
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="checklist")
 def test_the_command_prints_the_checklist_and_reports_it(example_run, tmp_path):
     shutil.copy(example_run("sandeel")[1] / "fit.nc", tmp_path)
     done = command_here("diagnose", tmp_path, "--peels", 1, "--no-drop-streams")

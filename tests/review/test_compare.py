@@ -44,7 +44,7 @@ def test_compare_says_what_changed(old, tmp_path):
     assert set(found["Data"].query("Change == 'added'")["Row"]) == {"East 2023", "East 2024"}
     assert found["Settings, priors and software"]["Key"].tolist() == ["priors.adult_survival_sd"]
     assert found["Last time's forecast"]["Year"].tolist() == ["2023", "2024"]
-    assert set(found["Last time's forecast"]["Policy"]) == {"Optimal policy"}
+    assert set(found["Last time's forecast"]["Policy"]) == {"Control rule"}
     assert "# Advice" in command_here("compare", old, tmp_path).stdout
     assert "Simulated data" in (tmp_path / "comparison.html").read_text("utf-8")
 
@@ -66,7 +66,7 @@ def test_a_slip_of_units_is_flagged(old):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_a_relationship_is_carried_forward(old, tmp_path):
     carried = [{"relationship": "density_dependence", "fit": str(old), "group": "East"}]
     given = example("ptarmigan", priors={"density_dependence": 0.01})

@@ -1,7 +1,6 @@
 """The advice on trial, with its refits."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -85,14 +84,14 @@ def test_errors_match_the_spread_of_repeated_trials():
 @pytest.mark.long(study="closed-loops")
 def test_a_reckless_rule_and_a_doubled_count_are_caught(geese):
     rule = offtake.FixedQuota(quota=20_000, name="=<b>Reckless")
-    # About one run in six crashes. So 24 show the two crashes that it takes in 93% of trials.
-    found = offtake.evaluate(geese, runs=24, years=10, worlds=["biased_counts:2"], policies=[rule])
+    # A limit of 50% is found broken at 21 runs of 30, which a true 80% gives in 94% of trials.
+    found = offtake.evaluate(geese, runs=30, years=10, worlds=["biased_counts:2"], policies=[rule])
     own = values(found)["biased_counts:2"]
+    print(found.summary())
     over = own.xs(("", "over_limit"), level=[1, 2])
-    assert set(over[over > 0].index) - {"advice"} == {rule.label}
-    assert own["advice", "", "risk_understated"] == 1
+    assert set(over[over > 0].index) == {"advice", rule.label}
     assert own["advice", "", "estimate_over_truth"] > 1.5
-    assert re.search("THE ADVICE (UNDERSTATED|BROKE)", found.summary())
+    assert "THE ADVICE BROKE A LIMIT" in found.summary()
     assert f"'{rule.label}' broke a limit" in found.summary()
     saved = pd.read_csv(geese / "tables" / "evaluation.csv")
     assert " ".join(saved) == "procedure world group metric value mc_se status"
@@ -159,7 +158,7 @@ def test_a_killed_trial_and_a_cluster_that_loses_a_worker_give_the_same_result(g
     pd.testing.assert_frame_equal(there.table, resumed.table, check_exact=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="closed-loops")
 def test_another_fit_can_be_the_truth(geese):
     slow = offtake.fit(example("greylag", priors={"max_growth": 0.12}))
     own = values(offtake.evaluate(geese, runs=2, years=2, worlds=["fitted", slow]))

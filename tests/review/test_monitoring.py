@@ -100,6 +100,7 @@ def test_a_fixed_quota_meets_the_fate_that_the_engine_projects(name, policy):
     assert abs(np.mean(finals) - value) < LIMIT * np.hypot(stats.sem(finals), error)
 
 
+@pytest.mark.slow
 def test_counts_have_the_fitted_error_and_any_bias():
     _, setup, world = opened("greylag", 50, bias=2.0)
     scores = []

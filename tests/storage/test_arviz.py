@@ -16,7 +16,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeW
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    marked(pytest.mark.long(study="examples"), [*FITTED, "deer", "duck"], "penguin", "eider"),
+    marked(
+        pytest.mark.long(study="examples"), [*FITTED, "deer", "duck"], "penguin", "eider", "duck"
+    ),
 )
 def test_arviz_on_each_examples_file(example_run, name):
     result, folder = example_run(name)

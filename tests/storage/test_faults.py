@@ -19,7 +19,7 @@ from support import brief_example, command, example, example_table
 MONITORING = example_table("ptarmigan", "simulated_monitoring.csv")
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="interruptions")
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes(tmp_path, monkeypatch, stop):
     offtake.init(tmp_path, "ptarmigan")

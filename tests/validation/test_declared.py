@@ -82,6 +82,7 @@ def test_lapwing(real_data):
     assert assert_as_published(real_data, "lapwing", ours) == 79
 
 
+@pytest.mark.long(study="references")
 def test_black_grouse(real_data):
     draws = draws_of(real_data, "black_grouse")
     names = {"mean.rho": "brood_base", "gamma": "daughters", "mean.p": "flushing_base"}
@@ -104,6 +105,7 @@ def test_black_grouse(real_data):
     assert assert_as_published(real_data, "black_grouse", ours) == 27
 
 
+@pytest.mark.long(study="references")
 def test_woodchat(real_data):
     draws = draws_of(real_data, "woodchat")
     ours = {"mean.phij": draws["young_survival_base"], "mean.phia": draws["adult_survival_base"]}
@@ -113,6 +115,7 @@ def test_woodchat(real_data):
     assert assert_as_published(real_data, "woodchat", ours, sds=False) == 6
 
 
+@pytest.mark.long(study="references")
 def test_reindeer_gets_quotas_by_class(real_data):
     result = offtake.project(offtake.fit(declaration(real_data, "reindeer")))
     print(*result.advice, *result.notes, sep="\n")
@@ -124,6 +127,7 @@ def test_reindeer_gets_quotas_by_class(real_data):
     assert 0 < decision.amount < bags["harvest"].sum().max()
 
 
+@pytest.mark.long(study="references")
 def test_mallard_is_accepted_and_shot_as_its_first_year_recoveries_show(real_data):
     folder, given = real_data / "integrated" / "mallard", declaration(real_data, "mallard")
     annual = pd.read_csv(folder / "annual.csv").query("year >= 2000")

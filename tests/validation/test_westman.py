@@ -25,6 +25,7 @@ def westman(real_data, last_year, structure):
     return given | {"settings": {"structure": structure}, "sampler": {"sensitivity": False}}
 
 
+@pytest.mark.long(study="references")
 @pytest.mark.parametrize("last_year", [2010, 2015])
 @pytest.mark.parametrize("structure", ["age", "balance"])
 def test_the_real_series_is_accepted(real_data, structure, last_year):

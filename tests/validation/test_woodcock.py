@@ -25,6 +25,7 @@ def woodcock(real_data, harvest):
     )
 
 
+@pytest.mark.long(study="references")
 def test_an_index_of_unknown_scale(real_data, tmp_path):
     table = woodcock(real_data, "harvest_dss").loc[1968:2001]
     given = {"model": "seasonal_ipm", "settings": {"spring_index": True}}
@@ -35,6 +36,7 @@ def test_an_index_of_unknown_scale(real_data, tmp_path):
     assert page.index("cannot identify absolute abundance") < page.index("<h2>Status")
 
 
+@pytest.mark.long(study="references")
 def test_a_harvest_with_no_effort(real_data):
     table = woodcock(real_data, "harvest_hip").drop(columns="hunter_days").loc[1999:2013]
     given = {"model": "seasonal_ipm", "settings": {"spring_index": True}}
