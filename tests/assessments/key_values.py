@@ -216,6 +216,12 @@ MATRIX = {
     **within(QUOTA, {"projection.quota.pairs": [1e6, 2e6]}),
     **within(QUOTA_ROWS, {"projection.quota.covariate": "ice", "projection.quota.values": [6]}),
     **limits(part="breeders"),
+    # Only the control rule looks at a count, and there is none where no harvest holds numbers.
+    **within(
+        {f"settings.scenario.{at}.rates.productivity": 0.6 for at in range(4)}
+        | {"projection.years": 20},
+        {"projection.observation_cv": 0.3, "projection.observation_lag": 1},
+    ),
     "projection.limit.0.part": Try("breeders", together={"projection.limit.0.max_p_crash": 0.002}),
 }
 
