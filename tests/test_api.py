@@ -14,6 +14,7 @@ from support import metric, slow_but
 
 ROOT = Path(__file__).parents[1]
 SAMPLING = {"Fit", "diagnose", "rank", "calibrate", "evaluate", "Edit", "fit_model"}
+SAMPLING |= {"run", "compare"}
 
 
 def test_all_that_the_last_release_offered_is_still_offered():

@@ -39,7 +39,7 @@ def test_a_bad_one_is_refused(priors, message):
         offtake.check(example("penguin", priors=priors))
 
 
-@pytest.mark.slow
+@pytest.mark.long(study="recoveries")
 def test_regions_that_are_fitted_apart_keep_their_own():
     table = example_table("ptarmigan", "simulated_monitoring.csv")
     table = table[table["region"].isin(["East", "West", "South"])]

@@ -112,14 +112,17 @@ def random_rates(name, rng):
     return given | {"projection": given.get("projection", {}) | {"trajectories": 200}}, {}
 
 
+LONG = pytest.mark.long(study="random-assessments")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "seed"),
-    [(name, 0) for name in EXAMPLES]
-    + [
-        pytest.param(name, 1, marks=pytest.mark.long(study="random-assessments"))
-        for name in EXAMPLES[:-2]
-    ],
+    [
+        pytest.param(name, 0, marks=[LONG] * (name in ("eider", "penguin", "ptarmigan", "duck")))
+        for name in EXAMPLES
+    ]
+    + [pytest.param(name, 1, marks=LONG) for name in EXAMPLES[:-2]],
 )
 def test_what_passes_check_fits_saves_and_projects(name, seed, tmp_path):
     rng = np.random.default_rng([seed, EXAMPLES.index(name)])

@@ -6,7 +6,7 @@ import offtake
 from offtake.models.flyway import biology, hunting, timeline
 from offtake.models.flyway.settings import USUAL, Calibration
 
-from support import example, metric, slow_but
+from support import example, metric
 
 PRINTED = example("eider-flyway")["settings"]["rates"]
 
@@ -60,7 +60,8 @@ def test_calibration_to_the_bags_age_ratio():
     assert numbers[::3].sum() / numbers.sum() == pytest.approx(1 / 7, abs=1e-5)
 
 
-@pytest.mark.parametrize("compensation", slow_but([0, 0.4, 1], 0.4))
+@pytest.mark.slow
+@pytest.mark.parametrize("compensation", [0, 0.4, 1])
 def test_a_cut_follows_equation_12(compensation):
     cut = {"kind": "regulation", "adult_females": 0.5, "name": "cut"}
     result = steady([cut], compensation, years=300)
