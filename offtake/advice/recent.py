@@ -16,7 +16,7 @@ _FEWEST_EARLIER = 4
 _HIGHEST_CORRELATION = 0.8
 
 
-def _by_year(values: xr.DataArray) -> Array:
+def by_year(values: xr.DataArray) -> Array:
     """Shaped (years, draws)."""
     return values.transpose("year", ...).values.reshape(values.sizes["year"], -1)
 
@@ -30,7 +30,7 @@ def shift_in(effects: YearEffects, recent_years: int) -> Shift | None:
     known = effects.values.dropna("year")
     if known.sizes["year"] < recent_years + _FEWEST_EARLIER:
         return None
-    values = _by_year(known)
+    values = by_year(known)
     earlier, recent = values[:-recent_years], values[-recent_years:]
     count, gaps = len(earlier), earlier - earlier.mean(axis=0)
     seen = float((gaps[1:] * gaps[:-1]).sum() / ((gaps**2).sum() + 1e-99))
@@ -53,7 +53,7 @@ def shift_in(effects: YearEffects, recent_years: int) -> Shift | None:
 def fall_in(history: xr.DataArray) -> Fall | None:
     """A large one from the last few years' peak; or else from the record's, if it goes on."""
     history = history.dropna("year")
-    values = _by_year(history)
+    values = by_year(history)
     medians = np.median(values, axis=1)
     lately = max(len(medians) - 1 - PREFERENCES.fall_years, 0)
     goes_on = medians[-1] < (1 - PREFERENCES.still_falling) * medians[lately]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.advice.preferences import PREFERENCES
+from offtake.advice.recent import by_year
 from offtake.common.arrays import Array, ratio, significant
 from offtake.projections.population import Msy, Population
 from offtake.projections.reference_points import LimitIs, ReferencePoints, TargetIs
@@ -16,8 +17,7 @@ def record_of(population: Population) -> pd.Series | None:
     history = population.evidence.history
     if history is None:
         return None
-    draws = history.transpose("year", ...).values.reshape(history.sizes["year"], -1)
-    medians = pd.Series(np.median(draws, axis=1), history["year"].values)
+    medians = pd.Series(np.median(by_year(history), axis=1), history["year"].values)
     return medians if medians.count() > PREFERENCES.borne_years else None
 
 

@@ -12,6 +12,7 @@ from offtake.advice.preferences import PREFERENCES
 from offtake.common.arrays import round_down
 from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import AMOUNTS, QUOTA
+from offtake.projections.dynamics import last_season_days
 from offtake.projections.engine import Engine
 from offtake.projections.policies import Policy, control_of, steadied
 from offtake.projections.population import Ladder, Msy
@@ -95,7 +96,7 @@ def control_rule(
         is_falling=is_falling,
         binding=binding or (full.binding if step == 1 and basis == "holding" else None),
     )
-    last = float(np.mean(engine.dynamics.last_season.get("season", np.nan)))
+    last = last_season_days(engine.dynamics)
     if control.seasons and found.is_lowered:
         found = replace(found, longer=_longer_season(search, policy, today, last, triggers[place:]))
     return _with_table(found, policy, last)

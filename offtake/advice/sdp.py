@@ -8,6 +8,7 @@ import numpy as np
 from offtake.advice.decision import OPTIMAL, Rule, Solved
 from offtake.advice.evaluator import Search
 from offtake.common.arrays import Array
+from offtake.projections.dynamics import last_season_days
 from offtake.projections.engine import Reward
 from offtake.projections.lookup import EDGE_LIMIT, Optimum, optimise, single_problems
 from offtake.projections.metrics import Row
@@ -45,7 +46,7 @@ class SdpSolution:
     def __init__(self, sdp_problem: SdpProblem, search: Search, is_wanted: bool) -> None:
         dynamics, points = search.deciding.engine().dynamics, search.terms.points
         self.sdp_problem, self._year = sdp_problem, dynamics.first_year
-        self._last = float(np.mean(dynamics.last_season.get("season", np.nan)))
+        self._last = last_season_days(dynamics)
         self._closed_below = 0 if points.limit_is == "today" else points.limit
         self.optimum = optimise(sdp_problem)
         self.objection = _objection(self.optimum)

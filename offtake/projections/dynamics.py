@@ -74,6 +74,11 @@ class Dynamics(ABC):
         return Take(harvest / np.maximum(stock, np.finfo(float).tiny), harvest, amount - harvest)
 
 
+def last_season_days(dynamics: Dynamics) -> float:
+    """The length of the last season on record, or NaN if it is not known."""
+    return float(np.mean(dynamics.last_season.get("season", np.nan)))
+
+
 def resumed(dynamics: Dynamics, year: int, last_harvest: float) -> Dynamics:
     """A copy on a later calendar, which schedules and caps on change then follow."""
     later = copy(dynamics)

@@ -24,6 +24,7 @@ from offtake.models.base import Request
 from offtake.models.parts.operating import Order
 from offtake.models.protocols import regions_of, split_dim_of
 from offtake.projections.controls import SEASON
+from offtake.projections.dynamics import last_season_days
 from offtake.projections.engine import Engine
 from offtake.projections.metrics import mean_and_error, population_metrics
 from offtake.projections.policies import HarvestControlRule, NoHarvest, Policy
@@ -257,7 +258,7 @@ def _opening(setup: Setup, population: Population) -> Opening:
             value, error = mean_and_error(population_metrics(outcomes)[risk][0])
             forecast[risk] = max(forecast[risk], (float(value), float(error)))
     today = Order("quota", found.recent_harvest.mean if found.recent_harvest else 0.0)
-    days = float(np.mean(dynamics.last_season.get("season", np.nan)))
+    days = last_season_days(dynamics)
     if found.decision.sets is SEASON and np.isfinite(days):
         today = Order("season", days)
     return Opening(found, forecast, today)
