@@ -37,7 +37,7 @@ Since = Annotated[
 ]
 Policies = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Take [[policy]] and [projection] from a TOML file."),
+    typer.Option(metavar="FILE", help="A file of [[policy]], [projection] or [management]."),
 ]
 Rates = Annotated[
     list[float] | None, typer.Option(help="Also try a fixed rate, such as 0.05. Repeatable.")
@@ -141,6 +141,10 @@ def project(
     rate: Rates = None,
     quota: Quotas = None,
     years: Annotated[int | None, typer.Option(help="How far to project.")] = None,
+    this_year: Annotated[
+        list[float] | None,
+        typer.Option(help="Add an option: this much this year, then the advice. Repeatable."),
+    ] = None,
     seed: Seed = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write here, and leave the fit's own folder.")
@@ -151,7 +155,14 @@ def project(
     extra = _fixed(rate, quota)
     settings |= {} if years is None else {"years": years}
     result = offtake.project(
-        folder, chosen or None, extra=extra, settings=settings, seed=seed, progress=True, out=out
+        folder,
+        chosen or None,
+        extra=extra,
+        settings=settings,
+        this_year=this_year or (),
+        seed=seed,
+        progress=True,
+        out=out,
     )
     closing = (
         f"\nIn {out or folder}, results.json and the tables now hold this projection.\n"
@@ -283,18 +294,19 @@ def _read_request(path: Path) -> tuple[list[Any], dict[str, Any]]:
     from offtake.workflow.definition import read_toml
 
     given = read_toml(path)
-    wanted = {"policy": list, "projection": dict}
-    # A whole assessment file will do, but only these two parts of it are read.
+    wanted = {"policy": list, "projection": dict, "management": dict}
+    # A whole assessment file will do, but only these parts of it are read.
     if "model" not in given:
         refuse(f"{path}: unknown key '{k}'. {suggest(k, wanted)}" for k in given if k not in wanted)
     if any(not isinstance(given.get(key, kind()), kind) for key, kind in wanted.items()):
         raise InputError(
-            f"{path}: write [[policy]] in double brackets, and [projection] in single."
+            f"{path}: write [[policy]] in double brackets, and the other sections in single."
         )
     for policy in given.get("policy", []):
         if isinstance(policy, dict) and isinstance(policy.get("file"), str):
             policy["file"] = str(path.parent / policy["file"])
-    return given.get("policy", []), given.get("projection", {})
+    plan = {"management": given["management"]} if given.get("management") else {}
+    return given.get("policy", []), given.get("projection", {}) | plan
 
 
 def _note(notes: list[str]) -> None:

@@ -1,5 +1,6 @@
 """What advice consists of: numbers and flags. Reports read these, and nothing here computes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import Control, control_in
-from offtake.projections.management import Monitoring
+from offtake.projections.management import Monitoring, Regime
 from offtake.projections.metrics import Row, by_policy
 from offtake.projections.outcomes import policies_of
 from offtake.projections.policies import Lookup, Policy
@@ -39,6 +40,10 @@ class Decision:
     target: float = np.nan
     closed_below: float = np.nan
     rebuilt_by: int | None = None
+    option: str = ""
+    """The package's name."""
+    target_upper: float = np.nan
+    p_meet_target: float = np.nan
 
     @property
     def sets(self) -> Control:
@@ -46,6 +51,44 @@ class Decision:
 
     def flagged(self, flag: str) -> bool:
         return flag in self.flags.split()
+
+
+@dataclass(frozen=True)
+class Option:
+    """One amount this year, and the advised rule after it."""
+
+    group: str
+    year: int | None
+    option: str
+    control: str
+    amount: float
+    harvest: float
+    low: float
+    middle: float
+    high: float
+    """Of the next census, in the target's units."""
+    p_below_target: float
+    p_crash: float
+    advised: bool
+    p_meet_target: float
+    is_last: bool
+    """Whether it is last year's regulation."""
+    is_asked: bool
+    forecast: list[list[float]]
+    """For each quantile, the numbers from this year on."""
+
+
+@dataclass(frozen=True)
+class Course:
+    """How the advice stands to a plan's target."""
+
+    chance: float
+    """Of meeting it in its year, in the worst future that must be passed."""
+    is_met: bool = True
+    reached_by: int | None = None
+    """If it is not, the first year in which it could be."""
+    under: str = "advice"
+    """What that takes: 'closure', the 'cap' or the 'advice'."""
 
 
 @dataclass(frozen=True)
@@ -107,8 +150,9 @@ class RecentHarvest:
     mean: float
 
 
-type Basis = Literal["msy", "holding", "record"]
-"""A full rate is a share of that for MSY, the one that holds numbers, or the fishing on record."""
+type Basis = Literal["msy", "holding", "record", "steering"]
+"""A full rate is a share of that for MSY, the one that holds numbers, or the fishing on record.
+In steering to a plan's target it is only the highest that can be set."""
 
 
 @dataclass(frozen=True)
@@ -242,6 +286,14 @@ class BestRules:
 
 
 @dataclass(frozen=True)
+class Counted:
+    """What a report needs of a survey."""
+
+    published: pd.Series
+    is_late: bool
+
+
+@dataclass(frozen=True)
 class AdviceResult:
     """All that was found for one group."""
 
@@ -296,6 +348,29 @@ class AdviceResult:
     """The user's policies."""
     tried: dict[str, Policy] = field(default_factory=dict)
     """Every policy that was projected, by its label."""
+    regime: Regime = field(default_factory=Regime)
+    estimate: float = np.nan
+    """Of this year's abundance, as a rule reads it."""
+    has_all_regions: bool = True
+    """Whether no other region's advice was withheld."""
+    course: Course | None = None
+    options: tuple[Option, ...] = ()
+    following: Array | None = None
+    """Draws of the next census under the advice, in the target's units."""
+    surveys: Mapping[str, Counted] = field(default_factory=dict)
+    packages: pd.DataFrame | None = None
+    """The chance of each of the advised rule's packages, by year."""
+
+    @property
+    def in_its_own_units(self) -> bool:
+        """Whether a plan says what numbers are given in: a series, a part, or animals."""
+        return bool(self.regime.measure or self.points.goal)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the plan's series is made after the season of its year."""
+        survey = self.surveys.get(self.regime.measure or "")
+        return bool(survey and survey.is_late)
 
     @property
     def follows_sdp(self) -> bool:

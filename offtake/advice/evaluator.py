@@ -1,7 +1,7 @@
 """The terms on which policies are judged, and a population's futures to judge them in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from offtake.advice.decision import Breach, Limit
 from offtake.advice.limits import ADDED, breaches
 from offtake.advice.preferences import PREFERENCES
 from offtake.projections.engine import Engine
-from offtake.projections.management import Monitoring
+from offtake.projections.management import Monitoring, Regime
 from offtake.projections.policies import NoHarvest, Policy
 from offtake.projections.population import Future, Population
 from offtake.projections.reference_points import ReferencePoints
@@ -29,6 +29,13 @@ class Terms:
     required: Sequence[Future]
     """The futures that advice must pass."""
     limits: Sequence[Limit]
+    regime: Regime
+
+    def over(self, years: int, **changed: float) -> "Terms":
+        """For projections of this length, in which a crash is not of interest."""
+        keys = {"years": years, "crash_years": 1, **changed}
+        settings = self.population.settings.model_copy(update=keys)
+        return replace(self, population=replace(self.population, settings=settings))
 
 
 class Evaluator:
@@ -46,7 +53,8 @@ class Evaluator:
         terms, future = self.terms, future or self.terms.required[0]
         if future not in self._engines:
             given = future.dynamics(self.count), self._settings, self._seed, terms.population.name
-            self._engines[future] = Engine(*given, future.name, terms.points, terms.monitoring)
+            managed = terms.points, terms.monitoring, terms.regime
+            self._engines[future] = Engine(*given, future.name, *managed)
         return self._engines[future]
 
     def breach(
@@ -81,7 +89,7 @@ class Search:
         self.terms, self.scoring = terms, Evaluator(terms, count, seed)
         more = max(count, 2 * min(count, _USUAL_TRAJECTORIES))
         self.deciding = Evaluator(terms, more, _DECIDING_SEED)
-        self._margin = PREFERENCES.margin / np.sqrt(max(count, _USUAL_TRAJECTORIES))
+        self.margin = PREFERENCES.margin / np.sqrt(max(count, _USUAL_TRAJECTORIES))
 
     def decided(
         self, rung: Callable[[int], Policy], count: int, limits: Sequence[Limit] | None = None
@@ -94,7 +102,7 @@ class Search:
         while fails - passes > 1:
             # The ends go first, since one of them is often the answer.
             at = count - 1 if fails == count else 0 if passes < 0 else (passes + fails) // 2
-            if found := self.deciding.breach(rung(at), self._margin, limits):
+            if found := self.deciding.breach(rung(at), self.margin, limits):
                 fails, breach = at, found
             else:
                 passes = at

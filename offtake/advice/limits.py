@@ -47,7 +47,7 @@ def _risk_limits(
     if rebuilds:
         # A laxer limit on decline that was written is not undone by this default.
         usual["p_below_target"] = max([even, *on_decline])
-    if not on_decline:
+    if not on_decline and not points.goal:
         if must_hold and points.has_default_target:
             usual["p_decline"] = even
         elif (usual | written).get("p_below_target", 1) > even:

@@ -14,6 +14,7 @@ from offtake.common.cores import spread
 from offtake.projections.controls import AMOUNTS, QUOTA, control_in
 from offtake.projections.engine import Reward, can_fork
 from offtake.projections.metrics import Row, summarise
+from offtake.projections.packages import Package, Packages
 from offtake.projections.policies import Policy, control_of, is_steadied, with_baseline
 from offtake.projections.population import Future
 from offtake.projections.protocols import own_metrics
@@ -46,6 +47,11 @@ class PerformanceTable:
         apart = can_fork(policies) and len(futures) >= _MANY_FUTURES
         self.trials = list(spread(trial, futures, apart))
         self.required = [each for each in self.trials if each.required]
+        foretells = self.population.settings.future != "long_run"
+        guide = [f for f in futures if f.foretells and foretells][-1:]
+        self.guiding_futures = list(dict.fromkeys([*guide, *evaluator.terms.required]))
+        self.guiding = [self.trials[futures.index(each)] for each in self.guiding_futures]
+        """The best guide to this year's harvest, and then the others that must be passed."""
         self.baseline, self.broken = self.required[0].policies[0], self._broken(self.required)
 
     def _broken(self, trials: Sequence[Trial], errors: float = 0) -> dict[str, Breach]:
@@ -79,6 +85,17 @@ class PerformanceTable:
         ]
         if self.evaluator.terms.today < self.evaluator.terms.points.limit:
             passing = [label for label in passing if not amounts[label]]
+        if (goal := self.evaluator.terms.points.goal) and not only:
+            passing += [self.baseline] * (self.baseline not in broken)
+            chances = {label: self.chance(label, errors) for label in passing}
+            meeting = [label for label in passing if chances[label] >= goal.chance]
+            if passing and not meeting:
+                # The nearest miss; and of those that have no chance, the one that goes furthest.
+                side = 1 if goal.is_from_above else -1
+                return max(passing, key=lambda p: (chances[p], side * self._score(trials[0], p)))
+            if meeting and goal.is_from_above:
+                return min(meeting, key=lambda label: self._score(trials[0], label))
+            passing = [label for label in meeting if label != self.baseline]
         scores = {
             label: self._score(trials[0], label)
             for label in [label for label in passing if amounts[label]] or passing
@@ -89,6 +106,11 @@ class PerformanceTable:
         enough = min(PREFERENCES.near_best_policy * top, top)
         near = [label for label in scores if scores[label] >= enough]
         return min(near, key=lambda label: (self._change(label, amounts[label]), -scores[label]))
+
+    def chance(self, label: str, errors: float = 0) -> float:
+        """Of meeting the plan's target, in the worst future."""
+        missed = max(float(trial.values().loc[label, "p_miss_target"]) for trial in self.required)
+        return 1 - missed - errors * float(np.sqrt(missed * (1 - missed) / self.evaluator.count))
 
     def _score(self, trial: Trial, label: str) -> float:
         if (metric := self.population.score) in trial.outcomes:
@@ -130,8 +152,15 @@ def grouped(trial: Trial, group: str, ending: str = "") -> Iterator[Row]:
         yield policy, " / ".join(filter(None, [group, part])), metric + ending, value, error
 
 
+def package_of(policy: Packages, outcomes: xr.Dataset) -> Package:
+    """This year's."""
+    return policy.numbered(outcomes["first_amount"].values[0])
+
+
 def setting(policy: Policy, outcomes: xr.Dataset) -> tuple[str, float]:
     """The control and its amount this year, from the policy's own outcomes."""
+    if isinstance(policy, Packages):
+        return package_of(policy, outcomes).setting
     if own := getattr(policy, "setting", None):
         return own[0], control_in(own[0]).rounded(own[1], is_stated=False)
     control, amounts = AMOUNTS.get(control_of(policy)), outcomes["first_amount"].values

@@ -45,6 +45,16 @@ class Preferences:
     more_trajectories: int = 10
     """How many times as many are projected, where a listed policy is within that of a limit."""
 
+    # An agency's plan
+    steering_years: int = 5
+    """A target with no year to come is to be met in this many."""
+    clear_sds: float = 2
+    """Numbers are clearly on one side of a target when they are this many sds from it."""
+    most_added: float = 1.5
+    """The most that a high count adds to a planned rate, as a multiple of the route's highest."""
+    widest_bag: float = 0.5
+    """The most log sd that is given to a bag which is not yet known."""
+
     # What is flagged
     fall_years: int = 10
     """A fall is recent if its peak is within this many years."""

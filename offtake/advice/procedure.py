@@ -2,37 +2,41 @@
 
 1. Reference points, from the model and the whole record (`reference.py`).
 2. The futures to pass, and the risk limits (`recent.py`, `limits.py`).
-3. The control rule, lowered until the limits hold (`rule.py`).
+3. The control rule, lowered until the limits hold (`rule.py`). If the agency's plan has a target
+   (`plan.py`), it is the rule that steers there (`steering.py`).
 4. This year's amount: of that rule, of dynamic programming if it was asked for (`sdp.py`), or of
-   the best of the user's own policies (`performance.py`).
+   the adopted or the best of the user's own policies (`performance.py`).
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
-from offtake.advice import priors, recent
-from offtake.advice.decision import AdviceResult, Breach, Decision, Rule
+from offtake.advice import recent
+from offtake.advice.decision import AdviceResult, Breach, Counted, Rule
 from offtake.advice.evaluator import Evaluator, Search, Terms
-from offtake.advice.flags import flags_of
 from offtake.advice.limits import limits_of
 from offtake.advice.long_term import best_rules
-from offtake.advice.performance import PerformanceTable, grouped, setting
+from offtake.advice.menu import with_thresholds
+from offtake.advice.options import options_of
+from offtake.advice.performance import PerformanceTable, grouped
+from offtake.advice.plan import goal_of, reaching, standing_of
 from offtake.advice.preferences import PREFERENCES
 from offtake.advice.reference import record_of, reference_points
 from offtake.advice.replay import replay
 from offtake.advice.rule import control_rule
 from offtake.advice.sdp import SdpSolution, season_rows, solve
-from offtake.common.arrays import QUANTILES, round_down
+from offtake.advice.steering import steering
+from offtake.advice.this_year import decided
+from offtake.common.arrays import QUANTILES
 from offtake.projections.control_rule import ControlRule
-from offtake.projections.controls import SEASON
 from offtake.projections.engine import MAX_TRAJECTORY_YEARS
 from offtake.projections.management import Monitoring
-from offtake.projections.outcomes import years_of
-from offtake.projections.policies import Lookup, NoHarvest, Policy, steadied, with_baseline
-from offtake.projections.population import Future, Population, Role
+from offtake.projections.packages import Packages, is_a_menu
+from offtake.projections.policies import Lookup, Policy, is_adopted, steadied, with_baseline
+from offtake.projections.population import Future, Population
+from offtake.projections.settings import ProjectionSettings
+from offtake.projections.steering import Steering
 from offtake.projections.yields import simulated_msy
 
 type Depth = Literal["full", "brief", "bare"]
@@ -56,19 +60,26 @@ def advise_on(population: Population, seed: int, by_rule: bool, depth: Depth) ->
 
 def for_its_group(population: Population) -> Population:
     settings = population.settings.for_group(population.name)
-    own = [steadied(policy, settings) for policy in population.policies.own]
+    own = [for_its_plan(policy, settings) for policy in population.policies.own]
     return replace(population, settings=settings, policies=replace(population.policies, own=own))
+
+
+def for_its_plan(policy: Policy, settings: ProjectionSettings) -> Policy:
+    if isinstance(policy, Packages) and policy.on is None:
+        return policy.model_copy(update={"on": settings.plan.measured_in})
+    return steadied(policy, settings)
 
 
 def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) -> AdviceResult:
     population, is_bare = for_its_group(population), depth == "bare"
+    record, now = record_of(population), standing_of(population)
+    population = reaching(population, goal := goal_of(population, now, record))
     settings, evidence, msy = population.settings, population.evidence, population.msy
 
     if isinstance(msy, Future):
         msy = simulated_msy(msy, population.control) if population.control else None
-    record, today = record_of(population), _today(population)
-    points = reference_points(population, record, msy, today)
-    today = today if population.has_today else max(points.target, points.limit)
+    points = reference_points(population, record, msy, now, goal)
+    today = now.today if population.has_today else max(points.target, points.limit)
 
     shifts = [s for e in evidence.effects if (s := recent.shift_in(e, settings.recent_years))]
     fall = None if evidence.history is None else recent.fall_in(evidence.history)
@@ -78,13 +89,18 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         population = replace(population, futures=futures)
     limits = limits_of(population, points, must_hold=not (msy or population.takes_prey))
     monitoring = None if record is None else _monitoring(population, int(record.index[-1]))
-    search = Search(Terms(population, points, today, monitoring, required, limits), seed)
+    search = Search(
+        Terms(population, points, today, monitoring, required, limits, now.regime), seed
+    )
 
-    rule = control_rule(search, msy, record, fall)
-    solution = solve(search, rule, only_if_leading=is_bare)
+    rule = steering(search) if goal else control_rule(search, msy, record, fall)
+    solution = solve(search, rule, now, only_if_leading=is_bare)
 
+    given = [p for p in population.policies.own if p.group in (None, population.name)]
+    own = [with_thresholds(p, search, rule) if is_a_menu(p) else p for p in given]
+    by_rule = by_rule and not any(map(is_adopted, own))
     ours = _unlike_the_users(population, rule, solution)
-    table, listed, runner_up = _performance(search, ours, solution, by_rule, seed, not is_bare)
+    table, listed, runner_up = _performance(search, own, ours, solution, by_rule, seed, not is_bare)
     history = None if is_bare else evidence.history
     found = AdviceResult(
         population.name,
@@ -112,6 +128,12 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         notes=tuple(population.workings.notes),
         score=population.score,
         tried=table.tried,
+        regime=now.regime,
+        estimate=now.today,
+        surveys={
+            name: Counted(each.published, each.is_late)
+            for name, each in search.scoring.engine().dynamics.surveys.items()
+        },
     )
     if solution and not is_bare:
         found = replace(found, solved=(solved := solution.solved()))
@@ -119,18 +141,14 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
             found.rows.extend(season_rows(solved, ours[1].label, found.group))
     # An unfinished optimisation is the user's to finish. It is not for another rule to stand in.
     if not (solution and solution.is_unfinished):
-        found = _decided(found, table, *_choice(found, table, ours, solution))
+        found = decided(found, table, now, *_choice(found, table, ours, solution))
+    if depth == "full" and found.policy and population.has_today and population.control:
+        menu = next((p for p in given if p.label == found.policy.label), found.policy)
+        found = replace(found, options=tuple(options_of(found, table, menu)))
     if depth == "full":
-        stated = [p for p in table.tried.values() if not isinstance(p, Lookup)]
+        stated = [p for p in table.tried.values() if not isinstance(p, Lookup | Steering)]
         found = _with_studies(found, population, with_baseline(stated, population.name), seed)
     return found
-
-
-def _today(population: Population) -> float:
-    """The estimate, as an index implies it where there is only that."""
-    dynamics = population.futures[0].dynamics(population.settings.trajectories)
-    numbers = dynamics.abundance(dynamics.start()[..., None, :])[0]
-    return float(np.median(numbers * (1 if dynamics.scale is None else dynamics.scale)))
 
 
 def _monitoring(population: Population, year: int) -> Monitoring | None:
@@ -161,21 +179,31 @@ def _unlike_the_users(
 
 
 def _performance(
-    search: Search, ours: _Ours, solution: SdpSolution | None, by_rule: bool, seed: int, paths: bool
+    search: Search,
+    own: Sequence[Policy],
+    ours: _Ours,
+    solution: SdpSolution | None,
+    by_rule: bool,
+    seed: int,
+    paths: bool,
 ) -> tuple[PerformanceTable, list[str], str | None]:
     """With the labels of the user's list, and any choice that another seed could give."""
     population = search.terms.population
     settings, given = population.settings, population.policies
     others = [steadied(p, settings) for p in (*given.shown, *(given.standard if by_rule else ()))]
     others += filter(None, [ours[1], ours[0] if by_rule else None])
-    taken = {policy.label for policy in given.own if policy.group in (None, population.name)}
-    policies = [*{p.label: p for p in others if p.label not in taken}.values(), *given.own]
+    taken = {policy.label for policy in own}
+    # Those of other groups may be for one of this population's scenarios.
+    own = [*own, *(p for p in given.own if p.group not in (None, population.name))]
+    policies = [*{p.label: p for p in others if p.label not in taken}.values(), *own]
     objective = solution.reward if solution and solution.sets_a_season else None
     table = PerformanceTable(policies, search.scoring, paths, objective)
     if by_rule:
         return table, [], None
     everywhere = set.intersection(*(set(trial.policies[1:]) for trial in table.required))
-    listed = [label for label in dict.fromkeys(p.label for p in given.own) if label in everywhere]
+    listed = [label for label in dict.fromkeys(p.label for p in own) if label in everywhere]
+    if any(is_adopted(table.tried.get(label)) for label in listed):
+        return table, listed, None
 
     def other_choice() -> str | None:
         best = (table.best(listed, x * PREFERENCES.margin) or table.baseline for x in (0, -1, 1))
@@ -195,6 +223,8 @@ def _choice(
 ) -> tuple[str | None, Breach | None]:
     """The advised policy, or None if even closure breaks a limit; and the limit that binds."""
     closure = table.broken.get(table.baseline)
+    if adopted := [label for label in found.listed if is_adopted(table.tried.get(label))]:
+        return adopted[0], table.broken.get(adopted[0])
     if found.only_own:
         chosen = table.best(found.listed)
         return chosen, table.next_breach(chosen, found.listed) if chosen else closure
@@ -210,79 +240,6 @@ def _choice(
     if closure:
         return None, closure
     return policy.label if policy else table.baseline, binding
-
-
-def _decided(
-    found: AdviceResult, table: PerformanceTable, chosen: str | None, binding: Breach | None
-) -> AdviceResult:
-    population, points, rule = table.population, found.points, found.rule
-    label, guide = chosen or table.baseline, table.required[0]
-    for future, trial in zip(population.futures, table.trials, strict=True):
-        if future.foretells and population.settings.future != "long_run":
-            guide = trial
-    own, policy = guide.outcomes.sel(policy=label), table.tried.get(label, NoHarvest())
-    control, amount = rule.column if rule else "rate", 0.0
-    if rule and isinstance(policy, ControlRule):
-        amount = rule.amount
-    elif label != table.baseline:
-        control, amount = setting(policy, own)
-    harvest = float(own["first_harvest"].mean())
-    if control == "quota" and amount:
-        # The manager sets one number, and less is taken only if it is not there to take.
-        short = own["p_shortfall"].values.any() and round_down(harvest, 10) < amount
-        harvest = harvest if short else amount
-    decline, crash = (
-        max(float(trial.values().loc[label, metric]) for trial in table.required)
-        for metric in ("p_decline", "p_crash")
-    )
-    year = population.year if population.year is not None else years_of(own)[0]
-    decision = Decision(
-        found.group,
-        year or None,
-        label,
-        control,
-        amount,
-        harvest,
-        decline,
-        crash,
-        binding=binding.name if binding else "",
-        target=points.target if points.has_target else np.nan,
-        closed_below=points.limit,
-        rebuilt_by=_rebuilt_by(found, label) if population.has_today else None,
-    )
-
-    recommended = {found.group: chosen}
-    menu = population.control.seasons if population.control else None
-    if menu and decision.sets is SEASON and isinstance(policy, ControlRule | Lookup):
-        recommended[found.group] = menu.policy(amount).label
-    for trial in (trial for trial in table.trials if trial.role is Role.SCENARIO):
-        recommended[trial.world] = table.best(trial.policies[1:], only=trial)
-    if found.recent_harvest:
-        multiple = harvest / found.recent_harvest.mean
-        found.rows.append((label, found.group, "multiple_of_recent_harvest", multiple, np.nan))
-    scale = table.evaluator.engine().dynamics.scale
-    start = table.required[0].outcomes["start_abundance"].values[:1]
-    found = replace(
-        found,
-        decision=decision,
-        recommended=recommended,
-        chosen=chosen,
-        policy=policy,
-        binding=binding,
-        harvests=own["first_harvest"].values,
-        today=start[0] * (1 if scale is None else scale) if population.has_today else None,
-        prior_driven=priors.prior_driven(population.evidence.sensitivities, harvest),
-    )
-    return replace(found, decision=replace(decision, flags=" ".join(flags_of(found, population))))
-
-
-def _rebuilt_by(found: AdviceResult, label: str) -> int | None:
-    """For numbers under their target: when the median is back, in every future to be passed."""
-    if not found.points.has_target or "abundance" not in found.trials[0].outcomes:
-        return None
-    paths = [t.outcomes["abundance"].sel(policy=label) for t in found.trials if t.required]
-    is_back = np.min([path.sel(quantile=0.5) for path in paths], axis=0) >= found.points.target
-    return int(paths[0]["year"][is_back.argmax()]) if is_back.any() and not is_back[0] else None
 
 
 def _with_studies(

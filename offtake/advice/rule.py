@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from offtake.advice.evaluator import Search, Terms
 from offtake.advice.preferences import PREFERENCES
 from offtake.common.arrays import round_down
 from offtake.projections.control_rule import ControlRule
-from offtake.projections.controls import AMOUNTS, QUOTA
+from offtake.projections.controls import AMOUNTS, QUOTA, Control
 from offtake.projections.dynamics import last_season_days
 from offtake.projections.engine import Engine
 from offtake.projections.policies import Policy, control_of, steadied
@@ -41,22 +42,11 @@ def control_rule(
     wanted = {"record": np.inf, "msy": round_down(PREFERENCES.msy_share * msy.amount) if msy else 0}
     full = _full_rate(search, control, wanted.get(basis))
     usual = full.policy or control.policy(control.amounts[0])
-    unlowered = steadied(
-        ControlRule(
-            full=usual,
-            limit=points.limit,
-            trigger=max(points.target, points.limit),
-            sets=_sets(terms, control, usual),
-            seasons=tuple(control.seasons.rates.items()) if control.seasons else (),
-            near_best=PREFERENCES.near_best_season,
-        ),
-        population.settings,
-    )
-    sets = AMOUNTS.get(control_of(unlowered), QUOTA)
+    unlowered = blank_rule(ControlRule, terms, control, usual)
     if full.policy is None:
-        return Rule(sets.column, basis, today, binding=full.binding)
+        return Rule(_sets(unlowered).column, basis, today, binding=full.binding)
 
-    at_full = float(np.mean(engine.first_season(full.policy)[1]))
+    at_full = at_full_rate(engine, full.policy)
     step, is_falling = _step(
         terms, record, fall, at_full / (today or 1), engine.dynamics.scale is None
     )
@@ -65,10 +55,7 @@ def control_rule(
     @cache
     def with_trigger(trigger: float) -> ControlRule:
         rule = unlowered.model_copy(update={"trigger": trigger})
-        if not population.has_today:
-            return rule
-        first = engine.dynamics.first_year, _this_year(engine, rule, control)[0]
-        return rule.model_copy(update={"first": first})
+        return with_this_year(engine, rule, control) if population.has_today else rule
 
     # The triggers do not depend on the target, so a higher one cannot give more harvest.
     power = int(np.log10(today or points.limit or 1))
@@ -76,50 +63,82 @@ def control_rule(
     triggers = [*(each for each in tried[::-1] if each > unlowered.trigger), unlowered.trigger]
     place, binding = search.heaviest(lambda at: with_trigger(triggers[at]), len(triggers))
     policy = with_trigger(triggers[place])
-    amount, harvest = _this_year(engine, policy, control)
-    is_alike = control_of(policy) == usual.control and getattr(usual, "is_one_amount", False)
-    share = amount / full.amount if is_alike else harvest / (at_full or np.inf)
-    if control_of(policy) != sets.name:
-        # A multiple of the usual harvest comes to the bag that it gives.
-        amount = QUOTA.rounded(harvest, is_stated=False)
     found = Rule(
-        sets.column,
+        "",
         basis,
         today,
-        policy,
         passes=place >= 0,
         full_amount=full.amount,
-        amount=amount,
-        harvest=harvest,
-        share=share,
         is_lowered=0 <= place < len(triggers) - 1,
         is_falling=is_falling,
         binding=binding or (full.binding if step == 1 and basis == "holding" else None),
     )
-    last = last_season_days(engine.dynamics)
     if control.seasons and found.is_lowered:
+        last = last_season_days(engine.dynamics)
         found = replace(found, longer=_longer_season(search, policy, today, last, triggers[place:]))
-    return _with_table(found, policy, last)
+    return finished(found, policy, engine, control, at_full)
+
+
+def blank_rule[R: ControlRule](
+    kind: type[R], terms: Terms, control: Ladder, full: Policy, **more: Any
+) -> R:
+    """Between the reference points, before anything lowers it."""
+    points, settings = terms.points, terms.population.settings
+    # Nobody can take a share of numbers that they do not know, so a rate is then a quota.
+    is_exact = not (terms.monitoring and settings.observation_cv is None)
+    is_exact &= not (settings.observation_cv or terms.population.evidence.index_per_animal)
+    sets = "quota" if full.control == "rate" and not is_exact else full.control
+    rule = kind(
+        full=full,
+        limit=points.limit,
+        trigger=max(points.target, points.limit),
+        sets="season" if control.seasons else sets,
+        seasons=tuple(control.seasons.rates.items()) if control.seasons else (),
+        near_best=PREFERENCES.near_best_season,
+        **more,
+    )
+    return steadied(rule, settings)
+
+
+def at_full_rate(engine: Engine, full: Policy) -> float:
+    """What it would take this year, with no cap."""
+    return float(np.mean(engine.first_season(full, is_capped=False)[1]))
+
+
+def with_this_year[R: ControlRule](engine: Engine, rule: R, control: Ladder) -> R:
+    first = engine.dynamics.first_year, _this_year(engine, rule, control)[0]
+    return rule.model_copy(update={"first": first})
+
+
+def finished(
+    found: Rule, policy: ControlRule, engine: Engine, control: Ladder, at_full: float
+) -> Rule:
+    """With this year's amount, and the rule as a table."""
+    amount, harvest = _this_year(engine, policy, control)
+    sets, full = _sets(policy), policy.full
+    is_alike = control_of(policy) == full.control and getattr(full, "is_one_amount", False)
+    share = amount / found.full_amount if is_alike else harvest / (at_full or np.inf)
+    if control_of(policy) != sets.name:
+        # A multiple of the usual harvest comes to the bag that it gives.
+        amount = QUOTA.rounded(harvest, is_stated=False)
+    found = replace(
+        found, column=sets.column, policy=policy, amount=amount, harvest=harvest, share=share
+    )
+    return _with_table(found, policy, last_season_days(engine.dynamics))
+
+
+def _sets(rule: ControlRule) -> Control:
+    return AMOUNTS.get(control_of(rule), QUOTA)
 
 
 def _this_year(engine: Engine, rule: ControlRule, control: Ladder) -> tuple[float, float]:
     """What it sets, rounded down, and what that takes."""
     amounts, harvests = engine.first_season(rule)
     amount = float(np.quantile(amounts, 0.5, method="lower"))
-    if not control.seasons:
+    if not control.seasons and amount != engine.regime.max_harvest:
         amount = round_down(amount)
         amount = float(int(amount)) if control.is_whole and control_of(rule) == "quota" else amount
     return amount, float(np.mean(harvests)) * bool(amount)
-
-
-def _sets(terms: Terms, control: Ladder, full: Policy) -> str:
-    """Nobody can take a share of numbers that they do not know, so a rate is then a quota."""
-    settings = terms.population.settings
-    is_exact = not (terms.monitoring and settings.observation_cv is None)
-    is_exact &= not (settings.observation_cv or terms.population.evidence.index_per_animal)
-    if control.seasons:
-        return "season"
-    return "quota" if full.control == "rate" and not is_exact else full.control
 
 
 def _full_rate(search: Search, control: Ladder, wanted: float | None) -> _Full:

@@ -7,6 +7,7 @@ import numpy as np
 
 from offtake.advice.decision import OPTIMAL, Rule, Solved
 from offtake.advice.evaluator import Search
+from offtake.advice.plan import Standing
 from offtake.common.arrays import Array
 from offtake.projections.dynamics import last_season_days
 from offtake.projections.engine import Reward
@@ -22,7 +23,9 @@ _NEAR = 0.01
 """An action that loses no more than this share of a year's reward is as good as the best."""
 
 
-def solve(search: Search, rule: Rule | None, only_if_leading: bool) -> "SdpSolution | None":
+def solve(
+    search: Search, rule: Rule | None, now: Standing, only_if_leading: bool
+) -> "SdpSolution | None":
     """It is solved for comparison, and leads the advice only where that was asked for."""
     population, points = search.terms.population, search.terms.points
     if (problem := population.studies.sdp_problem) is None:
@@ -30,9 +33,11 @@ def solve(search: Search, rule: Rule | None, only_if_leading: bool) -> "SdpSolut
     settings = population.settings
     may_jump = settings.max_change is None and settings.hold_years == 1
     is_wanted = may_jump and (problem.is_required or problem.objective.is_asked_for)
-    if only_if_leading and not is_wanted:
+    if points.goal or (only_if_leading and not is_wanted):
         return None
     problem = replace(problem, goal=points.target)
+    if search.terms.regime.already_set:
+        problem = replace(problem, abundance=now.numbers, outlook=1.0)
     if problem.control == "rate" and rule and rule.policy:
         # It may ease off from the control rule's highest rate, and never goes above it.
         most = rule.policy.step * rule.full_amount

@@ -24,7 +24,7 @@ from offtake.reports.telling import Projected, history_of, in_words
 from offtake.review import changes
 from offtake.spec.edits import Edit
 from offtake.workflow import examples as bundled
-from offtake.workflow.advising import AnyPolicy, advise
+from offtake.workflow.advising import AnyPolicy, advise, with_changes
 from offtake.workflow.definition import Definition, Source, define, read_toml
 from offtake.workflow.estimation import estimate
 from offtake.workflow.requests import checked_seed
@@ -194,6 +194,8 @@ def project(
     progress: bool = False,
     transition: Transition | None = None,
     out: str | Path | None = None,
+    management: Mapping[str, Any] | None = None,
+    this_year: Sequence[float] = (),
 ) -> Result:
     """Try policies on a fit and advise, with no sampling.
 
@@ -219,6 +221,10 @@ def project(
         The yearly dynamics, for a fit from `fit_model` or `import_draws`.
     out : str or Path, optional
         A folder for this projection and a copy of the fit. The source is then left as it is.
+    management : dict, optional
+        Keys of `[management]` to change.
+    this_year : sequence of float
+        Amounts to add to `Result.options`: each is for this year, with the advised rule after it.
 
     Returns
     -------
@@ -246,6 +252,7 @@ def project(
     home = None if isinstance(source, Fit) else Folder.of(source)
     folder = home if out is None else Folder(Path(out))
     with showing(progress), folder.locked() if folder else nullcontext():
+        settings = with_changes(fitted, settings, management, this_year)
         advice = advise(fitted, policies, settings, seed, extra=extra, transition=transition)
         projected = in_words(advice)
         if folder and out is not None:

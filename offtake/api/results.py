@@ -95,6 +95,11 @@ class Result:
         """The rows of `tables/advice.csv`: what to set this year, for each group."""
         return exports.advice_table(self._findings)
 
+    @property
+    def options(self) -> pd.DataFrame:
+        """The rows of `tables/options.csv`: each amount this year, then the advised rule."""
+        return exports.options_table(self._findings)
+
     @cached_property
     def outcomes(self) -> xr.Dataset:
         """What the engine found, by group, world, policy, and year and quantile or trajectory.
@@ -134,12 +139,13 @@ class Result:
         return "\n\n".join(
             f"{textwrap.fill(grid.caption, 100)}\n"
             + pd.DataFrame(grid.rows, columns=grid.header).to_string(index=False)
-            for grid in self._findings.decision
+            for grid in (*self._findings.decision, *self._findings.option_grids)
         )
 
     def _repr_html_(self) -> str:
         found = self._findings
-        tables = ((g.caption, pd.DataFrame(g.rows, columns=g.header)) for g in found.decision)
+        grids = *found.decision, *found.option_grids[:1]
+        tables = ((g.caption, pd.DataFrame(g.rows, columns=g.header)) for g in grids)
         sentences = [*refusals(self.fit), *found.advice, *texts(found.cautions)]
         return as_html(title_of(self.fit), sentences, tables)
 

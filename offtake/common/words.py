@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from itertools import groupby
 
+_SHORTEST_NAME = 3
+
 
 def number(value: float, digits: int = 3) -> str:
     """Rounded to significant digits, with thousands separators and no exponent."""
@@ -70,3 +72,14 @@ def spans(years: Iterable[int]) -> str:
 def capital(text: str) -> str:
     """With its first letter raised, and the rest as they are."""
     return text[:1].upper() + text[1:]
+
+
+def region(name: str, is_first: bool = False) -> str:
+    """A name such as '1' or 'B' needs the word before it, or it reads as something else."""
+    if not name or (len(name) >= _SHORTEST_NAME and name[: _SHORTEST_NAME - 1].isalpha()):
+        return name
+    return f"{'Region' if is_first else 'region'} {name}"
+
+
+def regions(names: Iterable[str], is_first: bool = False) -> str:
+    return listed(region(name, is_first and not at) for at, name in enumerate(names))

@@ -11,7 +11,16 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.common.notes import Remark
 from offtake.draws.fit import Fit
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.packages import Packages
+from offtake.projections.policies import (
+    FixedQuota,
+    FixedRate,
+    HarvestControlRule,
+    NoHarvest,
+    Policy,
+    QuotaSchedule,
+    Threshold,
+)
 from offtake.projections.population import Population, TakeCase
 from offtake.projections.settings import ProjectionSettings
 from offtake.projections.transitions import Transition
@@ -25,6 +34,8 @@ if TYPE_CHECKING:
 
 type Group = Population | TakeCase | Callable[[], Population]
 """Where there are many, a function may build each, so that the cores share that work too."""
+RULES = (NoHarvest, FixedQuota, FixedRate, Threshold, QuotaSchedule, Packages)
+"""The kinds of `[[policy]]` that every model takes."""
 
 
 @dataclass(frozen=True)

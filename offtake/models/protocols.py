@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.common.notes import Remark
@@ -103,8 +104,27 @@ class HasParts(Protocol):
         """The names that a limit's `part` may take."""
 
 
+@runtime_checkable
+class Monitored(Protocol):
+    """Its dynamics have `surveys`."""
+
+    @abstractmethod
+    def published(self, data: xr.Dataset) -> dict[str, pd.Series]:
+        """One region's counts and indices by year, under the names that a plan gives them."""
+
+    @abstractmethod
+    def advice_year(self, data: xr.Dataset) -> int:
+        """One region's first season with no harvest on record."""
+
+
 def regions_of(model: object, data: xr.Dataset) -> list[str]:
     return model.regions(data) if isinstance(model, Regional) else []
+
+
+def regional_data(model: object, data: xr.Dataset) -> dict[str, xr.Dataset]:
+    """By region. A model with none has one that is nameless."""
+    names = regions_of(model, data) or [""]
+    return {name: data.sel(region=name) if "region" in data.dims else data for name in names}
 
 
 def split_dim_of(model: object) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from offtake.advice.decision import Decision
+from offtake.advice.decision import Decision, Option
 from offtake.common.files import write_text
 from offtake.common.notes import texts
 from offtake.draws.acceptance import Diagnostics
@@ -62,10 +62,28 @@ def advice_table(findings: Findings) -> pd.DataFrame:
     return table.astype({"year": "Int64", "rebuilt_by": "Int64"})
 
 
+def options_table(findings: Findings) -> pd.DataFrame:
+    names = {"low": "next_q2.5", "middle": "next_q50", "high": "next_q97.5"}
+    columns = [field.name for field in fields(Option)]
+    table = pd.DataFrame(map(vars, findings.options), columns=columns)
+    table = table.drop(columns=["is_last", "is_asked", "forecast"]).rename(columns=names)
+    # Only a plan's target has a year in which to be met.
+    met = table.pop("p_meet_target")
+    return (table.assign(p_meet_target=met) if met.notna().any() else table).astype(
+        {"year": "Int64"}
+    )
+
+
 def write_findings(fit: Fit, findings: Findings, folder: Path) -> None:
     tables = folder / "tables"
     write_table(fit, scenarios_table(findings), tables / "scenarios.csv")
     write_table(fit, advice_table(findings), tables / "advice.csv")
+    if findings.options:
+        write_table(fit, options_table(findings), tables / "options.csv")
+    if findings.projection:
+        columns = ["group", "scenario", "world", "quantity", "year", "q2.5", "q50", "q97.5"]
+        frame = pd.DataFrame(findings.projection, columns=columns)
+        write_table(fit, frame, tables / "projection.csv")
     if findings.policy:
         write_table(fit, policy_table(findings), tables / "policy.csv")
     if findings.series:

@@ -23,6 +23,7 @@ from offtake.reports.telling import Projected
 
 _ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
 _ADVICE += ["tables/series.csv", "tables/quotas.csv", workbook.FILE_NAME]
+_ADVICE += ["tables/options.csv", "tables/projection.csv"]
 _RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
 _RESULTS += ["evaluation.html", "tables/evaluation.csv"]
 

@@ -10,8 +10,12 @@ from offtake.common.files import replacing
 from offtake.outputs.exports import FORMULA_STARTS
 
 FILE_NAME = "tables.xlsx"
-SHEETS = ("advice", "quotas", "scenarios", "policy", "estimates", "series", "checks", "evaluation")
+SHEETS = (
+    *("advice", "options", "quotas", "scenarios", "projection", "policy"),
+    *("estimates", "series", "checks", "evaluation"),
+)
 _TEXT = {"group", "class", "scenario", "procedure", "world", "subject", "covariate", "quantity"}
+_TEXT |= {"option"}
 """The columns of users' own words, which stay text even where they look like numbers."""
 _WIDEST = 60
 

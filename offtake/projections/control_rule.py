@@ -46,6 +46,9 @@ class ControlRule(Steady):
         width = max(self.trigger - self.limit, 1e-9 * self.limit, 1e-100)
         return np.asarray(np.clip((abundance - self.limit) / width, 0, self.step))
 
+    def share_for(self, status: Status) -> Array:
+        return self.share(status.abundance * status.signals.get("scale", 1.0))
+
     def season_for(self, rate: Array | float, last: Array | float) -> Array:
         """The longest that keeps within `rate`, or the nearest to `last` that is as good.
 
@@ -62,7 +65,7 @@ class ControlRule(Steady):
         if self.first and status.year == self.first[0]:
             return self.first[1]
         scale = status.signals.get("scale", 1.0)
-        amount = self.share(status.abundance * scale) * self.full.decide(status)
+        amount = self.share_for(status) * self.full.decide(status)
         if self.seasons:
             return self.season_for(amount, status.last_decision)
         is_converted = self.sets != self.full.control

@@ -9,11 +9,14 @@ import numpy as np
 import xarray as xr
 
 from offtake.common.arrays import Array
+from offtake.projections.surveys import Survey
 
 type LastSeason = Mapping[str, Array | float]
 """By control, what was set or taken in the last season on record."""
 type Shock = Mapping[str, Array]
 """One year's random numbers. The last axis of each is the trajectory."""
+type Orders = dict[str, Array]
+"""By control, the amounts to carry out. A trajectory has one at most that is not 0."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Take:
     harvest: Array
     shortfall: Array
     """What the policy asked for and the population could not supply."""
+
+    def __add__(self, other: "Take") -> "Take":
+        return Take(*map(np.add, vars(self).values(), vars(other).values()))
 
 
 class Dynamics(ABC):
@@ -39,6 +45,8 @@ class Dynamics(ABC):
     last_season: LastSeason = {}
     scale: Array | None = None
     """Where a manager has only an index: the animals that each true one appears to be."""
+    surveys: Mapping[str, Survey] = {}
+    """The series that are published, by name."""
 
     @abstractmethod
     def start(self) -> Array:
@@ -73,16 +81,30 @@ class Dynamics(ABC):
         harvest = np.minimum(amount, self.max_rate * stock)
         return Take(harvest / np.maximum(stock, np.finfo(float).tiny), harvest, amount - harvest)
 
+    def carry_out(
+        self, state: Array, orders: Orders, shock: Shock, stock: Array | None, most: float | None
+    ) -> Take:
+        """Whatever was set, the harvest stops at `most`."""
+        if most is not None and "quota" in orders:
+            orders = orders | {"quota": np.minimum(orders["quota"], most)}
+        first, *others = (self.take(state, *order, shock, stock) for order in orders.items())
+        take = sum(others, first)
+        if most is None or not (is_over := take.harvest > most).any():
+            return take
+        capped = self.take(state, "quota", np.full(is_over.shape, most), shock, stock)
+        pairs = zip(vars(capped).values(), vars(take).values(), strict=True)
+        return Take(*(np.where(is_over, *pair) for pair in pairs))
+
 
 def last_season_days(dynamics: Dynamics) -> float:
     """The length of the last season on record, or NaN if it is not known."""
     return float(np.mean(dynamics.last_season.get("season", np.nan)))
 
 
-def resumed(dynamics: Dynamics, year: int, last_harvest: float) -> Dynamics:
+def resumed(dynamics: Dynamics, year: int, last_season: LastSeason) -> Dynamics:
     """A copy on a later calendar, which schedules and caps on change then follow."""
     later = copy(dynamics)
-    later.first_year, later.last_season = year, {**dynamics.last_season, "quota": last_harvest}
+    later.first_year, later.last_season = year, {**dynamics.last_season, **last_season}
     return later
 
 

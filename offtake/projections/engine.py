@@ -13,12 +13,14 @@ from offtake.common.cores import spread
 from offtake.common.errors import InputError, refuse
 from offtake.projections import protocols
 from offtake.projections.accumulator import Accumulator
-from offtake.projections.dynamics import Dynamics, Shock, Take
-from offtake.projections.management import Management, Manager, Monitoring
+from offtake.projections.dynamics import Dynamics, resumed
+from offtake.projections.management import Management, Monitoring, Regime
 from offtake.projections.outcomes import labelled
+from offtake.projections.packages import Packages
 from offtake.projections.policies import HarvestControlRule, Lookup, Policy, control_of
 from offtake.projections.population import Role
 from offtake.projections.reference_points import ReferencePoints
+from offtake.projections.run import Run, Stage
 from offtake.projections.settings import ProjectionSettings
 
 MAX_TRAJECTORY_YEARS = 20_000_000
@@ -62,14 +64,22 @@ class Engine:
         world: str = Role.LONG_RUN.value,
         points: ReferencePoints | None = None,
         monitoring: Monitoring | None = None,
+        regime: Regime | None = None,
     ) -> None:
         check_size(settings, 1)
-        self.dynamics, self._settings, self._names = dynamics, settings, (group, world)
-        self._count = dynamics.start().shape[-1]
-        process_seed, *management_seeds = np.random.SeedSequence(seed).spawn(3)
-        self._shocks = dynamics.shocks(np.random.default_rng(process_seed), settings.years)
-        self._management = Management(settings, self._count, management_seeds, monitoring)
+        self.regime = regime = regime or Regime()
+        self._settings, self._names, lead = settings, (group, world), len(regime.already_set)
+        self._count = count = dynamics.start().shape[-1]
+        process, seeing, doing, surveying = np.random.SeedSequence(seed).spawn(4)
+        shocks = dynamics.shocks(np.random.default_rng(process), lead + settings.years)
+        for season in regime.already_set:
+            dynamics = resumed(dynamics, dynamics.first_year + 1, {season.control: season.amount})
+        self.dynamics = dynamics
+        """Its first year is the first whose season is to be set."""
         self._points = points or ReferencePoints.from_today(settings)
+        management = Management(settings, count, [seeing, doing], monitoring)
+        scores = _Scores(np.random.default_rng(surveying), (lead + settings.years + 1, count))
+        self._stage = Stage(dynamics, shocks, management, regime, self._points, scores)
 
     def project(
         self,
@@ -78,19 +88,18 @@ class Engine:
         paths: bool = True,
         rewards: Mapping[str, Reward] | None = None,
         chunk: int | None = None,
+        opening: Sequence[Policy] = (),
     ) -> xr.Dataset:
-        """The outcomes that `outcomes.py` describes. `paths` are the yearly quantiles."""
+        """The outcomes that `outcomes.py` describes. `paths` are the yearly quantiles.
+
+        Each of `opening` stands in for its policy in the first season. They set one control.
+        """
         dynamics, years = self.dynamics, self._settings.years
         check_size(self._settings, len(policies))
-        refuse(
-            f"Policy '{policy.label}' sets a {policy.control}, and this model takes only: "
-            f"{', '.join(dynamics.controls)}. Choose another kind of policy."
-            for policy in policies
-            if policy.control not in dynamics.controls
-        )
 
         def run(rows: list[int]) -> dict[str, Array]:
-            return self._run([policies[row] for row in rows], paths, rewards or {})
+            first = [opening[row] for row in rows] if opening else ()
+            return self._run(self.begun([policies[row] for row in rows], first), paths, rewards)
 
         chunks = list(_chunks(policies, chunk or max(1, _CHUNK_CELLS // self._count)))
         large = self._count * years * len(policies) > _WORTH_SPREADING
@@ -110,9 +119,9 @@ class Engine:
         labels, span = [p.label for p in policies], dynamics.first_year + np.arange(years + 1)
         return labelled(joined, *self._names, labels, protocols.parts_of(dynamics), span)
 
-    def first_season(self, policy: Policy) -> tuple[Array, Array]:
+    def first_season(self, policy: Policy, is_capped: bool = True) -> tuple[Array, Array]:
         """What it sets this year, and what that takes, on each trajectory."""
-        run = self._begun([policy])
+        run = self.begun([policy], () if is_capped else [policy])
         take = run.season()
         return run.manager.decided[0], take.harvest[0]
 
@@ -121,7 +130,7 @@ class Engine:
 
         Numbers that grow by over `most_growth` are held there, so that none overflows.
         """
-        run, numbers, harvests = self._begun(policies), [], []
+        run, numbers, harvests = self.begun(policies), [], []
         most = most_growth * run.state.max()
         for _ in range(self._settings.years):
             numbers.append(run.abundances[0])
@@ -130,81 +139,62 @@ class Engine:
             run.advance(take, most)
         return np.array(numbers), np.array(harvests)
 
-    def _begun(self, policies: Sequence[Policy]) -> "_Run":
-        dynamics = protocols.under(self.dynamics, policies)
-        manager = Manager(self._management, policies, dynamics)
-        return _Run(dynamics, manager, _start(dynamics, policies), self._shocks)
+    def years(self, policies: Sequence[Policy], count: int) -> Iterator[Run]:
+        """The run after each of this many seasons."""
+        run = self.begun(policies)
+        for _ in range(min(count, self._settings.years)):
+            run.advance(run.season())
+            yield run
 
-    def _run(
-        self, policies: Sequence[Policy], paths: bool, rewards: Mapping[str, Reward]
-    ) -> dict[str, Array]:
+    def begun(self, policies: Sequence[Policy], opening: Sequence[Policy] = ()) -> Run:
+        controls = self.dynamics.controls
+        refuse(
+            f"Policy '{policy.label}' sets a {control}, and this model takes only: "
+            f"{', '.join(controls)}. Choose another kind of policy."
+            for policy in policies
+            for control in _controls(policy)
+            if control not in controls
+        )
+        return Run(self._stage, policies, opening)
+
+    def _run(self, run: Run, paths: bool, rewards: Mapping[str, Reward] | None) -> dict[str, Array]:
         """Totals are kept as the years go by, so no path is ever stored."""
-        run = self._begun(policies)
-        dynamics = run.dynamics
-        levels = self._points.levels(run.abundances, protocols.parts_of(dynamics), dynamics.scale)
-        accumulator = Accumulator(run.abundances, levels, self._settings, paths)
+        dynamics, points = run.dynamics, self._points
+        levels = points.levels(run.abundances, protocols.parts_of(dynamics), dynamics.scale)
+        book = Accumulator(run.abundances, run.measure, points, levels, self._settings, paths)
         followed = dynamics.followed if isinstance(dynamics, protocols.FollowsValues) else _nothing
         tallied = dynamics.tallies if isinstance(dynamics, protocols.Tallies) else _nothing
-        accumulator.follow(followed, run.state)
+        book.follow(followed, run.state)
         for _ in range(self._settings.years):
             take = run.season()
             tallies = tallied(run.state, take, run.shock)
-            for name, reward in rewards.items():
+            for name, reward in (rewards or {}).items():
                 tallies[name] = reward(run.abundances[0], take.harvest)
             run.advance(take)
-            accumulator.add(run.abundances, run.manager.decided, take, tallies)
-            accumulator.follow(followed, run.state)
-        return accumulator.close()
+            book.add(run.abundances, run.measure, run.manager.decided, take, tallies)
+            book.follow(followed, run.state)
+        return book.close()
 
 
-class _Run:
-    """Each year, for every policy and trajectory at once:
+class _Scores(dict[int, Array]):
+    """Standard normal numbers by number, drawn only if they are asked for, and in any order."""
 
-    the season opens -> the manager decides -> the harvest is taken -> the year passes
-    """
+    def __init__(self, rng: np.random.Generator, shape: tuple[int, int]) -> None:
+        self._seed, self._shape = int(rng.integers(2**63)), shape
 
-    def __init__(self, dynamics: Dynamics, manager: Manager, state: Array, shocks: Shock) -> None:
-        self.dynamics, self.manager, self._shocks, self._step = dynamics, manager, shocks, 0
-        self.state = state  # (classes..., policies, trajectories)
-        self.abundances, self._open = abundances(dynamics, state), _opening(dynamics)
+    def __missing__(self, number: int) -> Array:
+        rng = np.random.default_rng([self._seed, number])
+        return self.setdefault(number, rng.standard_normal(self._shape))
 
-    def season(self) -> Take:
-        self.shock = shock = {name: values[self._step] for name, values in self._shocks.items()}
-        self.state, signals = self._open(self.state, shock)
-        stock = self.dynamics.harvestable(self.state, shock)
-        control, amount = self.manager.decide(self._step, self.abundances[0], stock, signals)
-        return self.dynamics.take(self.state, control, amount, shock, stock)
 
-    def advance(self, take: Take, most: float | None = None) -> None:
-        state = self.dynamics.advance(self.state, take.effort, self.shock)
-        self.state = state if most is None else np.minimum(state, most)
-        self.abundances, self._step = abundances(self.dynamics, self.state), self._step + 1
+def _controls(policy: Policy) -> set[str]:
+    if isinstance(policy, Packages):
+        return {package.control for package in policy.packages}
+    return {policy.control}
 
 
 def _nothing(*given: Any) -> dict[str, Array]:
     return {}
-
-
-def _start(dynamics: Dynamics, policies: Sequence[Policy]) -> Array:
-    if isinstance(dynamics, protocols.BurnsIn):
-        return dynamics.start_under(policies)
-    return np.repeat(dynamics.start()[..., None, :], len(policies), axis=-2)
-
-
-def _opening(dynamics: Dynamics) -> Callable[[Array, Shock], tuple[Array, dict[str, Array]]]:
-    """From the state at the census to that when the season opens, and what a manager then sees."""
-    early = dynamics.census_signals if isinstance(dynamics, protocols.SignalsAtCensus) else _nothing
-    step = dynamics.before_harvest if isinstance(dynamics, protocols.StepsToSeason) else None
-    late = dynamics.signals if isinstance(dynamics, protocols.Signals) else _nothing
-
-    def opened(state: Array, shock: Shock) -> tuple[Array, dict[str, Array]]:
-        signals = early(state)
-        if dynamics.scale is not None:
-            signals["scale"] = np.broadcast_to(dynamics.scale, state.shape[-2:])
-        state = step(state, shock) if step else state
-        return state, signals | late(state, shock)
-
-    return opened
 
 
 def project(
@@ -223,14 +213,6 @@ def project(
 def can_fork(policies: Sequence[Policy]) -> bool:
     """A user's function may keep notes of its own, which another process would lose."""
     return all(isinstance(policy, HarvestControlRule | Lookup) for policy in policies)
-
-
-def abundances(dynamics: Dynamics, state: Array) -> Array:
-    """The total and then each part, shaped (1 + parts, policies, trajectories)."""
-    total = dynamics.abundance(state)
-    if not (isinstance(dynamics, protocols.HasParts) and dynamics.parts):
-        return total[None]
-    return np.stack([total, *dynamics.part_abundances(state)])
 
 
 def _chunks(policies: Sequence[Policy], size: int) -> Iterator[list[int]]:

@@ -1,14 +1,16 @@
 """Outcomes: what became of each trajectory under each policy, as an xarray Dataset.
 
     variable                                              dimensions
-    abundance, harvest, and a model's own path_...        policy, year, quantile
+    abundance, measure, harvest, a model's own path_...   policy, year, quantile
     start_abundance, final_abundance, mean_abundance      policy, trajectory
     crashed, below_goal, below_target                     policy, trajectory
     the last six again, as part_...                       policy, part, trajectory
     first_amount, first_harvest                           policy, trajectory
+    next_measure; with a plan, due_measure                policy, trajectory
     means over the years, such as mean_harvest            policy, trajectory
 
-One projection has a single `group` and `world`. `join` makes dimensions of them.
+The measure is the population in its target's units. One projection has a single `group` and
+`world`. `join` makes dimensions of them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,9 +20,10 @@ import xarray as xr
 
 from offtake.common.arrays import QUANTILES, Array
 
-_PATHS = ("abundance", "harvest")
+_PATHS = ("abundance", "measure", "harvest")
 _NOT_MEANS = {*_PATHS, "start_abundance", "final_abundance", "mean_abundance", "crashed"}
 _NOT_MEANS |= {"below_goal", "below_target", "first_amount", "first_harvest"}
+_NOT_MEANS |= {"next_measure", "due_measure"}
 
 
 def labelled(

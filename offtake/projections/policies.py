@@ -36,6 +36,8 @@ class Status:
     """Whatever else the model lets a manager see."""
     last_decision: Array = field(default_factory=lambda: np.array(np.nan))
     """What this policy set last year. At first it is the last on record, or NaN if none is."""
+    series: Mapping[str, Array] = field(default_factory=dict)
+    """The latest published value of each count and index, with its error and its age."""
 
 
 @runtime_checkable
@@ -58,6 +60,8 @@ class HarvestControlRule(Section):
     name: str | None = None
     group: str | None = None
     """The one region or group that it is for. By default, each of them."""
+    adopted: bool = Field(False, exclude_if=lambda is_adopted: not is_adopted)
+    """Whether it is the agreed rule, which is applied even if it breaks a limit."""
     control: ClassVar[str] = "rate"
     is_fixed: ClassVar[bool] = False
     """Whether it is set with no look at the population."""
@@ -65,6 +69,7 @@ class HarvestControlRule(Section):
     """Whether its amount says all there is to say of it."""
     sets_a_ceiling: ClassVar[bool] = False
     """Whether its `setting` is only the most that it allows."""
+    reads_series: ClassVar[bool] = False
 
     @property
     def label(self) -> str:
@@ -261,7 +266,7 @@ class Custom:
     """A Python function from a `Status` to a rate (or, by `control`, a quota).
 
     It returns one number, or one for each trajectory. `name` is its label in the outputs, and
-    `group` confines it to one region.
+    `group` confines it to one region. If it is `adopted`, it is applied even over a risk limit.
 
     Examples
     --------
@@ -276,6 +281,7 @@ class Custom:
     name: str | None = None
     control: str = "rate"
     group: str | None = None
+    adopted: bool = False
 
     @property
     def label(self) -> str:
@@ -332,13 +338,26 @@ class Lookup:
         return action if self.control == self.sets else action * seen
 
 
-RULES: tuple[type[HarvestControlRule], ...] = (
-    NoHarvest,
-    FixedQuota,
-    FixedRate,
-    Threshold,
-    QuotaSchedule,
-)
+@dataclass(frozen=True)
+class Fixed:
+    """One amount of any control."""
+
+    control: str
+    amount: float
+    label: str = ""
+    group: str | None = None
+
+    def decide(self, status: Status) -> float:
+        return self.amount
+
+
+def reads_series(policy: Policy) -> bool:
+    """Whether it may look at `Status.series`, as any function of a user's may."""
+    return getattr(policy, "reads_series", not isinstance(policy, Lookup | Fixed))
+
+
+def is_adopted(policy: Policy | None) -> bool:
+    return bool(getattr(policy, "adopted", False))
 
 
 def is_plain(policy: Policy | None) -> bool:

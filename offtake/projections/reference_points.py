@@ -13,6 +13,43 @@ type TargetIs = Literal["given", "msy", "high", "above_msy", "share_of_high", "t
 """The high is the most that the record has sustained. 'above_msy' is a share of it too."""
 type LimitIs = Literal["given", "share_of_target", "ordinary_low", "today"]
 
+_NEXT_TO_NONE = 0.5
+"""A target of 0 is met under this."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """An agency's target, in the units of its plan, with the census by which it is to be met."""
+
+    low: float
+    high: float
+    year: int
+    step: int
+    """The seasons until then."""
+    chance: float
+    is_from_above: bool
+
+    @property
+    def is_a_band(self) -> bool:
+        return self.low < self.high
+
+    @property
+    def middle(self) -> float:
+        return float(np.sqrt(self.low * self.high)) or self.high / 2 or _NEXT_TO_NONE
+
+    @property
+    def _top(self) -> float:
+        return self.high or _NEXT_TO_NONE
+
+    def is_reached(self, values: Array) -> Array:
+        """From its side, however far numbers then go."""
+        return values <= self._top if self.is_from_above else values >= self.low
+
+    def is_met(self, values: Array) -> Array:
+        if self.is_a_band:
+            return np.asarray((values >= self.low) & (values <= self.high))
+        return self.is_reached(values)
+
 
 @dataclass(frozen=True)
 class ReferencePoints:
@@ -27,6 +64,12 @@ class ReferencePoints:
     part_targets: Mapping[str, float] = field(default_factory=dict)
     """A part that has none has the share of the target that it has of today's numbers."""
     part_limits: Mapping[str, float] = field(default_factory=dict)
+    goal: Goal | None = None
+    """The target, where a plan gives it."""
+    per_animal: float = 1.0
+    """The plan's units for each animal. The points above are always in animals."""
+    measured: tuple[bool, bool] = (False, False)
+    """Whether the target, and the limit, are set against the plan's own measure."""
 
     @property
     def has_target(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_serializer, model_validator
 
 from offtake.common.arrays import Array
+from offtake.projections.plan import Plan
 from offtake.spec.sections import Fraction, NonNegative, Positive, Section
 
 _PUBLISHED_GOAL_IN_UNITS = 12.7
@@ -67,6 +68,8 @@ class ProjectionSettings(Section):
     observation_cv: Annotated[NonNegative, Field(le=3)] | None = None
     observation_lag: Annotated[int, Field(ge=0, le=20)] | None = None
     implementation_cv: Annotated[NonNegative, Field(le=3)] = 0
+    management: Plan | None = Field(None, exclude_if=lambda plan: plan is None)
+    """It is written as a section of its own."""
     unused: ClassVar[frozenset[str]] = frozenset()
     """Keys that mean nothing to a model. They are refused, and never printed."""
     usual_crash_fraction: ClassVar[float] = 0.5
@@ -75,6 +78,10 @@ class ProjectionSettings(Section):
     def as_written(self) -> dict[str, Any]:
         """Without the defaults, which a later release may change."""
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+    @property
+    def plan(self) -> Plan:
+        return self.management or Plan()
 
     @property
     def goal(self) -> float | dict[str, float] | None:
@@ -88,6 +95,8 @@ class ProjectionSettings(Section):
         changed: dict[str, Any] = {
             "goal_abundance": goal.get(name) if isinstance(goal, dict) else goal
         }
+        if self.management:
+            changed["management"] = self.management.for_group(name)
         if hasattr(self, "optimise"):
             changed["optimise"] = self.optimise.model_copy(update={"goal_abundance": None})
         for own in self.limit:

@@ -35,12 +35,12 @@ def brief_of(
 ) -> Brief:
     """`alarms` are cautions that go before the findings' own."""
     cautions = [*alarms, *(each.text for each in findings.cautions if each.code != RISK_TERMS)]
-    grids = _decision_grids(findings.decision)
+    grids = _decision_grids([grid for grid in findings.decision if grid.in_brief])
     charts = [chart for topic in (*findings.topics, *history) for chart in topic.charts]
     others = [grid for grid in findings.decision if grid not in grids]
     found = Brief(
         findings.advice[:_MOST_SENTENCES],
-        grids,
+        [*grids, *findings.option_grids[:1]],
         [each.text for each in findings.cautions if each.code == RISK_TERMS],
         next(iter([*findings.outlook, *charts]), None),
         changes,

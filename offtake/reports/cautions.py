@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from offtake.advice.decision import AdviceResult
 from offtake.common.notes import Note, caution, grave, routine
-from offtake.common.words import exact, exact_percent, listed, number, rough_percent, spans
+from offtake.common.words import exact, exact_percent, listed, number, regions, rough_percent, spans
 from offtake.projections.population import Role
-from offtake.reports import phrases, rule
+from offtake.reports import phrases, plan, rule
 from offtake.reports.content import RISK_TERMS
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
@@ -27,7 +27,9 @@ def shared(by_group: Sequence[tuple[str, list[Note]]]) -> list[Note]:
         for note in notes:
             groups.setdefault(note, []).append(group)
     return [
-        note if len(names) == len(by_group) else replace(note, text=f"{listed(names)}: {note.text}")
+        note
+        if len(names) == len(by_group)
+        else replace(note, text=f"{regions(names, is_first=True)}: {note.text}")
         for note, names in groups.items()
     ]
 
@@ -37,6 +39,7 @@ def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
     if decision is None:
         return
     yield from _recent(found)
+    yield from plan.cautions(found, words)
     if decision.flagged("extrapolation"):
         yield caution("extrapolation", decision.sets.beyond_the_record)
     if decision.flagged("close_call"):
@@ -95,7 +98,8 @@ def _limits(found: AdviceResult, words: Vocabulary, advised: Sequence[AdviceResu
     text += f" A crash is {phrases.crash(found, words)}."
     if len(advised) > 1:
         is_default = any(rule.origins(each) for each in advised)
-        origins = "The target and the lower limit come from the model and the record." * is_default
+        which = "lower limit comes" if found.points.goal else "target and the lower limit come"
+        origins = f"The {which} from the model and the record." * is_default
     elif origins := rule.origins(found):
         if found.today is None:
             origins += f" That is {number(found.points.target)} {words.unit}."

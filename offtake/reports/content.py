@@ -1,13 +1,14 @@
 """What a report says, as plain data. Models write it; `draw` and `page` render it."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from offtake.advice.decision import AdviceResult, Decision
+from offtake.advice.decision import AdviceResult, Decision, Option
 from offtake.common.arrays import QUANTILES
 from offtake.common.notes import Note
 
@@ -111,6 +112,34 @@ class Grid:
     """Whether all columns after the first hold numbers."""
     folded: bool = False
     is_advice: bool = False
+    in_brief: bool = True
+    """Whether the brief may show it, if it is one of the decision's."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    """One option, as the page's control shows it."""
+
+    label: str
+    cells: list[str]
+    forecast: list[list[float]]
+    """Five quantiles, from this year on."""
+    is_advised: bool
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """One region's options, for the page's control."""
+
+    name: str
+    axis: str
+    year: int
+    past: list[list[float]]
+    """Years, and their numbers."""
+    targets: list[float]
+    limit: float
+    headings: list[str]
+    stops: list[Stop]
 
 
 @dataclass(frozen=True)
@@ -143,6 +172,27 @@ class Check:
 
 type Yearly = tuple[str, str, str, int, float, float, float]
 """A quantity, its group, its scenario, a year, and its lower end, median and upper end."""
+
+
+type Projection = tuple[str, str, str, str, int, float, float, float]
+"""A group, a policy, a world, a quantity, a year, and its lower end, median and upper end."""
+
+
+def _projected(found: AdviceResult) -> Iterator[Projection]:
+    names = {"abundance": "abundance", "harvest": "harvest"}
+    if found.regime.measure:
+        names["measure"] = "measured"
+    for trial in (trial for trial in found.trials if "abundance" in trial.outcomes):
+        years = trial.outcomes["year"].values
+        years = years + ((found.decision and found.decision.year) or years[0]) - years[0]
+        for name, quantity in names.items():
+            dated = (years - (name == "measure" and found.is_late)).tolist()
+            for policy, path in zip(trial.policies, trial.outcomes[name].values, strict=True):
+                yield from (
+                    (found.group, policy, trial.world, quantity, year, low, middle, high)
+                    for year, (low, _, middle, _, high) in zip(dated, path.tolist(), strict=True)
+                    if not math.isnan(middle)
+                )
 
 
 def yearly(layer: Layer, quantity: str, group: str = "", scenario: str = "") -> list[Yearly]:
@@ -187,12 +237,19 @@ class Findings:
     """A table of quotas by numbers and covariate, or by class."""
     outlook: list[Chart] = field(default_factory=list)
     """The figure for the brief, if there is one."""
+    options: list[Option] = field(default_factory=list)
+    option_grids: list[Grid] = field(default_factory=list)
+    """The brief's, and then each region's if there are several."""
+    explorers: list[Explorer] = field(default_factory=list)
+    projection: list[Projection] = field(default_factory=list)
 
     def add_numbers(self, advice_result: AdviceResult) -> None:
         """Take over the rows of the tables, which no model words in its own way."""
         self.scenarios += advice_result.rows
         self.recommended |= advice_result.recommended
         self.notes += advice_result.notes
+        self.options += advice_result.options
+        self.projection += _projected(advice_result)
         if advice_result.decision:
             self.decisions.append(advice_result.decision)
         if table := advice_result.policy_table():

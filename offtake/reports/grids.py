@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from offtake.advice.decision import AdviceResult, Trial
-from offtake.common.words import capital, chance, exact_percent, listed, number
+from offtake.common.words import chance, exact_percent, listed, number
 from offtake.projections.outcomes import years_of
+from offtake.projections.packages import Packages
+from offtake.projections.policies import is_adopted
 from offtake.projections.population import Role
-from offtake.reports import phrases
+from offtake.reports import phrases, totals, units
 from offtake.reports.content import Grid
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
@@ -29,6 +31,25 @@ def verdict(found: AdviceResult, policy: str) -> str:
     return f"No: {phrases.short(broken, found)}" if broken else "Yes"
 
 
+def is_in_the_brief(found: AdviceResult) -> bool:
+    """The options stand in the place of the policies, unless the user has some to choose among."""
+    return not found.options or not all(map(is_adopted, found.own))
+
+
+def _target_cells(found: AdviceResult, policy: str) -> list[str]:
+    if not (goal := found.points.goal):
+        return []
+    missed = max(trial.values().loc[policy, "p_miss_target"] for trial in phrases.required(found))
+    return [chance(1 - missed, goal.chance)]
+
+
+def _years_closed(found: AdviceResult, policy: str) -> str:
+    """A package that is closed in name may still take some, so packages have their own table."""
+    if isinstance(found.tried.get(policy), Packages):
+        return "–"
+    return f"{phrases.required(found)[0].values().loc[policy, 'p_closure']:.0%}"
+
+
 def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
     trials, policies = phrases.required(found), phrases.shared_policies(found)
     values, columns = trials[0].values(), _risk_columns([found])
@@ -38,14 +59,18 @@ def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
         [
             policy,
             number(values.loc[policy, "mean_harvest"]),
+            *_target_cells(found, policy),
             *(phrases.worst_chance(found, policy, metric) for metric in columns),
             *(phrases.change(trial, policy) for trial in (trials[0], *recent)),
-            f"{values.loc[policy, 'p_closure']:.0%}",
+            _years_closed(found, policy),
             verdict(found, policy),
         ]
         for policy in policies
     ]
-    header = ["Policy", "Mean yearly harvest", *columns.values(), f"Change by {last}"]
+    header = ["Policy", "Mean yearly harvest"]
+    if goal := found.points.goal:
+        header.append(f"Chance of meeting the target in {goal.year}")
+    header += [*columns.values(), f"Change by {last}"]
     header += ["Change if recent conditions go on"] * len(recent)
     header += ["Years closed", "Within the limits?"]
     caption = f"{phrases.prefix(found)}Outcomes for {words.abundance}, {first}–{last}."
@@ -62,7 +87,7 @@ def policies_grid(found: AdviceResult, words: Vocabulary) -> Grid:
         f"chances is at most {100 * max(error, 0.001):.1f} points (one standard error). "
         f"{_management(found)}"
     )
-    return Grid(caption, header, rows, _highlight(found, policies))
+    return Grid(caption, header, rows, _highlight(found, policies), in_brief=is_in_the_brief(found))
 
 
 def _management(found: AdviceResult) -> str:
@@ -144,28 +169,54 @@ def coming_years(found: AdviceResult, words: Vocabulary) -> Grid:
 
 
 def groups_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
-    """A row for each group's decision."""
-    columns, rows = _risk_columns(advised), []
+    """A row for each region's decision, and one for their total."""
+    columns, has_plan = _risk_columns(advised), any(each.points.goal for each in advised)
     columns = {m: name for m, name in columns.items() if m != "p_decline" or len(columns) < 3}
-    for found in advised:
-        points, now = found.points, interval(found.trials[0].outcomes["start_abundance"][0])
-        levels = f"{number(points.target) if points.has_target else '–'} / {number(points.limit)}"
-        cells = ["not advised", *["–"] * (len(columns) + 3)]
-        if decision := found.decision:
-            is_low = found.today is not None and np.median(found.today) < points.target
-            back = str(decision.rebuilt_by or f"after {years_of(found.trials[0].outcomes)[1]}")
-            cells = [
-                phrases.action(found, words, in_a_list=True),
-                phrases.expected_harvest(found),
-                *(phrases.worst_chance(found, decision.scenario, metric) for metric in columns),
-                back if is_low and points.has_target else "–",
-                phrases.short(found.binding, found) if found.binding else "–",
-            ]
-        rows.append([found.group, now, levels, *cells])
-    header = ["Region", capital(words.abundance), "Target / lower limit", "Advice"]
-    header += ["Expected harvest", *columns.values(), "Back at the target", "Risk that binds"]
+    header = ["Region", units.axis(advised[0], words).partition(" (")[0], "Target / lower limit"]
+    header += ["Chance of being under the target"] * has_plan
+    header += ["Advice", "Expected harvest", *columns.values()]
+    header += [
+        "Chance of meeting the target" if has_plan else "Back at the target",
+        "Risk that binds",
+    ]
+    rows = [_group_row(found, words, list(columns), has_plan) for found in advised]
+    if total := totals.total_of(advised):
+        now = "–" if total.today is None else interval(total.today)
+        cells = ["All" if total.is_whole else "These", now, total.target_text]
+        if has_plan and total.today is not None and total.target:
+            cells.append(chance(np.mean(total.today < total.target[0])))
+        rows.append([*cells, *["–"] * (4 + has_plan - len(cells)), total.harvest])
     caption = (
-        "Brackets hold 95% intervals. The chances are for keeping to the policy for "
+        "Brackets hold 95% intervals. The risks are for keeping to the policy for "
         f"{advised[0].settings.years} years, in the worst future that it must pass."
     )
+    rows = [[*row, *["–"] * (len(header) - len(row))] for row in rows]
     return Grid(caption, header, rows, is_advice=True)
+
+
+def _group_row(
+    found: AdviceResult, words: Vocabulary, risks: Sequence[str], has_plan: bool
+) -> list[str]:
+    points, decision, goal = found.points, found.decision, found.points.goal
+    now = interval(found.trials[0].outcomes["start_abundance"][0])
+    target = number(points.target * points.per_animal) if points.has_target else "–"
+    target = units.band(goal.low, goal.high) if goal else target
+    levels = f"{target} / {number(points.limit * points.per_animal)}"
+    if decision is None:
+        return [found.group, now, levels, *["–"] * has_plan, "not advised"]
+    is_low = points.has_target and found.today is not None and units.chance_under(found) > 0.5
+    back = str(decision.rebuilt_by or f"after {years_of(found.trials[0].outcomes)[1]}")
+    back = back if is_low and not has_plan else "–"
+    if goal and found.course:
+        back = f"{chance(found.course.chance, goal.chance)} in {goal.year}"
+    return [
+        found.group,
+        units.today(found) if found.in_its_own_units else now,
+        levels,
+        *[chance(units.chance_under(found)) if points.target else "–"] * has_plan,
+        phrases.action(found, words, in_a_list=True),
+        phrases.expected_harvest(found),
+        *(phrases.worst_chance(found, decision.scenario, metric) for metric in risks),
+        back,
+        phrases.short(found.binding, found) if found.binding else "–",
+    ]

@@ -3,12 +3,23 @@
 from collections.abc import Iterator, Sequence
 
 from offtake.advice.decision import AdviceResult
-from offtake.common.words import capital, chance, listed, number, rough_percent, spans
+from offtake.common.words import (
+    capital,
+    chance,
+    exact,
+    listed,
+    number,
+    region,
+    regions,
+    rough_percent,
+    spans,
+)
 from offtake.projections.controls import Wording, control_in
 from offtake.projections.outcomes import years_of
+from offtake.projections.packages import PACKAGE
 from offtake.projections.policies import is_plain
 from offtake.projections.population import Role
-from offtake.reports import phrases, rule
+from offtake.reports import grids, phrases, plan, rule, totals
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 
@@ -24,12 +35,14 @@ _UNKNOWN = {
 def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
     decided = [each for each in advised if each.decision]
     if len(advised) > 1:
-        return list(_several(decided, words)) if decided else []
+        return list(_several(advised, words)) if decided else []
     if not decided:
         return []
     [found] = decided
-    first = f"{_state(found)}{_decision(found, words)}{_priors([found], words)}."
-    rest = [rule.standing(found, words), reason(found, words), beside_the_table(found, words)]
+    first = f"{_state(found)}{_decision(found, words)}{plan.verdict(found, words)}"
+    first += f"{_over_a_limit(found)}{_priors([found], words)}."
+    rest = [rule.standing(found, words), reason(found, words)]
+    rest += [beside_the_table(found, words)] * grids.is_in_the_brief(found)
     rest += [risks(found, words), *_recent(found, words)]
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
@@ -38,6 +51,8 @@ def _below(found: AdviceResult) -> str:
     assert found.decision is not None
     if found.decision.flagged("under_limit"):
         return "estimated to be below its lower limit"
+    if found.decision.flagged("over_goal"):
+        return "probably above its target"
     return "probably below its target" if found.decision.flagged("under_goal") else ""
 
 
@@ -56,9 +71,14 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     decision = found.decision
     assert decision is not None
     when = "for the long run" if words.timeless or not decision.year else f"for {decision.year}"
-    text = f"{when} the advice is {phrases.action(found, words)}"
-    if not decision.amount:
-        return f"{text}, because {_why_closed(found, words)}"
+    text = f"{when} {'the agreed rule gives' if decision.flagged('adopted') else 'the advice is'} "
+    text += plan.package_set(found, words) if decision.option else phrases.action(found, words)
+    if not decision.amount and not (decision.option or decision.flagged("adopted")):
+        return ", because ".join(filter(None, [text, _why_closed(found, words)]))
+    if decision.option:
+        is_said = decision.control in ("quota", PACKAGE) or not decision.harvest
+        expected = f", which should take about {phrases.expected_harvest(found)}"
+        return f"{text}{expected * (not is_said)}{plan.reading(found, words)}"
     if found.followed_rule:
         text += " in a usual year, under the control rule" * words.timeless
     elif phrases.amount_set(found, words) and not is_plain(found.policy):
@@ -67,11 +87,18 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
         each = " a year" if words.timeless else ""
         expected = f"{phrases.expected_harvest(found)} {words.harvest_unit}"
         text += f", which should take about {expected}{each}"
-    if found.recent_harvest:
+    if found.recent_harvest and decision.harvest:
         text += f", or {phrases.against_recent(found)}"
     if decision.flagged("over_max_change"):
         text += "; this sets max_change aside, as nothing that keeps to it is within the limits"
     return text
+
+
+def _over_a_limit(found: AdviceResult) -> str:
+    """An adopted rule is applied all the same."""
+    if not (found.decision and found.decision.flagged("adopted") and found.binding):
+        return ""
+    return f"; if the rule is kept to, {phrases.breach(found.binding, found)}"
 
 
 def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
@@ -79,6 +106,11 @@ def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
         return f"even then {phrases.breach(found.binding, found)}"
     if found.decision and found.decision.flagged("under_limit"):
         return "the season closes below that limit"
+    if (goal := found.points.goal) and found.course and not found.binding:
+        if goal.is_from_above and found.course.is_met:
+            return "none is needed"
+        # Where the target is missed, the rest of the sentence says so.
+        return "the target leaves no room for any" * found.course.is_met
     if own := found.followed_rule:
         has_seasons = own.policy and own.policy.seasons
         least = "half of what the shortest season takes" if has_seasons else "one animal"
@@ -101,7 +133,7 @@ def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
     clauses = []
     for subject, unknown in _UNKNOWN.items():
         if groups := [each.group for each in advised if subject in each.prior_driven]:
-            place = f" in {listed(groups)}" if len(advised) > 1 else ""
+            place = f" in {regions(groups)}" if len(advised) > 1 else ""
             datum = (
                 f", which {words.settles[subject]} would settle" if subject in words.settles else ""
             )
@@ -116,7 +148,9 @@ def reason(found: AdviceResult, words: Vocabulary) -> str:
     decision, binding = found.decision, found.binding
     assert decision is not None
     if own := found.followed_rule:
-        return rule.described(found, own, words)
+        return plan.steering(found, words) if found.course else rule.described(found, own, words)
+    if decision.flagged("adopted"):
+        return _against_the_rule(found, words)
     texts = [_harvest_adds(found, words)]
     if not decision.amount and found.chosen not in (None, found.trials[0].policies[0]):
         texts.append(f"The policy '{found.chosen}' opens again in a later year.")
@@ -162,7 +196,9 @@ def beside_the_table(found: AdviceResult, words: Vocabulary) -> str:
     """The rows that would seem to gainsay the advice."""
     decision = found.decision
     assert decision is not None
-    if found.score == "abundance_lost" or found.chosen is None:
+    if found.score == "abundance_lost" or found.chosen is None or found.course:
+        return ""
+    if decision.flagged("adopted"):
         return ""
     now, harvests = _this_year(found), phrases.required(found)[0].values()["mean_harvest"]
     own, texts = harvests[decision.scenario], []
@@ -200,6 +236,12 @@ def _why_not(found: AdviceResult, this_year: float) -> str:
 
 def _against_the_rule(found: AdviceResult, words: Vocabulary) -> str:
     text, own = "The choice was among the policies listed.", found.rule
+    without, other = (
+        "With no list",
+        "steering to the target" if found.course else "the control rule",
+    )
+    if found.decision and found.decision.flagged("adopted"):
+        text, without = "The rule is adopted, and so is applied as it stands.", "Without it"
     if own is None:
         return text
     instead = words.closed
@@ -209,7 +251,7 @@ def _against_the_rule(found: AdviceResult, words: Vocabulary) -> str:
         if own.column != "quota" and own.harvest:
             instead += f", or about {number(own.harvest)} {words.harvest_unit}"
     when = "in a usual year" if words.timeless else "this year"
-    return f"{text} With no list, the control rule would set {instead} {when}."
+    return f"{text} {without}, {other} would set {instead} {when}."
 
 
 def risks(found: AdviceResult, words: Vocabulary) -> str:
@@ -255,22 +297,20 @@ def _recent(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
         yield f"Recent years were worse than chance explains ({what}), {then}."
 
 
-def _several(decided: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str]:
-    latest = max(each.decision.year or 0 for each in decided if each.decision)
-    items = []
-    for each in decided:
-        assert each.decision is not None
-        year = f" (for {each.decision.year})" if each.decision.year != latest else ""
-        what = phrases.action(each, words, in_a_list=True)
-        items.append(f"{each.group}{year} {what}")
-    fallen = [f"{each.group} {_fallen(each)}" for each in decided if each.fall]
-    state = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
-    for where in dict.fromkeys(filter(None, map(_below, decided))):
-        low = [each.group for each in decided if _below(each) == where]
-        state += f"; the population is {where} in {listed(low)}"
-    yield f"For {latest} the advice is: {listed(items)}{state}{_priors(decided, words)}."
+def _several(advised: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str]:
+    decided, total = [each for each in advised if each.decision], totals.total_of(advised)
+    yield f"{_amounts(decided, total, words)}{_states(decided)}{_priors(decided, words)}."
+    if total and (text := totals.sentence(total, decided[0])):
+        yield text
     if any(each.only_own for each in decided):
         yield from (phrases.prefix(each) + _against_the_rule(each, words) for each in decided)
+    elif any(each.course for each in decided):
+        yield (
+            "Each steers its region to its target: it is the most that gets there in time from "
+            "below, and the least from above."
+        ) + " A region with no target follows its control rule." * (
+            not all(each.course for each in decided)
+        )
     elif any(each.follows_sdp for each in decided):
         yield (
             "Each season is chosen anew every year, for the best balance of harvest and numbers "
@@ -282,6 +322,49 @@ def _several(decided: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str
             "fall, and nothing below the lower limit."
         )
     for each in decided:
-        if each.decision and not each.decision.amount:
-            yield f"{each.group} is closed because {_why_closed(each, words)}."
+        assert each.decision is not None
+        said = []
+        if each.decision.option:
+            said.append(f"it gets {plan.package_set(each, words)}{plan.reading(each, words)}")
+        elif not (each.decision.amount or each.decision.flagged("adopted")):
+            said.append(" because ".join(filter(None, ["it is closed", _why_closed(each, words)])))
+        if each.course and not each.course.is_met:
+            said.append(plan.verdict(each, words).removeprefix("; but "))
+        said.append(_over_a_limit(each).removeprefix("; "))
+        if text := "; ".join(filter(None, said)):
+            yield f"{phrases.prefix(each)}{capital(text)}."
         yield from (phrases.prefix(each) + text for text in _recent(each, words))
+
+
+def _amounts(decided: Sequence[AdviceResult], total: totals.Total | None, words: Vocabulary) -> str:
+    decisions = [each.decision for each in decided if each.decision]
+    latest = max(each.year or 0 for each in decisions)
+    are_quotas = not any(each.option for each in decisions) and all(
+        each.control == "quota" or not each.amount for each in decisions
+    )
+    items = []
+    for at, (found, decision) in enumerate(zip(decided, decisions, strict=True)):
+        year = f" (for {decision.year})" if decision.year != latest else ""
+        what = phrases.action(found, words, in_a_list=True)
+        if are_quotas and decision.amount:
+            parts = words.quota_parts.get(found.group)
+            what = f"{exact(decision.amount)}{f' ({parts})' if parts else ''}"
+        items.append(f"{region(found.group, is_first=not at)}{year}: {what}")
+    if total:
+        about, unit = "about " * (not total.is_a_quota), f" {words.harvest_unit}" * (not are_quotas)
+        items.append(f"{about}{total.harvest}{unit} in {'all' if total.is_whole else 'these'}")
+    kind = f", as quotas of {words.harvest_unit}" * are_quotas
+    return f"For {latest} the advice is{kind} – {'; '.join(items)}"
+
+
+def _states(decided: Sequence[AdviceResult]) -> str:
+    fallen = [f"{region(each.group)} {_fallen(each)}" for each in decided if each.fall]
+    text = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
+    for where in dict.fromkeys(filter(None, map(_below, decided))):
+        own = regions(each.group for each in decided if _below(each) == where)
+        text += f"; the population is {where} in {own}"
+    if missed := [each.group for each in decided if each.course and not each.course.is_met]:
+        text += f"; the target cannot be reached in time in {regions(missed)}"
+    if over := [each.group for each in decided if _over_a_limit(each)]:
+        text += f"; the agreed rule breaks a risk limit in {regions(over)}"
+    return text

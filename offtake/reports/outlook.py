@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from offtake.advice.decision import AdviceResult
 from offtake.common.files import slug
 from offtake.projections.outcomes import years_of
-from offtake.reports import cautions, grids, headline, phrases, risk, rule
+from offtake.reports import cautions, grids, headline, options, phrases, plan, risk, rule
 from offtake.reports.content import Chart, Findings, Topic
 from offtake.reports.vocabulary import Vocabulary
 
@@ -20,9 +20,12 @@ def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
         found.decision.append(grids.groups_grid(advised, words))
     for each in advised:
         topic = _topic(each, words)
+        found.decision += filter(None, [plan.packages_grid(each, words)])
         # A user who names policies wants to see them beside the advice.
         if each.own or not several:
             found.decision.append(grids.policies_grid(each, words))
+            if not (several or grids.is_in_the_brief(each)):
+                topic.text.extend(filter(None, [headline.beside_the_table(each, words)]))
         else:
             topic.grids.insert(0, grids.policies_grid(each, words))
         if several and each.decision:
@@ -32,6 +35,10 @@ def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
         found.forecasts += _forecasts(each)
         if each.decision:
             found.followed[each.group] = each.decision.scenario
+    if offered := [each for each in advised if each.options]:
+        found.option_grids = [options.regions_grid(offered, words)] * several
+        found.option_grids += [options.grid(each, words) for each in offered]
+        found.explorers = [options.explorer(each, words) for each in offered]
     return found
 
 
@@ -41,7 +48,7 @@ def _own_advice(found: AdviceResult, words: Vocabulary) -> Topic:
     texts += [headline.reason(found, words), headline.beside_the_table(found, words)]
     charts = []
     if panel := rule.panel(found, words):
-        caption = f"{found.group}: The control rule, with this year ringed."
+        caption = f"{phrases.prefix(found)}The control rule, with this year ringed."
         charts.append(Chart(slug(f"{found.group} rule"), caption, [panel], 1, row_height=2.4))
     said = [text for text in texts if text]
     return Topic("How the advice is set", said, [], charts, is_advice=True, group=found.group)

@@ -2,17 +2,18 @@
 
 import base64
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from offtake.common.files import write_text
+from offtake.common.words import region
 from offtake.draws.fit import Fit, record, warnings_of
 from offtake.reports import appendix, checks, since
 from offtake.reports.brief import brief_of
-from offtake.reports.content import Check, Findings, Topic
+from offtake.reports.content import Check, Explorer, Findings, Topic
 from offtake.reports.gallery import Gallery
 from offtake.reports.status import refusals
 
@@ -29,6 +30,7 @@ class Section:
     """Topics that come after the others, and open on a click."""
     lists: dict[str, list[str]] = field(default_factory=dict)
     """Items, under their headings."""
+    explorers: list[Explorer] = field(default_factory=list)
 
 
 def write_report(
@@ -60,6 +62,12 @@ def write_report(
             [],
             {"Further cautions": brief.other_cautions},
         ),
+        Section(
+            "Options",
+            [Topic("", grids=findings.option_grids[1:] or findings.option_grids)]
+            * bool(findings.explorers),
+            explorers=findings.explorers,
+        ),
         Section("Status", [Topic("", [appendix.status(fit)])], lists=notes),
         *_by_group(fit, history, findings),
         Section("Checks", [appendix.checklist_topic(checklist)] if checklist else [], _checks(fit)),
@@ -84,13 +92,17 @@ def _by_group(fit: Fit, history: list[Topic], findings: Findings) -> list[Sectio
     """What is of all groups, and then a section for each."""
     groups = [g for g in {**fit.diagnostics, **{d.group: d for d in findings.decisions}} if g]
     past, future = Section("The population so far"), Section("Risk")
-    own = {group: Section(group) for group in groups} if len(groups) > 1 else {}
+    own = (
+        {group: Section(region(group, is_first=True)) for group in groups}
+        if len(groups) > 1
+        else {}
+    )
     for topics, shared in ((history, past), (findings.topics, future)):
         for topic in topics:
             if topic.group in own:
                 own[topic.group].topics.append(replace(topic, title=topic.title or past.title))
             else:
-                title = ": ".join(filter(None, [topic.group, topic.title]))
+                title = ": ".join(filter(None, [region(topic.group, is_first=True), topic.title]))
                 shared.topics.append(replace(topic, title=title))
     return [past, future, *own.values()]
 
@@ -136,6 +148,7 @@ def _write(path: Path, gallery: Gallery, sections: Sequence[Section], **values: 
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"default": asdict}
     page = environment.get_template("report.html.jinja").render(
         image=lambda chart: images[gallery.name(chart)], sections=sections, **values
     )

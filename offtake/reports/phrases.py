@@ -6,7 +6,7 @@ import numpy as np
 
 from offtake.advice.decision import AdviceResult, Breach, Limit, Trial
 from offtake.common.arrays import LOWER, UPPER, ratio
-from offtake.common.words import chance, exact, exact_percent, number, signed_percent, spans
+from offtake.common.words import chance, exact, exact_percent, number, region, signed_percent, spans
 from offtake.projections.controls import Wording
 from offtake.projections.outcomes import years_of
 from offtake.projections.policies import HarvestControlRule
@@ -14,7 +14,7 @@ from offtake.projections.population import Role
 from offtake.reports.summaries import bracketed, interval
 from offtake.reports.vocabulary import Vocabulary
 
-_ROUNDING, _TOTALS, _DEEP_CUT = 1e-9, 10_000, 0.25
+_ROUNDING, _DEEP_CUT = 1e-9, 0.25
 EVENTS = {
     "p_decline": "decline",
     "p_below_goal": "decline to below the target",
@@ -24,7 +24,7 @@ EVENTS = {
 
 
 def prefix(found: AdviceResult) -> str:
-    return f"{found.group}: " if found.group else ""
+    return f"{region(found.group, is_first=True)}: " if found.group else ""
 
 
 def required(found: AdviceResult) -> list[Trial]:
@@ -39,6 +39,8 @@ def shared_policies(found: AdviceResult) -> list[str]:
 def action(found: AdviceResult, words: Vocabulary, in_a_list: bool = False) -> str:
     """What to set this year: 'a quota of 5,300 individuals'."""
     assert found.decision is not None
+    if found.decision.option:
+        return f"'{found.decision.option}'"
     return amount_set(found, words, in_a_list) or f"'{found.decision.scenario}'"
 
 
@@ -63,25 +65,19 @@ def expected_harvest(found: AdviceResult) -> str:
     return bracketed(found.decision.harvest, low, high, lambda n: number(n, 3 if n >= 100 else 2))
 
 
-def total_harvest(advised: Sequence[AdviceResult]) -> str:
-    """This year's in all groups, which are taken to be independent."""
-    rng, mean, draws = np.random.default_rng(0), 0.0, np.zeros(_TOTALS)
-    for found in advised:
-        if found.decision and found.harvests is not None:
-            mean, draws = mean + found.decision.harvest, draws + rng.choice(found.harvests, _TOTALS)
-    return bracketed(mean, *np.quantile(draws, [LOWER, UPPER]))
-
-
 def crash(found: AdviceResult, words: Vocabulary) -> str:
     settings, points, floor = found.settings, found.points, "the lower limit"
-    if points.limit_is == "given":
+    what = words.abundance
+    if points.measured[1]:
+        what, floor = f"'{found.regime.measure}'", exact(settings.plan.closed_below)
+    elif points.limit_is == "given":
         floor = f"{number(points.limit)} {words.unit}"
     elif points.crash_fraction:
         start = years_of(found.trials[0].outcomes)[0]
         floor = f"{exact_percent(points.crash_fraction)} of the {start} level"
     later = "" if words.timeless else " in any later year"
     spell = f" for {settings.crash_years} years running" if settings.crash_years > 1 else ""
-    return f"{words.abundance} falling below {floor}{spell or later}"
+    return f"{what} falling below {floor}{spell or later}"
 
 
 def event(metric: str, found: AdviceResult) -> str:
@@ -97,7 +93,8 @@ def events(advised: Sequence[AdviceResult], of_parts: bool = False) -> dict[str,
         for limit in found.limits
         if found.points.has_target and bool(limit.part) == of_parts
     }
-    has_today = any(found.today is not None for found in advised)
+    # Under a plan's target a decline may be just what is wanted.
+    has_today = any(found.today is not None and not found.points.goal for found in advised)
     shown = limited | {"p_crash", *["p_decline"] * has_today}
     return {metric: name for metric, name in EVENTS.items() if metric in shown}
 

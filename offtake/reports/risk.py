@@ -6,8 +6,9 @@ import numpy as np
 
 from offtake.advice.decision import AdviceResult, Trial
 from offtake.common.files import slug
+from offtake.common.words import region
 from offtake.projections.population import Role
-from offtake.reports import content, phrases, rule
+from offtake.reports import content, phrases, rule, units
 from offtake.reports.content import Chart, Panel
 from offtake.reports.vocabulary import Vocabulary
 
@@ -46,25 +47,25 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
     decided, panels, rules = [each for each in advised if each.decision], [], []
     for found in decided[:_MOST_FANS]:
         assert found.decision is not None
-        trials, layers = phrases.required(found), []
-        years = trials[0].outcomes["year"].values
-        paths = [
-            t.outcomes["abundance"].sel(policy=found.decision.scenario).values.T for t in trials
-        ]
-        if found.history is not None and not words.timeless:
-            layers.append(content.band(found.history["year"], found.history.values, "Estimated"))
+        trials, layers = phrases.required(found), list[content.Layer]()
+        years = trials[0].outcomes["year"].values - found.is_late
+        name = "measure" if found.in_its_own_units else "abundance"
+        paths = [t.outcomes[name].sel(policy=found.decision.scenario).values.T for t in trials]
+        layers += [] if words.timeless else units.past(found)
         layers.append(content.band(years, paths[0], "Under the advice", 1))
         for trial, path in zip(trials[1:], paths[1:], strict=True):
             if trial.role is Role.RECENT:
                 layers.append(content.band(years, path, "If recent conditions go on", 3))
         if found.decision.scenario != trials[0].policies[0]:
-            unhunted = trials[0].outcomes["abundance"].values[0, :, 2]
+            unhunted = trials[0].outcomes[name].values[0, :, 2]
             # Unchecked growth would flatten all else, so the line ends where it leaves the rest.
             highest = _ROOM * max(np.nanmax(layer.y) for layer in layers)
             unhunted = np.where(unhunted > highest, np.nan, unhunted)
             layers.append(content.line(years, unhunted, f"With {words.closed}", 2))
         label = words.axis if len(decided) == 1 else words.unit.capitalize()
-        panels.append(Panel(label, layers + rule.levels(found), title=found.group))
+        label = units.axis(found, words) if found.regime.measure else label
+        title = region(found.group, is_first=True)
+        panels.append(Panel(label, layers + rule.levels(found), title=title))
         rules.append(rule.panel(found, words, is_small=len(decided) > 1))
     if not panels:
         return []
@@ -74,7 +75,7 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
         "" if Role.RECENT in (t.role for t in trials[1:]) else phrases.where(trials[0], first)
     )
     caption = (
-        f"The {words.abundance} if the advised policy is kept to"
+        f"The {words.abundance}{units.suffix(first)} if the advised policy is kept to"
         f"{f',{scenario}' * bool(scenario and len(decided) == 1)}: "
         "medians, with 50% and 95% bands."
     )
@@ -82,7 +83,7 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
         caption += f" Only the first {_MOST_FANS} regions are drawn."
     columns, height = (3, 1.65) if len(panels) <= _FEW else (4, 1.4)
     if len(panels) <= _FEW and any(rules):
-        caption += " Beside it is the control rule, with this year ringed."
+        caption += " Beside it is the rule, with this year ringed."
         pairs = zip(panels, rules, strict=True)
         panels = [each for pair in pairs for each in pair if each]
         columns, height = 4, 1.5

@@ -4,11 +4,12 @@ import numpy as np
 
 from offtake.advice.decision import AdviceResult, Rule
 from offtake.advice.preferences import PREFERENCES
-from offtake.common.words import exact, exact_percent, listed, number, rough_percent
+from offtake.common.arrays import significant
+from offtake.common.words import exact, exact_percent, listed, rough_percent
 from offtake.projections.controls import AMOUNTS
 from offtake.projections.outcomes import years_of
 from offtake.projections.policies import FixedRate
-from offtake.reports import content, phrases
+from offtake.reports import content, phrases, plan, units
 from offtake.reports.content import Layer, Panel
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
@@ -25,12 +26,14 @@ _BASES = {
     "holding": "which is the most that holds numbers",
     "record": "which goes no further than the record",
 }
-_TARGET, _LIMIT, _NOW = "Target", "Lower limit", "This year"
+_LIMIT, _NOW = "Lower limit", "This year"
 
 
 def standing(found: AdviceResult, words: Vocabulary) -> str:
     """Today's numbers against both points, and when they should be back at the target."""
     points, decision = found.points, found.decision
+    if found.in_its_own_units and decision and found.today is not None:
+        return plan.standing(found, words)
     if not (points.has_target and decision and found.today is not None):
         return ""
     unit, subject = found.index_per_animal or 1, f"the index {words.index}".strip()
@@ -38,8 +41,8 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
     text = f"In {decision.year} {subject} is estimated at {now}"
     if not found.index_per_animal:
         text = f"In {decision.year} there are {now} {words.counted}{words.moment}"
-    text += f", against a target of {_at(found, points.target)}"
-    text += f" and a lower limit of {_at(found, points.limit)}."
+    text += f", against a target of {units.level(found, points.target)}"
+    text += f" and a lower limit of {units.level(found, points.limit)}."
     if found.monitoring and found.monitoring.lag > 1 and decision.year:
         counted = decision.year - 1 - found.monitoring.lag
         text += f" That is itself a forecast from {counted}, which only a new count can correct."
@@ -52,10 +55,6 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
         return f"{text} {course} there is an even chance of being back at the target by {year}."
     last = years_of(found.trials[0].outcomes)[1]
     return f"{text} {course} numbers are not expected back at the target by {last}."
-
-
-def _at(found: AdviceResult, level: float) -> str:
-    return number(level * (found.index_per_animal or 1))
 
 
 def origins(found: AdviceResult) -> str:
@@ -84,6 +83,10 @@ def pinning(advised: list[AdviceResult]) -> str:
     if not keys or points.limit_is == "today":
         return ""
     what = "them" if len(keys) > 1 else "it"
+    if any(each.in_its_own_units for each in advised):
+        level = f" = {significant(points.limit * points.per_animal, 3):.10g}" * (len(advised) == 1)
+        pin = f"Once agreed, pin the lower limit with closed_below{level} in [management]."
+        return pin * ("crash_abundance" in keys)
     if first.index_per_animal:
         return (
             f"To pin {what}, {listed(keys)} take numbers of animals. An index leaves those unsure, "
@@ -105,9 +108,10 @@ def pinning(advised: list[AdviceResult]) -> str:
 def described(found: AdviceResult, rule: Rule, words: Vocabulary) -> str:
     policy = rule.policy
     assert policy is not None
-    on = "an index of " * bool(found.index_per_animal)
-    top, binding = _at(found, policy.levels_off_at), rule.binding
-    text = f"The control rule takes nothing below {on}{_at(found, policy.limit)}, and "
+    on = "an index of " * bool(found.index_per_animal and not found.in_its_own_units)
+    top, binding = units.level(found, policy.levels_off_at), rule.binding
+    text = f"The control rule takes nothing below {on}{units.level(found, policy.limit)}"
+    text += f"{units.suffix(found)}, and "
     text += f"reaches its full rate at {top}" if policy.step == 1 else f"levels off at {top}"
     if rule.is_lowered and binding:
         text += (
@@ -122,14 +126,17 @@ def described(found: AdviceResult, rule: Rule, words: Vocabulary) -> str:
         why = "it goes beyond the rates that the population has borne only by steps"
         why = "the rate may not rise while numbers fall" if rule.is_falling else why
         text += f". The rule stops at {rough_percent(policy.step)} of that, as {why}"
+    is_capped = bool(found.decision and found.decision.flagged("at_max_harvest"))
     when, plain = "A usual year" if words.timeless else "This year", float(policy.share(rule.today))
     if rule.amount and policy.max_change and not np.isclose(rule.share, plain, rtol=0.03):
         text += (
             f". Numbers alone would give {rough_percent(plain)} of the full rate this year, but "
             f"max_change keeps the harvest within {exact_percent(policy.max_change)} of the last"
         )
-    elif rule.amount and not rule.is_stepped and round(rule.share, 2) < 1:
+    elif rule.amount and not (rule.is_stepped or is_capped) and round(rule.share, 2) < 1:
         text += f". {when} gets {rough_percent(rule.share)} of the full rate"
+    if is_capped:
+        text += f". The plan's max_harvest holds it to {exact(found.regime.max_harvest or 0)}"
     return f"{text}."
 
 
@@ -144,13 +151,14 @@ def _full_rate(rule: Rule, words: Vocabulary) -> str:
 
 
 def levels(found: AdviceResult) -> list[Layer]:
-    """Both points, across a figure of abundance."""
-    points, layers = found.points, []
-    if points.has_target:
-        layers.append(content.level(points.target, _TARGET))
-    layers.append(content.level(points.limit, _LIMIT, 4))
+    """Both points, across a figure of numbers in the plan's units."""
+    points, layers, unit = found.points, units.goal_layers(found), found.points.per_animal
+    if points.has_target and not layers:
+        layers.append(content.level(points.target * unit, units.TARGET))
+    layers.append(content.level(points.limit * unit, _LIMIT, 4))
     if found.today is not None and found.decision and found.decision.year:
-        layers.append(content.marked(found.decision.year, float(np.median(found.today)), _NOW))
+        year = found.decision.year - found.is_late
+        layers.append(content.marked(year, float(np.median(found.today)) * unit, _NOW))
     return layers
 
 
@@ -162,7 +170,10 @@ def panel(found: AdviceResult, words: Vocabulary, is_small: bool = False) -> Pan
     if not found.followed_rule and rule.amount:
         # It would take something, and is not advised.
         return None
-    policy, unit = rule.policy, found.index_per_animal or 1
+    policy, unit = rule.policy, units.per_animal(found)
+    if found.course and (found.regime.max_harvest or not isinstance(policy.full, FixedRate)):
+        # Steering has no full rate to be a share of, and a cap would hide its rate.
+        return None
     label, table, now = "Share of the full rate", rule.table / rule.full_amount, rule.share
     if policy.seasons:
         label, table, now = "Days" if is_small else "Season (days)", rule.table, rule.amount
@@ -173,10 +184,11 @@ def panel(found: AdviceResult, words: Vocabulary, is_small: bool = False) -> Pan
         content.moment(found.points.limit * unit, _LIMIT, 4),
     ]
     if found.points.has_target:
-        layers.append(content.moment(found.points.target * unit, _TARGET))
+        layers.append(content.moment(found.points.target * unit, units.TARGET))
     if found.today is not None:
         layers.append(content.marked(rule.today * unit, now, _NOW))
-    across = "The index" if found.index_per_animal else words.axis
-    title = "Its rule" if is_small else "The control rule"
+    is_an_index = found.index_per_animal and not found.in_its_own_units
+    across = "The index" if is_an_index else units.axis(found, words)
+    title = "Its rule" if is_small else "This year's rule" if found.course else "The control rule"
     scale: content.Scale = "from_zero" if policy.seasons else "percent"
     return Panel(label, layers, "Numbers" if is_small else across, title, scale)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from offtake.advice.decision import Decision
-from offtake.common.words import listed, number
+from offtake.common.words import listed, number, region
 from offtake.reports.appendix import flatten
 from offtake.reports.content import Findings
 
@@ -33,6 +33,8 @@ class Earlier:
 
 
 def amount_of(decision: Decision) -> str:
+    if decision.option:
+        return f"'{decision.option}'"
     if not decision.amount:
         return "closed"
     return decision.sets.brief(decision.amount) or f"'{decision.scenario}'"
@@ -49,7 +51,7 @@ def sentences(earlier: Earlier, findings: Findings, request: Mapping[str, Any]) 
     now = advised(findings)
     both = {g: (earlier.advice.get(g, "none"), now.get(g, "none")) for g in earlier.advice | now}
     moved = [
-        f"{f'in {group} ' * bool(group)}from {old} to {new}"
+        f"{f'in {region(group)} ' * bool(group)}from {old} to {new}"
         for group, (old, new) in both.items()
         if old != new
     ]
@@ -80,7 +82,7 @@ def points_of(findings: Findings) -> dict[str, list[float | None]]:
 
 def _points_moved(earlier: Earlier, findings: Findings) -> list[str]:
     both = [
-        (f"{name}{f' of {group}' * bool(group)}", number(old), number(new))
+        (f"{name}{f' of {region(group)}' * bool(group)}", number(old), number(new))
         for group, now in points_of(findings).items()
         for name, old, new in zip(_POINTS, earlier.points.get(group, ()), now, strict=False)
         if old is not None and new is not None

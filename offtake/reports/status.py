@@ -1,6 +1,6 @@
 """What every output must say of its fit: a draft, not accepted, or of simulated data."""
 
-from offtake.common.words import listed
+from offtake.common.words import listed, region
 from offtake.draws.fit import Fit
 from offtake.projections.settings import Objective, ProjectionSettings
 
@@ -10,8 +10,8 @@ _FROM_THE_RECORD = ("crash_fraction", "observation_cv")
 def refusals(fit: Fit) -> list[str]:
     """Why advice is withheld, for each run of the sampler that was not accepted."""
     return [
-        f"{f'{group}: a' if group else 'A'}dvice is withheld, because the fit was not accepted: "
-        f"{'; '.join(found.failures)}."
+        f"{region(group, is_first=True)}{': a' if group else 'A'}dvice is withheld, because the "
+        f"fit was not accepted: {'; '.join(found.failures)}."
         for group, found in fit.diagnostics.items()
         if not found.accepted
     ]

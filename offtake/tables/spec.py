@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import pandas as pd
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from offtake.spec.sections import Positive, Section
 from offtake.tables.cells import Grid
@@ -90,6 +90,16 @@ class TableSource(Section):
     unit: Positive = 1
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        """A region may go by a whole number."""
+        if isinstance(given, Mapping):
+            return {column: cls._as_text(wanted) for column, wanted in given.items()}
+        if isinstance(given, list):
+            return [cls._as_text(each) for each in given]
+        return str(given) if type(given) is int else given
 
     @model_validator(mode="after")
     def _years_in_order(self) -> Self:

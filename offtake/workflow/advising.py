@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from offtake.advice.decision import AdviceResult
 from offtake.advice.procedure import advise_on
 from offtake.advice.take import advise_on_take
@@ -22,7 +24,7 @@ from offtake.projections.settings import ProjectionSettings
 from offtake.projections.transitions import Transition
 from offtake.spec.sections import Section, parse
 from offtake.workflow.carrying import with_carried
-from offtake.workflow.requests import check_request, checked_seed, read_policies
+from offtake.workflow.requests import check_request, checked_seed, read_policies, with_plan
 
 _MANY_GROUPS = 4
 type AnyPolicy = Policy | Mapping[str, Any] | Callable[[Status], Array | float]
@@ -79,8 +81,23 @@ def advise(
         populations = model.populations(fitted, request)
         apart = can_fork(chosen) and bool(fitted.diagnostics)
         results = spread(one, populations, apart, heavy=len(populations) >= _MANY_GROUPS)
-        found = [replace(each, own=tuple(chosen)) for each in results]
+        found = [replace(each, own=tuple(chosen), has_all_regions=not withheld) for each in results]
     return Advice(fitted, request, found)
+
+
+def with_changes(
+    fitted: Fit,
+    settings: Mapping[str, Any] | None,
+    plan: Mapping[str, Any] | None,
+    options: Sequence[float],
+) -> dict[str, Any]:
+    """The keys of `[projection]` to change, with those of `[management]` as one of them."""
+    changes = dict(settings or {})
+    plan = {**(changes.get("management") or {}), **(plan or {})}
+    if len(options := np.atleast_1d(options).tolist()):
+        stated = record(fitted, "assessment")["projection"].get("management", {})
+        plan["options"] = [*(stated | plan).get("options", ()), *options]
+    return changes | ({"management": plan} if plan else {})
 
 
 def projection_of(
@@ -93,7 +110,9 @@ def projection_of(
         for name, field in kind.model_fields.items()
         if name in (overrides or {}) and isinstance(field.default, Section)
     }
-    found: ProjectionSettings = parse(kind, _merged({**usual, **stated}, overrides), "[projection]")
+    given = _merged({**usual, **stated}, overrides)
+    plan = given.pop("management", None)
+    found: ProjectionSettings = parse(kind, with_plan(type(model), given, plan), "[projection]")
     return found
 
 

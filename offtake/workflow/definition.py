@@ -33,7 +33,7 @@ from offtake.tables import Table, TableSource, read_table
 from offtake.tables.cells import decode, read_bytes
 from offtake.workflow import examples, unused_keys
 from offtake.workflow.carrying import Carried, earlier_draws
-from offtake.workflow.requests import check_request, read_policies
+from offtake.workflow.requests import check_request, read_policies, with_plan
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -53,6 +53,7 @@ class _File(Section):
     priors: dict[str, Any] = {}
     sampler: dict[str, Any] = {}
     projection: dict[str, Any] = {}
+    management: dict[str, Any] = {}
     policy: list[dict[str, Any]] = []
     carry_forward: list[Carried] = []
 
@@ -202,8 +203,9 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
         # A step that the user has chosen holds everywhere.
         sampler["smooth_accept"] = file.sampler.get("smooth_accept")
     sampler_settings = problems.attempt(parse, SamplerSettings, sampler, f"{place}, [sampler]")
+    asked = problems.attempt(with_plan, kind, file.projection, file.management, f"{place}, ")
     projection = problems.attempt(
-        parse, kind.projection_type, file.projection, f"{place}, [projection]"
+        parse, kind.projection_type, asked or {}, f"{place}, [projection]"
     )
     policies = problems.attempt(read_policies, kind, file.policy, place, folder)
     if settings is None:

@@ -11,13 +11,13 @@ from offtake.common.errors import InputError
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.base import RULES, FittedModel, Quantity, Request
 from offtake.models.colony_network import biology, covariates, estimates, inputs, prey
 from offtake.models.colony_network.dynamics import PAIRS, catches_prey
 from offtake.models.colony_network.policies import CovariateLevels, PreyCut, PreySeries
 from offtake.models.colony_network.population import population
 from offtake.models.colony_network.settings import Projection, Settings
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import (
     Distribution,

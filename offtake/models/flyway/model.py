@@ -9,12 +9,12 @@ import xarray as xr
 from offtake.common.arrays import Array
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import Quantity, RateModel, Request
+from offtake.models.base import RULES, Quantity, RateModel, Request
 from offtake.models.flyway import inputs, timeline
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.population import population
 from offtake.models.flyway.settings import CLASSES, RATES, Flyway, Projection, Regulation
-from offtake.projections.policies import RULES, HarvestControlRule
+from offtake.projections.policies import HarvestControlRule
 from offtake.projections.population import Population
 from offtake.spec.distributions import Prior
 from offtake.spec.rates import Given

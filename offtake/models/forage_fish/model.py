@@ -10,11 +10,11 @@ from offtake.common.errors import InputError
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.base import RULES, FittedModel, Quantity, Request
 from offtake.models.forage_fish import inputs, unused_keys
 from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING, Projection, Settings
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import Prior, gamma, lognormal
 from offtake.tables import Table, TableSpec

@@ -12,12 +12,12 @@ from offtake.common.errors import InputError
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import RateModel, Request
+from offtake.models.base import RULES, RateModel, Request
 from offtake.models.forage_fish import inputs, unused_keys
 from offtake.models.forage_fish.population import check_start, population
 from offtake.models.forage_fish.settings import FISHING
 from offtake.models.forage_rates.settings import Projection, Settings
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import Distribution, Prior
 from offtake.spec.rates import Given

@@ -5,12 +5,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import InputError
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import FittedModel, Group, Quantity, Request
+from offtake.models.base import RULES, FittedModel, Group, Quantity, Request
 from offtake.models.integrated.data import inputs, tables
 from offtake.models.integrated.data.warnings import in_the_tables
 from offtake.models.integrated.declare.declaration import Declaration
@@ -24,7 +25,8 @@ from offtake.models.integrated.project.hunting import named_classes, quota_cells
 from offtake.models.integrated.project.policies import ClassQuotas, ClassRates
 from offtake.models.integrated.project.population import parts_of, population
 from offtake.models.integrated.project.record import record_of
-from offtake.projections.policies import RULES, HarvestControlRule, NoHarvest, Policy
+from offtake.models.integrated.project.surveys import series_of
+from offtake.projections.policies import HarvestControlRule, NoHarvest, Policy
 from offtake.projections.settings import ProjectionSettings
 from offtake.spec.distributions import Prior
 from offtake.tables import Table, TableSpec
@@ -39,6 +41,7 @@ class Integrated(
     protocols.DescribesItself,
     protocols.ChecksProjection[ProjectionSettings],
     protocols.Regional,
+    protocols.Monitored,
     protocols.HasParts,
     protocols.ReviewsPosterior,
     protocols.Tracked,
@@ -98,6 +101,12 @@ class Integrated(
 
     def parts(self, data: xr.Dataset) -> list[str]:
         return list(parts_of(self.declared))
+
+    def published(self, data: xr.Dataset) -> dict[str, pd.Series]:
+        return {each.name: each.published for each in series_of(self.declared, data)}
+
+    def advice_year(self, data: xr.Dataset) -> int:
+        return int(data["year"][data["has_season"].values > 0][-1]) + 1
 
     def check_projection(
         self, data: xr.Dataset, settings: ProjectionSettings, policies: Sequence[Policy]

@@ -11,14 +11,14 @@ from offtake.common.errors import ImpossibleDrawsError, InputError, suggest
 from offtake.common.words import listed, number, percent
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import Quantity, RateModel, Request
+from offtake.models.base import RULES, Quantity, RateModel, Request
 from offtake.models.matrix import dynamics, printed, quotas
 from offtake.models.matrix.description import describe
 from offtake.models.matrix.population import population
 from offtake.models.matrix.responses import responding
 from offtake.models.matrix.settings import HarvestMultiple, Projection, Scenario, Settings
 from offtake.projections import matrices
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import Prior
 from offtake.spec.rates import Given

@@ -63,7 +63,8 @@ class View:
 class Order:
     """What is set for one season."""
 
-    control: Literal["quota", "season"]
+    control: str
+    """A quota or a season; or a rate, where a package sets one."""
     amount: float
     parts: tuple[tuple[str, float], ...] = ()
     """Quotas by class, where there are any."""
@@ -123,11 +124,11 @@ class OperatingModel[S](ABC):
     def shock(self, year: int) -> Shock:
         return {name: values[year - self.first_year] for name, values in self.shocks.items()}
 
-    def live(self, order: Order, overshoot: float) -> Take:
+    def live(self, order: Order, overshoot: float, most: float | None = None) -> Take:
         """Through this season to the next. A quota is taken `overshoot` times over."""
         dynamics, shock = under(self.dynamics, [self._policy(order)]), self.shock(self.year)
         amount = np.full((1, 1), order.amount * (overshoot if order.control == "quota" else 1))
-        take = dynamics.take(self.state, order.control, amount, shock)
+        take = dynamics.carry_out(self.state, {order.control: amount}, shock, None, most)
         self.seasons[self.year] = order, take
         self.states[self.year + 1] = self._advance(take.effort, shock)
         self.year += 1
@@ -146,6 +147,19 @@ class OperatingModel[S](ABC):
     def effort(self, year: int) -> float:
         """The harvest rate, in a model of one class or one pattern of hunting."""
         return float(self.seasons[year][1].effort.item())
+
+    def expected(self) -> dict[str, Array]:
+        """Each survey's latest value, with no error. At first, a late one is as published."""
+        found, year = {}, self.year - 1
+        for name, survey in self.dynamics.surveys.items():
+            if year in self.seasons:
+                last = self.states[year], self.seasons[year][1].effort, self.shock(year)
+                found[name] = survey.expected(*last, self.state)
+            elif survey.at_census:
+                found[name] = survey.at_census(self.state)
+            else:
+                found[name] = np.full((1, 1), survey.published.iloc[-1])
+        return found
 
     def last_year(self, shock: str) -> float | None:
         """What last year met, unless that is still the fit's own."""

@@ -11,7 +11,7 @@ from offtake.common.errors import InputError
 from offtake.common.notes import Remark
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import FittedModel, Quantity, Request
+from offtake.models.base import RULES, FittedModel, Quantity, Request
 from offtake.models.flyway.dynamics import PARTS
 from offtake.models.flyway.settings import Regulation
 from offtake.models.ring_recovery import classes, inputs, reporting, structure
@@ -19,7 +19,7 @@ from offtake.models.ring_recovery.estimates import mean_rates
 from offtake.models.ring_recovery.formulas import designs, formulas
 from offtake.models.ring_recovery.population import population
 from offtake.models.ring_recovery.settings import RATES, Projection, Settings
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import Distribution, Prior, beta, by_group, gamma, normal
 from offtake.spec.rates import Saved

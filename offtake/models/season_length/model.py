@@ -9,11 +9,11 @@ import xarray as xr
 from offtake.common.errors import InputError
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import RateModel, Request
+from offtake.models.base import RULES, RateModel, Request
 from offtake.models.season_length.population import population
 from offtake.models.season_length.settings import Projection, Settings
 from offtake.models.seasonal_ipm.settings import FixedSeason
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.projections.population import Population
 from offtake.spec.rates import Given
 
@@ -56,7 +56,7 @@ class SeasonLength(RateModel[Settings, Projection], protocols.ChecksProjection[P
     def check_projection(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> None:
-        if settings.goal is None:
+        if settings.goal is None and settings.plan.target is None:
             raise InputError(
                 "[projection] goal_abundance: with no record to take it from, this key is "
                 "required. Give the abundance below which harvest should count for less."

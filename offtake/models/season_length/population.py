@@ -43,6 +43,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     options = request.settings.for_group("")
     dynamics = partial(future, fit.draws, settings.year, options.h0_weight)
     now, goal = dynamics(options.trajectories).start(), options.goal
+    goal = max(options.plan.band) if options.plan.band else goal
     assert isinstance(goal, float | int)
     few = some_draws(fit.draws, SINGLE_DRAWS)
     sdp_problem = SdpProblem(

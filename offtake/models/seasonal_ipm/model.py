@@ -5,17 +5,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.draws.fit import Fit
 from offtake.models import protocols
-from offtake.models.base import FittedModel, Group, Quantity, Request
+from offtake.models.base import RULES, FittedModel, Group, Quantity, Request
 from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
 from offtake.models.seasonal_ipm.operating import OperatingRegion
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
-from offtake.projections.policies import RULES, HarvestControlRule, Policy
+from offtake.models.seasonal_ipm.surveys import published
+from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.spec.distributions import (
     Prior,
     autocorrelation,
@@ -37,6 +39,7 @@ class SeasonalIpm(
     protocols.NamesUnusedSettings[Projection],
     protocols.NamesUnusedProjection[Projection],
     protocols.Regional,
+    protocols.Monitored,
     protocols.Derives,
     protocols.CarriesForward,
     protocols.Tracked,
@@ -195,6 +198,12 @@ class SeasonalIpm(
             return {}
         why = "too few season lengths are known to choose a season"
         return dict.fromkeys(["seasons", "h0_weight", "optimise"], why)
+
+    def published(self, data: xr.Dataset) -> dict[str, pd.Series]:
+        return published(data)
+
+    def advice_year(self, data: xr.Dataset) -> int:
+        return int(data["year"][data["has_spring"].values > 0][-1])
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]

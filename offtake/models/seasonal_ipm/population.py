@@ -14,6 +14,7 @@ from offtake.models.parts.evidence import last_year_with, log_sensitivity, recen
 from offtake.models.seasonal_ipm import estimates
 from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons, logit_normal
 from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
+from offtake.models.seasonal_ipm.surveys import surveys
 from offtake.projections.dynamics import LastSeason, normal_scores, some_draws, trajectories
 from offtake.projections.policies import FixedRate, Policy
 from offtake.projections.population import (
@@ -95,12 +96,13 @@ def population(
             _outlook(rates),
             settings.spring_index,
         )
-    usual = Future(partial(future, rates, data))
+    counted = partial(future, is_counted_after=settings.fall_counted == "after_season")
+    usual = Future(partial(counted, rates, data))
     counts = data[[name for name in ("spring_estimate", "fall_estimate") if name in data]]
     return Population(
         name,
         options,
-        [usual, recent_future(partial(future, recent, data), foretells=True)],
+        [usual, recent_future(partial(counted, recent, data), foretells=True)],
         control,
         Policies(standard, request.policies),
         usual,
@@ -154,13 +156,17 @@ def _rates(
     return rates
 
 
-def future(draws: xr.Dataset, data: xr.Dataset, count: int) -> Seasons:
+def future(
+    draws: xr.Dataset, data: xr.Dataset, count: int, is_counted_after: bool = False
+) -> Seasons:
     rates = trajectories(draws, count)
     adult = logit_normal(rates["adult_seasonal_survival"], rates["adult_survival_sd"])
     juvenile = logit_normal(rates["juvenile_winter_survival"], rates["juvenile_survival_sd"])
     days = float(data["season_days"][-2])
     last: LastSeason = {"quota": rates["last_harvest"], "rate": rates["last_rate"], "season": days}
-    return Seasons(rates, adult, juvenile, int(data["year"][-1]), last)
+    dynamics = Seasons(rates, adult, juvenile, int(data["year"][-1]), last)
+    dynamics.surveys = surveys(dynamics, data, is_counted_after)
+    return dynamics
 
 
 def _outlook(rates: xr.Dataset) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import InputError
@@ -19,6 +20,7 @@ from offtake.models.stock_reduction.estimates import mean_harvest_rate
 from offtake.models.stock_reduction.operating import OperatingColony
 from offtake.models.stock_reduction.population import population
 from offtake.models.stock_reduction.settings import Projection, Settings
+from offtake.models.stock_reduction.surveys import published
 from offtake.projections.policies import Policy
 from offtake.projections.population import Population
 from offtake.spec.distributions import Distribution, Prior, beta, half_normal, lognormal
@@ -35,6 +37,7 @@ class StockReduction(
     protocols.ReviewsPosterior,
     protocols.HasVariants,
     protocols.CarriesForward,
+    protocols.Monitored,
     protocols.Tracked,
     protocols.HasOperatingModel,
     protocols.SharesCode,
@@ -179,6 +182,12 @@ class StockReduction(
         self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         return {} if "sst" in data else {"sst": "the data have no sea temperature"}
+
+    def published(self, data: xr.Dataset) -> dict[str, pd.Series]:
+        return published(data)
+
+    def advice_year(self, data: xr.Dataset) -> int:
+        return inputs.advice_year(data)
 
     def populations(self, fit: Fit, request: Request[Projection]) -> list[Population]:
         return [population(self.settings, fit, request)]

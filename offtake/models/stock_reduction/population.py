@@ -16,6 +16,7 @@ from offtake.models.stock_reduction import hindsight
 from offtake.models.stock_reduction.dynamics import Stock, capped, dome, fresh_anomalies
 from offtake.models.stock_reduction.inputs import advice_year, sst_record
 from offtake.models.stock_reduction.settings import Projection, Settings
+from offtake.models.stock_reduction.surveys import surveys
 from offtake.projections.drivers import Driver
 from offtake.projections.dynamics import trajectories
 from offtake.projections.policies import FixedQuota, FixedRate, Policy, Threshold
@@ -96,7 +97,9 @@ def future(settings: Settings, sst: Driver, data: xr.Dataset, draws: Mapping[str
     at = first_year - 1 - int(data["year"][0])
     last = {"quota": draws["harvest"][at], "rate": draws["harvest_rate"][at]}
     numbers = draws["final_numbers"]
-    return Stock(settings, draws, numbers, first_year, productivity, last_season=last)
+    stock = Stock(settings, draws, numbers, first_year, productivity, last_season=last)
+    stock.surveys = surveys(settings, data, draws)
+    return stock
 
 
 def _informed(settings: Settings, posterior: xr.Dataset, data: xr.Dataset) -> xr.DataArray:

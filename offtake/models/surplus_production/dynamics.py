@@ -82,6 +82,10 @@ class Logistic(Dynamics, protocols.Signals, protocols.Optimisable):
     def harvestable(self, state: Array, shock: Shock) -> Array:
         return state
 
+    def spared(self, effort: Array) -> Array:
+        """The share that is alive when the season ends."""
+        return np.maximum(1 - effort, FLOOR)
+
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
         draws = self.draws
         change = growth(state / draws["capacity"], effort, draws["max_growth"], self._theta)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from offtake.common.errors import refuse
@@ -12,13 +13,13 @@ from offtake.common.words import percent
 from offtake.draws.fit import Fit
 from offtake.draws.given_rates import Borrowed, draw_rates
 from offtake.models import protocols
-from offtake.models.base import FittedModel, Quantity, Request
-from offtake.models.surplus_production import inputs
+from offtake.models.base import RULES, FittedModel, Quantity, Request
+from offtake.models.surplus_production import inputs, surveys
 from offtake.models.surplus_production.dynamics import FLOOR, surplus
 from offtake.models.surplus_production.operating import OperatingStock
 from offtake.models.surplus_production.population import population
 from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
-from offtake.projections.policies import RULES, HarvestControlRule
+from offtake.projections.policies import HarvestControlRule
 from offtake.projections.population import Population
 from offtake.projections.take_limits import max_growth
 from offtake.spec.distributions import Distribution, Prior, autocorrelation, by_group, lognormal
@@ -39,6 +40,7 @@ class SurplusProduction(
     protocols.TunesPriors,
     protocols.ReviewsPosterior,
     protocols.CarriesForward,
+    protocols.Monitored,
     protocols.Tracked,
     protocols.HasOperatingModel,
     protocols.SharesCode,
@@ -72,6 +74,12 @@ class SurplusProduction(
 
     def prepare(self, tables: Mapping[str, Table]) -> tuple[xr.Dataset, list[str]]:
         return inputs.prepare(tables, self.settings)
+
+    def published(self, data: xr.Dataset) -> dict[str, pd.Series]:
+        return surveys.published(data)
+
+    def advice_year(self, data: xr.Dataset) -> int:
+        return int(data["year"][-1])
 
     def priors(self, data: xr.Dataset) -> dict[str, Prior]:
         counted = data["index"].where(data["relative"] == 0).max().fillna(0)

@@ -15,6 +15,7 @@ from offtake.models.parts.evidence import log_sensitivity, recent_mean
 from offtake.models.surplus_production.dynamics import Logistic
 from offtake.models.surplus_production.estimates import index_per_animal, leading_index
 from offtake.models.surplus_production.settings import IndexRule, Projection, Settings
+from offtake.models.surplus_production.surveys import surveys
 from offtake.projections.dynamics import some_draws, trajectories
 from offtake.projections.policies import FixedQuota, FixedRate, Policy
 from offtake.projections.population import (
@@ -71,13 +72,13 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     counted = data["year"][data["index"].notnull().any("series")].values
     errors = posterior["process_error"].sel(year=slice(counted[0] + 1, counted[-1]))
     drift = recent_mean(errors, options.recent_years).fillna(0)
-    usual = partial(future, posterior, harvests)
+    usual = partial(future, posterior, data)
     few = some_draws(posterior, SINGLE_DRAWS)
     sdp_problem = SdpProblem(
         "rate",
         np.linspace(0, min(2.5 * rate, 0.9), 21).round(4),
         [sole_hypothesis(usual(POINTS), shocks=1)],
-        draw_by_draw(future(few, harvests, SINGLE_DRAWS * POINTS_A_DRAW), shocks=1),
+        draw_by_draw(future(few, data, SINGLE_DRAWS * POINTS_A_DRAW), shocks=1),
         today.values.ravel(),
         float(medians.max()),
         options.optimise,
@@ -86,7 +87,7 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
     return Population(
         "",
         options,
-        [Future(usual), recent_future(partial(future, posterior.assign(drift=drift), harvests))],
+        [Future(usual), recent_future(partial(future, posterior.assign(drift=drift), data))],
         rate_control(Logistic.max_rate, whole),
         Policies(standard, request.policies),
         Msy(level, rate),
@@ -102,18 +103,20 @@ def population(settings: Settings, fit: Fit, request: Request[Projection]) -> Po
             sdp_problem=sdp_problem,
             past=_past(posterior, min(options.trajectories, REPLAYS)),
             long_term=LongTerm(
-                lambda draws, count: future(draws, harvests, count), posterior, options.rules
+                lambda draws, count: future(draws, data, count), posterior, options.rules
             ),
         ),
     )
 
 
-def future(posterior: xr.Dataset, harvests: pd.Series, count: int) -> Logistic:
+def future(posterior: xr.Dataset, data: xr.Dataset, count: int) -> Logistic:
     draws = trajectories(posterior.isel(year=slice(-2, None)), count)
     year = int(posterior["year"][-1])
-    last = {"quota": harvests.iloc[-1], "rate": draws["harvest_rate"][-2]}
+    last = {"quota": float(data["harvest"][-2]), "rate": draws["harvest_rate"][-2]}
     drift = draws.get("drift", 0.0)
-    return Logistic(draws, draws["abundance"][-1], year, drift=drift, last_season=last)
+    dynamics = Logistic(draws, draws["abundance"][-1], year, drift=drift, last_season=last)
+    dynamics.surveys = surveys(dynamics, data)
+    return dynamics
 
 
 def _sensitivities(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterator[PriorSensitivity]:

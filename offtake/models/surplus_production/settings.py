@@ -10,7 +10,7 @@ from offtake.common.words import exact
 from offtake.projections.policies import Status, Steady
 from offtake.projections.settings import Objective, ProjectionSettings, RuleSearch
 from offtake.spec.rates import Stated
-from offtake.spec.sections import NonNegative, Section
+from offtake.spec.sections import NonNegative, Positive, Section
 
 
 class LifeHistory(Section):
@@ -45,10 +45,17 @@ class IndexRule(Steady):
     kind: Literal["index_rule"] = "index_rule"
     per_index: NonNegative
     """The harvest for each unit of the index."""
+    threshold: Positive | None = Field(None, exclude_if=lambda level: level is None)
+    """The season is closed while the index, as it is published, is under this."""
     control: ClassVar[str] = "quota"
+    reads_series: ClassVar[bool] = True
 
     def describe(self) -> str:
-        return f"Quota of {exact(self.per_index)} × the index"
+        closed = f", closed below {exact(self.threshold)}" if self.threshold else ""
+        return f"Quota of {exact(self.per_index)} × the index{closed}"
 
     def decide(self, status: Status) -> Array:
-        return np.asarray(self.per_index * status.abundance * status.signals["index_per_animal"])
+        quota = self.per_index * status.abundance * status.signals["index_per_animal"]
+        if self.threshold:
+            quota = quota * (next(iter(status.series.values())) >= self.threshold)
+        return np.asarray(quota)

@@ -2,26 +2,29 @@
 
 import gc
 import zlib
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from offtake.advice.procedure import for_its_group
 from offtake.advice.reference import record_of
+from offtake.common.arrays import Array
 from offtake.common.errors import InputError
 from offtake.fitting.warm import Tuning
 from offtake.models.parts.operating import OperatingModel, Order, Origin
 from offtake.models.protocols import HasOperatingModel
 from offtake.projections.accumulator import Accumulator
 from offtake.projections.dynamics import Dynamics, resumed
-from offtake.projections.engine import abundances
+from offtake.projections.management import Regime
 from offtake.projections.population import Future, Population
 from offtake.projections.protocols import parts_of
 from offtake.projections.reference_points import ReferencePoints
+from offtake.projections.run import abundances, measured
 from offtake.review.mse import management
 from offtake.review.mse.management import RISKS, ManagementProcedure, Ruling
 from offtake.review.mse.procedures import Procedure
@@ -29,7 +32,7 @@ from offtake.review.mse.records import Records
 from offtake.review.mse.worlds import World
 
 NOT_ACCEPTED = "the refit was not accepted"
-_LUCK, _HUNTERS, _SURVEYS, _SAMPLER = range(4)
+_LUCK, _HUNTERS, _SURVEYS, _SAMPLER, _BAGS = range(5)
 
 type Story = dict[str, Any]
 """What became of one group in one run, in plain numbers."""
@@ -42,6 +45,7 @@ class Yardstick:
     points: ReferencePoints
     usual_numbers: float | None
     """The mean of the record, where there is only an index."""
+    regime: Regime
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,8 @@ class Setup:
     years: int
     implementation_cv: float
     seed: int
+    lead: int = 0
+    """The seasons that are set already, which pass before the trial's years begin."""
 
     def rng(self, run: int, purpose: int, group: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, run, purpose, zlib.crc32(group.encode())])
@@ -73,7 +79,7 @@ class Setup:
         fit = source.truth(group, run, self.seed)
         population = for_its_group(management.populations(source.model, fit, request)[group])
         dynamics = population.futures[0].dynamics(1)
-        worse = world.worsening * np.arange(1, self.years + 2) / self.years
+        worse = world.worsening * np.arange(1, self.lead + self.years + 2) / self.years
         origin = Origin(fit, source.tables, group, request.settings, dynamics, worse)
         assert isinstance(source.model, HasOperatingModel)
         kind = source.model.operating_model
@@ -89,7 +95,15 @@ def _accumulator(
         scale = first.usual_numbers / record.mean()
     levels = first.points.levels(start, parts_of(truth.dynamics), scale)
     settings = population.settings.model_copy(update={"years": years})
-    return Accumulator(start, levels, settings, paths=True)
+    return Accumulator(*_numbers(truth, first), first.points, levels, settings, paths=True)
+
+
+def _numbers(truth: OperatingModel[Any], first: Yardstick) -> tuple[Array, Array]:
+    """The true abundances, and the population in the plan's units."""
+    numbers, name = abundances(truth.dynamics, truth.state), first.regime.measure
+    if name is None:
+        return numbers, numbers[0]
+    return numbers, measured(truth.dynamics, name, numbers, truth.expected())
 
 
 class Run:
@@ -100,47 +114,66 @@ class Run:
         self._start, self._number, self._tuning = start, number, start.tuning
         begun = {group: setup.truth(world, group, number) for group in start.groups}
         self._truths = {group: truth for group, (truth, _) in begun.items()}
-        self._accumulators = {
-            group: _accumulator(*each, start.yardsticks[group], setup.years)
-            for group, each in begun.items()
-        }
+        self._populations = {group: population for group, (_, population) in begun.items()}
+        self._accumulators: dict[str, Accumulator] = {}
         seed = setup.seed, number, _SURVEYS
-        self._records = Records(world, self._truths, setup.years, procedure.change, seed)
+        years = setup.lead + setup.years
+        self._records = Records(world, self._truths, years, procedure.change, seed)
+        self._set = {
+            group: deque(Ruling(Order(each.control, each.amount)) for each in own.already_set)
+            for group, own in ((group, start.yardsticks[group].regime) for group in begun)
+        }
+        """The seasons that are set and have not yet come."""
         self._fresh: dict[str, list[tuple[Ruling, float]]] = {group: [] for group in begun}
-        """Each new ruling, with the true abundance then."""
+        """Each new ruling, with the true abundance in its year."""
         self._fallbacks = {group: Counter[str]() for group in begun}
 
     def stories(self) -> dict[str, Story]:
-        setup, orders = self._setup, dict[str, Order]()
-        # Perfect knowledge knows of the unreported harvest too, and allows for it.
-        reported = 1.0 if self._procedure.kind == "perfect" else self._world.reported
-        sd = np.sqrt(np.log1p(setup.implementation_cv**2))
-        misses = {
-            group: setup.rng(self._number, _HUNTERS, group).lognormal(-(sd**2) / 2, sd, setup.years)
-            for group in self._truths
-        }
-        for step in range(setup.years):
-            if step and self._procedure.refits:
+        setup, standing = self._setup, dict.fromkeys(self._truths, Ruling(Order("quota", 0)))
+        seasons = [self._seasons(group) for group in self._truths]
+        for step in range(setup.lead + setup.years):
+            is_deciding = step < setup.years and not step % self._held()
+            if 0 < step < setup.years and self._procedure.refits:
                 self._records.gather()
-            for group, ruling in ({} if step % self._held() else self._rulings(step)).items():
-                if isinstance(ruling, str):
-                    # The fallback: last year's season or quota stands.
+            rulings = self._rulings(step) if is_deciding else {}
+            for group in self._truths:
+                # The fallback: last year's season or quota stands.
+                if isinstance(ruling := rulings.get(group), str):
                     self._fallbacks[group][ruling] += 1
-                    orders.setdefault(group, Order("quota", 0))
-                else:
-                    orders[group] = ruling.order
-                    self._fresh[group].append(
-                        (ruling, self._accumulators[group].abundance[0].item())
-                    )
-            for group, truth in self._truths.items():
-                take = truth.live(orders[group], misses[group][step] / reported)
-                amount = np.full((1, 1), orders[group].amount)
-                self._accumulators[group].add(
-                    abundances(truth.dynamics, truth.state), amount, take, {}
-                )
+                standing[group] = ruling if isinstance(ruling, Ruling) else standing[group]
+                self._set[group].append(standing[group])
+            for each in seasons:
+                next(each)
             # A year's draws are held in cycles, and the collector counts objects, not bytes.
             gc.collect(1)
         return {group: self._story(group) for group in self._truths}
+
+    def _seasons(self, group: str) -> Iterator[None]:
+        """It lives through the next season that is set, each time that it is asked."""
+        setup, truth, first = self._setup, self._truths[group], self._start.yardsticks[group]
+        # Perfect knowledge knows of the unreported harvest too, and allows for it.
+        reported = 1.0 if self._procedure.kind == "perfect" else self._world.reported
+        sd, bags = (
+            np.sqrt(np.log1p(setup.implementation_cv**2)),
+            setup.rng(self._number, _BAGS, group),
+        )
+        misses = setup.rng(self._number, _HUNTERS, group).lognormal(-(sd**2) / 2, sd, setup.years)
+        for season in first.regime.already_set:
+            truth.live(self._set[group].popleft().order, bags.lognormal(0, season.log_sd))
+            yield
+        book = _accumulator(truth, self._populations[group], first, setup.years)
+        self._accumulators[group], cap, last = book, first.regime.max_harvest, None
+        for miss, luck in zip(misses, bags.random(setup.years), strict=True):
+            ruling = self._set[group].popleft()
+            if ruling is not last:
+                self._fresh[group].append((ruling, book.abundance[0].item()))
+            order, last = ruling.order, ruling
+            if package := ruling.package:
+                order = Order(package.control, float(package.drawn(np.array(luck))))
+                miss = 1.0 if package.is_uncertain else miss
+            take = truth.live(order, miss / reported, cap and cap / reported)
+            book.add(*_numbers(truth, first), np.full((1, 1), order.amount), take, {})
+            yield
 
     def _held(self) -> int:
         own = getattr(self._procedure.policy, "hold_years", 1)
@@ -153,7 +186,10 @@ class Run:
         if procedure.kind == "perfect":
             return {group: self._ruled(self._known(group), seed) for group in start.groups}
         if procedure.policy and not procedure.refits:
-            return {g: management.unseen(procedure.policy, t.year) for g, t in self._truths.items()}
+            return {
+                g: management.unseen(procedure.policy, t.year + self._setup.lead)
+                for g, t in self._truths.items()
+            }
         if not (step and procedure.refits):
             return {group: start.rulings[procedure.name, group] for group in start.groups}
         owner, source = self._setup.agency, self._world.source
@@ -171,10 +207,27 @@ class Run:
             return dict.fromkeys(start.groups, f"the data were refused ({error.problems[0]})")
 
     def _ruled(self, population: Population, seed: int) -> Ruling | str:
+        population = self._this_year(population)
         if policy := self._procedure.policy:
             return management.by_rule(policy, population, seed)
         found = self._setup.agency.advised(population, seed)
         return management.by_advice(found) or "no advice could be given"
+
+    def _this_year(self, population: Population) -> Population:
+        """With the plan's calendar moved on, and its target's year as the first advice had it."""
+        settings, group = population.settings, population.name
+        if not (plan := settings.management):
+            return population
+        year, goal = self._truths[group].year, self._start.yardsticks[group].points.goal
+        control = "season" if population.control and population.control.seasons else "quota"
+        orders = enumerate((ruling.order for ruling in self._set[group]), start=year)
+        changed = {
+            "by": plan.by or (goal and goal.year),
+            "decide": year + self._setup.lead if self._setup.lead else None,
+            "already_set": {y: float(each.amount) for y, each in orders if each.control == control},
+        }
+        moved = {"management": plan.model_copy(update=changed)}
+        return replace(population, settings=settings.model_copy(update=moved))
 
     def _known(self, group: str) -> Population:
         """As someone would see it who knew its numbers, its rates and the present conditions."""
@@ -188,7 +241,7 @@ class Run:
 
     def _story(self, group: str) -> Story:
         book = {name: values[0] for name, values in self._accumulators[group].close().items()}
-        paths = {name: book.pop(name)[:, 0] for name in ("abundance", "harvest")}
+        paths = {name: book.pop(name)[:, 0] for name in ("abundance", "measure", "harvest")}
         harvests, fresh = paths["harvest"][:-1], self._fresh[group]
         changes = np.abs(np.diff(harvests)).mean() / harvests.mean() if harvests.any() else 0.0
         own = {name: values[..., 0] for name, values in book.items()} | {
@@ -216,4 +269,10 @@ def _today(future: Future, truth: OperatingModel[Any], count: int) -> Dynamics:
     dynamics = future.dynamics(count)
     if truth.year == truth.first_year:
         return dynamics
-    return resumed(dynamics, truth.year, truth.harvest(truth.year - 1))
+    dynamics = resumed(dynamics, truth.year, {"quota": truth.harvest(truth.year - 1)})
+    expected = truth.expected()
+    dynamics.surveys = {
+        name: replace(own, published=pd.Series({truth.year - own.is_late: expected[name].item()}))
+        for name, own in dynamics.surveys.items()
+    }
+    return dynamics

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from offtake.advice.decision import AdviceResult
-from offtake.advice.performance import setting
-from offtake.advice.procedure import advise_on, for_its_group
+from offtake.advice.performance import package_of, setting
+from offtake.advice.plan import standing_of
+from offtake.advice.procedure import advise_on, for_its_group, for_its_plan
 from offtake.common.errors import SamplingError
 from offtake.draws.fit import Fit
 from offtake.fitting import warm
@@ -21,9 +22,10 @@ from offtake.models.base import Model, Request
 from offtake.models.parts.operating import Order
 from offtake.models.protocols import SharesCode
 from offtake.projections.controls import SEASON
-from offtake.projections.engine import project
+from offtake.projections.engine import Engine
 from offtake.projections.metrics import Row
-from offtake.projections.policies import FixedRate, Policy, Status, steadied
+from offtake.projections.packages import Package, Packages, is_a_menu
+from offtake.projections.policies import FixedRate, Policy, Status
 from offtake.projections.population import Population
 from offtake.projections.protocols import own_metrics
 from offtake.workflow.carrying import with_carried
@@ -42,6 +44,8 @@ class Ruling:
     """Of this year's abundance."""
     stated: Mapping[str, float] = field(default_factory=dict)
     """The risks that the advice gave for itself."""
+    package: Package | None = None
+    """If there is one, it says what is taken."""
 
 
 @dataclass(frozen=True)
@@ -106,23 +110,33 @@ def by_advice(found: AdviceResult) -> Ruling | None:
     trials, policy = [trial for trial in found.trials if trial.required], decision.scenario
     stated = {risk: max(trial.values().loc[policy, risk] for trial in trials) for risk in RISKS}
     order = _order(decision.control, decision.amount, decision.harvest, trials[0].metrics, policy)
-    return Ruling(order, _estimate(trials[0].outcomes), stated)
+    packages = found.policy.packages if isinstance(found.policy, Packages) else ()
+    package = next((each for each in packages if each.name == decision.option), None)
+    return Ruling(order, _estimate(trials[0].outcomes), stated, package)
 
 
 def by_rule(policy: Policy, population: Population, seed: int) -> Ruling:
     """The rule is applied to each draw, and the median of what it sets is set."""
+    if is_a_menu(policy):
+        own = replace(population.policies, own=[policy.model_copy(update={"adopted": True})])
+        ruling = by_advice(advise_on(replace(population, policies=own), seed, False, "bare"))
+        assert ruling is not None
+        return replace(ruling, stated={})
     population = for_its_group(population)
-    policy, settings = steadied(policy, population.settings), population.settings
+    policy, settings = for_its_plan(policy, population.settings), population.settings
     exact = {"observation_cv": 0, "observation_lag": 0, "implementation_cv": 0}
     settings = settings.model_copy(update={"years": 1, "crash_years": 1, **exact})
     dynamics = population.futures[0].dynamics(settings.trajectories)
-    outcomes = project(dynamics, [policy], settings, seed, paths=False)
+    engine = Engine(dynamics, settings, seed, regime=standing_of(population).regime)
+    outcomes = engine.project([policy], paths=False)
     control, amount = setting(policy, outcomes.isel(policy=0))
     rows = own_metrics(dynamics, outcomes, [policy])
+    package = package_of(policy, outcomes.isel(policy=0)) if isinstance(policy, Packages) else None
     if control == "rate":
-        outcomes = project(dynamics, [FixedRate(rate=amount)], settings, seed, paths=False)
+        outcomes = engine.project([FixedRate(rate=amount)], paths=False)
     harvest = float(outcomes["first_harvest"].mean())
-    return Ruling(_order(control, amount, harvest, rows, policy.label), _estimate(outcomes))
+    order = _order(control, amount, harvest, rows, policy.label)
+    return Ruling(order, _estimate(outcomes), package=package)
 
 
 def unseen(policy: Policy, year: int) -> Ruling:

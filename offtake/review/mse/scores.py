@@ -17,6 +17,7 @@ from offtake.review.mse.procedures import ADVICE, PERFECT
 from offtake.review.mse.study import Study
 
 COLUMNS = ["procedure", "world", "group", "metric", "value", "mc_se"]
+AT_THE_TARGET = ("p_miss_target", "p_under_target", "p_over_target")
 _BY_CHANCE = 0.025
 """A risk is over its limit if one at the limit would give so many bad runs less often than this."""
 
@@ -61,6 +62,7 @@ class Scores:
         self.outcomes = self._outcomes(study.setup.years)
         by_part = {part: population_metrics(self.outcomes, part) for part in self.parts}
         by_part[""] |= {name: self.outcomes[name].values for name in yearly_means(self.outcomes)}
+        by_part[""] |= self._against_the_target()
         self._runs = {
             (procedure, part, metric): values[row]
             for row, procedure in enumerate(self.stories)
@@ -85,10 +87,22 @@ class Scores:
         span = first["year"].values[0] + np.arange(years + 1)
         return labelled(arrays, self.group, self.world, list(self.stories), parts_of(first), span)
 
+    def _against_the_target(self) -> dict[str, Array]:
+        """From both sides, in the target's year, if the trial reaches that."""
+        goal = self.opening.advice_result.points.goal
+        if goal is None or "due_measure" not in self.outcomes:
+            return {}
+        due = self.outcomes["due_measure"].values
+        return {
+            "p_under_target": 1.0 * (due < goal.low),
+            "p_over_target": 1.0 * (due > goal.high),
+            "share_of_target": due / goal.middle,
+        }
+
     def _values(self) -> Iterator[tuple[tuple[str, str, str], tuple[float, float]]]:
         for (procedure, part, metric), runs in self._runs.items():
             known = runs[~np.isnan(runs)]
-            summary = share_and_error if metric in RISKS else _mean_and_error
+            summary = share_and_error if metric in (*RISKS, *AT_THE_TARGET) else _mean_and_error
             yield (procedure, part, metric), summary(known)
         for procedure in self.stories:
             harvests = self._runs[procedure, "", "mean_harvest"]
@@ -106,6 +120,8 @@ class Scores:
         yield (ADVICE, "", "risk_understated"), (float(self.is_understated()), np.nan)
         for risk, found in self.opening.forecast.items():
             yield (ADVICE, "", f"forecast_{risk}"), found
+        if course := self.opening.advice_result.course:
+            yield (ADVICE, "", "forecast_p_miss_target"), (1 - course.chance, np.nan)
 
     def count(self, procedure: str, risk: str) -> int:
         return int(self._runs[procedure, "", risk].sum())
@@ -116,6 +132,13 @@ class Scores:
         # A report claims no more of a small risk than that it is under 1%.
         stated = float(np.clip(forecast + 2 * error, 0.01, 1))
         runs = self._runs[ADVICE, "", "p_crash"]
+        return bool(stats.binom.sf(runs.sum() - 1, len(runs), stated) < _BY_CHANCE)
+
+    def misses_too_often(self) -> bool:
+        """Whether the advice missed its target more than it said, and Monte Carlo error allow."""
+        course, runs = self.opening.advice_result.course, self._runs[ADVICE, "", "p_miss_target"]
+        assert course is not None
+        stated = max(1 - course.chance, 0.01)
         return bool(stats.binom.sf(runs.sum() - 1, len(runs), stated) < _BY_CHANCE)
 
     def overruns(self, procedure: str) -> list[Overrun]:

@@ -22,7 +22,7 @@ from offtake.draws.migrations import as_written
 from offtake.fitting.executors import on_cluster
 from offtake.models.base import Request
 from offtake.models.parts.operating import Order
-from offtake.models.protocols import regions_of, split_dim_of
+from offtake.models.protocols import Monitored, regional_data, regions_of, split_dim_of
 from offtake.projections.controls import SEASON
 from offtake.projections.dynamics import last_season_days
 from offtake.projections.engine import Engine
@@ -184,7 +184,18 @@ def _setup(fit: Fit, own: Source, design: Design) -> tuple[Setup, list[Policy]]:
     carried = fit.tree["carried"].to_dataset() if "carried" in fit.tree.children else xr.Dataset()
     request = Request(settings, listed, asked["seed"])
     owner = ManagementProcedure(own.model, stated, (carried, []), request, has_standard)
-    return Setup(owner, design.years, cv, design.seed), rules
+    return Setup(owner, design.years, cv, design.seed, _lead(own, fit, settings.plan.decide)), rules
+
+
+def _lead(own: Source, fit: Fit, decide: int | None) -> int:
+    assert isinstance(own.model, Monitored)
+    years = {own.model.advice_year(data) for data in regional_data(own.model, fit.data).values()}
+    if decide and len(years) > 1:
+        raise InputError(
+            "[management] decide: the regions' records end in different years, which a trial "
+            "cannot follow. Bring them all to one year."
+        )
+    return decide - years.pop() if decide else 0
 
 
 def _asked(fit: Fit, latest: Projected | None) -> tuple[dict[str, Any], bool]:
@@ -227,11 +238,12 @@ def _begun(
         rulings, yardsticks = {}, {}
         for group in groups:
             opening = openings[group] = _opening(setup, found[group])
-            numbers = record_of(found[group]) if opening.advice_result.index_per_animal else None
+            first_advice = opening.advice_result
+            numbers = record_of(found[group]) if first_advice.index_per_animal else None
             usual = None if numbers is None else float(numbers.mean())
-            yardsticks[group] = Yardstick(opening.advice_result.points, usual)
+            yardsticks[group] = Yardstick(first_advice.points, usual, first_advice.regime)
             for each in procedures:
-                ruling = management.by_advice(opening.advice_result)
+                ruling = management.by_advice(first_advice)
                 assert ruling is not None
                 if each.kind == "today":
                     ruling = Ruling(opening.today)
@@ -252,7 +264,9 @@ def _opening(setup: Setup, population: Population) -> Opening:
     forecast = dict.fromkeys(RISKS, (0.0, 0.0))
     for future in (future for future in population.futures if future.name in required):
         dynamics = future.dynamics(settings.trajectories)
-        engine = Engine(dynamics, settings, seed, points=found.points, monitoring=found.monitoring)
+        engine = Engine(
+            dynamics, settings, seed, "", "", found.points, found.monitoring, found.regime
+        )
         outcomes = engine.project([found.policy], paths=False)
         for risk in RISKS:
             value, error = mean_and_error(population_metrics(outcomes)[risk][0])

@@ -93,7 +93,8 @@ class DeclaredDynamics(
         rate, stock = np.zeros(state.shape[1:]), self.harvestable(state, shock)
         for at, rates in self._class_rates.items():
             rate[at] = rates @ state[:-1, at] / (stock[at] + TINY)
-        first = np.full((len(rate), 1), self.first_year)
+        # With seasons set ahead, today's herd is gone by the first that is to be set.
+        first = np.full((len(rate), 1), self.first_year if shock["is_first"] else np.nan)
         return {"class_rate": rate, FIRST_QUOTA: self._first_quotas, "first_year": first}
 
     def take(

@@ -18,6 +18,7 @@ from offtake.models.integrated.project.dynamics import DeclaredDynamics
 from offtake.models.integrated.project.hunting import Hunting, quota_cells
 from offtake.models.integrated.project.outlook import Outlook
 from offtake.models.integrated.project.record import Record, record_of
+from offtake.models.integrated.project.surveys import surveys
 from offtake.models.parts.evidence import last_year_with
 from offtake.projections.dynamics import trajectories
 from offtake.projections.population import (
@@ -79,7 +80,9 @@ def population(
             rate = own.draws["total_harvest_rate"][own.past[-1]]
             last = {"quota": harvests.iloc[-1], "rate": rate}
         outlook, pattern = Outlook(own, recent_years), _pattern(own, seasons)
-        return DeclaredDynamics(outlook, hunting, pattern, parts, others, last)
+        dynamics = DeclaredDynamics(outlook, hunting, pattern, parts, others, last)
+        dynamics.surveys = surveys(dynamics, own)
+        return dynamics
 
     few = future(None, min(options.trajectories, _FEW_DRAWS))
     has_ceiling = declared.has_density and hunt is not None

@@ -126,14 +126,15 @@ def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[Note]:
             )
         )
     if not declared.has_density and any(each.decision and each.decision.amount for each in advised):
-        found.append(
-            caution(
-                "no_density_dependence",
-                "No rate depends on density, so nothing in the projections slows growth. The "
-                "advice holds numbers, or rebuilds them. It does not guard against a rise, nor "
-                "bring down a population that is too large.",
+        text = "No rate depends on density, so nothing in the projections slows growth."
+        if any(each.points.goal for each in advised):
+            text += " Nor does growth rise as numbers are brought down."
+        elif not all(each.only_own for each in advised):
+            text += (
+                " The advice holds numbers, or rebuilds them. To bring down a population that is "
+                "too large, give a target in [management]."
             )
-        )
+        found.append(caution("no_density_dependence", text))
     if not (declared.measuring("population") or declared.settings.initial):
         found.append(
             caution(

@@ -12,7 +12,7 @@ from offtake.common.words import number, rough_percent
 from offtake.draws.fit import Fit
 from offtake.models.seasonal_ipm.estimates import has_scale, open_seasons, regions
 from offtake.models.seasonal_ipm.settings import Settings
-from offtake.reports import content, phrases
+from offtake.reports import content
 from offtake.reports.cautions import shared
 from offtake.reports.content import Findings, Layer
 from offtake.reports.models.seasonal_ipm import season
@@ -34,10 +34,6 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
             for e in advised
         ]
     )
-    decisions = [each.decision for each in advised if each.decision]
-    if len(decisions) == len(own) > 1 and len({each.year for each in decisions}) == 1:
-        total = phrases.total_harvest(advised)
-        found.advice.append(f"All regions together should then take about {total} individuals.")
     return found
 
 

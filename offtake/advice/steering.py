@@ -1,0 +1,224 @@
+"""Advice that steers to a plan's target.
+
+1. Find the one harvest rate whose median course arrives on time, and the one that then holds.
+2. Make a rule of them, which takes more when numbers are seen above that course, and less below.
+3. Aim it higher or lower, until the target is met with just the plan's chance.
+4. Aim it higher, if the risk limits ask for that.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from offtake.advice.decision import Breach, Course, Rule
+from offtake.advice.evaluator import Evaluator, Search, Terms
+from offtake.advice.preferences import PREFERENCES
+from offtake.advice.rule import at_full_rate, blank_rule, finished, with_this_year
+from offtake.common.arrays import Array
+from offtake.projections.engine import Engine
+from offtake.projections.management import log_spread
+from offtake.projections.policies import FixedQuota, NoHarvest, Policy
+from offtake.projections.population import Ladder
+from offtake.projections.reference_points import Goal
+from offtake.projections.steering import Steering
+
+_SHARES = np.concatenate([[0], np.geomspace(0.003, 1, 19)])
+"""Of the highest rate."""
+_PLANNING = 1000, (0, 5)
+_REACH, _HALVINGS, _LIFT = 3.0, 13, 0.002
+"""An aim is the log of a multiple of the target. It goes this far, in steps of about `_LIFT`."""
+_LIGHT_RATE = 0.05
+
+
+@dataclass(frozen=True)
+class _Route:
+    """Each array has an entry for each season until the target's year, and one for after it."""
+
+    shares: Array
+    path: Array
+    """The median numbers under those shares."""
+    response: Array
+    """By how much the log of numbers falls for each share taken, over the seasons that are left."""
+    memory: Array
+    """How much of a departure from the path is left by then."""
+    spread: float
+    """Of the log of next year's numbers."""
+
+
+def steering(search: Search) -> Rule | None:
+    terms, engine = search.terms, search.deciding.engine()
+    goal, control = terms.points.goal, terms.population.control
+    if goal is None or control is None:
+        return None
+    full, top, route = _planned(terms, goal, control)
+    middle = goal.middle / terms.points.per_animal
+    blank = blank_rule(
+        Steering,
+        terms,
+        control,
+        full,
+        start=engine.dynamics.first_year,
+        planned=(0.0,),
+        path=tuple(route.path),
+        gain=tuple(route.memory / route.response),
+        most_added=PREFERENCES.most_added * route.shares.max(),
+    )
+
+    @cache
+    def aimed(aim: float, then: float) -> Steering:
+        aims = np.array([aim] * goal.step + [then])
+        planned = route.shares + (np.log(route.path[-1] / middle) - aims) / route.response
+        rule = blank.model_copy(update={"planned": tuple(planned)})
+        return with_this_year(engine, rule, control)
+
+    hold = _holding(goal, _staying(terms, goal), route.spread)
+    aim = aim_for(search, lambda each: aimed(each, hold))
+    policy, passes, binding = lifted(
+        search, lambda each: aimed(each, hold + max(each - max(aim, hold), 0)), aim
+    )
+    at_full = at_full_rate(engine, full)
+    found = Rule("", "steering", terms.today, passes=passes, full_amount=top, binding=binding)
+    return finished(replace(found, is_lowered=bool(binding)), policy, engine, control, at_full)
+
+
+def _planned(terms: Terms, goal: Goal, control: Ladder) -> tuple[Policy, float, _Route]:
+    """The policy at the highest rate, its amount, and the route in shares of it."""
+    exact = {"observation_cv": 0, "observation_lag": 0, "implementation_cv": 0}
+    known = terms.over(goal.step + PREFERENCES.steering_years + 1, **exact)
+    known = replace(known, monitoring=None, regime=replace(terms.regime, max_harvest=None))
+    engine, top = Evaluator(known, *_PLANNING).engine(), control.amounts[-1]
+    full = control.policy(top)
+    route = _route(engine, full, goal, terms.points.per_animal)
+    if control.then:
+        # The second control keeps its proportion to the first, up to the highest rate of either.
+        first = max(route.shares[0] * top, _LIGHT_RATE)
+        most = control.then(first).amounts[-1]
+        factor = top / max(first, most)
+        top, full = first * factor, control.then(first * factor).policy(most * factor)
+        route = _route(engine, full, goal, terms.points.per_animal)
+    return full, top, route
+
+
+def _route(engine: Engine, full: Policy, goal: Goal, per_animal: float) -> _Route:
+    due, later = goal.step, PREFERENCES.steering_years
+    common = {"full": full, "limit": 0, "trigger": 0, "sets": full.control}
+    today = engine.begun([NoHarvest()]).measure
+
+    def medians(plans: Sequence[Sequence[float]], years: int) -> Array:
+        """Logs, shaped (1 + years, plans)."""
+        start = engine.dynamics.first_year
+        rules = [Steering(start=start, planned=tuple(each), **common) for each in plans]
+        found = [np.median(run.measure, axis=-1) for run in engine.years(rules, years)]
+        first = np.full(len(plans), np.median(today))
+        return np.log(np.maximum([first, *found], 1e-9 * goal.middle))
+
+    def share_for(level: float, ends: Array) -> float:
+        return float(np.interp(-level, np.maximum.accumulate(-ends), _SHARES))
+
+    share = share_for(np.log(goal.middle), medians([[each] for each in _SHARES], due)[-1])
+    after = medians([[share] * due + [each] for each in _SHARES], due + later)
+    hold = share_for(after[due, 0], after[-1])
+
+    other = 0.9 * share if share > _SHARES[-2] else 1.1 * share + 0.01
+    paths = medians([[share], [other]], max(due, later) + 1)
+    falls = np.maximum.accumulate((paths[:, 0] - paths[:, 1]) / (other - share))
+    falls, steps = np.maximum(falls, 1e-3 * falls.max() + 1e-9), np.diff(falls)
+    left = [*range(due, 0, -1), later]
+    return _Route(
+        np.array([share] * due + [hold]),
+        np.exp(paths[: due + 1, 0]) / per_animal,
+        falls[left],
+        steps[left] / (steps.max() + 1e-99),
+        log_spread(next(engine.years([NoHarvest()], 1)).measure),
+    )
+
+
+def _staying(terms: Terms, goal: Goal) -> float:
+    """The aim that is today's numbers."""
+    today = terms.today * terms.points.per_animal
+    return float(np.clip(np.log(today / goal.middle + 1e-99), -_REACH, _REACH))
+
+
+def _holding(goal: Goal, staying: float, spread: float) -> float:
+    """The aim for the years after the target's, at which it stays met with about its chance."""
+    room = NormalDist().inv_cdf(goal.chance) * spread
+    if not goal.is_a_band:
+        return -room if goal.is_from_above else room
+    free = max(np.log(goal.high / goal.middle) - max(room, 0), 0)
+    return float(np.clip(staying, -free, free))
+
+
+def aim_for(search: Search, rule: Callable[[float], Policy]) -> float:
+    """The one that departs least from the easy course, and meets the target with its chance.
+
+    The easy course is to take all, from below; to take nothing, from above; and for a band, to
+    stay as we are. If none meets it, it is the best try. A higher aim must take less.
+    """
+    terms, goal = search.terms, search.terms.points.goal
+    assert goal is not None
+    deciding = Search(terms.over(goal.step), 0).deciding
+
+    def chances(aim: float, event: Callable[[Array], Array]) -> list[float]:
+        runs = ([*deciding.engine(f).years([rule(aim)], goal.step)][-1] for f in terms.required)
+        return [float(np.mean(event(run.measure))) for run in runs]
+
+    def meets(aim: float) -> bool:
+        least = min(chances(aim, goal.is_met))
+        return bool(least - search.margin * np.sqrt(least * (1 - least)) >= goal.chance)
+
+    def is_high(aim: float) -> bool:
+        return bool(np.mean(chances(aim, lambda values: values >= goal.middle)) >= 0.5)
+
+    best, easy = (-_REACH, _REACH) if goal.is_from_above else (_REACH, -_REACH)
+    if goal.is_a_band:
+        best, easy = _furthest(is_high, _REACH, -_REACH), _staying(terms, goal)
+    return _furthest(meets, best, easy)
+
+
+def _furthest(holds: Callable[[float], bool], near: float, far: float) -> float:
+    """From `near` towards `far`, the last point at which it holds; or `near` if there is none."""
+    if not holds(near):
+        return near
+    if holds(far):
+        return far
+    for _ in range(_HALVINGS):
+        middle = (near + far) / 2
+        near, far = (middle, far) if holds(middle) else (near, middle)
+    return near
+
+
+def lifted[P: Policy](
+    search: Search, rule: Callable[[float], P], aim: float
+) -> tuple[P, bool, Breach | None]:
+    """The rule at the lowest aim from `aim` up that keeps the limits; whether any does; and what
+    a lower one breaks."""
+    count = round((2 * _REACH - aim) / _LIFT) + 1
+    place, binding = search.heaviest(lambda at: rule(aim + _LIFT * (count - 1 - at)), count)
+    return rule(aim + _LIFT * (count - 1 - place) * (place >= 0)), place >= 0, binding
+
+
+def course_of(evaluator: Evaluator, policy: Policy, chance: float, may_strain: bool) -> Course:
+    """Where the target is missed, when it could be met. With `may_strain`, that is with the
+    season closed, or with the cap taken, every year."""
+    terms, goal = evaluator.terms, evaluator.terms.points.goal
+    assert goal is not None
+    if chance >= goal.chance:
+        return Course(chance)
+    cap, how = terms.regime.max_harvest, "advice"
+    if may_strain and not goal.is_from_above:
+        policy, how = NoHarvest(), "closure"
+    elif may_strain and cap is not None:
+        policy, how = FixedQuota(quota=cap), "cap"
+    years = terms.population.settings.years
+    reached = [
+        [np.mean(goal.is_reached(run.measure)) for run in engine.years([policy], years)]
+        for engine in map(evaluator.engine, terms.required)
+    ]
+    is_there = np.min(reached, axis=0) >= goal.chance
+    # Numbers that are there now, and then leave, have not arrived.
+    stays = np.logical_and.accumulate(is_there[::-1])[::-1] if how != "advice" else is_there
+    year = goal.year - goal.step + 1 + int(stays.argmax()) if stays.any() else None
+    return Course(chance, is_met=False, reached_by=year, under=how)

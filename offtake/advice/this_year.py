@@ -1,0 +1,121 @@
+"""From the chosen policy to this year's decision."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from offtake.advice import priors
+from offtake.advice.decision import AdviceResult, Breach, Course, Decision
+from offtake.advice.flags import flags_of
+from offtake.advice.performance import PerformanceTable, package_of, setting
+from offtake.advice.plan import Standing
+from offtake.advice.steering import course_of
+from offtake.common.arrays import round_down, significant
+from offtake.projections.control_rule import ControlRule
+from offtake.projections.controls import SEASON
+from offtake.projections.packages import Packages
+from offtake.projections.policies import Lookup, NoHarvest, Policy
+from offtake.projections.population import Role
+
+_PACKAGE_YEARS = 6
+
+
+def decided(
+    found: AdviceResult,
+    table: PerformanceTable,
+    now: Standing,
+    chosen: str | None,
+    binding: Breach | None,
+) -> AdviceResult:
+    population, points, rule = table.population, found.points, found.rule
+    label, guide = chosen or table.baseline, table.guiding[0]
+    own, policy = guide.outcomes.sel(policy=label), table.tried.get(label, NoHarvest())
+    control, amount = rule.column if rule else "rate", 0.0
+    if rule and isinstance(policy, ControlRule):
+        amount = rule.amount
+    elif label != table.baseline:
+        control, amount = setting(policy, own)
+    harvest = float(own["first_harvest"].mean())
+    if control == "quota" and amount:
+        # The manager sets one number, and less is taken only if it is not there to take.
+        short = own["p_shortfall"].values.any() and round_down(harvest, 10) < amount
+        harvest = harvest if short else amount
+    decline, crash = (
+        max(float(trial.values().loc[label, metric]) for trial in table.required)
+        for metric in ("p_decline", "p_crash")
+    )
+    found = replace(found, chosen=chosen, policy=policy, binding=binding)
+    goal, year = points.goal, now.year * (population.year != 0)
+    course = _course(found, table, label, policy) if goal else None
+    decision = Decision(
+        found.group,
+        year or None,
+        label,
+        control,
+        amount,
+        harvest,
+        decline,
+        crash,
+        binding=binding.name if binding else "",
+        target=_as_planned(found, points.target) if points.has_target else np.nan,
+        closed_below=_as_planned(found, points.limit),
+        rebuilt_by=_rebuilt_by(found, label) if population.has_today else None,
+        option=package_of(policy, own).name if isinstance(policy, Packages) else "",
+        target_upper=goal.high if goal and goal.is_a_band else np.nan,
+        p_meet_target=course.chance if course else np.nan,
+    )
+
+    recommended = {found.group: chosen}
+    menu = population.control.seasons if population.control else None
+    if menu and decision.sets is SEASON and isinstance(policy, ControlRule | Lookup):
+        recommended[found.group] = menu.policy(amount).label
+    for trial in (trial for trial in table.trials if trial.role is Role.SCENARIO):
+        recommended[trial.world] = table.best(trial.policies[1:], only=trial)
+    if found.recent_harvest:
+        multiple = harvest / found.recent_harvest.mean
+        found.rows.append((label, found.group, "multiple_of_recent_harvest", multiple, np.nan))
+    today = now.measure / now.per_animal if found.in_its_own_units else now.numbers
+    found = replace(
+        found,
+        decision=decision,
+        recommended=recommended,
+        course=course,
+        following=own["next_measure"].values,
+        packages=_packages(table, policy, year) if isinstance(policy, Packages) else None,
+        harvests=own["first_harvest"].values,
+        today=today if population.has_today else None,
+        prior_driven=priors.prior_driven(population.evidence.sensitivities, harvest),
+    )
+    return replace(found, decision=replace(decision, flags=" ".join(flags_of(found, population))))
+
+
+def _as_planned(found: AdviceResult, level: float) -> float:
+    return significant(level * found.points.per_animal, 12) if found.regime.measure else level
+
+
+def _rebuilt_by(found: AdviceResult, label: str) -> int | None:
+    """For numbers under their target: when the median is back, in every future to be passed."""
+    if not found.points.has_target or "abundance" not in found.trials[0].outcomes:
+        return None
+    name, points = "measure" if found.in_its_own_units else "abundance", found.points
+    paths = [t.outcomes[name].sel(policy=label) for t in found.trials if t.required]
+    medians = np.min([path.sel(quantile=0.5) for path in paths], axis=0)
+    if not (is_back := medians >= points.target * points.per_animal).any() or is_back[0]:
+        return None
+    return int(paths[0]["year"][is_back.argmax()]) - found.is_late
+
+
+def _course(found: AdviceResult, table: PerformanceTable, label: str, policy: Policy) -> Course:
+    is_held_back = found.only_own or found.chosen is None or found.binding is not None
+    is_closed = label == table.baseline
+    goal = found.points.goal
+    may_strain = not is_held_back or bool(is_closed and goal and not goal.is_from_above)
+    return course_of(table.evaluator, policy, table.chance(label), may_strain)
+
+
+def _packages(table: PerformanceTable, policy: Packages, year: int) -> pd.DataFrame:
+    runs = table.evaluator.engine().years([policy], _PACKAGE_YEARS)
+    chances = [np.mean(run.manager.decided[0, :, None] == policy.numbers, axis=0) for run in runs]
+    names = [each.name for each in policy.packages]
+    return pd.DataFrame(chances, year + np.arange(len(chances)), names)
