@@ -164,8 +164,10 @@ def project(
         progress=True,
         out=out,
     )
+    is_a_what_if = any("what_if" in flags for flags in result.decisions["flags"])
+    what = "what-if. The issued advice stays on record" if is_a_what_if else "projection"
     closing = (
-        f"\nIn {out or folder}, results.json and the tables now hold this projection.\n"
+        f"\nIn {out or folder}, results.json and the tables now hold this {what}.\n"
         f"To bring its report up to date: offtake report {out or folder}"
     )
     _finish(result.fit, result.notes, *result.advice, result.summary(), closing)

@@ -69,7 +69,7 @@ def test_decisions_are_the_rows_of_advice_csv(example_run, name):
     saved = pd.read_csv(folder / "tables" / "advice.csv")
     assert " ".join(saved) == (
         "group year scenario control amount harvest p_decline p_crash binding flags "
-        "target closed_below rebuilt_by status"
+        "target closed_below rebuilt_by option target_upper p_meet_target status"
     )
     np.testing.assert_allclose(saved["amount"], result.decisions["amount"])
     assert set(saved["scenario"]) <= set(result.scenarios["scenario"])

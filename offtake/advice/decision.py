@@ -20,6 +20,7 @@ from offtake.projections.reference_points import ReferencePoints
 from offtake.projections.settings import Objective, RuleSearch
 
 OPTIMAL, RECORDED = "Optimal policy", "As recorded"
+_MULTIPLES = 1001
 _NO_POINTS = ReferencePoints(0, "today", 0, "today")
 
 
@@ -168,6 +169,8 @@ class Rule:
     """None if no harvest holds numbers. If none passes, it is the rule before any lowering."""
     passes: bool = False
     full_amount: float = 0.0
+    at_full: float = 0.0
+    """What the full rate would take this year."""
     amount: float = 0.0
     harvest: float = 0.0
     share: float = 0.0
@@ -381,6 +384,25 @@ class AdviceResult:
     def followed_rule(self) -> Rule | None:
         """The control rule, if the advice is a year of it."""
         return self.rule if isinstance(self.policy, ControlRule) else None
+
+    def by_numbers(self) -> tuple[Array, Array, Array] | None:
+        """Multiples of today's numbers, with the amount and the harvest that each would get."""
+        rule, decision = self.followed_rule, self.decision
+        if not (decision and self.estimate > 0):
+            return None
+        multiples = np.geomspace(0.25, 4, _MULTIPLES)
+        if isinstance(self.policy, Lookup):
+            amounts = self.policy.at(multiples * self.estimate)
+            shares = amounts / (decision.amount or np.inf)
+            return multiples, amounts, decision.harvest * multiples * shares
+        if not (rule and rule.policy):
+            return None
+        shares = rule.policy.share(multiples * rule.today)
+        harvests = np.minimum(shares * multiples * rule.at_full, self.regime.max_harvest or np.inf)
+        amounts = harvests if decision.control == "quota" else shares * rule.full_amount
+        if rule.policy.seasons:
+            amounts = rule.policy.season_for(amounts, decision.amount)
+        return multiples, amounts, harvests
 
     def policy_table(self) -> tuple[Array, Array] | None:
         """Abundances and actions: of the rule that is followed, or else of the optimal policy."""

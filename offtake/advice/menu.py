@@ -6,7 +6,6 @@ import numpy as np
 
 from offtake.advice.decision import Rule
 from offtake.advice.evaluator import Search
-from offtake.advice.rule import at_full_rate
 from offtake.advice.steering import aim_for, lifted
 from offtake.common.arrays import significant
 from offtake.projections.packages import Package, Packages
@@ -27,7 +26,7 @@ def with_thresholds(menu: Packages, search: Search, rule: Rule | None) -> Packag
     lightest, *others = sorted(takes, key=takes.__getitem__)
     if not (rule and rule.policy):
         return menu.only(lightest)
-    allowed = rule.policy.share(terms.today * _MULTIPLES) * at_full_rate(engine, rule.policy.full)
+    allowed = rule.policy.share(terms.today * _MULTIPLES) * rule.at_full
     today = terms.today
     if menu.on not in (None, ABUNDANCE):
         today = float(np.median(engine.begun([menu.only(lightest)]).expected[str(menu.on)]))

@@ -17,7 +17,7 @@ from offtake.projections.population import Population
 from offtake.projections.reference_points import Goal
 
 _SEED = (0, 4)
-_LATEST_BAGS = 10
+_LATEST_BAGS, _FURTHEST = 10, 100
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,11 @@ def goal_of(population: Population, now: Standing, record: pd.Series | None) -> 
     if not (plan.band and population.has_today):
         return None
     step = plan.by - now.year + now.is_late if plan.by else 0
+    if step > _FURTHEST:
+        raise InputError(
+            f"[management] by: {plan.by} is {step:,} years after {now.year}, where these "
+            f"projections start. Give a year within {_FURTHEST}."
+        )
     step = step if step > 0 else PREFERENCES.steering_years
     low, high = plan.band
     if plan.approach and low == high:
@@ -118,4 +123,9 @@ def reaching(population: Population, goal: Goal | None) -> Population:
     """With projections that are long enough to reach the target's year."""
     if goal is None or goal.step <= population.settings.years:
         return population
-    return replace(population, settings=population.settings.model_copy(update={"years": goal.step}))
+    settings, workings = population.settings, population.workings
+    note = f"Projections run for {goal.step} years, and not {settings.years}, to reach {goal.year}."
+    workings = replace(workings, notes=[*workings.notes, note])
+    return replace(
+        population, settings=settings.model_copy(update={"years": goal.step}), workings=workings
+    )

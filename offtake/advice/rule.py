@@ -122,7 +122,13 @@ def finished(
         # A multiple of the usual harvest comes to the bag that it gives.
         amount = QUOTA.rounded(harvest, is_stated=False)
     found = replace(
-        found, column=sets.column, policy=policy, amount=amount, harvest=harvest, share=share
+        found,
+        at_full=at_full,
+        column=sets.column,
+        policy=policy,
+        amount=amount,
+        harvest=harvest,
+        share=share,
     )
     return _with_table(found, policy, last_season_days(engine.dynamics))
 

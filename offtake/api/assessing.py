@@ -20,6 +20,7 @@ from offtake.common.progress import showing
 from offtake.draws.fit import Fit, load
 from offtake.outputs.folder import Folder
 from offtake.projections.transitions import Transition
+from offtake.reports import asked
 from offtake.reports.telling import Projected, history_of, in_words
 from offtake.review import changes
 from offtake.spec.edits import Edit
@@ -180,7 +181,7 @@ def fit(
         folder = Folder(Path(out))
         with folder.locked():
             fitted = _fit_for(folder, definition, quick, force, scheduler)
-            folder.save_fit(fitted)
+            folder.save_fit(fitted, definition.folder)
     return fitted
 
 
@@ -199,8 +200,9 @@ def project(
 ) -> Result:
     """Try policies on a fit and advise, with no sampling.
 
-    Given a folder, it rewrites the advice and tables there. Given a `Fit`, it writes nothing.
-    With `out`, it writes there instead.
+    Given a folder, it rewrites the advice and tables there, and marks them as a what-if if it
+    changes the assessment's own. The issued advice stays on record. Given a `Fit`, it writes
+    nothing. With `out`, it writes there instead.
 
     Parameters
     ----------
@@ -254,7 +256,7 @@ def project(
     with showing(progress), folder.locked() if folder else nullcontext():
         settings = with_changes(fitted, settings, management, this_year)
         advice = advise(fitted, policies, settings, seed, extra=extra, transition=transition)
-        projected = in_words(advice)
+        projected = asked.marked(fitted, in_words(advice)) if folder else in_words(advice)
         if folder and out is not None:
             folder.take_fit(fitted, home)
         if folder:
@@ -360,7 +362,7 @@ def run(
     with showing(progress), folder.locked():
         fitted = _fit_for(folder, definition, quick, force, scheduler)
         # Saving a large fit takes as long as advising on it.
-        with meanwhile(partial(folder.save_fit, fitted)):
+        with meanwhile(partial(folder.save_fit, fitted, definition.folder)):
             advice = advise(fitted)
             projected = in_words(advice)
         folder.save_projection(fitted, projected)
@@ -381,13 +383,15 @@ def _fit_for(
     if not force:
         folder.protect(definition.fingerprint(), quick)
     folder.check_free()
-    return estimate(definition, quick, folder.checkpoints, scheduler, folder.save_fit)
+    save = partial(folder.save_fit, origin=definition.folder)
+    return estimate(definition, quick, folder.checkpoints, scheduler, save)
 
 
-def with_its_advice(source: Fit | str | Path) -> tuple[Fit, Projected]:
-    """A fit with its latest projection, or else with its assessment's own."""
-    fitted = source if isinstance(source, Fit) else load(source)
-    saved = None if isinstance(source, Fit) else Folder.of(source).projection(fitted)
+def with_its_advice(source: Fit | str | Path, latest: bool = False) -> tuple[Fit, Projected]:
+    """A fit with the advice that was issued, or with its `latest` projection, what-if or not."""
+    fitted, saved = source if isinstance(source, Fit) else load(source), None
+    if not isinstance(source, Fit):
+        saved = (Folder.projection if latest else Folder.issued)(Folder.of(source), fitted)
     return fitted, saved or in_words(advise(fitted, brief=True))
 
 
@@ -397,7 +401,7 @@ def _report(
     from offtake.reports.page import FILE_NAME, write_report
 
     if old:
-        folder.save_earlier(changes.in_brief(old[0], fitted, old[1]))
+        folder.save_earlier(changes.in_brief(old, (fitted, projected)))
     said = history_of(fitted), projected.findings, projected.request
     checks, earlier = folder.checks(fitted), folder.earlier(fitted)
     folder.keep_figures(write_report(fitted, *said, checks, earlier, folder.path))

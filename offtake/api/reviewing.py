@@ -108,8 +108,8 @@ def compare(old: Fit | str | Path, new: Fit | str | Path, *, progress: bool = Fa
     from offtake.review import changes
 
     with showing(progress):
-        (first, before), (second, after) = with_its_advice(old), with_its_advice(new)
-        topics = changes.changes(first, second, before.findings, after.findings)
+        (first, before), (second, after) = with_its_advice(old), with_its_advice(new, latest=True)
+        topics = changes.changes((first, before), (second, after))
         if not isinstance(new, Fit):
             with (folder := Folder.of(new)).locked():
                 dates = " and ".join(fit.tree.attrs["created"][:10] for fit in (first, second))
@@ -303,4 +303,5 @@ def evaluate(
             title = f"The advice on trial: {record(fitted, 'assessment')['title']}"
             byline = f"{runs} simulated runs of {years} years, seed {seed}."
             write_page(folder.path / "evaluation.html", title, byline, warnings_of(fitted), topics)
+            folder.note_evaluated(fitted, design.latest)
     return Evaluation(table, topics)

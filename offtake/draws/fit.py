@@ -83,7 +83,7 @@ class Fit:
     def estimates(self) -> pd.DataFrame:
         """The rows of `tables/estimates.csv`."""
         rows = []
-        for name, variable in self.draws.data_vars.items():
+        for name, variable in reported(self).data_vars.items():
             if "long_name" not in variable.attrs or not variable.size:
                 continue
             values = variable.transpose(..., *_SAMPLES)
@@ -167,6 +167,16 @@ def _tree(groups: Mapping[str, xr.Dataset], attrs: Mapping[Any, Any]) -> xr.Data
     tree = xr.DataTree.from_dict(dict(groups))
     tree.attrs = dict(attrs)
     return tree
+
+
+def reported(fit: Fit) -> xr.Dataset:
+    """The draws, with the growth from each year to the next of those that name one."""
+    found = fit.draws.copy()
+    for numbers in fit.draws.data_vars.values():
+        if name := numbers.attrs.get("growth"):
+            found[name] = numbers.shift(year=-1) / numbers.where(numbers > 0)
+            found[name].attrs = {"long_name": "Growth to the next year", "units": "ratio"}
+    return found
 
 
 def record(fit: Fit, name: str) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from offtake.common.arrays import Array
 from offtake.common.errors import ImpossibleDrawsError, InputError, refuse, suggest
 from offtake.common.words import percent, spans
-from offtake.draws.fit import Fit, load, record
+from offtake.draws.fit import Fit, load, record, reported
 from offtake.spec.distributions import Distribution
 from offtake.spec.rates import Given, Saved
 
@@ -58,7 +58,7 @@ def _select(fit: Fit, wanted: Saved) -> Array:
     known = list(fit.estimates["quantity"].unique())
     if wanted.quantity not in known:
         raise InputError(f"the fit has no '{wanted.quantity}'. {suggest(wanted.quantity, known)}")
-    values = fit.draws[wanted.quantity]
+    values = reported(fit)[wanted.quantity]
     years = wanted.years or (wanted.year and (wanted.year, wanted.year))
     if ("year" in values.dims) != bool(years):
         mend = "Remove year." if years else "Give year, or years = [first, last] for a mean."

@@ -15,11 +15,10 @@ from offtake.draws.acceptance import Diagnostics
 from offtake.draws.fit import Fit, record, warnings_of
 from offtake.reports.content import Check, Findings
 from offtake.reports.status import refusals
+from offtake.tables.cells import FORMULA_STARTS
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
-
-def as_csv(frame: pd.DataFrame) -> str:
+def as_csv(frame: pd.DataFrame, digits: int | None = 10) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
 
     def safe(cell: Any) -> Any:
@@ -28,7 +27,8 @@ def as_csv(frame: pd.DataFrame) -> str:
     frame = frame.rename(columns=safe)
     text = frame.select_dtypes(exclude="number")
     frame[text.columns] = text.map(safe)
-    return str(frame.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+    written = f"%.{digits}g" if digits else lambda n: repr(float(n)).removesuffix(".0")
+    return str(frame.to_csv(index=False, float_format=written, lineterminator="\n"))
 
 
 def write_table(fit: Fit, frame: pd.DataFrame, path: Path) -> None:
@@ -115,6 +115,7 @@ def write_results(fit: Fit, findings: Findings, folder: Path) -> None:
             for group, found in each.items()
             if group
         },
+        "what_if": findings.is_a_what_if,
         "advice": advice if findings.advice else None,
         "notes": [*refusals(fit), *fit.notes, *findings.notes],
     }

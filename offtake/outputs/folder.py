@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -15,17 +15,28 @@ from pydantic import ConfigDict, TypeAdapter, with_config
 from offtake.common.errors import InputError
 from offtake.common.files import set_aside, write_text
 from offtake.draws.fit import FILE_NAME, Fit, load
+from offtake.draws.migrations import FORMAT_VERSION
 from offtake.outputs import exports, workbook
+from offtake.outputs.inputs import write_inputs
 from offtake.outputs.migrations import migrated
+from offtake.outputs.stale import mark_evaluation
+from offtake.reports import asked
 from offtake.reports.content import Check, Findings
 from offtake.reports.since import Earlier
 from offtake.reports.telling import Projected
+from offtake.workflow.definition import ISSUED
 
 _ADVICE = ["results.json", "tables/advice.csv", "tables/scenarios.csv", "tables/policy.csv"]
 _ADVICE += ["tables/series.csv", "tables/quotas.csv", workbook.FILE_NAME]
 _ADVICE += ["tables/options.csv", "tables/projection.csv"]
 _RESULTS = [*_ADVICE, "report.html", "comparison.html", "tables/estimates.csv", "tables/checks.csv"]
 _RESULTS += ["evaluation.html", "tables/evaluation.csv"]
+_ISSUED_ADVICE = f"{ISSUED}/advice.csv"
+
+
+def _asked(fit: Fit, projected: Projected | None) -> str:
+    made_in = projected.format if projected else FORMAT_VERSION
+    return json.dumps([made_in, asked.question(fit, projected)], sort_keys=True)
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -66,7 +77,7 @@ class Folder:
             ) from None
         try:
             # What a killed run left behind.
-            for pattern in (".*.part", "tables/.*.part", "figures/.*.part"):
+            for pattern in (".*.part", "tables/.*.part", "figures/.*.part", f"{ISSUED}/.*.part"):
                 for scratch in self.path.glob(pattern):
                     scratch.unlink()
             yield
@@ -104,14 +115,26 @@ class Folder:
 
     def check_free(self) -> None:
         """Fail now, and not after the sampling, if a result could not be replaced."""
-        for path in filter(Path.exists, (self.path / name for name in (FILE_NAME, *_RESULTS))):
+        inputs = [path for path in (self.path / ISSUED).glob("*") if path.is_file()]
+        if (
+            inputs
+            and not (self._own / "inputs.json").exists()
+            and not (self.path / FILE_NAME).exists()
+        ):
+            raise InputError(
+                f"{self.path / ISSUED}: a run keeps its record there, and these files are not of "
+                "one. Move them, or choose another folder."
+            )
+        names = FILE_NAME, *_RESULTS
+        for path in filter(Path.exists, (*(self.path / name for name in names), *inputs)):
             try:
                 path.open("rb+").close()
             except PermissionError:
                 raise OSError(f"{path} is read-only, or open in a program such as Excel") from None
 
-    def save_fit(self, fit: Fit) -> None:
-        earlier = [*(self.path / name for name in _RESULTS), *self._figures()]
+    def save_fit(self, fit: Fit, origin: Path | None = None) -> None:
+        """`origin` is the folder that the assessment's paths start from."""
+        earlier = [*(self.path / name for name in (*_RESULTS, _ISSUED_ADVICE)), *self._figures()]
         with set_aside(earlier, self._own / "earlier"):
             fit.save(self.path / FILE_NAME)
         self.keep_figures(set())
@@ -120,12 +143,52 @@ class Folder:
         shutil.rmtree(self.trials, ignore_errors=True)
         exports.write_estimates(fit, self.path)
         exports.write_results(fit, Findings(), self.path)
+        self._keep_inputs(write_inputs(fit, self.path / ISSUED, origin))
+
+    def _keep_inputs(self, names: set[str]) -> None:
+        """Remove the files that an earlier fit wrote and this one did not."""
+        with suppress(OSError, ValueError):
+            for name in set(json.loads((self._own / "inputs.json").read_bytes())) - names:
+                (self.path / ISSUED / Path(name).name).unlink(missing_ok=True)
+        write_text(self._own / "inputs.json", json.dumps(sorted(names)))
 
     def save_projection(self, fit: Fit, projected: Projected) -> None:
+        """The first that is the assessment's own stays on record, whatever comes after it."""
+        with suppress(InputError):
+            # A folder of an earlier release has only its latest projection to go by.
+            if last := self.projection(fit):
+                self._issue(fit, last)
+                if not (self._own / "evaluated.json").exists():
+                    self.note_evaluated(fit, last)
         with set_aside((self.path / name for name in _ADVICE), self._own / "earlier"):
             exports.write_findings(fit, projected.findings, self.path)
             saved = TypeAdapter(Projected).dump_json(projected).decode()
             write_text(self._own / "projection.json", saved)
+        self._issue(fit, projected)
+        if (tried := self._own / "evaluated.json").exists():
+            mark_evaluation(self.path, tried.read_text("utf-8") != _asked(fit, projected))
+
+    def _issue(self, fit: Fit, projected: Projected) -> None:
+        is_scripted = fit.tree.attrs["model"] == "own"
+        if not (is_scripted or asked.is_a_what_if(fit, projected) or self._issued(fit)):
+            saved = TypeAdapter(Projected).dump_json(projected).decode()
+            write_text(self._own / "issued.json", saved)
+            table = exports.advice_table(projected.findings)
+            exports.write_table(fit, table, self.path / _ISSUED_ADVICE)
+
+    def _issued(self, fit: Fit) -> Projected | None:
+        return self._saved(Projected, "issued.json", fit, "run")
+
+    def issued(self, fit: Fit) -> Projected | None:
+        """The advice of the assessment itself, as it was first given."""
+        if found := self._issued(fit):
+            return found
+        latest = self.projection(fit)
+        return None if latest is None or asked.is_a_what_if(fit, latest) else latest
+
+    def note_evaluated(self, fit: Fit, projected: Projected | None) -> None:
+        """Which advice a trial is of. With no projection, it is the assessment's own."""
+        write_text(self._own / "evaluated.json", _asked(fit, projected))
 
     def projection(self, fit: Fit) -> Projected | None:
         """The latest projection of this very fit, if there is one."""
@@ -153,6 +216,10 @@ class Folder:
                 raise InputError(f"{self.path}: it holds another fit. Choose a new folder.")
         else:
             self.save_fit(fit)
+            if source and (source.path / ISSUED).is_dir():
+                shutil.copytree(source.path / ISSUED, self.path / ISSUED, dirs_exist_ok=True)
+        if source and (issued := source.issued(fit)):
+            self._issue(fit, issued)
         if source and (checks := source.checks(fit)):
             self.save_checks(fit, checks)
         if source and (earlier := source.earlier(fit)):

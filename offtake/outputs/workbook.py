@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from offtake.common.files import replacing
-from offtake.outputs.exports import FORMULA_STARTS
+from offtake.tables.cells import unguarded
 
 FILE_NAME = "tables.xlsx"
 SHEETS = (
@@ -45,8 +45,7 @@ def _write(sheet: Any, row: int, column: int, cell: str, is_text: bool) -> None:
         sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
     elif cell:
         # A cell of text is never run, so it needs none of a CSV's apostrophes.
-        is_guarded = cell[0] == "'" and cell[1:].startswith(FORMULA_STARTS)
-        sheet.write_string(row, column, cell[is_guarded:])
+        sheet.write_string(row, column, unguarded(cell))
 
 
 def _number(cell: str) -> float:

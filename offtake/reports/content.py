@@ -242,6 +242,11 @@ class Findings:
     """The brief's, and then each region's if there are several."""
     explorers: list[Explorer] = field(default_factory=list)
     projection: list[Projection] = field(default_factory=list)
+    by_numbers: list[tuple[str, list[float], list[float], list[float]]] = field(
+        default_factory=list
+    )
+    """A group, multiples of today's numbers, and its rule's amount and harvest at each."""
+    is_a_what_if: bool = False
 
     def add_numbers(self, advice_result: AdviceResult) -> None:
         """Take over the rows of the tables, which no model words in its own way."""
@@ -252,6 +257,9 @@ class Findings:
         self.projection += _projected(advice_result)
         if advice_result.decision:
             self.decisions.append(advice_result.decision)
+        if rule := advice_result.by_numbers():
+            multiples, amounts, harvests = map(_floats, rule)
+            self.by_numbers.append((advice_result.group, multiples, amounts, harvests))
         if table := advice_result.policy_table():
             self.policy += [(advice_result.group, *pair) for pair in zip(*table, strict=True)]
             if advice_result.index_per_animal:

@@ -83,6 +83,7 @@ def write_report(
         warnings=warnings,
         refusals=refusals(fit),
         brief=brief,
+        is_a_what_if=findings.is_a_what_if,
         since=earlier.name if earlier else "",
     )
     return gallery.names

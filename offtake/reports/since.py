@@ -30,6 +30,10 @@ class Earlier:
     """Of the estimates, the data and the settings, which no new projection can alter."""
     points: dict[str, list[float | None]] = field(default_factory=dict)
     """By group, the target and the lower limit."""
+    causes: list[str] = field(default_factory=list)
+    """What moved the advice."""
+    causes_of: dict[str, str] = field(default_factory=dict)
+    """The request whose advice those are of."""
 
 
 def amount_of(decision: Decision) -> str:
@@ -69,7 +73,8 @@ def sentences(earlier: Earlier, findings: Findings, request: Mapping[str, Any]) 
     ]
     changed[:0] = [_POLICIES] * (_POLICIES in keys)
     also = [f"The projection differs in {some_of(changed)}."] * bool(changed)
-    return [text, *_points_moved(earlier, findings), *also, *earlier.sentences]
+    causes = earlier.causes if earlier.causes_of == asked else []
+    return [text, *causes, *_points_moved(earlier, findings), *also, *earlier.sentences]
 
 
 def points_of(findings: Findings) -> dict[str, list[float | None]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from offtake.common.arrays import LOWER, UPPER
 from offtake.common.errors import InputError
-from offtake.common.words import listed, number, signed_percent, spans
+from offtake.common.words import listed, number, region, signed_percent, spans
 from offtake.draws.fit import Fit, record, tables_of, warnings_of
 from offtake.draws.series import split_series
 from offtake.models import model_of
@@ -20,14 +20,19 @@ from offtake.reports.content import Chart, Findings, Grid, Panel, Topic
 from offtake.reports.since import Earlier, advised, amount_of, keys_of, points_of, some_of
 from offtake.reports.summaries import interval
 from offtake.reports.telling import Projected
+from offtake.review.causes import causes
 from offtake.tables.suspect_values import SLIP
 from offtake.workflow.advising import projection_of
 
 _MOST_ROWS, _MOST_PANELS = 200, 12
-_LARGEST_MOVES = 15
+_LARGEST_MOVES, _SLIGHT_CHANCE = 15, 0.01
 
 
-def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic]:
+type Advised = tuple[Fit, Projected]
+
+
+def changes(earlier: Advised, later: Advised) -> list[Topic]:
+    old, new, before, after = earlier[0], later[0], earlier[1].findings, later[1].findings
     require_one_model(old, new.tree.attrs["model"])
     flags = [
         f"The {age} fit: {', '.join(w)}."
@@ -35,7 +40,8 @@ def changes(old: Fit, new: Fit, before: Findings, after: Findings) -> list[Topic
         if (w := warnings_of(fit))
     ]
     topics = [_advice(before, after), _data(old, new), _inputs(old, new), _estimates(old, new)]
-    topics[0].text[:0] = flags
+    flags += ["The new advice is a what-if, and not its assessment's own."] * after.is_a_what_if
+    topics[0].text[:0] = [*flags, *_causes(earlier, later)]
     return [*topics, *_forecast(new, before, after)]
 
 
@@ -44,7 +50,22 @@ def require_one_model(old: Fit, model: str) -> None:
         raise InputError("These are fits of different models. Name two of the same.")
 
 
-def in_brief(old: Fit, new: Fit, before: Projected) -> Earlier:
+def _causes(earlier: Advised, later: Advised) -> list[str]:
+    old, new, refit = earlier[0], later[0], None
+    if old.tree.attrs["created"] != new.tree.attrs["created"]:
+        keys = [key for key, *_ in _changed_inputs(old, new)]
+        refit = "revised estimates"
+        if any(key.startswith(("settings", "carry")) for key in keys):
+            refit = "revised estimates, with the model's changed settings"
+        # A default prior moves with the data, so only with the same data is one surely the user's.
+        if not _changed_cells(old, new) and any(k.startswith(("settings", "priors")) for k in keys):
+            refit = "changed settings or priors of the model"
+    growth = {label: moved for label, _, _, moved in _revisions(old, new)}
+    return list(causes(earlier, later, growth, refit))
+
+
+def in_brief(earlier: Advised, later: Advised) -> Earlier:
+    (old, before), new = earlier, later[0]
     require_one_model(old, new.tree.attrs["model"])
     cells = Counter(row[-1] for row in _changed_cells(old, new))
     data = "; ".join(f"{n:,} {kind}" for kind, n in cells.items())
@@ -61,17 +82,17 @@ def in_brief(old: Fit, new: Fit, before: Projected) -> Earlier:
     year = max((each.year or 0 for each in before.findings.decisions), default=0)
     name = f"the advice for {year}" if year else f"the fit of {old.tree.attrs['created'][:10]}"
     asked, advice = keys_of(before.request), advised(before.findings)
-    return Earlier(
-        new.tree.attrs["created"], name, asked, advice, texts, points_of(before.findings)
-    )
+    moved = points_of(before.findings), _causes(earlier, later), keys_of(later[1].request)
+    return Earlier(new.tree.attrs["created"], name, asked, advice, texts, *moved)
 
 
 def _warnings(fit: Fit) -> list[str]:
     return ["a draft"] * fit.draft + ["not accepted"] * (not fit.accepted)
 
 
-def _numbers(old: Fit, new: Fit) -> Iterator[str]:
-    """How the tracked quantity has moved, parted into a revision and a real change."""
+def _revisions(old: Fit, new: Fit) -> Iterator[tuple[str, int, float, float]]:
+    """For each series of the tracked quantity: the old fit's last year, the new estimate for it
+    over the old, and the new fit's latest over that."""
     name = tracked_of(model_of(new))
     if not all(name in fit.draws and "year" in fit.draws[name].dims for fit in (old, new)):
         return
@@ -82,18 +103,24 @@ def _numbers(old: Fit, new: Fit) -> Iterator[str]:
         }
         for fit in (old, new)
     )
-    revised, moved, years = [], [], set()
     for label, series in now.items():
         if label in then and (year := then[label].index[-1]) in series.index:
-            years.add(year)
-            place = f"{label} " * bool(label and len(now) > 1)
-            revised.append(f"{place}{signed_percent(series[year] / then[label][year] - 1)}")
-            if series.index[-1] > year:
-                moved.append(f"{place}{signed_percent(series.iloc[-1] / series[year] - 1)}")
-    what = new.draws[name].attrs["long_name"].lower()
-    if revised:
-        yield f"The estimate of {what} in {spans(years)} is now revised by {listed(revised)}."
-    if moved:
+            revised = series[year] / then[label][year]
+            yield label if len(now) > 1 else "", year, revised, series.iloc[-1] / series[year]
+
+
+def _numbers(old: Fit, new: Fit) -> Iterator[str]:
+    """How the tracked quantity has moved, parted into a revision and a real change."""
+    if not (found := list(_revisions(old, new))):
+        return
+
+    def said(label: str, ratio: float) -> str:
+        return f"{region(label)} {signed_percent(ratio - 1)}".strip()
+
+    what = new.draws[tracked_of(model_of(new))].attrs["long_name"].lower()
+    years, revised = spans(each[1] for each in found), (said(x[0], x[2]) for x in found)
+    yield f"The estimate of {what} in {years} is now revised by {listed(revised)}."
+    if moved := [said(label, ratio) for label, _, _, ratio in found if ratio != 1]:
         yield f"From then to the latest year, it has moved by {listed(moved)}."
 
 
@@ -217,6 +244,10 @@ def _estimates(old: Fit, new: Fit) -> Topic:
         new.estimates, on=["quantity", "group", "year"], suffixes=("", "_new")
     )
     both = both[both["sd"] > 1e-12 * both["mean"].abs()]
+    # A chance that is next to nothing in both can move by many sds, and mean nothing.
+    chances = [name for name, each in new.draws.items() if each.attrs.get("units") == "probability"]
+    is_slight = (both["q50_new"] - both["q50"]).abs() < _SLIGHT_CHANCE
+    both = both[~(both["quantity"].isin(chances) & is_slight)]
     both = both.assign(shift=(both["q50_new"] - both["q50"]) / both["sd"])
     # Of each series, only the year that moved most.
     ordered = both.sort_values("shift", key=abs, ascending=False).drop_duplicates(

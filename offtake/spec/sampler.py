@@ -6,6 +6,9 @@ from pydantic import Field
 
 from offtake.spec.sections import Section
 
+DRAFT = {"draws": 250, "tune": 250, "retries": 0, "sensitivity": False}
+"""The most that a quick run takes of each."""
+
 
 class SamplerSettings(Section):
     chains: Annotated[int, Field(ge=2, le=32)] = 4
@@ -22,8 +25,7 @@ class SamplerSettings(Section):
     backend: Literal["auto", "pytensor"] = "auto"
 
     def draft(self) -> Self:
-        short = {"draws": min(self.draws, 250), "tune": min(self.tune, 250)}
-        return self.model_copy(update=short | {"retries": 0, "sensitivity": False})
+        return self.model_copy(update={k: min(getattr(self, k), most) for k, most in DRAFT.items()})
 
     def more_careful(self, diverged: bool) -> Self:
         """The next attempt: longer, and with smaller steps if any so far diverged."""

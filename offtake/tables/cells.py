@@ -20,6 +20,8 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]")
 _TOP = 50
 """How many rows are searched for a header."""
 
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 type Row = list[object]
 
 
@@ -34,6 +36,11 @@ class Grid:
 
     def top(self) -> list[tuple[int, Row]]:
         return [pair for pair, _ in zip(self.rows.items(), range(_TOP), strict=False)]
+
+
+def unguarded(cell: str) -> str:
+    """Without the apostrophe by which a CSV keeps text from being run as a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
 
 
 def read_bytes(path: Path) -> bytes:
@@ -116,7 +123,7 @@ def _split(text: str, place: str, delimiter: str) -> Grid:
     try:
         start = 1
         for row in reader:
-            rows[start], start = list(row), reader.line_num + 1
+            rows[start], start = [*map(unguarded, row)], reader.line_num + 1
     except csv.Error:
         raise InputError(f"{place}, row {start}: a quote is never closed. Close it.") from None
     return Grid(rows, place, delimiter)

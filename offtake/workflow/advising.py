@@ -49,11 +49,15 @@ def advise(
     brief: bool = False,
     extra: Sequence[AnyPolicy] = (),
     transition: Transition | None = None,
+    stated: Mapping[str, Any] | None = None,
 ) -> Advice:
-    """`brief` leaves out the slow studies of the past and of the long term."""
-    model, stated = model_of(fitted), record(fitted, "assessment")
-    settings = projection_of(model, stated["projection"], overrides)
-    listed = stated["policy"] if policies is None else policies
+    """`brief` leaves out the options, and the slow studies of the past and of the long term.
+
+    `stated` stands in for the whole of the assessment's `[projection]`.
+    """
+    model, own = model_of(fitted), record(fitted, "assessment")
+    settings = projection_of(model, own["projection"] if stated is None else stated, overrides)
+    listed = own["policy"] if policies is None else policies
     chosen = [as_policy(model, policy) for policy in listed]
     by_rule = not chosen
     chosen += [p for p in (as_policy(model, each) for each in extra) if p not in chosen]

@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from offtake.fitting.builder import Builder
 
 type Source = str | Path | Mapping[str, Any]
+ISSUED = "issued"
+"""Where a results folder keeps its own assessment, tables and advice."""
 _PACKAGES = ["offtake", "pymc", "pytensor", "nutpie", "arviz", "xarray", "numpy", "scipy"]
 
 
@@ -161,8 +163,12 @@ def locate(source: str | Path) -> Path:
         return path
     if (path / "assessment.toml").is_file():
         return path / "assessment.toml"
-    if path.is_dir() and len(found := list(path.glob("*.toml"))) == 1:
+    found = list(path.glob("*.toml")) if path.is_dir() else []
+    # In a results folder, a lone file may be only some policies.
+    if len(found) == 1 and not ((path / ISSUED).is_dir() and "model" not in read_toml(found[0])):
         return found[0]
+    if (path / ISSUED / "assessment.toml").is_file():
+        return path / ISSUED / "assessment.toml"
     if str(source) in examples.names():
         return examples.FOLDER / source / "assessment.toml"
     if path.is_dir():
@@ -268,10 +274,17 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
 
 def define_again(stated: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Definition:
     """From what a fit records of its assessment, and tables as they were understood."""
+    frames, sources = as_sources(tables)
+    return define({**stated, "data": sources, "carry_forward": []}, frames)
+
+
+def as_sources(
+    tables: Mapping[str, pd.DataFrame],
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Tables that were understood, with the `[data]` sections that read them again."""
     frames = {name: table.dropna(axis=1, how="all") for name, table in tables.items()}
     # Every column is asked for by name, so that none is left out for how it looks.
-    sources = {name: {"columns": {c: c for c in table}} for name, table in frames.items()}
-    return define({**stated, "data": sources, "carry_forward": []}, frames)
+    return frames, {name: {"columns": {c: c for c in table}} for name, table in frames.items()}
 
 
 def arranged(

@@ -23,6 +23,7 @@ from offtake.models.protocols import (
     HasVariants,
     ReviewsPosterior,
     SharesCode,
+    Tracked,
     TunesPriors,
     split_dim_of,
 )
@@ -249,6 +250,9 @@ def _labelled(draws: xr.Dataset, definition: Definition) -> xr.Dataset:
             if quantity.where:
                 draws[name] = draws[name].where(definition.data[quantity.where] > 0)
             draws[name].attrs = quantity.attrs
+    model = definition.model
+    if isinstance(model, Tracked) and model.projects_tracked and model.tracked in draws:
+        draws[model.tracked].attrs["growth"] = "yearly_growth"
     return draws
 
 

@@ -64,6 +64,10 @@ def projection_keys(
     reasons = {}
     if settings.crash_abundance and not parts_of(model, data):
         reasons["crash_fraction"] = "crash_abundance is given"
+    if isinstance(settings.plan.target, float | tuple):
+        reasons |= dict.fromkeys(["goal_abundance", "optimise"], "[management] has a target")
+    if isinstance(settings.plan.closed_below, float):
+        reasons["crash_abundance"] = "[management] has closed_below"
     if isinstance(model, NamesUnusedProjection):
         reasons |= model.unused_in_projection(data, settings, policies)
     return _keys("projection", settings, reasons)

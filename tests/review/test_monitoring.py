@@ -13,6 +13,7 @@ from scipy import stats
 
 import offtake
 from offtake.models.parts.operating import Order
+from offtake.projections.management import Regime
 from offtake.projections.reference_points import ReferencePoints
 from offtake.review.mse import management, study
 from offtake.review.mse.loop import Run, Start, Yardstick
@@ -92,7 +93,7 @@ def test_the_longer_record_is_read_and_moves_the_advice_on(name):
 def test_a_fixed_quota_meets_the_fate_that_the_engine_projects(name, policy):
     runs, rule = 80 if name == "greylag" else 24, offtake.FixedQuota(quota=policy)
     fit, setup, world = opened(name, 6)
-    yardstick = Yardstick(ReferencePoints.from_today(setup.agency.request.settings), None)
+    yardstick = Yardstick(ReferencePoints.from_today(setup.agency.request.settings), None, Regime())
     given = setup, world, Procedure("", "rule", rule), Start("", ("",), None, {}, {"": yardstick})
     finals = [Run(*given, run).stories()[""]["outcomes"]["final_abundance"] for run in range(runs)]
     result = offtake.project(fit, [rule], settings={"years": 6, "trajectories": 4000})

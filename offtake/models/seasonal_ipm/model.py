@@ -15,7 +15,7 @@ from offtake.models.seasonal_ipm import inputs
 from offtake.models.seasonal_ipm.estimates import open_seasons, regions, totals
 from offtake.models.seasonal_ipm.operating import OperatingRegion
 from offtake.models.seasonal_ipm.population import SEASON_RATES, population
-from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
+from offtake.models.seasonal_ipm.settings import FittedProjection, FixedSeason, Settings
 from offtake.models.seasonal_ipm.surveys import published
 from offtake.projections.policies import HarvestControlRule, Policy
 from offtake.spec.distributions import (
@@ -35,9 +35,9 @@ if TYPE_CHECKING:
 
 
 class SeasonalIpm(
-    FittedModel[Settings, Projection],
-    protocols.NamesUnusedSettings[Projection],
-    protocols.NamesUnusedProjection[Projection],
+    FittedModel[Settings, FittedProjection],
+    protocols.NamesUnusedSettings[FittedProjection],
+    protocols.NamesUnusedProjection[FittedProjection],
     protocols.Regional,
     protocols.Monitored,
     protocols.Derives,
@@ -48,7 +48,7 @@ class SeasonalIpm(
 ):
     title = "Seasonal integrated population model"
     settings_type = Settings
-    projection_type = Projection
+    projection_type = FittedProjection
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, FixedSeason)
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "target_accept": 0.98,
@@ -153,7 +153,7 @@ class SeasonalIpm(
         return priors | by_group(own, filter(None, self.regions(data)))
 
     def unused_settings(
-        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: Projection
+        self, data: xr.Dataset, priors: Mapping[str, Prior], projection: FittedProjection
     ) -> dict[str, str]:
         why = "the table has no fall_abundance"
         return {} if data.attrs["falls"] else dict.fromkeys(["fall_counted", "fall_index"], why)
@@ -190,14 +190,14 @@ class SeasonalIpm(
         }
 
     def unused_in_projection(
-        self, data: xr.Dataset, settings: Projection, policies: Sequence[Policy]
+        self, data: xr.Dataset, settings: FittedProjection, policies: Sequence[Policy]
     ) -> dict[str, str]:
         from offtake.models.seasonal_ipm.hypotheses import FEWEST_SEASONS
 
         if (open_seasons(data).sum("year") >= FEWEST_SEASONS).any():
             return {}
         why = "too few season lengths are known to choose a season"
-        return dict.fromkeys(["seasons", "h0_weight", "optimise"], why)
+        return dict.fromkeys(["seasons", "h0_weight", "optimise", "procedure"], why)
 
     def published(self, data: xr.Dataset) -> dict[str, pd.Series]:
         return published(data)
@@ -205,6 +205,6 @@ class SeasonalIpm(
     def advice_year(self, data: xr.Dataset) -> int:
         return int(data["year"][data["has_spring"].values > 0][-1])
 
-    def populations(self, fit: Fit, request: Request[Projection]) -> list[Group]:
+    def populations(self, fit: Fit, request: Request[FittedProjection]) -> list[Group]:
         sound = [region for region in regions(fit) if region[0] not in request.withheld]
         return [partial(population, self.settings, *region, fit, request) for region in sound]

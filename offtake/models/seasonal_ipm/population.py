@@ -13,7 +13,7 @@ from offtake.models.base import Request
 from offtake.models.parts.evidence import last_year_with, log_sensitivity, recent_mean
 from offtake.models.seasonal_ipm import estimates
 from offtake.models.seasonal_ipm.dynamics import EFFECTS, Seasons, logit_normal
-from offtake.models.seasonal_ipm.settings import FixedSeason, Projection, Settings
+from offtake.models.seasonal_ipm.settings import FittedProjection, FixedSeason, Projection, Settings
 from offtake.models.seasonal_ipm.surveys import surveys
 from offtake.projections.dynamics import LastSeason, normal_scores, some_draws, trajectories
 from offtake.projections.policies import FixedRate, Policy
@@ -52,15 +52,16 @@ def population(
     draws: xr.Dataset,
     data: xr.Dataset,
     fit: Fit,
-    request: Request[Projection],
+    request: Request[FittedProjection],
 ) -> Population:
-    options, effects = request.settings, estimates.year_effects(draws, data)
-    rates = _rates(draws, data, effects, options)
-    spring = draws["spring_abundance"]
-    if settings.spring_index:
-        rates["scale"] = draws["reference_abundance"].median() / draws["reference_abundance"]
-        spring = spring * rates["scale"]
+    scale = draws["reference_abundance"].median() / draws["reference_abundance"]
+    spring = draws["spring_abundance"] * (scale if settings.spring_index else 1)
     medians = np.median(spring.transpose("year", ...).values.reshape(spring.sizes["year"], -1), 1)
+    options = request.settings.as_followed(name, significant(medians.min(), 3))
+    effects = estimates.year_effects(draws, data)
+    rates = _rates(draws, data, effects, options)
+    if settings.spring_index:
+        rates["scale"] = scale
     index = float(data["typical_spring"] / draws["reference_abundance"].median())
 
     recent = rates.copy()

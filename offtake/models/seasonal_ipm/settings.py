@@ -1,6 +1,6 @@
 """The settings of the seasonal model, and of its choice of season."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator
 
@@ -38,6 +38,27 @@ class Projection(ProjectionSettings):
     @classmethod
     def _in_order(cls, seasons: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(seasons)))
+
+
+_PUBLISHED = {"h0_weight": 0.2, "max_p_below_goal": 1, "max_p_crash": 1, "max_p_shortfall": 1}
+
+
+class FittedProjection(Projection):
+    procedure: Literal["published"] | None = Field(None, exclude_if=lambda name: name is None)
+    """That of Johnson (2024). It stands for several keys, and gives way to any that is written."""
+
+    def as_followed(self, region: str, lowest_spring: float) -> Self:
+        """One region's, with those keys filled in."""
+        if self.procedure is None:
+            return self
+        own = self.for_group(region)
+        keys = {key: value for key, value in _PUBLISHED.items() if key not in own.model_fields_set}
+        optimise = own.optimise
+        if optimise.objective in (None, "balanced"):
+            published = {"objective": "balanced", "harvest_unit": optimise.harvest_unit or 1000.0}
+            optimise = optimise.model_copy(update=published)
+        goal = own.goal or lowest_spring
+        return own.model_copy(update=keys | {"goal_abundance": goal, "optimise": optimise})
 
 
 class FixedSeason(HarvestControlRule):

@@ -35,7 +35,7 @@ class Logistic(Dynamics, protocols.Signals, protocols.Optimisable):
     """The state is shaped (policies, trajectories).
 
     `errors`, shaped (years, trajectories), replace fresh process errors in a replay. `drift` is
-    added to every year's error.
+    added to every year's error. A harvest is the bag, to which any crippling loss is added.
     """
 
     max_rate = 0.9
@@ -52,7 +52,8 @@ class Logistic(Dynamics, protocols.Signals, protocols.Optimisable):
         self.last_season = last_season or {}
         self.draws, self._start, self.first_year, self._errors = draws, start, first_year, errors
         self._drift, self._sd = drift, np.sqrt(draws["process_variance"])
-        self.scale = draws.get("scale")
+        self.scale, self._bagged = draws.get("scale"), 1 - draws.get("crippling_loss", 0)
+        self.max_rate *= float(np.median(self._bagged))
         # One exponent for all is many times quicker.
         self._theta = draws["theta"] if np.ptp(draws["theta"]) else float(draws["theta"].flat[0])
 
@@ -84,9 +85,9 @@ class Logistic(Dynamics, protocols.Signals, protocols.Optimisable):
 
     def spared(self, effort: Array) -> Array:
         """The share that is alive when the season ends."""
-        return np.maximum(1 - effort, FLOOR)
+        return np.maximum(1 - effort / self._bagged, FLOOR)
 
     def advance(self, state: Array, effort: Array, shock: Shock) -> Array:
-        draws = self.draws
-        change = growth(state / draws["capacity"], effort, draws["max_growth"], self._theta)
+        draws, killed = self.draws, effort / self._bagged
+        change = growth(state / draws["capacity"], killed, draws["max_growth"], self._theta)
         return np.asarray(state * change * shock["luck"])

@@ -18,7 +18,11 @@ _FEWEST = 5
 
 def table(settings: Settings) -> TableSpec:
     return TableSpec(
-        (Column("year", "year"), Column("harvest", "count")),
+        (
+            Column("year", "year"),
+            Column("harvest", "count", errors="harvest_cv"),
+            Column("harvest_cv", "amount", required=False, is_extra=True),
+        ),
         min_rows=_FEWEST,
         others=Column("", "count", positive=True, errors="{}_cv"),
         total="harvest",
@@ -29,6 +33,7 @@ def table(settings: Settings) -> TableSpec:
 def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset, list[str]]:
     table, absolute = tables["series"], settings.absolute
     given = table.frame.set_index("year")
+    harvest_cv = given.pop("harvest_cv") if "harvest_cv" in given else None
     errors = [name for name in given if name.endswith("_cv") and name[:-3] in given]
     indices = given.drop(columns=["harvest", *errors]).dropna(axis=1, how="all")
     if indices.count().sum() < _FEWEST or not (given["harvest"] > 0).any():
@@ -67,6 +72,9 @@ def prepare(tables: Mapping[str, Table], settings: Settings) -> tuple[xr.Dataset
     data["index"].attrs = {"long_name": "Index", "units": "as given"}
     if after.any():
         data["counted_after"] = "series", 1.0 * after
+    if harvest_cv is not None and (harvest_cv > 0).any():
+        cvs = harvest_cv.reindex(years).where(harvest > 0).fillna(0)
+        data["harvest_log_sd"] = "year", np.sqrt(np.log1p(cvs.to_numpy(float) ** 2))
     if errors:
         cvs = given.reindex(years, columns=[f"{name}_cv" for name in indices])
         data["index_cv"] = ("series", "year"), cvs.fillna(0).to_numpy(float).T

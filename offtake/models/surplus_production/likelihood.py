@@ -24,7 +24,12 @@ def build(builder: Builder) -> None:
     harvest = builder.data("likely_harvest")
     if "unknown_harvest_log_sd" in builder.priors:
         harvest *= pt.exp(builder.parameter("unknown_harvest_log_sd") * _harvest_scores(builder))
-    given = harvest / capacity, r, theta, pt.sqrt(builder.parameter("process_variance"))
+    if "harvest_log_sd" in builder.inputs:
+        sd = builder.data("harvest_log_sd")
+        harvest *= pt.exp(sd * pm.Normal("harvest_error", dims="year") - sd**2 / 2)
+    bagged = 1 - builder.parameter("crippling_loss") if "crippling_loss" in builder.priors else None
+    killed = harvest if bagged is None else harvest / bagged
+    given = killed / capacity, r, theta, pt.sqrt(builder.parameter("process_variance"))
     correlation = builder.parameter("process_autocorrelation")
     start = pt.log(builder.parameter("initial_depletion"))
     scale = _log_scale(builder)[:, None] + pt.log(capacity)
@@ -50,7 +55,8 @@ def build(builder: Builder) -> None:
     depletion = pm.Deterministic("depletion", pt.exp(levels), dims="year")
     abundance = pm.Deterministic("abundance", capacity * depletion, dims="year")
     rate, is_fox = harvest / abundance, builder.is_fixed_at("theta", 0)
-    best_rate = pm.Deterministic("msy_rate", 1 * r if is_fox else msy_rate(r, theta))
+    best_rate = 1 * r if is_fox else msy_rate(r, theta)
+    best_rate = pm.Deterministic("msy_rate", best_rate if bagged is None else best_rate * bagged)
     level = np.exp(-1) if is_fox else (1 + theta) ** (-1 / theta)
     best = pm.Deterministic("msy_abundance", capacity * level)
     pm.Deterministic("msy", best_rate * best)
@@ -66,7 +72,7 @@ def build(builder: Builder) -> None:
     counted = scale + levels
     if "counted_after" in builder.inputs:
         counted += builder.data("counted_after")[:, None] * pt.log(
-            growth(1.0, rate, 0.0, pt.ones(()), pt)
+            growth(1.0, killed / abundance, 0.0, pt.ones(()), pt)
         )
     builder.observe("index", LOGNORMAL, counted, spread)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from offtake.common.errors import refuse
+from offtake.common.errors import InputError, percent_hint, refuse
 from offtake.common.notes import Note, grave
 from offtake.common.words import percent
 from offtake.draws.fit import Fit
@@ -16,6 +16,7 @@ from offtake.models import protocols
 from offtake.models.base import RULES, FittedModel, Quantity, Request
 from offtake.models.surplus_production import inputs, surveys
 from offtake.models.surplus_production.dynamics import FLOOR, surplus
+from offtake.models.surplus_production.estimates import kill_rate
 from offtake.models.surplus_production.operating import OperatingStock
 from offtake.models.surplus_production.population import population
 from offtake.models.surplus_production.settings import IndexRule, LifeHistory, Projection, Settings
@@ -110,6 +111,12 @@ class SurplusProduction(
             index = float(data["index"][int(data["relative"].argmax("series"))].median())
             meaning = "Index for each animal (q); for later indices, on the first's scale"
             priors["catchability"] = Prior(lognormal(2 * index / size, 3), meaning)
+        if (lost := self.settings.crippling_loss) is not None:
+            loss = Prior(lost, "Share of the kill that is not bagged", upper=1, may_touch=lost == 0)
+            if problem := loss.problem():
+                hint = percent_hint(lost) if isinstance(lost, float) else ""
+                raise InputError(f"[settings] crippling_loss: {problem}{hint}")
+            priors["crippling_loss"] = loss
         if data["harvest"].isnull().any():
             priors["unknown_harvest_log_sd"] = Prior(0.5, "Spread of an unknown harvest, log scale")
         return priors
@@ -144,7 +151,7 @@ class SurplusProduction(
 
     def review(self, posterior: xr.Dataset, data: xr.Dataset) -> list[str]:
         given = (posterior[name] for name in ("depletion", "max_growth", "theta"))
-        left = 1 + xr.apply_ufunc(surplus, *given) - posterior["harvest_rate"]
+        left = 1 + xr.apply_ufunc(surplus, *given) - kill_rate(posterior)
         bent = float((left < FLOOR).any("year").mean())
         note = f"In {percent(bent)} of draws a harvest left next to nothing, and a floor applied."
         return [note] if bent else []

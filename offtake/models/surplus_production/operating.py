@@ -41,14 +41,18 @@ class OperatingStock(OperatingModel[Settings]):
     def observe(self, survey: Survey, year: int, like: list[Row], view: View) -> list[Row] | None:
         name, data = survey.name, self.origin.fit.data
         if survey.kind == "record":
-            harvest = view.reported * self.harvest(year)
+            cv = like[0].get("harvest_cv", np.nan) if like else np.nan
+            harvest, error = view.reported * self.harvest(year), {}
+            if cv > 0:
+                harvest, error = harvest * view.error(log_sd(cv)), {"harvest_cv": cv}
             is_whole = (data["harvest"].fillna(0) % 1 == 0).all()
-            return [{"harvest": round(harvest) if is_whole else harvest}]
+            return [{"harvest": round(harvest) if is_whole else harvest, **error}]
         expected = view.bias * self.states[year].item()
         if "counted_after" in data and data["counted_after"].sel(series=name):
             if year not in self.seasons:
                 return None
-            expected *= max(1 - self.effort(year), FLOOR)
+            bagged = 1 - float(self.draw.get("crippling_loss", 0))
+            expected *= max(1 - self.effort(year) / bagged, FLOOR)
         if data["relative"].sel(series=name):
             expected *= float(index_per_animal(self.draw, data, name))
         cv = like[0].get(f"{name}_cv", np.nan)

@@ -28,6 +28,8 @@ class Settings(Section):
     growth_from: LifeHistory | None = None
     counted_after: tuple[str, ...] | None = None
     """The indices and counts that are made after their year's harvest."""
+    crippling_loss: Stated | None = None
+    """The share of those killed that is never bagged."""
 
 
 class Rules(RuleSearch):

@@ -3,7 +3,7 @@
 from offtake.advice.decision import AdviceResult
 from offtake.common.words import chance, listed, rough_percent
 from offtake.draws.fit import Fit
-from offtake.models.surplus_production.estimates import leading_index
+from offtake.models.surplus_production.estimates import kill_rate, leading_index
 from offtake.models.surplus_production.settings import Settings
 from offtake.projections.dynamics import trajectories
 from offtake.reports import content
@@ -43,7 +43,7 @@ def topics(fit: Fit, settings: Settings) -> list[Topic]:
         label = name
         if "counted_after" in data and data["counted_after"].sel(series=name):
             label = f"{name} (put back to before the harvest)"
-            scale = scale * (1 - draws["harvest_rate"].median(("chain", "draw")))
+            scale = scale * (1 - kill_rate(draws).median(("chain", "draw")))
         layers.append(
             content.points(
                 data["year"], data["index"].sel(series=name) / scale, label=label, colour=colour
@@ -79,6 +79,11 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
         found.advice.append(
             "All numbers, targets and rates are of the population before the harvest. They do not "
             f"apply to a count that is made after it ({listed(settings.counted_after)})."
+        )
+    if settings.crippling_loss and found.advice:
+        found.advice.append(
+            f"Quotas, harvests and rates are of the bag. The risks allow for a crippling loss of "
+            f"{interval(fit.draws['crippling_loss'], rough_percent)} of those killed."
         )
     if advice_result.solved:
         found.extend(optimal_rates(advice_result, advice_result.solved))

@@ -18,7 +18,6 @@ from offtake.common.cores import spread
 from offtake.common.errors import InputError, SamplingError, refuse
 from offtake.common.files import write_text
 from offtake.draws.fit import Fit, record
-from offtake.draws.migrations import as_written
 from offtake.fitting.executors import on_cluster
 from offtake.models.base import Request
 from offtake.models.parts.operating import Order
@@ -29,6 +28,7 @@ from offtake.projections.engine import Engine
 from offtake.projections.metrics import mean_and_error, population_metrics
 from offtake.projections.policies import HarvestControlRule, NoHarvest, Policy
 from offtake.projections.population import Population
+from offtake.reports.asked import written
 from offtake.reports.telling import Projected
 from offtake.review.mse import management
 from offtake.review.mse.loop import Run, Setup, Start, Story, Yardstick
@@ -209,11 +209,8 @@ def _asked(fit: Fit, latest: Projected | None) -> tuple[dict[str, Any], bool]:
         for policy in latest.request["policy"]
         if "python" in policy
     )
-    projection = dict(latest.request["projection"])
-    seed = projection.pop("seed")
-    model = fit.tree.attrs["model"]
-    projection = as_written(projection, model) if latest.written is None else latest.written
-    return latest.request | {"projection": projection, "seed": seed}, latest.has_standard
+    own = {"projection": written(fit, latest), "seed": latest.request["projection"]["seed"]}
+    return latest.request | own, latest.has_standard
 
 
 def _begun(
