@@ -103,10 +103,12 @@ def goal_of(population: Population, now: Standing, record: pd.Series | None) -> 
         )
     step = step if step > 0 else PREFERENCES.steering_years
     low, high = plan.band
-    if plan.approach and low == high:
+    if low < high or not high:
+        is_from_above = not high or bool(np.median(now.measure) > high)
+    elif plan.approach:
         is_from_above = plan.approach == "from_above"
     else:
-        is_from_above = not high or _is_from_above(now, record if low == high else None, high)
+        is_from_above = _is_from_above(now, record, high)
     return Goal(low, high, now.year + step - now.is_late, step, plan.chance, is_from_above)
 
 
@@ -116,7 +118,8 @@ def _is_from_above(now: Standing, record: pd.Series | None, level: float) -> boo
     past = [] if record is None else record.dropna().tail(PREFERENCES.fall_years) * now.per_animal
     clear = np.exp(PREFERENCES.clear_sds * log_spread(now.measure))
     sides = [n > level for n in (*past, today) if not level / clear <= n <= level * clear]
-    return bool(sides[-1] if sides else today > level)
+    # In doubt, the chance is one that favours the animals.
+    return bool(sides[-1] if sides else np.mean(now.measure > level) > PREFERENCES.probably)
 
 
 def reaching(population: Population, goal: Goal | None) -> Population:

@@ -14,7 +14,7 @@ from offtake.advice.steering import course_of
 from offtake.common.arrays import round_down, significant
 from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import SEASON
-from offtake.projections.packages import Packages
+from offtake.projections.packages import PACKAGE, Packages
 from offtake.projections.policies import Lookup, NoHarvest, Policy
 from offtake.projections.population import Role
 
@@ -37,7 +37,10 @@ def decided(
     elif label != table.baseline:
         control, amount = setting(policy, own)
     harvest = float(own["first_harvest"].mean())
-    if control == "quota" and amount:
+    cap = found.regime.max_harvest
+    if control == "quota" and cap is not None:
+        amount = min(amount, cap)
+    if control in ("quota", PACKAGE) and amount and (cap is None or control == "quota"):
         # The manager sets one number, and less is taken only if it is not there to take.
         short = own["p_shortfall"].values.any() and round_down(harvest, 10) < amount
         harvest = harvest if short else amount

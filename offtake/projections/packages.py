@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self, TypeGuard
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from offtake.common.arrays import Array
+from offtake.common.arrays import Array, significant
 from offtake.projections.controls import AMOUNTS
 from offtake.projections.plan import ABUNDANCE
 from offtake.projections.policies import HarvestControlRule, Status
@@ -62,7 +62,7 @@ class Package(Section):
     def amount(self) -> float:
         """The mean, if it is uncertain."""
         if isinstance(self.harvest, Distribution):
-            return float(_quantiles(self.harvest).mean())
+            return significant(float(_quantiles(self.harvest).mean()), 3)
         return self.harvest or self.rate or self.season_days or 0.0
 
     @property

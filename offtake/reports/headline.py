@@ -140,7 +140,13 @@ def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
             clauses.append(f"{unknown}{place}{datum}")
     if not clauses:
         return ""
-    return f"; but this rests on the priors, as the data do not show {', nor '.join(clauses)}"
+    # An agreed rule that reads no estimate gives the same whatever the priors.
+    is_set = all(each.decision and each.decision.flagged("adopted") for each in advised) and all(
+        getattr(each.policy, "on", None) in each.surveys or getattr(each.policy, "is_fixed", False)
+        for each in advised
+    )
+    what = "its risks rest" if is_set else "this rests"
+    return f"; but {what} on the priors, as the data do not show {', nor '.join(clauses)}"
 
 
 def reason(found: AdviceResult, words: Vocabulary) -> str:
@@ -271,8 +277,10 @@ def risks(found: AdviceResult, words: Vocabulary) -> str:
         worst = f", in the worst of {len(trials)} {kinds},"
     span = f"over {found.settings.years} years" if words.timeless else f"to {last}"
     start = f"With {words.closed}" if policy == baseline else "If the advice is kept"
-    plural = "chances are" if len(names) > 1 else "chance is"
-    text = f"{start} {span}{worst or ','} the {plural}: {chances(policy, True)}."
+    text = f"{start} {span}{worst or ','} the chances are: {chances(policy, True)}."
+    if len(names) == 1:
+        [name] = names.values()
+        text = f"{start} {span}{worst or ','} the chance {name} is {chances(policy, False)}."
     if policy != baseline:
         text += (
             f" With {words.closed} {'they are' if len(names) > 1 else 'it is'} "

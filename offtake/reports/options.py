@@ -35,6 +35,10 @@ def _columns(found: AdviceResult, words: Vocabulary) -> dict[str, list[str]]:
         f"{name} in {year}": [bracketed(each.middle, each.low, each.high) for each in options],
         f"Chance of being under {target} then": [chance(each.p_below_target) for each in options],
     }
+    if (unit := found.index_per_animal) and not found.in_its_own_units:
+        first, *rest = columns.items()
+        index = [bracketed(unit * o.middle, unit * o.low, unit * o.high) for o in options]
+        columns = dict([first, (f"The index in {year}", index), *rest])
     if goal:
         met = [chance(each.p_meet_target, goal.chance) for each in options]
         columns[f"Chance of meeting the target in {goal.year}"] = met
@@ -64,10 +68,7 @@ def _after(found: AdviceResult, words: Vocabulary) -> str:
 def _notes(found: AdviceResult) -> str:
     text = "Numbers are medians, with 95% intervals."
     if found.index_per_animal and not found.in_its_own_units:
-        text = (
-            "Numbers are medians, with 95% intervals, and are the animals that the index implies: "
-            f"each is {number(found.index_per_animal, 2)} on the index."
-        )
+        text = "Numbers are the animals that the index implies: medians, with 95% intervals."
     if len(trials := phrases.required(found)) > 1:
         text += f" The last chances are the worst of {len(trials)} futures."
     return text

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.arrays import round_down, significant
 from offtake.common.notes import Note, caution, routine
 from offtake.common.words import chance, exact, exact_percent, listed, number
 from offtake.projections.controls import AMOUNTS, Wording
@@ -26,7 +27,7 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
         text = f"For {year} the model puts '{name}' at {now}"
     if survey := found.surveys.get(name or ""):
         last = survey.published
-        text += f" (the last published value is {number(last.iloc[-1], 4)}, for {last.index[-1]})"
+        text += f" (the last published value is {_as_given(last.iloc[-1])}, for {last.index[-1]})"
     levels = [f"a lower limit of {units.limit(found)}"] * bool(points.limit)
     if points.has_target:
         target = units.band(goal.low, goal.high) if goal else units.level(found, points.target)
@@ -39,6 +40,10 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
             text += f", and of being over it {chance(over)}"
         text += "."
     return text
+
+
+def _as_given(value: float) -> str:
+    return exact(significant(value, 7))
 
 
 def verdict(found: AdviceResult, words: Vocabulary) -> str:
@@ -124,7 +129,7 @@ def package_set(found: AdviceResult, words: Vocabulary) -> str:
     assert decision is not None
     if package.is_uncertain:
         taken = f"{phrases.expected_harvest(found)} {words.harvest_unit}"
-        return f"'{package.name}', with about {taken} still expected to be taken"
+        return f"'{package.name}', under which about {taken} are expected to be taken"
     return f"'{package.name}' ({_contents(package, words)})"
 
 
@@ -146,10 +151,10 @@ def reading(found: AdviceResult, words: Vocabulary) -> str:
     if not isinstance(policy, Packages) or len(policy.packages) == 1:
         return ""
     if survey := found.surveys.get(policy.on or ABUNDANCE):
-        seen = f"'{policy.on}' was {exact(round(survey.published.iloc[-1], 6))}"
+        seen = f"'{policy.on}' was {_as_given(survey.published.iloc[-1])}"
         seen += f" in {survey.published.index[-1]}"
     else:
-        seen = f"the estimate is {number(found.estimate, 4)} {words.counted}"
+        seen = f"the estimate is {exact(round_down(found.estimate, 4))} {words.counted}"
     return f", as {seen}, which is {_ranges(policy)[_package(found).name]}"
 
 
@@ -197,7 +202,8 @@ def cautions(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
     for season in found.regime.already_set:
         amount = AMOUNTS[season.control].brief(season.amount) or exact(season.amount)
         if season.control == "quota":
-            amount = f"a harvest of {number(season.amount, 4)} {words.harvest_unit}"
+            size = exact(season.amount) if season.is_given else number(season.amount)
+            amount = f"a harvest of {size} {words.harvest_unit}"
         if season.is_given:
             yield routine("already_set", f"The season of {season.year} is taken as set: {amount}.")
         else:

@@ -87,6 +87,12 @@ def pinning(advised: list[AdviceResult]) -> str:
         level = f" = {significant(points.limit * points.per_animal, 3):.10g}" * (len(advised) == 1)
         pin = f"Once agreed, pin the lower limit with closed_below{level} in [management]."
         return pin * ("crash_abundance" in keys)
+    if first.index_per_animal and first.surveys and "crash_abundance" in keys:
+        level = f" = {significant(points.limit * first.index_per_animal, 3):.10g}"
+        return (
+            "Once agreed, pin the lower limit in [management], with measured_in = "
+            f'"{next(iter(first.surveys))}" and closed_below{level * (len(advised) == 1)}.'
+        )
     if first.index_per_animal:
         return (
             f"To pin {what}, {listed(keys)} take numbers of animals. An index leaves those unsure, "

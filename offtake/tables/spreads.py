@@ -61,6 +61,9 @@ def problems(table: Table, errors: Sequence[ErrorColumn]) -> Iterator[str]:
         cv, series = _cv(table.frame, each), table.headers.get(each.series.name, each.series.name)
         message = "that is over 300%. Write a CV of 15% as 0.15."
         slip = cv > _MOST
+        if not each.series.positive and str(each.series.errors).endswith("cv"):
+            # A bag may be known exactly in some years.
+            cv = cv.where(cv > 0)
         if each.spread == "percent":
             slip |= cv < _LEAST
             message = (

@@ -18,11 +18,7 @@ _FEWEST = 5
 
 def table(settings: Settings) -> TableSpec:
     return TableSpec(
-        (
-            Column("year", "year"),
-            Column("harvest", "count", errors="harvest_cv"),
-            Column("harvest_cv", "amount", required=False, is_extra=True),
-        ),
+        (Column("year", "year"), Column("harvest", "count", errors="harvest_cv")),
         min_rows=_FEWEST,
         others=Column("", "count", positive=True, errors="{}_cv"),
         total="harvest",
