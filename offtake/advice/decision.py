@@ -89,7 +89,7 @@ class Course:
     reached_by: int | None = None
     """If it is not, the first year in which it could be."""
     under: str = "advice"
-    """What that takes: 'closure', the 'cap' or the 'advice'."""
+    """What that takes: 'closure', the 'most' that can be taken, or the 'advice'."""
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,12 @@ from offtake.common.arrays import significant
 from offtake.common.words import capital
 from offtake.projections.controls import AMOUNTS, QUOTA, SEASON, Control, control_in
 from offtake.projections.dynamics import last_season_days
-from offtake.projections.packages import Packages
+from offtake.projections.packages import PACKAGE, Packages
 from offtake.projections.policies import Fixed, Policy
 
 _STEPS, _FORECAST_YEARS = 6, 10
+_AS_SET = 0.01
+"""A mean harvest this near to its quota differs only by simulation error."""
 _IF_NOTHING_ELSE = 0.1
 """The share of the highest rate that the table reaches, with no advice or record to go by."""
 
@@ -37,15 +39,16 @@ def options_of(found: AdviceResult, table: PerformanceTable, menu: Policy) -> It
         amounts.discard(decision.amount)
     openers += [Fixed(control.name, amount) for amount in sorted(amounts)]
 
-    own = [trial.outcomes.sel(policy=decision.scenario) for trial in table.guiding]
-    rows = [(decision.option, decision.control, decision.amount, own)]
+    own = [trial.outcomes.sel(policy=decision.scenario) for trial in table.required]
+    rows = [(decision.option, decision.control, decision.amount, decision.harvest, own)]
     for _, alike in groupby(openers, lambda each: each.control):
         rows += _tried(table, policy, list(alike))
     options = [
-        _option(found, table, *row, is_advised=not at, last=(control.column, last))
+        _option(found, *row, is_advised=not at, last=(control.column, last))
         for at, row in enumerate(rows)
     ]
-    yield from sorted(options, key=lambda each: (each.harvest, each.amount))
+    are_alike = len({each.control for each in options}) == 1
+    yield from sorted(options, key=lambda each: each.amount if are_alike else each.harvest)
 
 
 def _control(found: AdviceResult, table: PerformanceTable) -> Control:
@@ -81,9 +84,10 @@ def _spanning(
         return list(ladder.seasons.rates)
     highest, advised = ladder.amounts[-1], decision.amount
     if control is QUOTA:
-        heaviest = table.evaluator.engine().first_season(ladder.policy(highest))[1]
+        heaviest = table.evaluator.engine().first_season(ladder.policy(highest), is_capped=False)[1]
         highest, advised = float(np.median(heaviest)), decision.harvest
-    top = max(2 * advised, 1.25 * np.nan_to_num(last)) or _IF_NOTHING_ELSE * highest
+    usual = found.recent_harvest.mean if found.recent_harvest and control is QUOTA else 0.0
+    top = max(2 * advised, 1.25 * np.nan_to_num(last), usual) or _IF_NOTHING_ELSE * highest
     top = min(top, max(highest, advised)) or 1.0
     power = 10 ** np.floor(np.log10(top / _STEPS))
     step = next(power * digit for digit in (1, 2, 2.5, 5, 10) if power * digit * _STEPS >= top)
@@ -94,46 +98,46 @@ def _spanning(
     return [amount for amount in amounts if amount <= highest]
 
 
-type _Row = tuple[str, str, float, list[xr.Dataset]]
-"""A package's name, the control, its amount, and the outcomes in each guiding future."""
+type _Row = tuple[str, str, float, float, list[xr.Dataset]]
+"""A package's name, the control, its amount, its harvest, and the outcomes in each future."""
 
 
 def _tried(table: PerformanceTable, policy: Policy, openers: list[Policy]) -> Iterator[_Row]:
-    engines = [table.evaluator.engine(future) for future in table.guiding_futures]
+    engines = [table.evaluator.engine(future) for future in table.evaluator.terms.required]
     outcomes = [
         engine.project([policy] * len(openers), paths=not at, opening=openers)
         for at, engine in enumerate(engines)
     ]
+    guide = table.evaluator.engine(table.guide).begun([policy] * len(openers), openers)
+    harvests = guide.season().harvest.mean(axis=-1)
     for row, opener in enumerate(openers):
         own = [each.isel(policy=row) for each in outcomes]
         if isinstance(opener, Packages):
             package = opener.packages[0]
-            yield package.name, *package.setting, own
+            yield package.name, *package.setting, float(harvests[row]), own
         else:
             assert isinstance(opener, Fixed)
-            yield "", AMOUNTS[opener.control].column, opener.amount, own
+            yield "", AMOUNTS[opener.control].column, opener.amount, float(harvests[row]), own
 
 
 def _option(
     found: AdviceResult,
-    table: PerformanceTable,
     name: str,
     column: str,
     amount: float,
+    harvest: float,
     outcomes: list[xr.Dataset],
     is_advised: bool,
     last: tuple[str, float],
 ) -> Option:
-    decision, points, guide = found.decision, found.points, outcomes[0]
+    decision, points, first = found.decision, found.points, outcomes[0]
     assert decision is not None
-    required = [o for o, t in zip(outcomes, table.guiding, strict=True) if t.required]
-    following, path = guide["next_measure"].values, guide["measure"].values[: _FORECAST_YEARS + 1]
-    harvest = float(guide["first_harvest"].mean())
-    if column == QUOTA.column and abs(harvest - amount) <= 1e-9 * amount:
+    following, path = first["next_measure"].values, first["measure"].values[: _FORECAST_YEARS + 1]
+    if column in (QUOTA.column, PACKAGE) and abs(harvest - amount) <= _AS_SET * amount:
         harvest = amount
     low, _, middle, _, high = path[1].tolist()
     words = control_in(column).brief(amount) if amount else "no harvest"
-    missed = [float(each["p_miss_target"].mean()) for each in required if points.goal]
+    missed = [float(each["p_miss_target"].mean()) for each in outcomes if points.goal]
     return Option(
         found.group,
         decision.year,
@@ -145,7 +149,7 @@ def _option(
         middle,
         high,
         float(np.mean(following < points.target * points.per_animal)),
-        max(float(each["crashed"].mean()) for each in required),
+        max(float(each["crashed"].mean()) for each in outcomes),
         is_advised,
         1 - max(missed, default=np.nan),
         is_last=(column, amount) == last or amount == last[1] == 0,

@@ -48,10 +48,9 @@ class PerformanceTable:
         self.trials = list(spread(trial, futures, apart))
         self.required = [each for each in self.trials if each.required]
         foretells = self.population.settings.future != "long_run"
-        guide = [f for f in futures if f.foretells and foretells][-1:]
-        self.guiding_futures = list(dict.fromkeys([*guide, *evaluator.terms.required]))
-        self.guiding = [self.trials[futures.index(each)] for each in self.guiding_futures]
-        """The best guide to this year's harvest, and then the others that must be passed."""
+        guides = [evaluator.terms.required[0], *(f for f in futures if f.foretells and foretells)]
+        self.guide = guides[-1]
+        """The future that is the best guide to this year's harvest."""
         self.baseline, self.broken = self.required[0].policies[0], self._broken(self.required)
 
     def _broken(self, trials: Sequence[Trial], errors: float = 0) -> dict[str, Breach]:

@@ -20,7 +20,7 @@ from offtake.advice.rule import at_full_rate, blank_rule, finished, with_this_ye
 from offtake.common.arrays import Array
 from offtake.projections.engine import Engine
 from offtake.projections.management import log_spread
-from offtake.projections.policies import FixedQuota, NoHarvest, Policy
+from offtake.projections.policies import NoHarvest, Policy
 from offtake.projections.population import Ladder
 from offtake.projections.reference_points import Goal
 from offtake.projections.steering import Steering
@@ -159,23 +159,28 @@ def aim_for(search: Search, rule: Callable[[float], Policy]) -> float:
     """
     terms, goal = search.terms, search.terms.points.goal
     assert goal is not None
-    deciding = Search(terms.over(goal.step), 0).deciding
 
-    def chances(aim: float, event: Callable[[Array], Array]) -> list[float]:
-        runs = ([*deciding.engine(f).years([rule(aim)], goal.step)][-1] for f in terms.required)
+    def chances(on: Evaluator, aim: float, event: Callable[[Array], Array]) -> list[float]:
+        runs = ([*on.engine(f).years([rule(aim)], goal.step)][-1] for f in terms.required)
         return [float(np.mean(event(run.measure))) for run in runs]
 
     def meets(aim: float) -> bool:
-        least = min(chances(aim, goal.is_met))
+        least = min(chances(search.deciding, aim, goal.is_met))
         return bool(least - search.margin * np.sqrt(least * (1 - least)) >= goal.chance)
 
+    def is_confirmed(aim: float) -> bool:
+        return min(chances(search.scoring, aim, goal.is_met)) >= goal.chance
+
     def is_high(aim: float) -> bool:
-        return bool(np.mean(chances(aim, lambda values: values >= goal.middle)) >= 0.5)
+        above = chances(search.deciding, aim, lambda values: values >= goal.middle)
+        return bool(np.mean(above) >= 0.5)
 
     best, easy = (-_REACH, _REACH) if goal.is_from_above else (_REACH, -_REACH)
     if goal.is_a_band:
         best, easy = _furthest(is_high, _REACH, -_REACH), _staying(terms, goal)
-    return _furthest(meets, best, easy)
+    # As with the risk limits, it is decided on fixed random numbers, and confirmed on the user's.
+    aim = _furthest(meets, best, easy)
+    return aim if aim == best or is_confirmed(aim) else _furthest(is_confirmed, best, aim)
 
 
 def _furthest(holds: Callable[[float], bool], near: float, far: float) -> float:
@@ -202,16 +207,16 @@ def lifted[P: Policy](
 
 def course_of(evaluator: Evaluator, policy: Policy, chance: float, may_strain: bool) -> Course:
     """Where the target is missed, when it could be met. With `may_strain`, that is with the
-    season closed, or with the cap taken, every year."""
+    season closed every year or, from above, with the most taken that can be."""
     terms, goal = evaluator.terms, evaluator.terms.points.goal
     assert goal is not None
     if chance >= goal.chance:
         return Course(chance)
-    cap, how = terms.regime.max_harvest, "advice"
+    how = "advice"
     if may_strain and not goal.is_from_above:
         policy, how = NoHarvest(), "closure"
-    elif may_strain and cap is not None:
-        policy, how = FixedQuota(quota=cap), "cap"
+    elif may_strain and isinstance(policy, Steering):
+        policy, how = policy.model_copy(update={"planned": (1.0,), "gain": (0.0,)}), "most"
     years = terms.population.settings.years
     reached = [
         [np.mean(goal.is_reached(run.measure)) for run in engine.years([policy], years)]

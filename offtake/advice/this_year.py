@@ -29,7 +29,7 @@ def decided(
     binding: Breach | None,
 ) -> AdviceResult:
     population, points, rule = table.population, found.points, found.rule
-    label, guide = chosen or table.baseline, table.guiding[0]
+    label, guide = chosen or table.baseline, table.trials[population.futures.index(table.guide)]
     own, policy = guide.outcomes.sel(policy=label), table.tried.get(label, NoHarvest())
     control, amount = rule.column if rule else "rate", 0.0
     if rule and isinstance(policy, ControlRule):
@@ -84,7 +84,7 @@ def decided(
         decision=decision,
         recommended=recommended,
         course=course,
-        following=own["next_measure"].values,
+        following=table.required[0].outcomes["next_measure"].sel(policy=label).values,
         packages=_packages(table, policy, year) if isinstance(policy, Packages) else None,
         harvests=own["first_harvest"].values,
         today=today if population.has_today else None,

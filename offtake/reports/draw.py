@@ -25,7 +25,7 @@ from offtake.reports.frozen import freeze
 
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#1A1A1A"]
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""
-WIDTH, _DPI = 9.0, 130
+WIDTH, _DPI, _LEGEND_COLUMNS = 9.0, 130, 6
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
@@ -136,7 +136,7 @@ def _arrange(figure: Figure, rows: int, columns: int, shared: bool) -> None:
             )
             axis.set_label_coords(0.5 * (not offset[0]), 0.5 * (not offset[1]), beside)
     width, height = figure.get_size_inches()
-    under = bottom + 0.25 * bool(figure.legends)
+    under = bottom + 0.25 * bool(figure.legends) + 0.17 * _is_wrapped(figure)
     gap = 0.25 if shared else left
     across = (width - 0.2 - left + gap) / columns - gap
     up = (height - 0.12 - under + bottom) / rows - top - bottom
@@ -148,6 +148,10 @@ def _arrange(figure: Figure, rows: int, columns: int, shared: bool) -> None:
         gap / across,
         (top + bottom) / up,
     )
+
+
+def _is_wrapped(figure: Figure) -> bool:
+    return any(len(legend.texts) > _LEGEND_COLUMNS for legend in figure.legends)
 
 
 def _draw_layer(axes: Axes, layer: Layer) -> None:
@@ -251,7 +255,11 @@ def _legends(figure: Figure, grid: list[Axes]) -> None:
     handles, labels = max(entries, key=lambda entry: len(entry[1]))
     if labels and all(set(own) <= set(labels) for _, own in entries):
         figure.legend(
-            handles, labels, loc="lower center", borderaxespad=0.1, ncols=min(len(labels), 6)
+            handles,
+            labels,
+            loc="lower center",
+            borderaxespad=0.1,
+            ncols=min(len(labels), _LEGEND_COLUMNS),
         )
         return
     for axes, (_, own) in zip(grid, entries, strict=True):

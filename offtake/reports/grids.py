@@ -40,7 +40,7 @@ def _target_cells(found: AdviceResult, policy: str) -> list[str]:
     if not (goal := found.points.goal):
         return []
     missed = max(trial.values().loc[policy, "p_miss_target"] for trial in phrases.required(found))
-    return [chance(1 - missed, goal.chance)]
+    return [phrases.at_least(1 - missed, goal.chance)]
 
 
 def _years_closed(found: AdviceResult, policy: str) -> str:
@@ -208,7 +208,7 @@ def _group_row(
     back = str(decision.rebuilt_by or f"after {years_of(found.trials[0].outcomes)[1]}")
     back = back if is_low and not has_plan else "–"
     if goal and found.course:
-        back = f"{chance(found.course.chance, goal.chance)} in {goal.year}"
+        back = f"{phrases.at_least(found.course.chance, goal.chance)} in {goal.year}"
     return [
         found.group,
         units.today(found) if found.in_its_own_units else now,

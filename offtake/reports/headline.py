@@ -40,7 +40,9 @@ def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
         return []
     [found] = decided
     first = f"{_state(found)}{_decision(found, words)}{plan.verdict(found, words)}"
-    first += f"{_over_a_limit(found)}{_priors([found], words)}."
+    first += _over_a_limit(found)
+    priors = _priors([found], words)
+    first += f"{priors.replace('; but', '; and', 1) if '; but' in first else priors}."
     rest = [rule.standing(found, words), reason(found, words)]
     rest += [beside_the_table(found, words)] * grids.is_in_the_brief(found)
     rest += [risks(found, words), *_recent(found, words)]
@@ -78,6 +80,7 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     if decision.option:
         is_said = decision.control in ("quota", PACKAGE) or not decision.harvest
         expected = f", which should take about {phrases.expected_harvest(found)}"
+        expected += f" {words.harvest_unit}"
         return f"{text}{expected * (not is_said)}{plan.reading(found, words)}"
     if found.followed_rule:
         text += " in a usual year, under the control rule" * words.timeless
@@ -247,7 +250,9 @@ def _against_the_rule(found: AdviceResult, words: Vocabulary) -> str:
         "steering to the target" if found.course else "the control rule",
     )
     if found.decision and found.decision.flagged("adopted"):
-        text, without = "The rule is adopted, and so is applied as it stands.", "Without it"
+        text, without = "The rule is adopted, and so is applied as it stands", "Without it"
+        is_ours = found.points.has_default_target
+        text += "; that target is the model's own, and only measures its risks." if is_ours else "."
     if own is None:
         return text
     instead = words.closed
@@ -350,7 +355,8 @@ def _amounts(decided: Sequence[AdviceResult], total: totals.Total | None, words:
     are_quotas = not any(each.option for each in decisions) and all(
         each.control == "quota" or not each.amount for each in decisions
     )
-    items = []
+    is_open = any(each.amount for each in decisions)
+    are_quotas, items = are_quotas and is_open, []
     for at, (found, decision) in enumerate(zip(decided, decisions, strict=True)):
         year = f" (for {decision.year})" if decision.year != latest else ""
         what = phrases.action(found, words, in_a_list=True)
@@ -358,7 +364,7 @@ def _amounts(decided: Sequence[AdviceResult], total: totals.Total | None, words:
             parts = words.quota_parts.get(found.group)
             what = f"{exact(decision.amount)}{f' ({parts})' if parts else ''}"
         items.append(f"{region(found.group, is_first=not at)}{year}: {what}")
-    if total:
+    if total and is_open:
         about, unit = "about " * (not total.is_a_quota), f" {words.harvest_unit}" * (not are_quotas)
         items.append(f"{about}{total.harvest}{unit} in {'all' if total.is_whole else 'these'}")
     kind = f", as quotas of {words.harvest_unit}" * are_quotas

@@ -14,8 +14,10 @@ from offtake.reports.vocabulary import Vocabulary
 _PAST_YEARS = 15
 
 
-def _label(option: Option) -> str:
+def _label(option: Option, found: AdviceResult) -> str:
     marks = ["advised"] * option.advised + ["as last year"] * option.is_last
+    if (cap := found.regime.max_harvest) is not None and option.harvest > cap:
+        marks.append("over the cap")
     return f"{option.option} ({', '.join(marks)})" if marks else option.option
 
 
@@ -40,7 +42,7 @@ def _columns(found: AdviceResult, words: Vocabulary) -> dict[str, list[str]]:
         index = [bracketed(unit * o.middle, unit * o.low, unit * o.high) for o in options]
         columns = dict([first, (f"The index in {year}", index), *rest])
     if goal:
-        met = [chance(each.p_meet_target, goal.chance) for each in options]
+        met = [phrases.at_least(each.p_meet_target, goal.chance) for each in options]
         columns[f"Chance of meeting the target in {goal.year}"] = met
     crashes = [chance(each.p_crash, most) for each in options]
     return columns | {f"Chance of a crash by {int(last) + _offset(found)}": crashes}
@@ -70,18 +72,22 @@ def _notes(found: AdviceResult) -> str:
     if found.index_per_animal and not found.in_its_own_units:
         text = "Numbers are the animals that the index implies: medians, with 95% intervals."
     if len(trials := phrases.required(found)) > 1:
-        text += f" The last chances are the worst of {len(trials)} futures."
+        text += (
+            f" The next census is that{phrases.where(trials[0], found)}, and the later chances are "
+            f"the worst of {len(trials)} futures."
+        )
     return text
 
 
 def grid(found: AdviceResult, words: Vocabulary) -> Grid:
     assert found.decision is not None
     columns = _columns(found, words)
-    rows = [list(row) for row in zip(map(_label, found.options), *columns.values(), strict=True)]
+    labels = [_label(each, found) for each in found.options]
+    rows = [list(row) for row in zip(labels, *columns.values(), strict=True)]
     caption = (
         f"{phrases.prefix(found)}The options: each is for {found.decision.year or 'one year'} "
-        f"alone, with {_after(found, words)} after it. Later years then make up for much of a "
-        f"heavy one, so a row is not safe to repeat. {_notes(found)}"
+        f"alone, with {_after(found, words)} after it. The later years make up for much of "
+        f"it, so a row does not show what repeating it would do. {_notes(found)}"
     )
     advised = [each.advised for each in found.options].index(True)
     return Grid(caption, ["Option", *columns], rows, advised, is_advice=True)
@@ -118,7 +124,12 @@ def regions_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
 def explorer(found: AdviceResult, words: Vocabulary) -> Explorer:
     columns, points = _columns(found, words), found.points
     stops = [
-        Stop(_label(each), [cells[at] for cells in columns.values()], each.forecast, each.advised)
+        Stop(
+            _label(each, found),
+            [cells[at] for cells in columns.values()],
+            each.forecast,
+            each.advised,
+        )
         for at, each in enumerate(found.options)
     ]
     goal, past = points.goal, np.zeros((2, 0))

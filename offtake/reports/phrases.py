@@ -152,6 +152,11 @@ def limit_on(metric: str, found: AdviceResult, part: str = "") -> float | None:
     )
 
 
+def at_least(probability: float, least: float) -> str:
+    """A chance that falls short of what is asked is never rounded up to it."""
+    return chance(probability, least - _ROUNDING)
+
+
 def worst_chance(found: AdviceResult, policy: str, metric: str, part: str = "") -> str:
     """Over the futures that must be passed."""
     worst = max(trial.values(part).loc[policy, metric] for trial in required(found))

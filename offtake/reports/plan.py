@@ -51,7 +51,7 @@ def verdict(found: AdviceResult, words: Vocabulary) -> str:
     goal, course = found.points.goal, found.course
     if not (goal and course):
         return ""
-    likely = chance(course.chance, goal.chance)
+    likely = phrases.at_least(course.chance, goal.chance)
     if course.is_met:
         kept = "if the advice is followed each year, " * bool(found.chosen != _baseline(found))
         return f"; {kept}the chance of being {units.target(found)} in {goal.year} is {likely}"
@@ -69,8 +69,10 @@ def obstacle(found: AdviceResult) -> str:
         return " under this rule"
     if found.course.under == "closure":
         return ""
-    if found.course.under == "cap":
-        return f" with max_harvest = {exact(found.regime.max_harvest or 0)}"
+    if found.decision.flagged("at_max_harvest") and not found.binding:
+        return f" with at most {exact(found.regime.max_harvest or 0)} taken a year"
+    if found.course.under == "most":
+        return " with the most that can be set"
     if found.only_own:
         return " with the policies listed"
     return " within the risk limits" * bool(found.binding)
@@ -79,7 +81,7 @@ def obstacle(found: AdviceResult) -> str:
 def when(found: AdviceResult, words: Vocabulary) -> str:
     goal, course = found.points.goal, found.course
     assert goal is not None and course is not None
-    how = {"closure": f"with {words.closed}", "cap": "with that taken each year"}
+    how = {"closure": f"with {words.closed}", "most": "with that kept up"}
     under = how.get(course.under, "under this advice")
     if course.reached_by is None:
         last = years_of(found.trials[0].outcomes)[1] - found.is_late
@@ -100,7 +102,8 @@ def steering(found: AdviceResult, words: Vocabulary) -> str:
     goal, rule, decision = found.points.goal, found.followed_rule, found.decision
     assert goal and rule and decision and found.course
     text = ""
-    if found.course.is_met and decision.amount and not rule.is_lowered:
+    is_free = not (rule.is_lowered or decision.flagged("at_max_harvest"))
+    if found.course.is_met and decision.amount and is_free:
         text = "This is the least that" if goal.is_from_above else "This is the most that"
         if goal.is_a_band and goal.low <= rule.today * found.points.per_animal <= goal.high:
             text = "This keeps numbers as near to today's as it can, and"
@@ -113,7 +116,7 @@ def steering(found: AdviceResult, words: Vocabulary) -> str:
     if found.points.limit:
         text += f" Nothing is taken below {units.limit(found)}."
     if (cap := found.regime.max_harvest) is not None:
-        now = ", which holds this year's down" * decision.flagged("at_max_harvest")
+        now = ", and this year takes all of that" * decision.flagged("at_max_harvest")
         text += f" No year takes more than {exact(cap)} {words.harvest_unit}{now}."
     if rule.is_lowered and (binding := rule.binding):
         text += (

@@ -56,7 +56,8 @@ def goal_layers(found: AdviceResult) -> list[Layer]:
     """A plan's target, across a figure in its units."""
     if not (goal := found.points.goal):
         return []
-    return [content.level(each, TARGET) for each in dict.fromkeys([goal.low, goal.high])]
+    upper = [content.level(goal.high)] * goal.is_a_band
+    return [content.level(goal.low, TARGET), *upper]
 
 
 def past(found: AdviceResult) -> list[Layer]:

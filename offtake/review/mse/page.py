@@ -135,7 +135,7 @@ def _target(study: Study, own: Scores) -> Iterator[str]:
     yield (
         f"{verdict}{where(study, own)}, numbers were {units.target(found)} in {goal.year} in "
         f"{out_of(met, study.runs)}; the first advice gave that a chance of "
-        f"{chance(found.course.chance, goal.chance)}."
+        f"{phrases.at_least(found.course.chance, goal.chance)}."
     )
 
 
