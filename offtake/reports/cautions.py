@@ -17,7 +17,7 @@ def cautions(advised: Sequence[AdviceResult], words: Vocabulary) -> list[Note]:
     """Groups with the same caution share a line."""
     terms = [(each.group, [routine(RISK_TERMS, _limits(each, words, advised))]) for each in advised]
     flagged = [(each.group, list(_flagged(each, words))) for each in advised]
-    return [*shared(flagged), *shared(terms)]
+    return [*plan.for_each_region(advised), *shared(flagged), *shared(terms)]
 
 
 def shared(by_group: Sequence[tuple[str, list[Note]]]) -> list[Note]:

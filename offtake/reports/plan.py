@@ -1,6 +1,6 @@
 """An agency's own plan in sentences: its target, its calendar and its agreed rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -198,6 +198,17 @@ def packages_grid(found: AdviceResult, words: Vocabulary) -> Grid | None:
     header = ["Package", f"When {on} is", "It sets", *map(str, later)]
     now = list(ranges).index(_package(found).name)
     return Grid(caption, header, rows, now, is_advice=True)
+
+
+def for_each_region(advised: Sequence[AdviceResult]) -> Iterator[Note]:
+    """One number for several regions may have been meant as their total."""
+    plans = [each.settings.plan for each in advised]
+    for key in ("target", "closed_below", "max_harvest") if len(plans) > 1 else ():
+        if len(given := {getattr(plan, key) for plan in plans}) == 1 and given != {None}:
+            yield caution(
+                "for_each_region",
+                f"The plan's {key} holds for each region by itself, and not for their total.",
+            )
 
 
 def cautions(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:

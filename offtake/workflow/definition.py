@@ -275,7 +275,11 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
 def define_again(stated: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Definition:
     """From what a fit records of its assessment, and tables as they were understood."""
     frames, sources = as_sources(tables)
-    return define({**stated, "data": sources, "carry_forward": []}, frames)
+    # A plan's calendar is that of the first tables, and no fit depends on it.
+    projection = {k: v for k, v in stated["projection"].items() if k != "management"}
+    return define(
+        {**stated, "data": sources, "projection": projection, "carry_forward": []}, frames
+    )
 
 
 def as_sources(
