@@ -53,7 +53,7 @@ def standing_of(population: Population) -> Standing:
             "[management]: these projections start from a long-run level, and so take no by, "
             "decide or band. Remove that, or set burn_in_years = 0 in [projection]."
         )
-    if fault := plan.too_late(year):
+    if fault := plan.misdated(year):
         raise InputError(fault)
     seasons = tuple(_set(population, dynamics, each) for each in range(year, plan.decide or year))
     name = None if plan.measured_in == ABUNDANCE else plan.measured_in
@@ -116,7 +116,7 @@ def _is_from_above(now: Standing, record: pd.Series | None, level: float) -> boo
     """The side on which numbers were last clearly, so that it does not flip as they arrive."""
     today = float(np.median(now.measure))
     past = [] if record is None else record.dropna().tail(PREFERENCES.fall_years) * now.per_animal
-    clear = np.exp(PREFERENCES.clear_sds * log_spread(now.measure))
+    clear = max(np.exp(PREFERENCES.clear_sds * log_spread(now.measure)), PREFERENCES.clear_factor)
     sides = [n > level for n in (*past, today) if not level / clear <= n <= level * clear]
     # In doubt, the chance is one that favours the animals.
     return bool(sides[-1] if sides else np.mean(now.measure > level) > PREFERENCES.probably)

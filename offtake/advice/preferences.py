@@ -49,7 +49,8 @@ class Preferences:
     steering_years: int = 5
     """A target with no year to come is to be met in this many."""
     clear_sds: float = 2
-    """Numbers are clearly on one side of a target when they are this many sds from it."""
+    clear_factor: float = 1.25
+    """Numbers are clearly on one side of a target when they are both this far from it."""
     most_added: float = 1.5
     """The most that a high count adds to a planned rate, as a multiple of the route's highest."""
     widest_bag: float = 0.5

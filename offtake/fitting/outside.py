@@ -34,7 +34,8 @@ def judged(draws: xr.Dataset, stats: xr.Dataset) -> Run:
     labels = {dim: np.arange(draws.sizes[dim]) for dim in _SAMPLES}
     # JAGS leaves a node that the model never defines as NA.
     defined = draws.where(draws.notnull().any(_SAMPLES), 0)
-    if not any((each.std(_SAMPLES) > 0).any() for each in defined.data_vars.values()):
+    spans = defined.max(_SAMPLES) - defined.min(_SAMPLES) > 1e-12 * abs(defined).max(_SAMPLES)
+    if not any(each.any() for each in spans.data_vars.values()):
         raise InputError("Nothing varies in these draws. Give those of a posterior.")
     stats = stats.assign_coords(labels)
     return Run(draws.assign_coords(labels), stats, diagnose(defined, stats, ()))

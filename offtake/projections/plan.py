@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from offtake.common.words import spans
 from offtake.spec.sections import NonNegative, Positive, Section
 
 ABUNDANCE = "abundance"
@@ -90,8 +91,13 @@ class Plan(Section):
         changed["already_set"] = {year: n for year, n in seasons.items() if n is not None}
         return self.model_copy(update=changed)
 
-    def too_late(self, first_season: int) -> str | None:
-        """Why `decide` cannot be met, where the record leaves this as the first season to set."""
+    def misdated(self, first_season: int) -> str | None:
+        """What is wrong with its calendar, where this is the first season that can be set."""
+        if past := [year for year in self.already_set if year < first_season]:
+            return (
+                f"[management] already_set: the record is past {spans(past)}, and the first season "
+                f"with no harvest on record is {first_season}. Remove that."
+            )
         if self.decide is None or 0 <= self.decide - first_season <= _FURTHEST_AHEAD:
             return None
         return (

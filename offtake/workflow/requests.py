@@ -115,7 +115,7 @@ def _plan_problems(
         series: Mapping[str, object] = {}
         if isinstance(model, Monitored):
             series = model.published(own)
-            yield from filter(None, [plan.too_late(model.advice_year(own))])
+            yield from filter(None, [plan.misdated(model.advice_year(own))])
         place, known = f" in '{region}'" * (len(regions) > 1), [ABUNDANCE, *series]
         if (name := plan.measured_in) not in (*known, *parts):
             hint = suggest(name, [*known, *parts])

@@ -450,6 +450,7 @@ BY_EXAMPLE = {
         "settings.absolute": [],
         "settings.unit": "tonnes",
         "settings.counted_after": ["index"],
+        "settings.crippling_loss": 0.2,
         # With a crash so near, the optimal policy would be closed whatever it was asked.
         **within(
             {"projection.crash_fraction": 0.5, "projection.optimise.grid_points": 41},

@@ -26,6 +26,7 @@ SETTINGS = {
     "penguin": [{"stage": 1}, {"stage": 3, "shared_year_effects": True}],
     "eider": [{}, {"survival": "trend"}],
     "duck": [{}],
+    "barnacle": [{}],
     "deer": [{}],
     "sandeel": [{"curve": "beverton_holt"}, {"errors": "lognormal"}],
 }

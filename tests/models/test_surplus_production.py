@@ -12,6 +12,7 @@ from support import (
     against_truth,
     assert_a_true_change_of_coordinates,
     example,
+    example_table,
     log_densities,
 )
 
@@ -107,3 +108,39 @@ def test_foxs_curve_leaves_a_lost_population_at_zero():
     draws = {name: np.ones(1) for name in ("capacity", "max_growth", "process_variance")}
     model = Logistic(draws | {"theta": np.zeros(1)}, None, 0)
     assert model.advance(np.zeros(1), 0.1, {"luck": 1}) == 0
+
+
+def test_a_crippling_loss_is_a_larger_kill_and_the_advice_is_of_the_bag():
+    table = example_table("greylag", "simulated_series.csv").dropna(subset="harvest")
+    given = example("greylag", priors={"unknown_harvest_log_sd": 0.5})
+    lossy = given | {"settings": given["settings"] | {"crippling_loss": 0.2}}
+    killed = table.assign(harvest=table["harvest"] / 0.8)
+    (one, first), (other, second) = (
+        log_densities(define(each, {"series": own}))
+        for each, own in ((lossy, table), (given, killed))
+    )
+    np.testing.assert_allclose(first["index"], second["index"])
+    np.testing.assert_allclose(one["msy"], 0.8 * other["msy"])
+
+    draws = {
+        "process_variance": np.zeros(1),
+        "theta": np.ones(1),
+        "crippling_loss": np.full(1, 0.2),
+    }
+    stock = Logistic(draws | {"capacity": 1000.0, "max_growth": 0.2}, np.full(1, 500.0), 2025)
+    take = stock.take(stock.start(), "quota", np.full(1, 40.0), {})
+    assert stock.advance(stock.start(), take.effort, {"luck": 1}) == pytest.approx(500 + 50 - 50)
+
+
+@pytest.mark.slow
+def test_a_harvest_that_the_counts_do_not_bear_on_keeps_its_stated_error():
+    table = example_table("greylag", "simulated_series.csv")
+    fit = offtake.fit(
+        example("greylag"), data={"series": table.assign(harvest_se=0.3 * table["harvest"])}
+    )
+    # The last bag comes after the last count.
+    bag = (fit.draws["harvest_rate"] * fit.draws["abundance"]).sel(year=2024) / table[
+        "harvest"
+    ].iloc[-1]
+    assert float(bag.mean()) == pytest.approx(1, abs=4 * 0.3 / np.sqrt(400))
+    assert float(bag.std()) == pytest.approx(0.3, rel=4 / np.sqrt(400))

@@ -6,6 +6,7 @@ import re
 import shutil
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import offtake
@@ -13,7 +14,7 @@ from offtake.common.notes import caution
 from offtake.outputs.folder import Folder
 from offtake.reports.page import write_report
 
-from support import marked
+from support import marked, tiny_fit
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")]
@@ -105,3 +106,61 @@ def test_a_brief_of_many_regions_and_long_cautions_still_takes_one_page(
     )
     write_report(result.fit, [], findings, saved.request, [], None, tmp_path)
     assert_usable(page, tmp_path / "report.html")
+
+
+HOSTILE = '</script><img src=x onerror="document.title=1"><!--'
+
+
+def shown_options(page):
+    """By keyboard, from the first to the last: each label, its figures and its forecast's line."""
+    slider, found = page.locator("#explorer-option"), []
+    slider.press("Home")
+    for _ in range(int(slider.get_attribute("max")) + 1):
+        headings, cells = (page.locator(f"#explorer {x}").all_inner_texts() for x in ("dt", "dd"))
+        line = page.locator("#explorer polyline").get_attribute("points")
+        label = page.locator("#explorer-label").inner_text()
+        found.append((label, dict(zip(headings, cells, strict=True)), line))
+        slider.press("ArrowRight")
+    return found
+
+
+def figures(cell):
+    return [float(n.replace(",", "")) for n in re.findall(r"\d[\d,.]*", cell)]
+
+
+def test_the_control_moves_through_each_regions_rows_of_options_csv(page, saved_run):
+    folder = saved_run("ptarmigan")[1]
+    page.goto((folder / "report.html").as_uri())
+    table = pd.read_csv(folder / "tables" / "options.csv")
+    for region, rows in table.groupby("group", sort=False):
+        page.locator("#explorer-region").select_option(region)
+        assert "advised" in page.locator("#explorer-label").inner_text()
+        shown = shown_options(page)
+        assert len({line for *_, line in shown}) == len(shown) > 5
+        for (label, cells, _), row in zip(shown, rows.to_dict("records"), strict=True):
+            harvest, numbers, under, crash = map(figures, cells.values())
+            assert label.startswith(row["option"])
+            assert ("advised" in label) == row["advised"]
+            expected = [row[name] for name in ("harvest", "next_q50", "next_q2.5", "next_q97.5")]
+            assert [*harvest, *numbers] == pytest.approx(expected, rel=0.005)
+            chances = [100 * row["p_below_target"], 100 * row["p_crash"]]
+            assert [*under, *crash] == pytest.approx(chances, abs=1)
+    page.emulate_media(media="print")
+    assert page.locator("#explorer").is_hidden()
+    assert page.locator("section:has(#explorer) table:visible").count() == 2
+
+
+def test_a_packages_name_stays_text_and_the_table_needs_no_script(page, tmp_path):
+    packages = [{"name": HOSTILE, "below": 1e6, "harvest": 5}, {"name": "&amp;", "harvest": 9}]
+    rule = {"kind": "packages", "adopted": True, "packages": packages}
+    offtake.project(tiny_fit("greylag"), [rule], out=tmp_path)
+    address = offtake.report(tmp_path).as_uri()
+    page.goto(address)
+    assert {f"{HOSTILE} (advised)", "&amp;"} <= {label for label, *_ in shown_options(page)}
+    assert page.locator("img[onerror]").count() == 0
+    assert page.title().startswith("Greylag")
+
+    plain = page.context.browser.new_page(java_script_enabled=False)
+    plain.goto(address)
+    assert plain.locator("#explorer").is_hidden()
+    assert plain.locator(".brief td", has_text=f"{HOSTILE} (advised)").is_visible()

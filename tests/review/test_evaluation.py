@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import offtake
 from offtake.draws.acceptance import NOT_RUN
@@ -179,3 +180,29 @@ def test_each_model_is_refitted_near_its_truth(example_run, name):
     ]
     logs = np.log(numbers.sel({"region": group} if group else {}).isel(year=-1))
     assert abs(np.log(own["estimate_over_truth"])) < 3.3 * logs.std()
+
+
+@pytest.mark.slow
+def test_a_trial_follows_a_plans_calendar_and_its_cap_and_scores_both_sides(geese):
+    plan = {"target": [30_000, 40_000], "by": 2028, "max_harvest": 9000}
+    plan |= {"decide": 2026, "already_set": {2025: 4000}}
+    found = offtake.evaluate(geese, runs=2, years=2, settings={"management": plan})
+    own = values(found)["fitted", "advice", ""]
+    assert own["p_fallback"] == 0
+    assert 8000 < own["mean_harvest"] <= 9000
+    assert own[["p_miss_target", "p_over_target", "p_under_target"]].tolist() == [1, 1, 0]
+    assert "within the target of 30,000–40,000 in 2028 in 0 in 2 runs" in found.summary()
+
+
+@pytest.mark.long(study="targets")
+@pytest.mark.parametrize(
+    ("target", "chance"), [(100_000, 0.7), (90_000, 0.5), (55_000, 0.7), ([45_000, 65_000], 0.7)]
+)
+def test_targets_from_both_sides_are_met_about_as_often_as_was_stated(geese, target, chance):
+    runs, plan = 60, {"target": target, "by": 2030, "chance": chance}
+    settings = {"management": plan, "trajectories": 1000}
+    found = offtake.evaluate(geese, runs=runs, years=5, settings=settings)
+    own = values(found)["fitted", "advice", ""]
+    print(found.summary(), values(found).xs("p_miss_target", level="metric"))
+    missed = round(runs * own["p_miss_target"])
+    assert stats.binomtest(missed, runs, own["forecast_p_miss_target"]).pvalue > 0.01

@@ -191,3 +191,26 @@ def test_worse_years_lower_numbers_and_perfect_knowledge_knows_them(name):
             )
         ends.append(each.abundance(state))
     assert ends[0] < ends[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "series", "table", "column"),
+    [
+        ("greylag", "index", "series", "index"),
+        ("ptarmigan", "spring_abundance", "monitoring", "spring_abundance"),
+        ("deer", "counts", "counts", "count"),
+    ],
+)
+def test_a_plans_series_is_the_one_that_an_operating_model_publishes(name, series, table, column):
+    _, setup, world = opened(name, 8)
+    scores = []
+    for run in range(12):
+        truth, tables = lived(setup, world, name, run)
+        rows = tables[table].query("region == 'East'") if name == "ptarmigan" else tables[table]
+        published, survey = rows.set_index("year")[column].dropna(), truth.dynamics.surveys[series]
+        for truth.year in range(truth.first_year + 1, truth.first_year + 9):
+            if (year := truth.year - survey.is_late) in published:
+                expected = truth.expected()[series]
+                scores.append((np.log(published[year] / expected) / survey.log_sd(expected)).item())
+    assert len(scores) > 30
+    assert stats.kstest(scores, "norm").pvalue > ALPHA

@@ -214,7 +214,7 @@ class Run:
         return management.by_advice(found) or "no advice could be given"
 
     def _this_year(self, population: Population) -> Population:
-        """With the plan's calendar moved on, and its target's year as the first advice had it."""
+        """With the plan's calendar moved on, and its target's year and side as at first."""
         settings, group = population.settings, population.name
         if not (plan := settings.management):
             return population
@@ -223,6 +223,7 @@ class Run:
         orders = enumerate((ruling.order for ruling in self._set[group]), start=year)
         changed = {
             "by": plan.by or (goal and goal.year),
+            "approach": goal and ("from_above" if goal.is_from_above else "from_below"),
             "decide": year + self._setup.lead if self._setup.lead else None,
             "already_set": {y: float(each.amount) for y, each in orders if each.control == control},
         }
