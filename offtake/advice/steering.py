@@ -222,8 +222,6 @@ def course_of(evaluator: Evaluator, policy: Policy, chance: float, may_strain: b
         [np.mean(goal.is_reached(run.measure)) for run in engine.years([policy], years)]
         for engine in map(evaluator.engine, terms.required)
     ]
-    is_there = np.min(reached, axis=0) >= goal.chance
-    # Numbers that are there now, and then leave, have not arrived.
-    stays = np.logical_and.accumulate(is_there[::-1])[::-1] if how != "advice" else is_there
-    year = goal.year - goal.step + 1 + int(stays.argmax()) if stays.any() else None
+    is_there = np.min(reached, axis=0)[goal.step - 1 :] >= goal.chance
+    year = goal.year + int(is_there.argmax()) if is_there.any() else None
     return Course(chance, is_met=False, reached_by=year, under=how)

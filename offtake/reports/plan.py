@@ -75,7 +75,9 @@ def obstacle(found: AdviceResult) -> str:
         return " with the most that can be set"
     if found.only_own:
         return " with the policies listed"
-    return " within the risk limits" * bool(found.binding)
+    return (
+        f" within the limit on {phrases.risk(found.binding.limit, found)}" if found.binding else ""
+    )
 
 
 def when(found: AdviceResult, words: Vocabulary) -> str:
@@ -90,7 +92,7 @@ def when(found: AdviceResult, words: Vocabulary) -> str:
         return f"{under} it could be reached by {course.reached_by}"
     if goal.is_a_band:
         return "numbers can be brought there in time, but are too uncertain for so narrow a band"
-    return "numbers are there sooner, but do not stay"
+    return f"{under} it is within simulation error of that"
 
 
 def _baseline(found: AdviceResult) -> str:

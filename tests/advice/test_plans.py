@@ -113,7 +113,7 @@ def test_a_target_gives_way_to_the_limit_on_a_crash():
     result = geometric(plan, sd=0.1)
     assert decision(result).p_crash <= 0.1
     assert decision(result).binding == "max_p_crash"
-    assert "cannot be reached by 2028 within the risk limits" in result.advice[0]
+    assert "cannot be reached by 2028 within the limit on the chance of a crash" in result.advice[0]
 
 
 def test_a_higher_target_or_a_surer_one_never_gives_more():
@@ -187,7 +187,7 @@ PROJECTING += ["puffin-matrix", "eider"]
 @pytest.mark.parametrize("name", slow_but(PROJECTING, "ptarmigan-east"))
 def test_each_model_steers_down_to_a_target_and_its_options_hold_the_advice(name):
     fit = tiny_fit(name, "format-2")
-    free = QUICK | {"max_p_crash": 1, "max_p_shortfall": 1}
+    free = QUICK | {"max_p_crash": 1, "max_p_shortfall": 1, "max_p_decline": 1}
     free |= {"future": "long_run"} if "posterior" in fit.tree.children else {}
     unhunted = offtake.project(fit, [], settings=free).outcomes["abundance"].sel(quantile=0.5)
     unhunted = unhunted.isel(group=0, policy=0).max("world")

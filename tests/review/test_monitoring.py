@@ -208,8 +208,9 @@ def test_a_plans_series_is_the_one_that_an_operating_model_publishes(name, serie
         truth, tables = lived(setup, world, name, run)
         rows = tables[table].query("region == 'East'") if name == "ptarmigan" else tables[table]
         published, survey = rows.set_index("year")[column].dropna(), truth.dynamics.surveys[series]
-        for truth.year in range(truth.first_year + 1, truth.first_year + 9):
-            if (year := truth.year - survey.is_late) in published:
+        for census in list(truth.states)[1:]:
+            truth.year = census
+            if (year := census - survey.is_late) in published:
                 expected = truth.expected()[series]
                 scores.append((np.log(published[year] / expected) / survey.log_sd(expected)).item())
     assert len(scores) > 30
