@@ -89,7 +89,8 @@ class Course:
     reached_by: int | None = None
     """If it is not, the first year in which it could be."""
     under: str = "advice"
-    """What that takes: 'closure', the 'most' that can be taken, or the 'advice'."""
+    """What that takes: 'closure', the 'most' that can be taken, or the 'advice'. Or else the
+    'band' is too narrow for the chance; and a 'late_band' is that, and is reached late too."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,15 @@ class Fall:
 
 
 @dataclass(frozen=True)
+class CountedFall:
+    """A steep fall in a published series, which a fit may have smoothed away."""
+
+    series: str
+    years: tuple[int, int]
+    lost: float
+
+
+@dataclass(frozen=True)
 class RecentHarvest:
     years: tuple[int, ...]
     mean: float
@@ -181,6 +191,8 @@ class Rule:
     binding: Breach | None = None
     longer: float | None = None
     """A season that lies within simulation error of a limit."""
+    missed: Course | None = None
+    """For steering to a target that cannot be met in time."""
     grid: Array = field(default_factory=lambda: np.zeros(0))
     table: Array = field(default_factory=lambda: np.zeros(0))
     """The season, or else the control's amount, at each abundance of the grid."""
@@ -335,6 +347,11 @@ class AdviceResult:
     recent_harvest: RecentHarvest | None = None
     shifts: tuple[Shift, ...] = ()
     fall: Fall | None = None
+    counted_fall: CountedFall | None = None
+    recent_breach: Breach | None = None
+    """What the advice breaks in the recent future, where it need not pass in that."""
+    if_recent: Decision | None = None
+    """The advice if it had to, after a counted fall."""
     prior_driven: tuple[str, ...] = ()
     """The subjects on which the priors, and not the data, give the answer."""
     index_per_animal: float | None = None

@@ -20,6 +20,7 @@ def flags_of(found: AdviceResult, population: Population) -> list[str]:
         "at_max_harvest": _is_capped(found),
         "under_limit": np.median(today) < points.limit,
         "recent_fall": fall and fall.is_recent,
+        "counted_fall": found.counted_fall,
         "long_decline": fall and not fall.is_recent,
         "under_goal": points.has_target and np.mean(today < points.target) > PREFERENCES.probably,
         "over_goal": goal and np.mean(today * points.per_animal > goal.high) > PREFERENCES.probably,

@@ -50,5 +50,6 @@ def with_thresholds(menu: Packages, search: Search, rule: Rule | None) -> Packag
         ]
         return menu.model_copy(update={"packages": tuple(kept), "name": menu.label})
 
-    found, passes, _ = lifted(search, moved, aim_for(search, moved) if terms.points.goal else 0.0)
+    aim = aim_for(search, goal, moved)[0] if (goal := terms.points.goal) else 0.0
+    found, passes, _ = lifted(search, moved, aim)
     return found if passes else menu.only(lightest)

@@ -9,6 +9,7 @@ import xarray as xr
 from offtake.advice.decision import AdviceResult, Option
 from offtake.advice.performance import PerformanceTable
 from offtake.common.arrays import significant
+from offtake.common.errors import refuse
 from offtake.common.words import capital
 from offtake.projections.controls import AMOUNTS, QUOTA, SEASON, Control, control_in
 from offtake.projections.dynamics import last_season_days
@@ -28,6 +29,13 @@ def options_of(found: AdviceResult, table: PerformanceTable, menu: Policy) -> It
     assert decision is not None and policy is not None
     control = _control(found, table)
     last = _last(found, table, control)
+    ladder = table.population.control
+    if control is QUOTA and ladder and ladder.is_whole:
+        refuse(
+            f"The option {amount:g} is under one animal. Give it as a quota, as the advice is."
+            for amount in found.settings.plan.options
+            if 0 < amount < 1
+        )
     amounts = {0.0, *found.settings.plan.options, *filter(np.isfinite, [last])}
     openers: list[Policy] = []
     if isinstance(menu, Packages):

@@ -16,7 +16,7 @@ from offtake.projections.engine import Reward, can_fork
 from offtake.projections.metrics import Row, summarise
 from offtake.projections.packages import Package, Packages
 from offtake.projections.policies import Policy, control_of, is_steadied, with_baseline
-from offtake.projections.population import Future
+from offtake.projections.population import Future, Role
 from offtake.projections.protocols import own_metrics
 
 _MANY_FUTURES = 4
@@ -60,6 +60,12 @@ class PerformanceTable:
             for label, breach in breaches(trial.outcomes, trial.role, limits, margin).items():
                 found[label] = worse(found.get(label), breach)
         return found
+
+    def recent_breach(self, label: str) -> Breach | None:
+        """In the recent future, where nothing but the default left that out."""
+        unjudged = [t for t in self.trials if t.role is Role.RECENT and not t.required]
+        is_left_out = self.population.settings.future == "auto" and label != self.baseline
+        return self._broken(unjudged).get(label) if is_left_out else None
 
     def best(
         self, labels: Sequence[str], errors: float = 0, only: Trial | None = None

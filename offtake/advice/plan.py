@@ -11,6 +11,7 @@ from offtake.common.errors import InputError
 from offtake.projections.dynamics import Dynamics, last_season_days
 from offtake.projections.engine import Engine
 from offtake.projections.management import Regime, SetSeason, log_spread
+from offtake.projections.packages import Package, Packages, is_a_menu
 from offtake.projections.plan import ABUNDANCE
 from offtake.projections.policies import NoHarvest
 from offtake.projections.population import Population
@@ -78,6 +79,9 @@ def _set(population: Population, dynamics: Dynamics, year: int) -> SetSeason:
     if isinstance(given, float):
         error = np.sqrt(np.log1p(population.settings.implementation_cv**2))
         return SetSeason(year, control, given, float(error), is_given=True)
+    if package := _as_agreed(population, dynamics, year):
+        spread = log_spread(package.drawn(np.linspace(0, 1, 100, endpoint=False)) + np.zeros(100))
+        return SetSeason(year, package.control, package.amount, spread, package=package.name)
     if control == "season" and np.isfinite(days := last_season_days(dynamics)):
         return SetSeason(year, control, days)
     bags = population.evidence.harvests
@@ -89,6 +93,20 @@ def _set(population: Population, dynamics: Dynamics, year: int) -> SetSeason:
     changes = np.diff(np.log(bags[bags > 0].tail(_LATEST_BAGS)))
     spread = float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
     return SetSeason(year, "quota", float(bags.iloc[-1]), min(spread, PREFERENCES.widest_bag))
+
+
+def _as_agreed(population: Population, dynamics: Dynamics, year: int) -> Package | None:
+    """What an adopted rule gave for a season that is set, on a value as old as it has now."""
+    for own in population.policies.own:
+        is_agreed = isinstance(own, Packages) and own.adopted and not is_a_menu(own)
+        if not (is_agreed and own.group in (None, population.name)):
+            continue
+        assert isinstance(own, Packages)
+        if survey := dynamics.surveys.get(own.on or ""):
+            ahead = (population.settings.plan.decide or year) - year
+            then = survey.published.loc[: survey.published.index[-1] - ahead]
+            return own.numbered(float(own.at(then.iloc[-1]))) if len(then) else None
+    return None
 
 
 def goal_of(population: Population, now: Standing, record: pd.Series | None) -> Goal | None:

@@ -47,6 +47,9 @@ leaves out all that only a report shows. The decision is the same."""
 def advise_on(population: Population, seed: int, by_rule: bool, depth: Depth) -> AdviceResult:
     """Unless it is `by_rule`, the advice is one of the user's policies."""
     found, settings = _advised_on(population, seed, by_rule, depth), population.settings
+    if found.counted_fall and found.recent_breach:
+        wary = replace(population, settings=settings.model_copy(update={"future": "both"}))
+        found = replace(found, if_recent=_advised_on(wary, seed, by_rule, "bare").decision)
     if not (by_rule and settings.max_change and found.decision and not found.decision.amount):
         return found
     # Closure would break the cap on change too, so the cap gives way before the season does.
@@ -101,6 +104,7 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
     by_rule = by_rule and not any(map(is_adopted, own))
     ours = _unlike_the_users(population, rule, solution)
     table, listed, runner_up = _performance(search, own, ours, solution, by_rule, seed, not is_bare)
+    surveys = search.scoring.engine().dynamics.surveys
     history = None if is_bare else evidence.history
     found = AdviceResult(
         population.name,
@@ -120,6 +124,9 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         recent_harvest=recent.recent_harvest(evidence.harvests),
         shifts=tuple(shifts),
         fall=fall,
+        counted_fall=None
+        if fall and fall.is_recent
+        else recent.fall_counted(surveys, now.year, settings.recent_years),
         history=None
         if history is None
         else history.quantile(QUANTILES, ("chain", "draw"), skipna=False),
@@ -130,10 +137,7 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
         tried=table.tried,
         regime=now.regime,
         estimate=now.today,
-        surveys={
-            name: Counted(each.published, each.is_late)
-            for name, each in search.scoring.engine().dynamics.surveys.items()
-        },
+        surveys={name: Counted(each.published, each.is_late) for name, each in surveys.items()},
     )
     if solution and not is_bare:
         found = replace(found, solved=(solved := solution.solved()))

@@ -1,16 +1,17 @@
 """Whether the last few years are unlike the rest, and so which futures must be passed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import stdtr
 
-from offtake.advice.decision import Fall, RecentHarvest, Shift
+from offtake.advice.decision import CountedFall, Fall, RecentHarvest, Shift
 from offtake.advice.preferences import PREFERENCES
 from offtake.common.arrays import LOWER, Array, ratio
 from offtake.projections.population import Future, Population, Role, YearEffects
+from offtake.projections.surveys import Survey
 
 _FEWEST_EARLIER = 4
 _HIGHEST_CORRELATION = 0.8
@@ -66,6 +67,25 @@ def fall_in(history: xr.DataArray) -> Fall | None:
         is_sure = np.mean(lost > PREFERENCES.sure_fall) >= PREFERENCES.sure
         if is_sure and (unusual or (is_recent and size > 1 / 2)):
             return Fall(int(history["year"][peak]), lost, unusual, is_recent)
+    return None
+
+
+def fall_counted(surveys: Mapping[str, Survey], year: int, years: int) -> CountedFall | None:
+    """Within the last `years`: large, beyond the series' error, in two counts, and unheard of."""
+    for name, survey in surveys.items():
+        counts = survey.published
+        last = int(counts.index[-1])
+        lately = counts.loc[last - years :]
+        if last < year - PREFERENCES.borne_years or len(lately.loc[lately.idxmax() :]) < 3:
+            continue
+        since, left = int(lately.idxmax()), counts.iloc[-1] / (lately.max() or np.inf)
+        before = counts.loc[:since]
+        peaks = [before.loc[each - years : each].max() or np.inf for each in before.index]
+        error = np.sqrt(2) * np.median(survey.log_sd(np.array([lately.mean()])))
+        bounds = 1 - PREFERENCES.large_fall, np.exp(-PREFERENCES.clear_sds * error)
+        is_confirmed = counts.iloc[-2] < (1 - PREFERENCES.still_falling) * lately.max()
+        if is_confirmed and left < min(*bounds, (before / peaks).min()):
+            return CountedFall(name, (since, last), float(1 - left))
     return None
 
 

@@ -4,6 +4,8 @@
 2. Make a rule of them, which takes more when numbers are seen above that course, and less below.
 3. Aim it higher or lower, until the target is met with just the plan's chance.
 4. Aim it higher, if the risk limits ask for that.
+
+A target that cannot be met in time is steered to for the first year in which it can be.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +32,7 @@ _SHARES = np.concatenate([[0], np.geomspace(0.003, 1, 19)])
 _PLANNING = 1000, (0, 5)
 _REACH, _HALVINGS, _LIFT = 3.0, 13, 0.002
 """An aim is the log of a multiple of the target. It goes this far, in steps of about `_LIFT`."""
-_LIGHT_RATE = 0.05
+_LIGHT_RATE, _LATER_YEARS, _BEYOND = 0.05, 5, 1e3
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,51 @@ class _Route:
     """Of the log of next year's numbers."""
 
 
+@dataclass(frozen=True)
+class _Aimed:
+    """The rule for one year of arrival."""
+
+    rule: Callable[[tuple[float, ...]], Steering]
+    """From an aim for each season until then, and one for after it."""
+    step: int
+    aim: float
+    hold: float
+    is_met: bool
+    top: float
+    """The amount at the highest rate."""
+
+    def lifted_to(self, aim: float) -> tuple[float, ...]:
+        return (aim,) * self.step + (self.hold + max(aim - max(self.aim, self.hold), 0),)
+
+
 def steering(search: Search) -> Rule | None:
     terms, engine = search.terms, search.deciding.engine()
     goal, control = terms.points.goal, terms.population.control
     if goal is None or control is None:
         return None
+    chosen, strained, missed = _aimed(search, goal, control), 0, None
+    if not chosen.is_met:
+        chosen, missed = _as_soon_as_can_be(search, goal, control, chosen)
+        strained = goal.step * (missed.under != "band")
+
+    def rule(aim: float) -> Steering:
+        aims = chosen.lifted_to(aim)
+        if goal.is_from_above and aim > chosen.aim:
+            return chosen.rule(aims)
+        return chosen.rule(
+            (-_REACH if goal.is_from_above else _REACH,) * strained + aims[strained:]
+        )
+
+    policy, passes, binding = lifted(search, rule, chosen.aim)
+    found = Rule("", "steering", terms.today, passes=passes, full_amount=chosen.top)
+    found = replace(found, is_lowered=bool(binding), binding=binding, missed=missed)
+    return finished(found, policy, engine, control, at_full_rate(engine, policy.full))
+
+
+def _aimed(search: Search, goal: Goal, control: Ladder) -> _Aimed:
+    terms, engine = search.terms, search.deciding.engine()
     full, top, route = _planned(terms, goal, control)
-    middle = goal.middle / terms.points.per_animal
+    gap = np.log(route.path[-1] * terms.points.per_animal / goal.middle)
     blank = blank_rule(
         Steering,
         terms,
@@ -68,20 +108,50 @@ def steering(search: Search) -> Rule | None:
     )
 
     @cache
-    def aimed(aim: float, then: float) -> Steering:
-        aims = np.array([aim] * goal.step + [then])
-        planned = route.shares + (np.log(route.path[-1] / middle) - aims) / route.response
-        rule = blank.model_copy(update={"planned": tuple(planned)})
-        return with_this_year(engine, rule, control)
+    def rule(aims: tuple[float, ...]) -> Steering:
+        planned = route.shares + (gap - np.array(aims)) / route.response
+        # The furthest aims stand for closure, and for the most that can be taken.
+        planned = np.where(np.abs(aims) >= _REACH, -np.sign(aims) * _BEYOND, planned)
+        return with_this_year(engine, blank.model_copy(update={"planned": tuple(planned)}), control)
 
     hold = _holding(goal, _staying(terms, goal), route.spread)
-    aim = aim_for(search, lambda each: aimed(each, hold))
-    policy, passes, binding = lifted(
-        search, lambda each: aimed(each, hold + max(each - max(aim, hold), 0)), aim
-    )
-    at_full = at_full_rate(engine, full)
-    found = Rule("", "steering", terms.today, passes=passes, full_amount=top, binding=binding)
-    return finished(replace(found, is_lowered=bool(binding)), policy, engine, control, at_full)
+    aim, is_met = aim_for(search, goal, lambda each: rule((each,) * goal.step + (hold,)))
+    return _Aimed(rule, goal.step, aim, hold, is_met, top)
+
+
+def _as_soon_as_can_be(
+    search: Search, goal: Goal, control: Ladder, on_time: _Aimed
+) -> tuple[_Aimed, Course]:
+    """For a target that is missed: the rule to follow, and the first year that would do as `by`."""
+    years = search.terms.population.settings.years
+    hardest = on_time.rule((-_REACH if goal.is_from_above else _REACH,) * (goal.step + 1))
+    arrival = _arrival(search.deciding, hardest)
+
+    def by(step: int) -> _Aimed:
+        return _aimed(search, replace(goal, step=step), control)
+
+    steps = range(max(arrival or years + 1, goal.step + 1), years + 1)[:_LATER_YEARS]
+    later = next((each for each in map(by, steps) if each.is_met), None)
+    year = goal.year + later.step - goal.step if later else None
+    if goal.is_a_band and arrival == goal.step:
+        return on_time, Course(0, False, year, "band")
+    under = "most" if goal.is_from_above else "closure"
+    if goal.is_a_band and arrival and not later:
+        year, under = goal.year + arrival - goal.step, "late_band"
+    return later or by(arrival or years), Course(0, False, year, under)
+
+
+def _arrival(evaluator: Evaluator, policy: Policy) -> int | None:
+    """The first step, from the target's on, at which numbers have reached it with its chance."""
+    terms, goal = evaluator.terms, evaluator.terms.points.goal
+    assert goal is not None
+    years = terms.population.settings.years
+    reached = [
+        [np.mean(goal.is_reached(run.measure)) for run in engine.years([policy], years)]
+        for engine in map(evaluator.engine, terms.required)
+    ]
+    is_there = np.min(reached, axis=0)[goal.step - 1 :] >= goal.chance
+    return goal.step + int(is_there.argmax()) if is_there.any() else None
 
 
 def _planned(terms: Terms, goal: Goal, control: Ladder) -> tuple[Policy, float, _Route]:
@@ -151,14 +221,13 @@ def _holding(goal: Goal, staying: float, spread: float) -> float:
     return float(np.clip(staying, -free, free))
 
 
-def aim_for(search: Search, rule: Callable[[float], Policy]) -> float:
+def aim_for(search: Search, goal: Goal, rule: Callable[[float], Policy]) -> tuple[float, bool]:
     """The one that departs least from the easy course, and meets the target with its chance.
 
     The easy course is to take all, from below; to take nothing, from above; and for a band, to
-    stay as we are. If none meets it, it is the best try. A higher aim must take less.
+    stay as we are. If none meets it, it is the best try, with False. A higher aim must take less.
     """
-    terms, goal = search.terms, search.terms.points.goal
-    assert goal is not None
+    terms = search.terms
 
     def chances(on: Evaluator, aim: float, event: Callable[[Array], Array]) -> list[float]:
         runs = ([*on.engine(f).years([rule(aim)], goal.step)][-1] for f in terms.required)
@@ -179,8 +248,10 @@ def aim_for(search: Search, rule: Callable[[float], Policy]) -> float:
     if goal.is_a_band:
         best, easy = _furthest(is_high, _REACH, -_REACH), _staying(terms, goal)
     # As with the risk limits, it is decided on fixed random numbers, and confirmed on the user's.
+    if not meets(best):
+        return best, False
     aim = _furthest(meets, best, easy)
-    return aim if aim == best or is_confirmed(aim) else _furthest(is_confirmed, best, aim)
+    return aim if is_confirmed(aim) else _furthest(is_confirmed, best, aim), True
 
 
 def _furthest(holds: Callable[[float], bool], near: float, far: float) -> float:
@@ -205,23 +276,14 @@ def lifted[P: Policy](
     return rule(aim + _LIFT * (count - 1 - place) * (place >= 0)), place >= 0, binding
 
 
-def course_of(evaluator: Evaluator, policy: Policy, chance: float, may_strain: bool) -> Course:
-    """Where the target is missed, when it could be met. With `may_strain`, that is with the
-    season closed every year or, from above, with the most taken that can be."""
-    terms, goal = evaluator.terms, evaluator.terms.points.goal
+def course_of(evaluator: Evaluator, policy: Policy, chance: float, rule: Rule | None) -> Course:
+    """`rule` is the steering, if `policy` is that or is the closure that it comes to."""
+    goal = evaluator.terms.points.goal
     assert goal is not None
     if chance >= goal.chance:
         return Course(chance)
-    how = "advice"
-    if may_strain and not goal.is_from_above:
-        policy, how = NoHarvest(), "closure"
-    elif may_strain and isinstance(policy, Steering):
-        policy, how = policy.model_copy(update={"planned": (1.0,), "gain": (0.0,)}), "most"
-    years = terms.population.settings.years
-    reached = [
-        [np.mean(goal.is_reached(run.measure)) for run in engine.years([policy], years)]
-        for engine in map(evaluator.engine, terms.required)
-    ]
-    is_there = np.min(reached, axis=0)[goal.step - 1 :] >= goal.chance
-    year = goal.year + int(is_there.argmax()) if is_there.any() else None
-    return Course(chance, is_met=False, reached_by=year, under=how)
+    if rule and rule.missed and not (rule.is_lowered and goal.is_from_above):
+        return replace(rule.missed, chance=chance)
+    step = _arrival(evaluator, policy)
+    under = "closure" if isinstance(policy, NoHarvest) and not goal.is_from_above else "advice"
+    return Course(chance, False, step and goal.year + step - goal.step, under)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from offtake.advice import priors
-from offtake.advice.decision import AdviceResult, Breach, Course, Decision
+from offtake.advice.decision import AdviceResult, Breach, Decision
 from offtake.advice.flags import flags_of
 from offtake.advice.performance import PerformanceTable, package_of, setting
 from offtake.advice.plan import Standing
@@ -15,7 +15,7 @@ from offtake.common.arrays import round_down, significant
 from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import SEASON
 from offtake.projections.packages import PACKAGE, Packages
-from offtake.projections.policies import Lookup, NoHarvest, Policy
+from offtake.projections.policies import Lookup, NoHarvest
 from offtake.projections.population import Role
 
 _PACKAGE_YEARS = 6
@@ -50,7 +50,8 @@ def decided(
     )
     found = replace(found, chosen=chosen, policy=policy, binding=binding)
     goal, year = points.goal, now.year * (population.year != 0)
-    course = _course(found, table, label, policy) if goal else None
+    steered = None if found.only_own or (chosen is None and goal and goal.is_from_above) else rule
+    course = course_of(table.evaluator, policy, table.chance(label), steered) if goal else None
     decision = Decision(
         found.group,
         year or None,
@@ -84,6 +85,7 @@ def decided(
         decision=decision,
         recommended=recommended,
         course=course,
+        recent_breach=table.recent_breach(label),
         following=table.required[0].outcomes["next_measure"].sel(policy=label).values,
         packages=_packages(table, policy, year) if isinstance(policy, Packages) else None,
         harvests=own["first_harvest"].values,
@@ -107,14 +109,6 @@ def _rebuilt_by(found: AdviceResult, label: str) -> int | None:
     if not (is_back := medians >= points.target * points.per_animal).any() or is_back[0]:
         return None
     return int(paths[0]["year"][is_back.argmax()]) - found.is_late
-
-
-def _course(found: AdviceResult, table: PerformanceTable, label: str, policy: Policy) -> Course:
-    is_held_back = found.only_own or found.chosen is None or found.binding is not None
-    is_closed = label == table.baseline
-    goal = found.points.goal
-    may_strain = not is_held_back or bool(is_closed and goal and not goal.is_from_above)
-    return course_of(table.evaluator, policy, table.chance(label), may_strain)
 
 
 def _packages(table: PerformanceTable, policy: Packages, year: int) -> pd.DataFrame:

@@ -63,7 +63,8 @@ class Quota(Control):
         return math.floor(amount) if amount >= _WHOLE_FROM else amount
 
     def action(self, amount: float, words: Wording) -> str:
-        return f"{self.brief(amount)} {words.unit}{words.parts and f' ({words.parts})'}"
+        unit = "individual" if (amount, words.unit) == (1, "individuals") else words.unit
+        return f"{self.brief(amount)} {unit}{words.parts and f' ({words.parts})'}"
 
     def brief(self, amount: float) -> str:
         return f"a quota of {exact(amount)}"

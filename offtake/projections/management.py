@@ -43,7 +43,8 @@ class SetSeason:
     amount: float
     log_sd: float = 0.0
     is_given: bool = False
-    """If not, it is taken to be as the last on record."""
+    """If not, it is taken to be as the last on record, or as this package of the agreed rule."""
+    package: str = ""
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,9 @@ class Packages(HarvestControlRule):
 
     def decide(self, status: Status) -> Array:
         seen = status.abundance * status.signals.get("scale", 1.0)
-        seen = seen if self.on in (None, ABUNDANCE) else status.series[str(self.on)]
+        return self.at(seen if self.on in (None, ABUNDANCE) else status.series[str(self.on)])
+
+    def at(self, seen: Array | float) -> Array:
         levels = np.array([each.below for each in self.packages[:-1]], float)
         return np.asarray(self.numbers[np.searchsorted(levels, seen, side="right")])
 

@@ -7,7 +7,7 @@ from offtake.advice.decision import AdviceResult
 from offtake.common.notes import Note, caution, grave, routine
 from offtake.common.words import exact, exact_percent, listed, number, regions, rough_percent, spans
 from offtake.projections.population import Role
-from offtake.reports import phrases, plan, rule
+from offtake.reports import phrases, plan_cautions, rule
 from offtake.reports.content import RISK_TERMS
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
@@ -17,7 +17,7 @@ def cautions(advised: Sequence[AdviceResult], words: Vocabulary) -> list[Note]:
     """Groups with the same caution share a line."""
     terms = [(each.group, [routine(RISK_TERMS, _limits(each, words, advised))]) for each in advised]
     flagged = [(each.group, list(_flagged(each, words))) for each in advised]
-    return [*plan.for_each_region(advised), *shared(flagged), *shared(terms)]
+    return [*plan_cautions.for_each_region(advised), *shared(flagged), *shared(terms)]
 
 
 def shared(by_group: Sequence[tuple[str, list[Note]]]) -> list[Note]:
@@ -39,7 +39,7 @@ def _flagged(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
     if decision is None:
         return
     yield from _recent(found)
-    yield from plan.cautions(found, words)
+    yield from plan_cautions.cautions(found, words)
     if decision.flagged("extrapolation"):
         yield caution("extrapolation", decision.sets.beyond_the_record)
     if decision.flagged("close_call"):
@@ -63,6 +63,13 @@ def _recent(found: AdviceResult) -> Iterator[Note]:
                 "recently_better",
                 f"In {years}, {shift.subject} favoured the population more than chance explains.",
             )
+    if broken := found.recent_breach:
+        yield (grave if found.counted_fall else routine)(
+            "recent_future_left_out",
+            f"If the last {found.settings.recent_years} years' conditions go on, the advice breaks "
+            f"the limit on {phrases.risk(broken.limit, found)}. It does not allow for that, as the "
+            'model does not tell those years from chance. To allow for it, set future = "both".',
+        )
     if recent is None or not found.decision.flagged("recent_change"):
         return
     if found.settings.future == "auto" and found.binding and found.binding.role is Role.RECENT:

@@ -86,6 +86,8 @@ class Panel:
     rows: list[str] = field(default_factory=list)
     spans: list[str] = field(default_factory=list)
     """For a diagram: a name for each whole y from the top down, and for each whole step of x."""
+    top: float | None = None
+    """The most that is shown, where a band that runs away would flatten the rest."""
 
 
 @dataclass(frozen=True)

@@ -105,6 +105,8 @@ def draw(chart: Chart, to_save: bool = False) -> Figure:
             _frame_diagram(axes, panel)
         else:
             _frame(axes, panel, columns)
+        if panel.top and panel.top < axes.get_ylim()[1]:
+            axes.set_ylim(top=panel.top)
         if chart.share_y and at % columns:
             axes.set_ylabel("")
     for axes in grid[len(chart.panels) :]:

@@ -191,6 +191,11 @@ def groups_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
         f"{advised[0].settings.years} years, in the worst future that it must pass."
     )
     rows = [[*row, *["–"] * (len(header) - len(row))] for row in rows]
+    if total and total.is_a_quota and not any(e.decision and e.decision.option for e in advised):
+        # A quota is its own expected harvest.
+        at = header.index("Advice")
+        header[at + 1] = "Quota"
+        header, *rows = ([*row[:at], *row[at + 1 :]] for row in (header, *rows))
     return Grid(caption, header, rows, is_advice=True)
 
 

@@ -23,6 +23,7 @@ from offtake.reports import grids, phrases, plan, rule, totals
 from offtake.reports.summaries import interval
 from offtake.reports.vocabulary import Vocabulary
 
+_LONG_AGO, _PAST_YEARS, _COMING_YEARS, _FAST, _RISING = 3, 10, 5, 2, 1.1
 _UNKNOWN = {
     "scale": "the size of the population",
     "growth": "how fast the population can grow",
@@ -40,7 +41,7 @@ def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
         return []
     [found] = decided
     first = f"{_state(found)}{_decision(found, words)}{plan.verdict(found, words)}"
-    first += _over_a_limit(found)
+    first += _over_a_limit(found) + _if_recent(found, words)
     priors = _priors([found], words)
     first += f"{priors.replace('; but', '; and', 1) if '; but' in first else priors}."
     rest = [rule.standing(found, words), reason(found, words)]
@@ -63,10 +64,51 @@ def _fallen(found: AdviceResult) -> str:
     return f"by {interval(fall.lost, rough_percent)} since {fall.since}" if fall else ""
 
 
+def _counted_fall(found: AdviceResult) -> str:
+    if not (fall := found.counted_fall):
+        return ""
+    first, last = fall.years
+    return f"'{fall.series}' fell by {rough_percent(fall.lost)} from {first} to {last}"
+
+
+def _last_counted(found: AdviceResult) -> str:
+    """Only where that is long ago."""
+    if not (found.monitoring and found.decision and found.decision.year):
+        return ""
+    year = found.decision.year - len(found.regime.already_set) - 1 - found.monitoring.lag
+    return f"in {year}" * (found.monitoring.lag >= _LONG_AGO)
+
+
+def _grown(found: AdviceResult) -> str:
+    """Only where it has been fast."""
+    if found.history is None or found.decision is None or found.course:
+        return ""
+    past = found.history.sel(quantile=0.5).dropna("year")[-_PAST_YEARS - 1 :]
+    own = phrases.required(found)[0].outcomes["abundance"].sel(policy=found.decision.scenario)
+    coming = own.sel(quantile=0.5).values[: _COMING_YEARS + 1]
+    if past[-1] < _FAST * past[0] or not past[0]:
+        return ""
+    times = number(float(past[-1] / past[0]), 2)
+    goes_on = " and should go on growing under the advice" * bool(coming[-1] > _RISING * coming[0])
+    return f"{times}-fold since {int(past['year'][0])}{goes_on}"
+
+
 def _state(found: AdviceResult) -> str:
-    clauses = {"has fallen": _fallen(found), "is": _below(found)}
+    clauses = {"was last counted": _last_counted(found), "has fallen": _fallen(found)}
+    clauses |= {"is": _below(found), "has grown": "" if found.fall else _grown(found)}
     said = " and ".join(f"{verb} {rest}" for verb, rest in clauses.items() if rest)
-    return f"the population {said}, and " if said else ""
+    facts = [f"the population {said}" * bool(said), _counted_fall(found)]
+    text = ", ".join(filter(None, facts))
+    return f"{'the series ' * (not said)}{text}, and " if text else ""
+
+
+def _if_recent(found: AdviceResult, words: Vocabulary) -> str:
+    """The model takes a counted fall for chance, and the manager may know better."""
+    if not (wary := found.if_recent) or not found.decision or wary.amount >= found.decision.amount:
+        return ""
+    what = (wary.sets.brief(wary.amount) or f"'{wary.scenario}'") if wary.amount else words.closed
+    what = f"'{wary.option}'" if wary.option else what
+    return f"; but that takes the fall for chance: if it is a lasting change, the advice is {what}"
 
 
 def _decision(found: AdviceResult, words: Vocabulary) -> str:
@@ -92,6 +134,8 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
         text += f", which should take about {expected}{each}"
     if found.recent_harvest and decision.harvest:
         text += f", or {phrases.against_recent(found)}"
+    if decision.flagged("at_max_harvest") and not found.course:
+        text += ", which is the most that the plan allows"
     if decision.flagged("over_max_change"):
         text += "; this sets max_change aside, as nothing that keeps to it is within the limits"
     return text
@@ -114,6 +158,9 @@ def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
             return "none is needed"
         # Where the target is missed, the rest of the sentence says so.
         return "the target leaves no room for any" * found.course.is_met
+    if found.course and found.binding and found.followed_rule:
+        risk = f"{phrases.risk(found.binding.limit, found)}{phrases.where(found.binding, found)}"
+        return f"the limit on {risk} leaves no room for any this year"
     if own := found.followed_rule:
         has_seasons = own.policy and own.policy.seasons
         least = "half of what the shortest season takes" if has_seasons else "one animal"
@@ -292,7 +339,8 @@ def risks(found: AdviceResult, words: Vocabulary) -> str:
             f"{chances(baseline, False)}."
         )
     if len(trials) == 1 and not words.timeless:
-        text += f" Numbers change by {phrases.change(trials[0], policy)}."
+        whose = "Numbers" if policy == baseline else "Under the advice numbers"
+        text += f" {whose} change by {phrases.change(trials[0], policy)}."
     return text
 
 
@@ -320,7 +368,7 @@ def _several(advised: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str
     elif any(each.course for each in decided):
         yield (
             "Each steers its region to its target: it is the most that gets there in time from "
-            "below, and the least from above."
+            "below, and the least from above, unless a risk limit holds it back."
         ) + " A region with no target follows its control rule." * (
             not all(each.course for each in decided)
         )
@@ -344,6 +392,7 @@ def _several(advised: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str
         if each.course and not each.course.is_met:
             said.append(plan.verdict(each, words).removeprefix("; but "))
         said.append(_over_a_limit(each).removeprefix("; "))
+        said.append(_if_recent(each, words).replace("; but that", "the model"))
         if text := "; ".join(filter(None, said)):
             yield f"{phrases.prefix(each)}{capital(text)}."
         yield from (phrases.prefix(each) + text for text in _recent(each, words))
@@ -374,6 +423,11 @@ def _amounts(decided: Sequence[AdviceResult], total: totals.Total | None, words:
 def _states(decided: Sequence[AdviceResult]) -> str:
     fallen = [f"{region(each.group)} {_fallen(each)}" for each in decided if each.fall]
     text = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
+    for each in decided:
+        text += f"; in {region(each.group)} {_counted_fall(each)}" * bool(each.counted_fall)
+        text += f"; {region(each.group)} was last counted {_last_counted(each)}" * bool(
+            _last_counted(each)
+        )
     for where in dict.fromkeys(filter(None, map(_below, decided))):
         own = regions(each.group for each in decided if _below(each) == where)
         text += f"; the population is {where} in {own}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from offtake.advice.decision import AdviceResult, Option
 from offtake.common.words import chance, exact, number, region
+from offtake.projections.controls import SEASON
 from offtake.reports import phrases, units
 from offtake.reports.content import Explorer, Grid, Stop
 from offtake.reports.summaries import bracketed
@@ -15,7 +16,8 @@ _PAST_YEARS = 15
 
 
 def _label(option: Option, found: AdviceResult) -> str:
-    marks = ["advised"] * option.advised + ["as last year"] * option.is_last
+    last = "as last year" if option.control == SEASON.column else "last year's harvest"
+    marks = ["advised"] * option.advised + [last] * option.is_last
     if (cap := found.regime.max_harvest) is not None and option.harvest > cap:
         marks.append("over the cap")
     return f"{option.option} ({', '.join(marks)})" if marks else option.option
@@ -96,7 +98,7 @@ def grid(found: AdviceResult, words: Vocabulary) -> Grid:
 def regions_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
     """A few of each region's options, side by side."""
     asked = {f"{exact(n)}, as asked": n for n in advised[0].settings.plan.options}
-    header = [words.closed.capitalize(), "Advised", "As last year", *asked, "The most tried"]
+    header = [words.closed.capitalize(), "Advised", "As taken last year", *asked, "The most tried"]
 
     def cell(options: Sequence[Option]) -> str:
         if not options:

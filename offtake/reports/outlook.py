@@ -13,6 +13,8 @@ _FORECAST_YEARS = 6
 
 
 def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
+    if all(each.group.isdecimal() for each in advised):
+        advised = sorted(advised, key=lambda each: int(each.group))
     found = Findings(headline.sentences(advised, words), cautions=cautions.cautions(advised, words))
     several = len(advised) > 1
     found.outlook = risk.under_the_advice(advised, words)

@@ -1,12 +1,9 @@
 """An agency's own plan in sentences: its target, its calendar and its agreed rule."""
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 
 from offtake.advice.decision import AdviceResult
-from offtake.common.arrays import round_down, significant
-from offtake.common.notes import Note, caution, routine
+from offtake.common.arrays import round_down
 from offtake.common.words import chance, exact, exact_percent, listed, number
 from offtake.projections.controls import AMOUNTS, Wording
 from offtake.projections.outcomes import years_of
@@ -27,9 +24,11 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
         text = f"For {year} the model puts '{name}' at {now}"
     if survey := found.surveys.get(name or ""):
         last = survey.published
-        text += f" (the last published value is {_as_given(last.iloc[-1])}, for {last.index[-1]})"
+        text += (
+            f" (the last published value is {units.as_given(last.iloc[-1])}, for {last.index[-1]})"
+        )
     levels = [f"a lower limit of {units.limit(found)}"] * bool(points.limit)
-    if points.has_target:
+    if goal or (points.has_target and points.target >= points.limit):
         target = units.band(goal.low, goal.high) if goal else units.level(found, points.target)
         levels.insert(0, f"a target of {target}")
     text += f", against {listed(levels)}." if levels else "."
@@ -42,10 +41,6 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
     return text
 
 
-def _as_given(value: float) -> str:
-    return exact(significant(value, 7))
-
-
 def verdict(found: AdviceResult, words: Vocabulary) -> str:
     """The end of the first sentence: whether the target will be met, or else when it could be."""
     goal, course = found.points.goal, found.course
@@ -55,44 +50,43 @@ def verdict(found: AdviceResult, words: Vocabulary) -> str:
     if course.is_met:
         kept = "if the advice is followed each year, " * bool(found.chosen != _baseline(found))
         return f"; {kept}the chance of being {units.target(found)} in {goal.year} is {likely}"
-    asked = f"the {exact_percent(goal.chance)} that the plan asks for"
     text = (
         f"; but the target of {units.band(goal.low, goal.high)}{units.suffix(found)} cannot be "
-        f"reached by {goal.year}{obstacle(found)}: the chance is {likely}, against {asked}"
+        f"reached by {goal.year}{_obstacle(found)}: the chance is {likely}, and the plan asks for "
+        f"{exact_percent(goal.chance)}"
     )
-    return f"{text}, and {when(found, words)}"
+    return f"{text}; {_when(found, words)}"
 
 
-def obstacle(found: AdviceResult) -> str:
+def _obstacle(found: AdviceResult) -> str:
     assert found.decision is not None and found.course is not None
     if found.decision.flagged("adopted"):
         return " under this rule"
-    if found.course.under == "closure":
-        return ""
-    if found.decision.flagged("at_max_harvest") and not found.binding:
+    if found.course.under == "advice":
+        if found.only_own or not found.binding:
+            return " with the policies listed" * found.only_own
+        return f" within the limit on {phrases.risk(found.binding.limit, found)}"
+    if found.decision.flagged("at_max_harvest"):
         return f" with at most {exact(found.regime.max_harvest or 0)} taken a year"
-    if found.course.under == "most":
-        return " with the most that can be set"
-    if found.only_own:
-        return " with the policies listed"
-    return (
-        f" within the limit on {phrases.risk(found.binding.limit, found)}" if found.binding else ""
-    )
+    return " with the most that can be set" * (found.course.under == "most")
 
 
-def when(found: AdviceResult, words: Vocabulary) -> str:
+def _when(found: AdviceResult, words: Vocabulary) -> str:
     goal, course = found.points.goal, found.course
     assert goal is not None and course is not None
+    year, narrow = course.reached_by, "are too uncertain for so narrow a band"
+    if course.under == "late_band":
+        return f"numbers could get there by {year}, but {narrow}"
+    if course.under == "band" and year:
+        return f"with more time that chance could be had, by {year}"
+    if course.under == "band" or (goal.is_a_band and year == goal.year):
+        return f"numbers can get there in time, but {narrow}"
     how = {"closure": f"with {words.closed}", "most": "with that kept up"}
     under = how.get(course.under, "under this advice")
-    if course.reached_by is None:
+    if year is None:
         last = years_of(found.trials[0].outcomes)[1] - found.is_late
         return f"{under} it is not reached by {last} either"
-    if course.reached_by > goal.year:
-        return f"{under} it could be reached by {course.reached_by}"
-    if goal.is_a_band:
-        return "numbers can be brought there in time, but are too uncertain for so narrow a band"
-    return f"{under} it is within simulation error of that"
+    return f"{under} it could be reached by {year}"
 
 
 def _baseline(found: AdviceResult) -> str:
@@ -111,10 +105,14 @@ def steering(found: AdviceResult, words: Vocabulary) -> str:
             text = "This keeps numbers as near to today's as it can, and"
         text += f" gives a {exact_percent(goal.chance)} chance, "
         text += "if the same share is planned for each year until then. "
-    text += (
-        "Each later harvest is set from that year's numbers: more if they are above the planned "
-        f"course, and less if below. After {goal.year} they are held near the target."
-    )
+    if found.course.under in ("closure", "most", "late_band"):
+        text += "The advice goes as fast as it can, and eases off as numbers near the target."
+    else:
+        text += (
+            "Each later harvest is set from that year's numbers: more if they are above the "
+            "planned course, and less if below."
+        )
+    text += f" After {goal.year} they are held near the target." * found.course.is_met
     if found.points.limit:
         text += f" Nothing is taken below {units.limit(found)}."
     if (cap := found.regime.max_harvest) is not None:
@@ -135,7 +133,7 @@ def package_set(found: AdviceResult, words: Vocabulary) -> str:
     if package.is_uncertain:
         taken = f"{phrases.expected_harvest(found)} {words.harvest_unit}"
         return f"'{package.name}', under which about {taken} are expected to be taken"
-    return f"'{package.name}' ({_contents(package, words)})"
+    return f"'{package.name}' ({_contents(package, found, words)})"
 
 
 def _package(found: AdviceResult) -> Package:
@@ -143,7 +141,11 @@ def _package(found: AdviceResult) -> Package:
     return next(each for each in found.policy.packages if each.name == found.decision.option)
 
 
-def _contents(package: Package, words: Vocabulary) -> str:
+def _contents(package: Package, found: AdviceResult, words: Vocabulary) -> str:
+    cap = found.regime.max_harvest
+    if cap is not None and package.control == "quota" and package.amount > cap:
+        quota = f"a quota of {exact(cap)} {words.harvest_unit}"
+        return f"{quota}, cut from {exact(package.amount)} by the cap"
     if package.is_uncertain:
         return f"about {number(package.amount)} {words.harvest_unit} taken"
     said = AMOUNTS[package.control].action(package.amount, Wording(words.harvest_unit, words.rate))
@@ -156,7 +158,7 @@ def reading(found: AdviceResult, words: Vocabulary) -> str:
     if not isinstance(policy, Packages) or len(policy.packages) == 1:
         return ""
     if survey := found.surveys.get(policy.on or ABUNDANCE):
-        seen = f"'{policy.on}' was {_as_given(survey.published.iloc[-1])}"
+        seen = f"'{policy.on}' was {units.as_given(survey.published.iloc[-1])}"
         seen += f" in {survey.published.index[-1]}"
     else:
         seen = f"the estimate is {exact(round_down(found.estimate, 4))} {words.counted}"
@@ -179,7 +181,7 @@ def packages_grid(found: AdviceResult, words: Vocabulary) -> Grid | None:
         return None
     ranges, later = _ranges(policy), chances.index[1:]
     rows = [
-        [each.name, ranges[each.name], _contents(each, words)]
+        [each.name, ranges[each.name], _contents(each, found, words)]
         + [chance(chances.loc[year, each.name]) for year in later]
         for each in policy.packages
     ]
@@ -199,57 +201,4 @@ def packages_grid(found: AdviceResult, words: Vocabulary) -> Grid | None:
         )
     header = ["Package", f"When {on} is", "It sets", *map(str, later)]
     now = list(ranges).index(_package(found).name)
-    return Grid(caption, header, rows, now, is_advice=True)
-
-
-def for_each_region(advised: Sequence[AdviceResult]) -> Iterator[Note]:
-    """One number for several regions may have been meant as their total."""
-    plans = [each.settings.plan for each in advised]
-    for key in ("target", "closed_below", "max_harvest") if len(plans) > 1 else ():
-        if len(given := {getattr(plan, key) for plan in plans}) == 1 and given != {None}:
-            yield caution(
-                "for_each_region",
-                f"The plan's {key} holds for each region by itself, and not for their total.",
-            )
-
-
-def cautions(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
-    plan, goal = found.settings.plan, found.points.goal
-    for season in found.regime.already_set:
-        amount = AMOUNTS[season.control].brief(season.amount) or exact(season.amount)
-        if season.control == "quota":
-            size = exact(season.amount) if season.is_given else number(season.amount)
-            amount = f"a harvest of {size} {words.harvest_unit}"
-        if season.is_given:
-            yield routine("already_set", f"The season of {season.year} is taken as set: {amount}.")
-        else:
-            yield caution(
-                "already_set",
-                f"The season of {season.year} is assumed to be like the last on record: {amount}. "
-                f"If it was set otherwise, give already_set = {{ {season.year} = ... }} in "
-                "[management].",
-            )
-    if goal and plan.by != goal.year:
-        why = f"The plan's year, {plan.by}, leaves no season to set" if plan.by else ""
-        yield caution(
-            "moving_year",
-            f"{why or 'The plan gives its target no year'}, so {goal.year} is taken. That would "
-            f"move on with each refit, and the target with it: to keep it, write by = {goal.year}.",
-        )
-    if goal and goal.high and not (goal.is_a_band or plan.approach) and goal.chance != 0.5:
-        side = "above" if goal.is_from_above else "below"
-        yield routine(
-            "approach",
-            f"Numbers were last clearly {side} the target, so the plan's chance is that of getting "
-            f'there from {side}. To keep it so, write approach = "from_{side}".',
-        )
-    survey = found.surveys.get(found.regime.measure or "")
-    if survey and plan.closed_below and found.decision and not found.decision.option:
-        is_under = survey.published.iloc[-1] < plan.closed_below
-        if is_under != found.decision.flagged("under_limit"):
-            yield caution(
-                "published_or_estimated",
-                f"The last published value is {'under' if is_under else 'not under'} closed_below, "
-                f"but the model's estimate is{' not' * bool(is_under)}. The advice goes by the "
-                "estimate. For a rule on the published value, use packages.",
-            )
+    return Grid(caption, header, rows, now, numeric=False, is_advice=True)

@@ -12,7 +12,7 @@ from offtake.reports import content, phrases, rule, units
 from offtake.reports.content import Chart, Panel
 from offtake.reports.vocabulary import Vocabulary
 
-_MOST_FANS, _FEW, _ROOM = 12, 6, 1.6
+_MOST_FANS, _FEW, _ROOM, _WIDEST_VIEW = 12, 6, 1.6, 3
 
 
 def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None = None) -> Chart:
@@ -65,7 +65,10 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
         label = words.axis if len(decided) == 1 else words.unit.capitalize()
         label = units.axis(found, words) if found.regime.measure else label
         title = region(found.group, is_first=True)
-        panels.append(Panel(label, layers + rule.levels(found), title=title))
+        layers += rule.levels(found)
+        middles = (layer.y[len(layer.y) // 2] for layer in layers if layer.kind != "line")
+        top = _WIDEST_VIEW * max(np.nanmax(each) for each in middles)
+        panels.append(Panel(label, layers, title=title, top=top or None))
         rules.append(rule.panel(found, words, is_small=len(decided) > 1))
     if not panels:
         return []

@@ -8,7 +8,7 @@ from offtake.common.arrays import significant
 from offtake.common.words import exact, exact_percent, listed, rough_percent
 from offtake.projections.controls import AMOUNTS
 from offtake.projections.outcomes import years_of
-from offtake.projections.policies import FixedRate
+from offtake.projections.policies import FixedRate, is_adopted
 from offtake.reports import content, phrases, plan, units
 from offtake.reports.content import Layer, Panel
 from offtake.reports.summaries import interval
@@ -80,7 +80,7 @@ def pinning(advised: list[AdviceResult]) -> str:
     if any(each.points.limit_is != "given" for each in advised):
         keys["crash_abundance"] = points.limit
     keys = {key: level for key, level in keys.items() if key not in first.settings.unused}
-    if not keys or points.limit_is == "today":
+    if not keys or points.limit_is == "today" or all(is_adopted(each.policy) for each in advised):
         return ""
     what = "them" if len(keys) > 1 else "it"
     if any(each.in_its_own_units for each in advised):

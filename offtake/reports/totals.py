@@ -46,6 +46,7 @@ def total_of(advised: Sequence[AdviceResult]) -> Total | None:
     if len(decisions) < 2 or len({each.year for each in decisions}) > 1:
         return None
     is_a_quota = all(each.control == "quota" or not each.amount for each in decisions)
+    is_a_quota &= any(each.control == "quota" for each in decisions)
     harvest = exact(sum(each.amount for each in decisions))
     if not is_a_quota:
         low, high = np.quantile(_summed(each.harvests for each in decided), [LOWER, UPPER])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.arrays import significant
 from offtake.common.words import exact, number
 from offtake.reports import content
 from offtake.reports.content import Layer
@@ -24,6 +25,10 @@ def limit(found: AdviceResult) -> str:
     """One that the plan gives keeps all of its digits."""
     given = found.settings.plan.closed_below
     return level(found, found.points.limit) if given is None else exact(given)
+
+
+def as_given(published: float) -> str:
+    return exact(significant(published, 7))
 
 
 def suffix(found: AdviceResult) -> str:

@@ -101,6 +101,19 @@ def test_a_cull_that_its_cap_holds_back_takes_the_cap_and_is_given_its_year():
     assert result.outcomes["harvest"].max() <= 200 + 1e-9
 
 
+def test_a_cull_that_is_late_keeps_to_its_cap_and_names_a_year_that_would_do():
+    def cull(by):
+        plan = {"target": [400, 600], "by": by, "chance": 0.7, "max_harvest": 210}
+        return geometric(plan, sd=0.03, settings={"trajectories": 1000})
+
+    late = cull(2027)
+    year = int(late.advice[0].rstrip(".")[-4:])
+    np.testing.assert_allclose(medians(late, "harvest").loc[:2029], 210)
+    assert 400 < medians(late)[year] < 600
+    assert ["target_missed" in decision(cull(by)).flags for by in (year - 1, year)] == [True, False]
+    assert "held near the target" not in " ".join(late.advice)
+
+
 def test_a_band_that_is_too_narrow_for_its_chance_is_said_to_be():
     result = geometric({"target": [990, 1010], "by": 2030}, sd=0.1)
     # The last year's luck cannot be steered against.
@@ -260,6 +273,30 @@ def test_a_package_follows_the_last_value_as_it_was_published(gap, name):
     else:
         np.testing.assert_allclose(harvests, 0.04 * today if name == "restricted" else 30_000)
     assert {"closed", "restricted", "liberal"} <= set(result.options["option"])
+
+
+def test_a_package_over_the_cap_is_said_to_be_cut():
+    result = geese({"max_harvest": 5000}, packages(low=1))
+    assert decision(result).amount == 5000
+    assert "(a quota of 5,000 individuals, cut from 30,000 by the cap)" in result.advice[0]
+
+
+def test_levels_that_look_like_a_series_and_are_read_as_animals_bring_a_warning():
+    def is_warned(*given):
+        return any("look like values of 'index'" in note for note in geese(*given).notes)
+
+    assert is_warned({}, packages(on=None))
+    assert is_warned({"target": 400})
+    assert not is_warned({"target": 400, "measured_in": "index"}, packages(on=None))
+    assert not is_warned({"target": 90_000}, packages())
+
+
+def test_a_season_that_is_set_is_the_package_that_the_rule_gave_a_year_before():
+    before, last = tiny_fit("greylag").data["index"].sel(series="index").dropna("year")[-2:].values
+    result = geese({"decide": 2026}, packages(low=(before + last) / 2))
+    then, now = ("closed", "restricted") if before < last else ("restricted", "closed")
+    assert decision(result).option == now
+    assert any(f"2025 is assumed to be '{then}'" in note for note in result.notes)
 
 
 def test_an_adopted_rule_is_applied_over_a_limit_and_a_listed_one_is_not():

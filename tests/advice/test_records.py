@@ -198,3 +198,31 @@ def test_a_premise_is_unfounded_if_the_data_left_it_as_wide():
     prior = np.random.default_rng(0).standard_normal(4000) / 4
     assert priors.is_prior_driven(PriorSensitivity("growth", prior, 0.9 * prior))
     assert not priors.is_prior_driven(PriorSensitivity("growth", prior, 0.4 * prior))
+
+
+def geese_with(index=None, numbers=None, **settings):
+    """The saved draws, with the end of the index or of the estimates scaled."""
+    fit = tiny_fit("greylag")
+    if index is not None:
+        published = fit.tree["constant_data"]["index"].values
+        published[0, :-1] = 400.0
+        published[0, -1 - len(index) : -1] *= index
+        published[1, -len(index) - 1 :] = np.nan
+    if numbers is not None:
+        fit.tree["posterior"]["abundance"].values[..., -len(numbers) :] *= numbers
+    settings |= {"trajectories": 400, "rules": {"search": False}}
+    return offtake.project(offtake.Fit(fit.tree), settings=settings)
+
+
+def test_a_steep_fall_in_the_counts_leads_the_advice_though_the_fit_smooths_it():
+    steep = geese_with(index=[1.01, 0.75, 0.55, 0.45])
+    assert "'index' fell by 55% from 2021 to 2024" in steep.advice[0]
+    assert "counted_fall" in steep.decisions["flags"].item()
+    one_bad_count = geese_with(index=[1.01, 1, 1, 0.45])
+    assert "counted_fall" not in one_bad_count.decisions["flags"].item()
+
+
+def test_the_first_sentence_tells_of_a_boom_and_of_a_count_that_is_old():
+    assert "-fold since 2015" in geese_with(numbers=np.geomspace(0.3, 1, 11)).advice[0]
+    assert "last counted in 2016" in geese_with(index=[np.nan] * 8).advice[0]
+    assert not {"grown", "counted"} & set(geese_with().advice[0].split())

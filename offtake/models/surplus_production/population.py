@@ -41,6 +41,8 @@ from offtake.projections.population import (
 )
 
 _FAR_BELOW = 3
+_NEVER_CROWDED = 0.5
+"""A record that stays under this share of capacity has not shown where growth stops."""
 _RUN_OF_YEARS, _SUPPORTED = 5, 2
 """The record supports twice the most that the population replaced over five years running."""
 
@@ -129,6 +131,8 @@ def _sensitivities(fit: Fit, numbers: pd.Series, harvests: pd.Series) -> Iterato
         # A record that starts far below where the prior puts it drags the ceiling down with it.
         if np.median(start.posterior) < start.prior.mean() - _FAR_BELOW * start.prior.std():
             yield start
+    if fit.draws["depletion"].max("year").median() < _NEVER_CROWDED:
+        yield log_sensitivity("ceiling", "capacity", prior, fit.draws, assumed=True)
     replaced = (numbers.diff().shift(-1) + harvests).rolling(_RUN_OF_YEARS, min_periods=3).mean()
     supported = _SUPPORTED * max(1e-9, replaced.max())
     yield log_sensitivity("growth", "max_growth", prior, fit.draws, matters_above=supported)

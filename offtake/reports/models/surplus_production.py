@@ -19,7 +19,8 @@ _KOBE_DOTS = 300
 _SETTLES = {
     "scale": "one count of the whole population",
     "growth": "its survival and age at first breeding (growth_from)",
-    "ceiling": "a prior on initial_depletion that allows for so few at the start",
+    "ceiling": "counts that go on until its growth slows, and a prior on initial_depletion "
+    "that allows for so few at the start,",
 }
 
 
@@ -75,7 +76,7 @@ def findings(fit: Fit, settings: Settings, advised: list[AdviceResult]) -> Findi
     index = f"'{leading_index(fit.data)}'" if advice_result.index_per_animal else ""
     words = Vocabulary(abundance, "the population", settings.unit, index, _SETTLES)
     found = outlook(advised, words)
-    if settings.counted_after and found.advice:
+    if settings.counted_after and found.advice and not advice_result.is_late:
         found.advice.append(
             "All numbers, targets and rates are of the population before the harvest. They do not "
             f"apply to a count that is made after it ({listed(settings.counted_after)})."

@@ -131,8 +131,8 @@ def _assumed(declared: Declaration, advised: list[AdviceResult]) -> list[Note]:
             text += " Nor does growth rise as numbers are brought down."
         elif not all(each.only_own for each in advised):
             text += (
-                " The advice holds numbers, or rebuilds them. To bring down a population that is "
-                "too large, give a target in [management]."
+                " The advice does not aim to stop a rise. For that, or to bring numbers down, give "
+                "a target in [management]."
             )
         found.append(caution("no_density_dependence", text))
     if not (declared.measuring("population") or declared.settings.initial):
