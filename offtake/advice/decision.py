@@ -20,7 +20,6 @@ from offtake.projections.reference_points import ReferencePoints
 from offtake.projections.settings import Objective, RuleSearch
 
 OPTIMAL, RECORDED = "Optimal policy", "As recorded"
-_MULTIPLES = 1001
 _NO_POINTS = ReferencePoints(0, "today", 0, "today")
 
 
@@ -378,6 +377,8 @@ class AdviceResult:
     following: Array | None = None
     """Draws of the next census under the advice, in the target's units."""
     surveys: Mapping[str, Counted] = field(default_factory=dict)
+    by_numbers: tuple[Array, Array, Array] | None = None
+    """Multiples of today's numbers, with the amount and the harvest that each would get."""
     packages: pd.DataFrame | None = None
     """The chance of each of the advised rule's packages, by year."""
 
@@ -401,25 +402,6 @@ class AdviceResult:
     def followed_rule(self) -> Rule | None:
         """The control rule, if the advice is a year of it."""
         return self.rule if isinstance(self.policy, ControlRule) else None
-
-    def by_numbers(self) -> tuple[Array, Array, Array] | None:
-        """Multiples of today's numbers, with the amount and the harvest that each would get."""
-        rule, decision = self.followed_rule, self.decision
-        if not (decision and self.estimate > 0):
-            return None
-        multiples = np.geomspace(0.25, 4, _MULTIPLES)
-        if isinstance(self.policy, Lookup):
-            amounts = self.policy.at(multiples * self.estimate)
-            shares = amounts / (decision.amount or np.inf)
-            return multiples, amounts, decision.harvest * multiples * shares
-        if not (rule and rule.policy):
-            return None
-        shares = rule.policy.share(multiples * rule.today)
-        harvests = np.minimum(shares * multiples * rule.at_full, self.regime.max_harvest or np.inf)
-        amounts = harvests if decision.control == "quota" else shares * rule.full_amount
-        if rule.policy.seasons:
-            amounts = rule.policy.season_for(amounts, decision.amount)
-        return multiples, amounts, harvests
 
     def policy_table(self) -> tuple[Array, Array] | None:
         """Abundances and actions: of the rule that is followed, or else of the optimal policy."""

@@ -101,7 +101,10 @@ def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) 
 
     given = [p for p in population.policies.own if p.group in (None, population.name)]
     own = [with_thresholds(p, search, rule) if is_a_menu(p) else p for p in given]
-    by_rule = by_rule and not any(map(is_adopted, own))
+    if adopted := [p for p in population.policies.own if is_adopted(p)]:
+        # One region's agreed rule leaves the others to the control rule.
+        is_alone = len(adopted) == len(population.policies.own)
+        by_rule = (by_rule or is_alone) and not any(map(is_adopted, own))
     ours = _unlike_the_users(population, rule, solution)
     table, listed, runner_up = _performance(search, own, ours, solution, by_rule, seed, not is_bare)
     surveys = search.scoring.engine().dynamics.surveys

@@ -11,14 +11,14 @@ from offtake.advice.flags import flags_of
 from offtake.advice.performance import PerformanceTable, package_of, setting
 from offtake.advice.plan import Standing
 from offtake.advice.steering import course_of
-from offtake.common.arrays import round_down, significant
+from offtake.common.arrays import Array, round_down, significant
 from offtake.projections.control_rule import ControlRule
 from offtake.projections.controls import SEASON
 from offtake.projections.packages import PACKAGE, Packages
 from offtake.projections.policies import Lookup, NoHarvest
 from offtake.projections.population import Role
 
-_PACKAGE_YEARS = 6
+_PACKAGE_YEARS, _MULTIPLES = 6, 1001
 
 
 def decided(
@@ -92,7 +92,8 @@ def decided(
         today=today if population.has_today else None,
         prior_driven=priors.prior_driven(population.evidence.sensitivities, harvest),
     )
-    return replace(found, decision=replace(decision, flags=" ".join(flags_of(found, population))))
+    decision = replace(decision, flags=" ".join(flags_of(found, population)))
+    return replace(found, decision=decision, by_numbers=_by_numbers(found))
 
 
 def _as_planned(found: AdviceResult, level: float) -> float:
@@ -109,6 +110,25 @@ def _rebuilt_by(found: AdviceResult, label: str) -> int | None:
     if not (is_back := medians >= points.target * points.per_animal).any() or is_back[0]:
         return None
     return int(paths[0]["year"][is_back.argmax()]) - found.is_late
+
+
+def _by_numbers(found: AdviceResult) -> tuple[Array, Array, Array] | None:
+    rule, decision = found.followed_rule, found.decision
+    if not (decision and found.estimate > 0):
+        return None
+    multiples = np.geomspace(0.25, 4, _MULTIPLES)
+    if isinstance(found.policy, Lookup):
+        amounts = found.policy.at(multiples * found.estimate)
+        shares = amounts / (decision.amount or np.inf)
+        return multiples, amounts, decision.harvest * multiples * shares
+    if not (rule and rule.policy):
+        return None
+    shares = rule.policy.share(multiples * rule.today)
+    harvests = np.minimum(shares * multiples * rule.at_full, found.regime.max_harvest or np.inf)
+    amounts = harvests if decision.control == "quota" else shares * rule.full_amount
+    if rule.policy.seasons:
+        amounts = rule.policy.season_for(amounts, decision.amount)
+    return multiples, amounts, harvests
 
 
 def _packages(table: PerformanceTable, policy: Packages, year: int) -> pd.DataFrame:

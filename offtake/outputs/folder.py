@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -171,8 +171,8 @@ class Folder:
     def _issue(self, fit: Fit, projected: Projected) -> None:
         is_scripted = fit.tree.attrs["model"] == "own"
         if not (is_scripted or asked.is_a_what_if(fit, projected) or self._issued(fit)):
-            saved = TypeAdapter(Projected).dump_json(projected).decode()
-            write_text(self._own / "issued.json", saved)
+            kept = replace(projected, findings=projected.findings.for_the_record())
+            write_text(self._own / "issued.json", TypeAdapter(Projected).dump_json(kept).decode())
             table = exports.advice_table(projected.findings)
             exports.write_table(fit, table, self.path / _ISSUED_ADVICE)
 

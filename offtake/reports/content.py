@@ -259,7 +259,7 @@ class Findings:
         self.projection += _projected(advice_result)
         if advice_result.decision:
             self.decisions.append(advice_result.decision)
-        if rule := advice_result.by_numbers():
+        if rule := advice_result.by_numbers:
             multiples, amounts, harvests = map(_floats, rule)
             self.by_numbers.append((advice_result.group, multiples, amounts, harvests))
         if table := advice_result.policy_table():
@@ -275,6 +275,13 @@ class Findings:
                 mine += getattr(more, name)
         self.cautions[:] = dict.fromkeys(self.cautions)
         self.notes[:] = dict.fromkeys(self.notes)
+
+    def for_the_record(self) -> "Findings":
+        """What was said and decided, with the forecasts that a later fit is set against."""
+        said = self.advice, self.recommended, self.cautions
+        return Findings(
+            *said, forecasts=self.forecasts, followed=self.followed, decisions=self.decisions
+        )
 
     def as_draft(self, accepted: bool) -> "Findings":
         """With the advice marked as a draft or, if the fit was not accepted, taken out."""

@@ -6,12 +6,9 @@ from offtake.advice.decision import AdviceResult
 from offtake.common.words import (
     capital,
     chance,
-    exact,
     listed,
     number,
-    region,
     regions,
-    rough_percent,
     spans,
 )
 from offtake.projections.controls import Wording, control_in
@@ -19,11 +16,9 @@ from offtake.projections.outcomes import years_of
 from offtake.projections.packages import PACKAGE
 from offtake.projections.policies import is_plain
 from offtake.projections.population import Role
-from offtake.reports import grids, phrases, plan, rule, totals
-from offtake.reports.summaries import interval
+from offtake.reports import grids, phrases, plan, rule, state
 from offtake.reports.vocabulary import Vocabulary
 
-_LONG_AGO, _PAST_YEARS, _COMING_YEARS, _FAST, _RISING = 3, 10, 5, 2, 1.1
 _UNKNOWN = {
     "scale": "the size of the population",
     "growth": "how fast the population can grow",
@@ -33,76 +28,20 @@ _UNKNOWN = {
 }
 
 
-def sentences(advised: Sequence[AdviceResult], words: Vocabulary) -> list[str]:
-    decided = [each for each in advised if each.decision]
-    if len(advised) > 1:
-        return list(_several(advised, words)) if decided else []
-    if not decided:
+def sentences(found: AdviceResult, words: Vocabulary) -> list[str]:
+    if not found.decision:
         return []
-    [found] = decided
-    first = f"{_state(found)}{_decision(found, words)}{plan.verdict(found, words)}"
-    first += _over_a_limit(found) + _if_recent(found, words)
-    priors = _priors([found], words)
+    first = f"{state.opening(found)}{_decision(found, words)}{plan.verdict(found, words)}"
+    first += over_a_limit(found) + if_recent(found, words)
+    priors = priors_clause([found], words)
     first += f"{priors.replace('; but', '; and', 1) if '; but' in first else priors}."
     rest = [rule.standing(found, words), reason(found, words)]
     rest += [beside_the_table(found, words)] * grids.is_in_the_brief(found)
-    rest += [risks(found, words), *_recent(found, words)]
+    rest += [risks(found, words), *recent_years(found, words)]
     return [phrases.prefix(found) + capital(first), *filter(None, rest)]
 
 
-def _below(found: AdviceResult) -> str:
-    assert found.decision is not None
-    if found.decision.flagged("under_limit"):
-        return "estimated to be below its lower limit"
-    if found.decision.flagged("over_goal"):
-        return "probably above its target"
-    return "probably below its target" if found.decision.flagged("under_goal") else ""
-
-
-def _fallen(found: AdviceResult) -> str:
-    fall = found.fall
-    return f"by {interval(fall.lost, rough_percent)} since {fall.since}" if fall else ""
-
-
-def _counted_fall(found: AdviceResult) -> str:
-    if not (fall := found.counted_fall):
-        return ""
-    first, last = fall.years
-    return f"'{fall.series}' fell by {rough_percent(fall.lost)} from {first} to {last}"
-
-
-def _last_counted(found: AdviceResult) -> str:
-    """Only where that is long ago."""
-    if not (found.monitoring and found.decision and found.decision.year):
-        return ""
-    year = found.decision.year - len(found.regime.already_set) - 1 - found.monitoring.lag
-    return f"in {year}" * (found.monitoring.lag >= _LONG_AGO)
-
-
-def _grown(found: AdviceResult) -> str:
-    """Only where it has been fast."""
-    if found.history is None or found.decision is None or found.course:
-        return ""
-    past = found.history.sel(quantile=0.5).dropna("year")[-_PAST_YEARS - 1 :]
-    own = phrases.required(found)[0].outcomes["abundance"].sel(policy=found.decision.scenario)
-    coming = own.sel(quantile=0.5).values[: _COMING_YEARS + 1]
-    if past[-1] < _FAST * past[0] or not past[0]:
-        return ""
-    times = number(float(past[-1] / past[0]), 2)
-    goes_on = " and should go on growing under the advice" * bool(coming[-1] > _RISING * coming[0])
-    return f"{times}-fold since {int(past['year'][0])}{goes_on}"
-
-
-def _state(found: AdviceResult) -> str:
-    clauses = {"was last counted": _last_counted(found), "has fallen": _fallen(found)}
-    clauses |= {"is": _below(found), "has grown": "" if found.fall else _grown(found)}
-    said = " and ".join(f"{verb} {rest}" for verb, rest in clauses.items() if rest)
-    facts = [f"the population {said}" * bool(said), _counted_fall(found)]
-    text = ", ".join(filter(None, facts))
-    return f"{'the series ' * (not said)}{text}, and " if text else ""
-
-
-def _if_recent(found: AdviceResult, words: Vocabulary) -> str:
+def if_recent(found: AdviceResult, words: Vocabulary) -> str:
     """The model takes a counted fall for chance, and the manager may know better."""
     if not (wary := found.if_recent) or not found.decision or wary.amount >= found.decision.amount:
         return ""
@@ -118,7 +57,7 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     text = f"{when} {'the agreed rule gives' if decision.flagged('adopted') else 'the advice is'} "
     text += plan.package_set(found, words) if decision.option else phrases.action(found, words)
     if not decision.amount and not (decision.option or decision.flagged("adopted")):
-        return ", because ".join(filter(None, [text, _why_closed(found, words)]))
+        return ", because ".join(filter(None, [text, why_closed(found, words)]))
     if decision.option:
         is_said = decision.control in ("quota", PACKAGE) or not decision.harvest
         expected = f", which should take about {phrases.expected_harvest(found)}"
@@ -141,14 +80,14 @@ def _decision(found: AdviceResult, words: Vocabulary) -> str:
     return text
 
 
-def _over_a_limit(found: AdviceResult) -> str:
+def over_a_limit(found: AdviceResult) -> str:
     """An adopted rule is applied all the same."""
     if not (found.decision and found.decision.flagged("adopted") and found.binding):
         return ""
     return f"; if the rule is kept to, {phrases.breach(found.binding, found)}"
 
 
-def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
+def why_closed(found: AdviceResult, words: Vocabulary) -> str:
     if found.chosen is None and found.binding:
         return f"even then {phrases.breach(found.binding, found)}"
     if found.decision and found.decision.flagged("under_limit"):
@@ -178,7 +117,7 @@ def _why_closed(found: AdviceResult, words: Vocabulary) -> str:
     return f"with {least}, kept up each year, {phrases.breach(binding, found)}"
 
 
-def _priors(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
+def priors_clause(advised: Sequence[AdviceResult], words: Vocabulary) -> str:
     """The end of the first sentence, where the priors give the answer."""
     clauses = []
     for subject, unknown in _UNKNOWN.items():
@@ -206,12 +145,12 @@ def reason(found: AdviceResult, words: Vocabulary) -> str:
     if own := found.followed_rule:
         return plan.steering(found, words) if found.course else rule.described(found, own, words)
     if decision.flagged("adopted"):
-        return _against_the_rule(found, words)
+        return against_the_rule(found, words)
     texts = [_harvest_adds(found, words)]
     if not decision.amount and found.chosen not in (None, found.trials[0].policies[0]):
         texts.append(f"The policy '{found.chosen}' opens again in a later year.")
     if found.only_own:
-        texts.append(_against_the_rule(found, words))
+        texts.append(against_the_rule(found, words))
     elif decision.amount:
         held = ", and is within the limits."
         if binding:
@@ -290,7 +229,7 @@ def _why_not(found: AdviceResult, this_year: float) -> str:
     return "Of policies that give nearly the same, the nearest to last year's is kept."
 
 
-def _against_the_rule(found: AdviceResult, words: Vocabulary) -> str:
+def against_the_rule(found: AdviceResult, words: Vocabulary) -> str:
     text, own = "The choice was among the policies listed.", found.rule
     without, other = (
         "With no list",
@@ -344,7 +283,7 @@ def risks(found: AdviceResult, words: Vocabulary) -> str:
     return text
 
 
-def _recent(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
+def recent_years(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
     """Conditions that are lately worse. Better ones are only a caution."""
     if worse := [shift for shift in found.shifts if shift.worse]:
         what = listed(
@@ -356,83 +295,3 @@ def _recent(found: AdviceResult, words: Vocabulary) -> Iterator[str]:
         if not both:
             then = f'but the advice is for future = "{found.settings.future}" alone, as was asked'
         yield f"Recent years were worse than chance explains ({what}), {then}."
-
-
-def _several(advised: Sequence[AdviceResult], words: Vocabulary) -> Iterator[str]:
-    decided, total = [each for each in advised if each.decision], totals.total_of(advised)
-    yield f"{_amounts(decided, total, words)}{_states(decided)}{_priors(decided, words)}."
-    if total and (text := totals.sentence(total, decided[0])):
-        yield text
-    if any(each.only_own for each in decided):
-        yield from (phrases.prefix(each) + _against_the_rule(each, words) for each in decided)
-    elif any(each.course for each in decided):
-        yield (
-            "Each steers its region to its target: it is the most that gets there in time from "
-            "below, and the least from above, unless a risk limit holds it back."
-        ) + " A region with no target follows its control rule." * (
-            not all(each.course for each in decided)
-        )
-    elif any(each.follows_sdp for each in decided):
-        yield (
-            "Each season is chosen anew every year, for the best balance of harvest and numbers "
-            "that the risk limits allow."
-        )
-    else:
-        yield (
-            "Each is this year's value of the region's control rule, which takes less as numbers "
-            "fall, and nothing below the lower limit."
-        )
-    for each in decided:
-        assert each.decision is not None
-        said = []
-        if each.decision.option:
-            said.append(f"it gets {plan.package_set(each, words)}{plan.reading(each, words)}")
-        elif not (each.decision.amount or each.decision.flagged("adopted")):
-            said.append(" because ".join(filter(None, ["it is closed", _why_closed(each, words)])))
-        if each.course and not each.course.is_met:
-            said.append(plan.verdict(each, words).removeprefix("; but "))
-        said.append(_over_a_limit(each).removeprefix("; "))
-        said.append(_if_recent(each, words).replace("; but that", "the model"))
-        if text := "; ".join(filter(None, said)):
-            yield f"{phrases.prefix(each)}{capital(text)}."
-        yield from (phrases.prefix(each) + text for text in _recent(each, words))
-
-
-def _amounts(decided: Sequence[AdviceResult], total: totals.Total | None, words: Vocabulary) -> str:
-    decisions = [each.decision for each in decided if each.decision]
-    latest = max(each.year or 0 for each in decisions)
-    are_quotas = not any(each.option for each in decisions) and all(
-        each.control == "quota" or not each.amount for each in decisions
-    )
-    is_open = any(each.amount for each in decisions)
-    are_quotas, items = are_quotas and is_open, []
-    for at, (found, decision) in enumerate(zip(decided, decisions, strict=True)):
-        year = f" (for {decision.year})" if decision.year != latest else ""
-        what = phrases.action(found, words, in_a_list=True)
-        if are_quotas and decision.amount:
-            parts = words.quota_parts.get(found.group)
-            what = f"{exact(decision.amount)}{f' ({parts})' if parts else ''}"
-        items.append(f"{region(found.group, is_first=not at)}{year}: {what}")
-    if total and is_open:
-        about, unit = "about " * (not total.is_a_quota), f" {words.harvest_unit}" * (not are_quotas)
-        items.append(f"{about}{total.harvest}{unit} in {'all' if total.is_whole else 'these'}")
-    kind = f", as quotas of {words.harvest_unit}" * are_quotas
-    return f"For {latest} the advice is{kind} – {'; '.join(items)}"
-
-
-def _states(decided: Sequence[AdviceResult]) -> str:
-    fallen = [f"{region(each.group)} {_fallen(each)}" for each in decided if each.fall]
-    text = f"; numbers have fallen in {listed(fallen)}" if fallen else ""
-    for each in decided:
-        text += f"; in {region(each.group)} {_counted_fall(each)}" * bool(each.counted_fall)
-        text += f"; {region(each.group)} was last counted {_last_counted(each)}" * bool(
-            _last_counted(each)
-        )
-    for where in dict.fromkeys(filter(None, map(_below, decided))):
-        own = regions(each.group for each in decided if _below(each) == where)
-        text += f"; the population is {where} in {own}"
-    if missed := [each.group for each in decided if each.course and not each.course.is_met]:
-        text += f"; the target cannot be reached in time in {regions(missed)}"
-    if over := [each.group for each in decided if _over_a_limit(each)]:
-        text += f"; the agreed rule breaks a risk limit in {regions(over)}"
-    return text

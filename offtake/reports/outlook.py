@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from offtake.advice.decision import AdviceResult
 from offtake.common.files import slug
 from offtake.projections.outcomes import years_of
-from offtake.reports import cautions, grids, headline, options, phrases, plan, risk, rule
+from offtake.reports import cautions, grids, headline, options, phrases, plan, risk, rule, several
 from offtake.reports.content import Chart, Findings, Topic
 from offtake.reports.vocabulary import Vocabulary
 
@@ -15,22 +15,25 @@ _FORECAST_YEARS = 6
 def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
     if all(each.group.isdecimal() for each in advised):
         advised = sorted(advised, key=lambda each: int(each.group))
-    found = Findings(headline.sentences(advised, words), cautions=cautions.cautions(advised, words))
-    several = len(advised) > 1
+    are_several = len(advised) > 1
+    said = (
+        several.sentences(advised, words) if are_several else headline.sentences(advised[0], words)
+    )
+    found = Findings(list(said), cautions=cautions.cautions(advised, words))
     found.outlook = risk.under_the_advice(advised, words)
-    if several:
+    if are_several:
         found.decision.append(grids.groups_grid(advised, words))
     for each in advised:
         topic = _topic(each, words)
         found.decision += filter(None, [plan.packages_grid(each, words)])
         # A user who names policies wants to see them beside the advice.
-        if each.own or not several:
+        if each.own or not are_several:
             found.decision.append(grids.policies_grid(each, words))
-            if not (several or grids.is_in_the_brief(each)):
+            if not (are_several or grids.is_in_the_brief(each)):
                 topic.text.extend(filter(None, [headline.beside_the_table(each, words)]))
         else:
             topic.grids.insert(0, grids.policies_grid(each, words))
-        if several and each.decision:
+        if are_several and each.decision:
             found.topics.append(_own_advice(each, words))
         found.topics.append(topic)
         found.notes += cautions.shortfalls(each)
@@ -38,7 +41,7 @@ def outlook(advised: Sequence[AdviceResult], words: Vocabulary) -> Findings:
         if each.decision:
             found.followed[each.group] = each.decision.scenario
     if offered := [each for each in advised if each.options]:
-        found.option_grids = [options.regions_grid(offered, words)] * several
+        found.option_grids = [options.regions_grid(offered, words)] * are_several
         found.option_grids += [options.grid(each, words) for each in offered]
         found.explorers = [options.explorer(each, words) for each in offered]
     return found

@@ -245,6 +245,9 @@ def define(source: Source, frames: Mapping[str, pd.DataFrame] | None = None) -> 
         drawn = arranged(model, borrowed, projection.trajectories, sampler_settings.seed)
         notes += drawn[1]
     notes += coded("unused_rows", unused_keys.rows(tables, data))
+    notes += coded(
+        "unused_rows", dict.fromkeys(unused_keys.rows_ahead(model, tables, data, projection.plan))
+    )
     unused[:0] = [
         *unused_keys.sampler_keys(model, file.sampler),
         *unused_keys.settings_keys(model, data, priors, projection),

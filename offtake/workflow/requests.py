@@ -18,7 +18,7 @@ from offtake.models.protocols import (
     regions_of,
 )
 from offtake.projections.engine import check_size
-from offtake.projections.packages import Packages
+from offtake.projections.packages import Packages, is_a_menu
 from offtake.projections.plan import ABUNDANCE, Plan
 from offtake.projections.policies import HarvestControlRule, Policy, is_adopted
 from offtake.projections.settings import ProjectionSettings
@@ -98,6 +98,11 @@ def check_request(
         adopted = [p.label for p in policies if p.group in (None, group) and is_adopted(p)]
         if len(adopted) > 1:
             problems.append(f"{listed(map(repr, adopted))} are each adopted. Keep that for one.")
+    problems += [
+        f"Policy '{policy.label}': a scenario has no advice of its own. Remove group."
+        for policy in policies
+        if policy.group not in (None, *advised) and (is_adopted(policy) or is_a_menu(policy))
+    ]
     problems += _plan_problems(model, data, settings.plan, policies)
     refuse(dict.fromkeys(problems))
     check_size(settings, len(policies) + 1)

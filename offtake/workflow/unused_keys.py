@@ -7,7 +7,14 @@ import xarray as xr
 
 from offtake.common.words import spans
 from offtake.models.base import FittedModel, Model
-from offtake.models.protocols import NamesUnusedProjection, NamesUnusedSettings, parts_of
+from offtake.models.protocols import (
+    Monitored,
+    NamesUnusedProjection,
+    NamesUnusedSettings,
+    parts_of,
+    regional_data,
+)
+from offtake.projections.plan import Plan
 from offtake.projections.policies import Policy
 from offtake.projections.settings import ProjectionSettings
 from offtake.spec.distributions import Prior
@@ -92,6 +99,23 @@ def rows(tables: Mapping[str, Table], data: xr.Dataset) -> Iterator[str]:
                     f"{table.place}: not used, as the model's years do not reach them: "
                     f"{spans(unused)}."
                 )
+
+
+def rows_ahead(
+    model: Model[Any, Any], tables: Mapping[str, Table], data: xr.Dataset, plan: Plan
+) -> Iterator[str]:
+    """An empty row for a later year is a natural way to ask for its season."""
+    if plan.decide or not isinstance(model, Monitored):
+        return
+    first = max(map(model.advice_year, regional_data(model, data).values()))
+    for table in (table for table in tables.values() if "year" in table.frame):
+        last = table.frame[table.frame["year"] == table.frame["year"].max()]
+        is_empty = last.drop(columns="year").select_dtypes("number").isna().all(axis=None)
+        if is_empty and (year := int(last["year"].max())) > first:
+            yield (
+                f"{table.place}: the row for {year} is empty, and the advice is for {first}. To "
+                f"set {year}, write decide = {year} in [management]."
+            )
 
 
 def table_notes(tables: Mapping[str, Table]) -> Iterator[str]:

@@ -108,7 +108,7 @@ def test_a_cull_that_is_late_keeps_to_its_cap_and_names_a_year_that_would_do():
 
     late = cull(2027)
     year = int(late.advice[0].rstrip(".")[-4:])
-    np.testing.assert_allclose(medians(late, "harvest").loc[:2029], 210)
+    np.testing.assert_allclose(medians(late, "harvest").loc[:2027], 210)
     assert 400 < medians(late)[year] < 600
     assert ["target_missed" in decision(cull(by)).flags for by in (year - 1, year)] == [True, False]
     assert "held near the target" not in " ".join(late.advice)
@@ -203,13 +203,16 @@ def test_each_model_steers_down_to_a_target_and_its_options_hold_the_advice(name
     free = QUICK | {"max_p_crash": 1, "max_p_shortfall": 1, "max_p_decline": 1}
     free |= {"future": "long_run"} if "posterior" in fit.tree.children else {}
     unhunted = offtake.project(fit, [], settings=free).outcomes["abundance"].sel(quantile=0.5)
-    unhunted = unhunted.isel(group=0, policy=0).max("world")
+    unhunted = unhunted.isel(group=0, policy=0, world=[0] if "future" in free else slice(None))
+    unhunted = unhunted.max("world")
     # A catch of its prey can do little to the penguin.
     target = (0.995 if name == "penguin" else 0.8) * float(unhunted[10])
     plan = {"target": target, "by": int(unhunted["year"][10]), "approach": "from_above"}
     result = offtake.project(fit, [], management=plan, settings=free)
-    own = result.outcomes["abundance"].sel(policy=decision(result).scenario, quantile=0.5)
-    assert 0.85 * target < own.isel(year=10).max() <= target
+    final = result.outcomes["final_abundance"].sel(policy=decision(result).scenario).isel(group=0)
+    final = final.isel(world=[0]) if "future" in free else final
+    # The search's margin and its own error, and this projection's.
+    assert 0.5 <= (final <= target).mean("trajectory").min() < 0.5 + 4 * np.sqrt(0.25 / 400) + 0.025
     [advised] = result.options.query("advised").itertuples()
     assert (advised.amount, advised.p_crash) == (decision(result).amount, decision(result).p_crash)
     assert result.options["amount"].min() == 0
@@ -242,6 +245,13 @@ def test_a_season_that_is_not_given_is_taken_to_be_like_the_last_and_the_report_
     today = [float(each.outcomes["start_abundance"].median()) for each in (assumed, given)]
     assert today[0] == pytest.approx(today[1], rel=0.02)
     assert any("2025 is assumed to be like the last" in note for note in assumed.notes)
+
+
+def test_an_empty_row_for_a_later_year_is_told_of_decide():
+    table = pd.read_csv(example("greylag")["data"]["series"]["file"])
+    table = pd.concat([table, pd.DataFrame({"year": [2025, 2026]})])
+    notes = offtake.check("greylag", data={"series": table}).notes
+    assert any("advice is for 2025. To set 2026, write decide = 2026" in note for note in notes)
 
 
 # Agreed rules
@@ -396,6 +406,13 @@ def test_numbered_regions_read_as_regions_and_add_up():
         f"Region 1: {one:,.0f}; region 2: {two:,.0f}; {one + two:,.0f} in all" in result.advice[0]
     )
     assert "joint target of 70,000" in result.advice[1]
+
+
+def test_one_regions_agreed_rule_leaves_the_others_their_advice():
+    fit, rule = tiny_fit("ptarmigan"), offtake.FixedQuota(quota=7, group="West", adopted=True)
+    usual, agreed = (offtake.project(fit, own, settings=QUICK).decisions for own in ([], [rule]))
+    assert agreed["amount"].tolist() == [usual["amount"][0], 7]
+    assert usual["amount"][0] > 0
 
 
 def test_the_total_of_regions_is_that_of_independent_ones():

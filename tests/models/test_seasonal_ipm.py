@@ -161,7 +161,7 @@ def test_example_is_accepted_and_opens_with_six_seasons(example_run):
     assert [found.accepted for found in result.fit.diagnostics.values()] == [True] * 6
     assert all(season.startswith("Season of") for season in result.recommended.values())
     opening = (folder / "report.html").read_text("utf-8").split("<h2>Status")[0]
-    assert all(f"{name} " in opening for name in result.recommended)
+    assert all(f"{name}: " in opening for name in result.recommended)
     assert against_truth(result.fit, "ptarmigan")["z"].abs().max() < 4.5
 
 

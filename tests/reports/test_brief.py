@@ -25,7 +25,8 @@ def test_the_brief_has_the_decision_one_figure_and_the_gravest_cautions(example_
     brief = brief_of(folder)
     cautions = re.findall("<li>(.*?)</li>", brief)
     assert result.advice[0] in brief
-    assert (brief.count("<table"), brief.count("<img")) == (1, 1)
+    # The regions' decisions, and their options.
+    assert (brief.count("<table"), brief.count("<img")) == (2, 1)
     assert (
         cautions == [note.text for note in result._findings.cautions if note.code != RISK_TERMS][:5]
     )

@@ -88,7 +88,7 @@ def test_a_cv_that_is_named_an_se_is_refused():
 
 
 @pytest.mark.parametrize(
-    "header", ["effort", "hunterDays", "harvest_sweden", "harvest_se", "winter temp", "upper_ci"]
+    "header", ["effort", "hunterDays", "harvest_sweden", "winter temp", "upper_ci"]
 )
 def test_what_is_no_index_is_named_and_left_out_unless_asked_for(header):
     defined = series(**{header: 7.5})
@@ -96,6 +96,15 @@ def test_what_is_no_index_is_named_and_left_out_unless_asked_for(header):
     assert any(f"not used: '{header}'" in note for note in texts(defined.notes))
     asked = SURPLUS | {"data": {"series": {"columns": {"mine": header}}}}
     assert list(series(asked, **{header: 7.5}).data["series"].values) == ["mine"]
+
+
+def test_a_harvests_error_is_used_and_is_no_index_unless_asked_for():
+    data = series(harvest_se=0.0).data, series(harvest_cv=0.2).data
+    assert [list(each["series"].values) for each in data] == [["Track count"]] * 2
+    assert "harvest_log_sd" not in data[0]
+    assert float(data[1]["harvest_log_sd"][0]) == pytest.approx(np.sqrt(np.log(1.04)))
+    asked = SURPLUS | {"data": {"series": {"columns": {"mine": "harvest_se"}}}}
+    assert list(series(asked, harvest_se=7.5).data["series"].values) == ["mine"]
 
 
 @pytest.mark.parametrize("header", ["catch per day", "bag/hunter", "snow_goose_count", "JR2"])

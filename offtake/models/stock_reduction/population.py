@@ -87,7 +87,10 @@ def future(settings: Settings, sst: Driver, data: xr.Dataset, draws: Mapping[str
 
     def productivity(rng: np.random.Generator, years: int) -> Array:
         anomalies = fresh_anomalies(draws, settings.anomaly_cap, rng, years) + draws.get("drift", 0)
-        recruits = draws["base_recruitment"] * np.exp(anomalies)
+        # Under a vague prior on their spread, a drift could lift them far past their cap.
+        recruits = draws["base_recruitment"] * np.exp(
+            np.minimum(anomalies, 3 * settings.anomaly_cap)
+        )
         if "sst" in data:
             span = range(first_year, first_year + years)
             warmth = sst.future(sst_record(data), span, anomalies.shape[1], rng)
