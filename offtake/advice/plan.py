@@ -1,6 +1,7 @@
 """An agency's plan, put in one population's terms: its calendar, its units and its target."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,13 @@ import pandas as pd
 from offtake.advice.preferences import PREFERENCES
 from offtake.common.arrays import Array
 from offtake.common.errors import InputError
-from offtake.projections.dynamics import Dynamics, last_season_days
+from offtake.projections.dynamics import Dynamics, last_season_days, resumed
 from offtake.projections.engine import Engine
 from offtake.projections.management import Regime, SetSeason, log_spread
 from offtake.projections.packages import Package, Packages, is_a_menu
 from offtake.projections.plan import ABUNDANCE
 from offtake.projections.policies import NoHarvest
-from offtake.projections.population import Population
+from offtake.projections.population import Future, Population
 from offtake.projections.reference_points import Goal
 
 _SEED = (0, 4)
@@ -43,6 +44,18 @@ class Standing:
         """The plan's units for each animal."""
         is_known = self.regime.measure and self.today and np.median(self.measure)
         return float(np.median(self.measure)) / self.today if is_known else 1.0
+
+
+def on_the_calendar(population: Population) -> Population:
+    """A plan names real years, and some dynamics only count theirs from 1."""
+    if not (population.year and population.has_today and population.settings.management):
+        return population
+
+    def dated(future: Future, count: int) -> Dynamics:
+        return resumed(future.dynamics(count), population.year or 0, {})
+
+    futures = [replace(each, dynamics=partial(dated, each)) for each in population.futures]
+    return replace(population, futures=futures)
 
 
 def standing_of(population: Population) -> Standing:

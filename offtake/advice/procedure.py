@@ -20,7 +20,7 @@ from offtake.advice.long_term import best_rules
 from offtake.advice.menu import with_thresholds
 from offtake.advice.options import options_of
 from offtake.advice.performance import PerformanceTable, grouped
-from offtake.advice.plan import goal_of, reaching, standing_of
+from offtake.advice.plan import goal_of, on_the_calendar, reaching, standing_of
 from offtake.advice.preferences import PREFERENCES
 from offtake.advice.reference import record_of, reference_points
 from offtake.advice.replay import replay
@@ -74,7 +74,7 @@ def for_its_plan(policy: Policy, settings: ProjectionSettings) -> Policy:
 
 
 def _advised_on(population: Population, seed: int, by_rule: bool, depth: Depth) -> AdviceResult:
-    population, is_bare = for_its_group(population), depth == "bare"
+    population, is_bare = on_the_calendar(for_its_group(population)), depth == "bare"
     record, now = record_of(population), standing_of(population)
     population = reaching(population, goal := goal_of(population, now, record))
     settings, evidence, msy = population.settings, population.evidence, population.msy

@@ -53,7 +53,7 @@ def if_recent(found: AdviceResult, words: Vocabulary) -> str:
 def _decision(found: AdviceResult, words: Vocabulary) -> str:
     decision = found.decision
     assert decision is not None
-    when = "for the long run" if words.timeless or not decision.year else f"for {decision.year}"
+    when = "for the long run" if words.timeless else f"for {decision.year or 'the first year'}"
     text = f"{when} {'the agreed rule gives' if decision.flagged('adopted') else 'the advice is'} "
     text += plan.package_set(found, words) if decision.option else phrases.action(found, words)
     if not decision.amount and not (decision.option or decision.flagged("adopted")):

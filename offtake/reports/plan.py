@@ -13,13 +13,15 @@ from offtake.reports import phrases, units
 from offtake.reports.content import Grid
 from offtake.reports.vocabulary import Vocabulary
 
+_FIRST_REAL_YEAR = 1000
+
 
 def standing(found: AdviceResult, words: Vocabulary) -> str:
     """Today's numbers in the plan's units, against its levels."""
-    points, decision, goal = found.points, found.decision, found.points.goal
-    assert decision is not None and decision.year is not None
-    name, year, now = found.regime.measure, decision.year - found.is_late, units.today(found)
-    text = f"In {year} there are {now} {words.counted}{words.moment}"
+    points, goal = found.points, found.points.goal
+    name, now = found.regime.measure, units.today(found)
+    year = years_of(found.trials[0].outcomes)[0] - found.is_late
+    text = f"In {'year ' * (year < _FIRST_REAL_YEAR)}{year} there are {now} {words.counted}{words.moment}"
     if name:
         text = f"For {year} the model puts '{name}' at {now}"
     if survey := found.surveys.get(name or ""):

@@ -40,7 +40,9 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
     now = interval(found.today * unit)
     text = f"In {decision.year} {subject} is estimated at {now}"
     if not found.index_per_animal:
-        text = f"In {decision.year} there are {now} {words.counted}{words.moment}"
+        text = (
+            f"In {decision.year or 'the first year'} there are {now} {words.counted}{words.moment}"
+        )
     text += f", against a target of {units.level(found, points.target)}"
     text += f" and a lower limit of {units.level(found, points.limit)}."
     if found.monitoring and found.monitoring.lag > 1 and decision.year:

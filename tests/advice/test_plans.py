@@ -203,14 +203,14 @@ def test_each_model_steers_down_to_a_target_and_its_options_hold_the_advice(name
     free = QUICK | {"max_p_crash": 1, "max_p_shortfall": 1, "max_p_decline": 1}
     free |= {"future": "long_run"} if "posterior" in fit.tree.children else {}
     unhunted = offtake.project(fit, [], settings=free).outcomes["abundance"].sel(quantile=0.5)
-    unhunted = unhunted.isel(group=0, policy=0, world=[0] if "future" in free else slice(None))
-    unhunted = unhunted.max("world")
+    unhunted = unhunted.sel(world=["long run"]) if "future" in free else unhunted
+    unhunted = unhunted.isel(group=0, policy=0).max("world")
     # A catch of its prey can do little to the penguin.
     target = (0.995 if name == "penguin" else 0.8) * float(unhunted[10])
     plan = {"target": target, "by": int(unhunted["year"][10]), "approach": "from_above"}
     result = offtake.project(fit, [], management=plan, settings=free)
     final = result.outcomes["final_abundance"].sel(policy=decision(result).scenario).isel(group=0)
-    final = final.isel(world=[0]) if "future" in free else final
+    final = final.sel(world=["long run"]) if "future" in free else final
     # The search's margin and its own error, and this projection's.
     assert 0.5 <= (final <= target).mean("trajectory").min() < 0.5 + 4 * np.sqrt(0.25 / 400) + 0.025
     [advised] = result.options.query("advised").itertuples()
@@ -224,6 +224,21 @@ def test_a_fishery_with_no_today_takes_a_target_as_its_trigger_and_refuses_a_yea
     assert decision(result).target == 200_000
     with pytest.raises(offtake.InputError, match="long-run level"):
         offtake.project(fit, settings=settings, management={"target": 200_000, "by": 2030})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "year"), [("sandeel-shetland", 6), ("sandeel", 2030)])
+def test_a_fishery_that_starts_from_today_steers_on_its_own_calendar(name, year):
+    tables = {key: x.dropna(axis=1, how="all") for key, x in offtake.check(name).tables.items()}
+    tables["ages"]["numbers"] = 4e10 * 0.4 ** np.arange(len(tables["ages"]))
+    given = example(name, data={}, sampler=FEW if name == "sandeel" else {})
+    given["projection"] = given.get("projection", {}) | QUICK | {"burn_in_years": 0}
+    result = offtake.project(unjudged(given, tables), management={"target": 60_000, "by": year})
+    own = result.outcomes.sel(policy=decision(result).scenario, quantile=0.5)
+    assert own["due_measure"].median("trajectory").values == pytest.approx(
+        own["abundance"].sel(year=year).values, rel=0.02
+    )
+    assert f" {year}" in result.advice[0]
 
 
 # The season to set
