@@ -21,7 +21,8 @@ def standing(found: AdviceResult, words: Vocabulary) -> str:
     points, goal = found.points, found.points.goal
     name, now = found.regime.measure, units.today(found)
     year = years_of(found.trials[0].outcomes)[0] - found.is_late
-    text = f"In {'year ' * (year < _FIRST_REAL_YEAR)}{year} there are {now} {words.counted}{words.moment}"
+    when = f"year {year}" if year < _FIRST_REAL_YEAR else year
+    text = f"In {when} there are {now} {words.counted}{words.moment}"
     if name:
         text = f"For {year} the model puts '{name}' at {now}"
     if survey := found.surveys.get(name or ""):
