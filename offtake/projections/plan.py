@@ -9,6 +9,7 @@ from offtake.common.words import spans
 from offtake.spec.sections import NonNegative, Positive, Section
 
 ABUNDANCE = "abundance"
+_BY_GROUP = ("target", "closed_below", "max_harvest", "approach")
 _MOST_OPTIONS, _FURTHEST_AHEAD = 20, 5
 
 
@@ -39,6 +40,11 @@ ByGroup = Annotated[
     _Number | Annotated[dict[str, NonNegative], Tag("<by group>")],
     _told_apart("a number", "one for each group"),
 ]
+_Side = Literal["from_below", "from_above"]
+Approach = Annotated[
+    Annotated[_Side, Tag("<number>")] | Annotated[dict[str, _Side], Tag("<by group>")],
+    _told_apart('"from_below"', '"from_above"', "one for each group"),
+]
 Year = Annotated[int, Field(ge=1, le=9999)]
 
 
@@ -50,7 +56,7 @@ class Plan(Section):
     measured_in: str = ABUNDANCE
     by: Year | None = None
     chance: Annotated[Positive, Field(lt=1)] = 0.5
-    approach: Literal["from_below", "from_above"] | None = None
+    approach: Approach | None = None
     max_harvest: ByGroup | None = None
     decide: Year | None = None
     already_set: dict[Year, ByGroup] = {}
@@ -78,7 +84,7 @@ class Plan(Section):
 
     def groups(self) -> Iterator[tuple[str, str]]:
         """Each key that is given by group, with each name that it has."""
-        given = [(key, getattr(self, key)) for key in ("target", "closed_below", "max_harvest")]
+        given = [(key, getattr(self, key)) for key in _BY_GROUP]
         for key, value in (*given, *(("already_set", v) for v in self.already_set.values())):
             yield from ((key, name) for name in (value if isinstance(value, dict) else ()))
 
@@ -86,7 +92,7 @@ class Plan(Section):
         def own(value: Any) -> Any:
             return value.get(name) if isinstance(value, dict) else value
 
-        changed = {k: own(getattr(self, k)) for k in ("target", "closed_below", "max_harvest")}
+        changed = {k: own(getattr(self, k)) for k in _BY_GROUP}
         seasons = {year: own(value) for year, value in self.already_set.items()}
         changed["already_set"] = {year: n for year, n in seasons.items() if n is not None}
         return self.model_copy(update=changed)

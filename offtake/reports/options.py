@@ -106,7 +106,7 @@ def regions_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
         own = options[0]
         said = own.option.removeprefix("Quota of ") if own.control == "quota" else own.option
         return (
-            f"{said}: " * bool(own.amount) + f"{number(own.middle)} ({chance(own.p_below_target)})"
+            f"{said} → " * bool(own.amount) + f"{number(own.middle)} ({chance(own.p_below_target)})"
         )
 
     rows = []
@@ -117,7 +117,7 @@ def regions_grid(advised: Sequence[AdviceResult], words: Vocabulary) -> Grid:
         picked += [[o for o in own if o.amount == amount] for amount in asked.values()]
         rows.append([found.group, *map(cell, [*picked, list(own[-1:])])])
     caption = (
-        "Options for this year alone: the amount, then the median of the next census, with its "
+        "Options for this year alone: the amount → the median of the next census, with its "
         "chance of being under the target. Each region's full table is under Options."
     )
     return Grid(caption, ["Region", *header], rows, is_advice=True)

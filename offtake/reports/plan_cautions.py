@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from offtake.advice.decision import AdviceResult
+from offtake.common.arrays import LOWER, UPPER
 from offtake.common.notes import Note, caution, grave, routine
 from offtake.common.words import exact, number
 from offtake.projections.controls import AMOUNTS
@@ -81,12 +82,13 @@ def cautions(found: AdviceResult, words: Vocabulary) -> Iterator[Note]:
             f"{why or 'The plan gives its target no year'}, so {goal.year} is taken. That would "
             f"move on with each refit, and the target with it: to keep it, write by = {goal.year}.",
         )
-    if goal and goal.high and not (goal.is_a_band or plan.approach) and goal.chance != 0.5:
-        side = "above" if goal.is_from_above else "below"
+    is_near = found.today is not None and LOWER < units.chance_under(found) < UPPER
+    if goal and is_near and not (goal.is_a_band or plan.approach) and goal.chance != 0.5:
+        side, other = ("above", "below") if goal.is_from_above else ("below", "above")
         yield routine(
             "approach",
-            f"Numbers were last clearly {side} the target, so the plan's chance is that of getting "
-            f'there from {side}. To keep it so, write approach = "from_{side}".',
+            f"Numbers are near the target, and are taken to come from {side}. So the plan's chance "
+            f"is that of being at or {other} it. Write approach in [management] to fix the side.",
         )
     survey = found.surveys.get(found.regime.measure or "")
     if survey and plan.closed_below and found.decision and not found.decision.option:

@@ -12,7 +12,7 @@ from offtake.reports import content, phrases, rule, units
 from offtake.reports.content import Chart, Panel
 from offtake.reports.vocabulary import Vocabulary
 
-_MOST_FANS, _FEW, _ROOM, _WIDEST_VIEW = 12, 6, 1.6, 3
+_MOST_FANS, _FEW, _ROOM, _WIDEST_VIEW = 12, 6, 1.6, 4
 
 
 def fans(trial: Trial, words: Vocabulary, name: str, found: AdviceResult | None = None) -> Chart:
@@ -66,8 +66,9 @@ def under_the_advice(advised: Sequence[AdviceResult], words: Vocabulary) -> list
         label = units.axis(found, words) if found.regime.measure else label
         title = region(found.group, is_first=True)
         layers += rule.levels(found)
-        middles = (layer.y[len(layer.y) // 2] for layer in layers if layer.kind != "line")
-        top = _WIDEST_VIEW * max(np.nanmax(each) for each in middles)
+        known = [*units.past(found), *rule.levels(found)]
+        middles = [paths[0][2, 0], *(np.nanmax(each.y[len(each.y) // 2]) for each in known)]
+        top = _WIDEST_VIEW * float(max(middles))
         panels.append(Panel(label, layers, title=title, top=top or None))
         rules.append(rule.panel(found, words, is_small=len(decided) > 1))
     if not panels:

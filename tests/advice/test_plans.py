@@ -430,6 +430,15 @@ def test_one_regions_agreed_rule_leaves_the_others_their_advice():
     assert usual["amount"][0] > 0
 
 
+def test_each_region_has_its_own_target_and_side():
+    plan = {"target": {"East": 24_000, "West": 7000}, "by": 2029, "chance": 0.6}
+    plan["approach"] = {"East": "from_above", "West": "from_below"}
+    result = offtake.project(tiny_fit("ptarmigan"), settings=QUICK, management=plan)
+    own = result.outcomes.sel(policy="Steering to the target", world="long run")
+    east, west = own["due_measure"].values
+    np.testing.assert_array_equal(own["p_miss_target"], [east > 24_000, west < 7000])
+
+
 def test_the_total_of_regions_is_that_of_independent_ones():
     plan = {"total_target": 35_000}
     result = offtake.project(tiny_fit("ptarmigan"), settings=QUICK, management=plan)
