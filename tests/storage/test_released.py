@@ -79,8 +79,9 @@ def test_the_old_defaults_of_format_1_are_read_as_todays_with_a_note():
     assert (result.decisions["p_decline"] <= 0.5).all()
 
 
-def test_all_that_the_release_of_format_2_offered_is_still_offered():
-    released = json.loads((SAVED / "format-2" / "surface.json").read_bytes())
+@pytest.mark.parametrize("saved", ["format-2", "format-3"])
+def test_all_that_a_release_offered_is_still_offered(saved):
+    released = json.loads((SAVED / saved / "surface.json").read_bytes())
     now = runpy.run_path(SAVED.parents[1] / "scripts" / "save_surface.py")["surface"]()
     assert not [
         (name, each) for name, then in released.items() for each in then if each not in now[name]
