@@ -9,6 +9,8 @@ _MOST_CAUTIONS, _MOST_SENTENCES, _MOST_GRIDS = 5, 7, 2
 _SMALL_GRID = 8
 _LETTERS_A_LINE, _LINES_A_PAGE = 118, 43
 """In print, with room left for the title and the figure."""
+_LINES_A_ROW = 5
+"""What each further row of the figure's panels needs."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ def _lines(brief: Brief, refusals: list[str], width: float) -> float:
     texts = [*refusals, *brief.advice[1:], *brief.cautions, " ".join(brief.changes)]
     total = sum(map(of, texts)) + sum(of(text, 1.2) for text in brief.advice[:1])
     total += sum(of(text, 0.85) for text in brief.terms) + 2 * (1 + bool(brief.changes))
+    if chart := brief.chart:
+        total += _LINES_A_ROW * (math.ceil(len(chart.panels) / chart.columns) - 1)
     for grid in brief.grids:
         # A row that is wider than the page wraps its cells.
         rows = ("    ".join(row) for row in grid.rows)
