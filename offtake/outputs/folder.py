@@ -17,7 +17,7 @@ from offtake.common.files import set_aside, write_text
 from offtake.draws.fit import FILE_NAME, Fit, load
 from offtake.draws.migrations import FORMAT_VERSION
 from offtake.outputs import exports, workbook
-from offtake.outputs.inputs import write_inputs
+from offtake.outputs.inputs import is_ours, write_inputs
 from offtake.outputs.migrations import migrated
 from offtake.outputs.stale import mark_evaluation
 from offtake.reports import asked
@@ -116,10 +116,11 @@ class Folder:
     def check_free(self) -> None:
         """Fail now, and not after the sampling, if a result could not be replaced."""
         inputs = [path for path in (self.path / ISSUED).glob("*") if path.is_file()]
+        has_others = any(path.name != "advice.csv" for path in inputs)
         if (
-            inputs
+            has_others
             and not (self._own / "inputs.json").exists()
-            and not (self.path / FILE_NAME).exists()
+            and not is_ours(self.path / ISSUED)
         ):
             raise InputError(
                 f"{self.path / ISSUED}: a run keeps its record there, and these files are not of "
@@ -143,6 +144,7 @@ class Folder:
         shutil.rmtree(self.trials, ignore_errors=True)
         exports.write_estimates(fit, self.path)
         exports.write_results(fit, Findings(), self.path)
+        (self._own / "inputs.json").touch()
         self._keep_inputs(write_inputs(fit, self.path / ISSUED, origin))
 
     def _keep_inputs(self, names: set[str]) -> None:

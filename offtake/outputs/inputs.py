@@ -50,6 +50,11 @@ def write_inputs(fit: Fit, folder: Path, origin: Path | None) -> set[str]:
     return names | set(copies.values())
 
 
+def is_ours(folder: Path) -> bool:
+    path = folder / "assessment.toml"
+    return path.is_file() and path.read_bytes().startswith(_HEADING.encode()[:40])
+
+
 def _tidied(given: Any, origin: Path | None, copies: dict[str, str]) -> Any:
     """With nothing that TOML lacks, and each earlier fit that it draws on named as a copy."""
     if isinstance(given, list):

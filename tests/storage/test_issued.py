@@ -91,6 +91,14 @@ def test_a_what_if_is_marked_and_never_passes_for_last_years_advice(tmp_path):
     assert "changed" not in offtake.compare(old, new).tables["Advice"].values
 
 
+def test_a_users_own_folder_of_that_name_is_never_written_over(tmp_path):
+    (own := tmp_path / "issued").mkdir()
+    (own / "assessment.toml").write_text("# Mine")
+    with pytest.raises(offtake.InputError, match="Move them"):
+        offtake.fit("puffin-take", tmp_path)
+    assert (own / "assessment.toml").read_text() == "# Mine"
+
+
 def test_more_to_look_at_is_no_what_if(tmp_path):
     offtake.project(geese(), out=tmp_path)
     result = offtake.project(tmp_path, extra=QUOTA, this_year=[9])
