@@ -59,9 +59,11 @@ def all_cores(monkeypatch):
 
 
 @pytest.fixture
-def no_figures(monkeypatch):
+def no_figures(monkeypatch, request):
     """For tests of a report's words. Drawing is most of its time."""
-    monkeypatch.setattr("offtake.reports.gallery._save", lambda stamp, job: b"")
+    # An example's folder is shared with the tests that look at its figures.
+    if "example_run" not in request.fixturenames:
+        monkeypatch.setattr("offtake.reports.gallery._save", lambda stamp, job: b"")
 
 
 @pytest.fixture(scope="session")
