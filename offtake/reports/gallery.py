@@ -32,7 +32,7 @@ class Gallery:
 
     def figure(self, name: str) -> Figure:
         with draw.style():
-            return draw.stamped(draw.draw(self._charts[name]), self._stamp)
+            return draw.draw(self._charts[name], self._stamp)
 
     def draw(self) -> dict[str, bytes]:
         """Save each figure, and return its PNG."""
@@ -50,5 +50,4 @@ class Gallery:
 
 def _save(stamp: str, job: tuple[Path, Chart]) -> bytes:
     stem, chart = job
-    with draw.style():
-        return draw.save(draw.stamped(draw.draw(chart, to_save=True), stamp), stem)
+    return draw.save(chart, stamp, stem)
