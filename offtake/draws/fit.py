@@ -17,6 +17,7 @@ from offtake.common.errors import InputError, suggest
 from offtake.common.files import replacing
 from offtake.common.inline import as_html
 from offtake.common.notes import Note
+from offtake.draws import netcdf
 from offtake.draws.acceptance import Diagnostics
 from offtake.draws.digits import is_large
 from offtake.draws.gaps import only_observed, with_gaps, without_gaps
@@ -87,12 +88,12 @@ class Fit:
             if "long_name" not in variable.attrs or not variable.size:
                 continue
             values = variable.transpose(..., *_SAMPLES)
-            dims = values.dims[:-2]
+            axes = {dim: values[dim].values for dim in values.dims[:-2]}
             flat = values.values.reshape(*values.shape[:-2], -1)
             summary = [flat.mean(-1), flat.std(-1), *np.quantile(flat, [*_QUANTILES.values()], -1)]
             for at in np.ndindex(flat.shape[:-1]):
-                labels = {dim: values[dim].values[i] for dim, i in zip(dims, at, strict=True)}
-                is_year = "year" in labels and values["year"].dtype.kind in "iu"
+                labels = {dim: axes[dim][i] for dim, i in zip(axes, at, strict=True)}
+                is_year = "year" in labels and axes["year"].dtype.kind in "iu"
                 year = labels.pop("year") if is_year else None
                 if not np.isnan(summary[0][at]):
                     group = " / ".join(str(label) for label in labels.values() if label != "")
@@ -126,28 +127,16 @@ class Fit:
 
     def save(self, path: str | Path) -> None:
         """Write the fit to the file `path`."""
-        tree = _tree(without_gaps(_groups(self.tree)), self.tree.attrs)
+        groups = without_gaps(_groups(self.tree))
         with replacing(Path(path)) as scratch:
-            tree.to_netcdf(scratch, engine="h5netcdf", encoding=_packing(tree))
+            netcdf.write(scratch, groups, self.tree.attrs, _packed(groups))
 
 
-def _packing(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
+def _packed(groups: Mapping[str, xr.Dataset]) -> list[str]:
     """Shortened draws pack, and so do replicated m-arrays. Others would only be slow."""
-    everything = is_large(_groups(tree))
-    return {
-        f"/{group}": {
-            name: {
-                "zlib": True,
-                "complevel": 1,
-                "shuffle": True,
-                "chunksizes": (1, *each.shape[1:]),
-            }
-            for name, each in node.data_vars.items()
-            if each.dtype.kind in "fiu" and each.ndim > 2 and each.size
-        }
-        for group, node in tree.children.items()
-        if everything or (group.endswith("_predictive") and "discrepancy" in tree.children)
-    }
+    if is_large(groups):
+        return list(groups)
+    return [name for name in groups if name.endswith("_predictive") and "discrepancy" in groups]
 
 
 def _groups(tree: xr.DataTree) -> dict[str, xr.Dataset]:

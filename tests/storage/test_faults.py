@@ -64,11 +64,11 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
     offtake.fit("puffin-take", tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()}
 
-    def full(self, path, **options):
+    def full(path, *given):
         Path(path).write_bytes(b"half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", full)
+    monkeypatch.setattr("offtake.draws.netcdf.write", full)
     with pytest.raises(OSError, match="No space"):
         offtake.fit("puffin-take", tmp_path, seed=2)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()} == before
