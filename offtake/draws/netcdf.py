@@ -40,7 +40,7 @@ def _fill(group: h5py.Group, data: xr.Dataset, first_id: int, is_packed: bool) -
     for name, variable in variables.items():
         key = f"{_NAMESAKE}{name}" if name in ids and variable.dims != (name,) else str(name)
         stored[key] = _stored(group, key, variable, ids, is_packed)
-    scales = {}
+    scales: dict[Hashable, h5py.Dataset] = {}
     for dim, size in data.sizes.items():
         if dim in stored:
             scales[dim], title = stored[str(dim)], str(dim)
@@ -55,7 +55,11 @@ def _fill(group: h5py.Group, data: xr.Dataset, first_id: int, is_packed: bool) -
 
 
 def _stored(
-    group: h5py.Group, name: str, variable: xr.Variable, ids: Mapping[Hashable, int], is_packed: bool
+    group: h5py.Group,
+    name: str,
+    variable: xr.Variable,
+    ids: Mapping[Hashable, int],
+    is_packed: bool,
 ) -> h5py.Dataset:
     values, options = variable.values, _options(variable.shape)
     if values.dtype.kind in "OUT":

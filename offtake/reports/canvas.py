@@ -33,7 +33,8 @@ _SHARE_BEFORE = {"start": 0.0, "middle": 0.5, "end": 1.0}
 class Canvas:
     def __init__(self, width: float, height: float) -> None:
         self._width, self._height = width, height
-        self._agg: Any = RendererAgg(*(int(x * _PIXELS + 1e-8) for x in (width, height)), DPI)
+        across, up = (int(each * _PIXELS + 1e-8) for each in (width, height))
+        self._agg: Any = RendererAgg(across, up, DPI)
         self._scale = Affine2D().scale(_PIXELS)
         self._clip: Bbox | None = None
         self._svg: list[str] = []
@@ -106,6 +107,7 @@ class Canvas:
         is_turned: bool = False,
     ) -> None:
         """One line, by a point on its baseline. If it is turned, it reads upwards."""
+        words = words.replace("\n", " ")
         image, pad = _lettering(words, size, is_bold, colour), _padding(size)
         before = pad + _SHARE_BEFORE[anchor] * text_width(words, size, is_bold) * _PIXELS
         offsets = (len(image) - pad, before) if is_turned else (before, pad)
@@ -166,7 +168,7 @@ def _padding(size: float) -> int:
 
 @lru_cache(maxsize=4096)
 def text_width(words: str, size: float, is_bold: bool = False) -> float:
-    ruler = RendererAgg(1, 1, DPI)
+    ruler, words = RendererAgg(1, 1, DPI), words.replace("\n", " ")
     return ruler.get_text_width_height_descent(words, _font(size, is_bold), False)[0] / _PIXELS
 
 

@@ -85,10 +85,9 @@ class Layout:
 
     def x_axis(self, panel: Panel) -> Axis:
         low, high = _with_margins([_extent(layer)[0] for layer in panel.layers])
-        for layer in panel.layers:
-            if layer.kind == "bars" and layer.texts:
-                names = dict(zip(layer.x, layer.texts, strict=True))
-                return Axis(low, high, FixedLocator(layer.x), lambda x: names.get(x, ""))
+        if named := [layer for layer in panel.layers if layer.kind == "bars" and layer.texts]:
+            names = dict(zip(named[-1].x, named[-1].texts, strict=True))
+            return Axis(low, high, FixedLocator([*names]), lambda x: names.get(x, ""))
         across = [x for layer in panel.layers for x in layer.x]
         if panel.x_label == "Year" and across:
             # Years without a value count too, or a lone point would get a span of centuries.
