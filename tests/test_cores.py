@@ -9,6 +9,8 @@ import pytest
 import offtake
 from offtake.common import cores
 
+from support import brief_example
+
 pytestmark = pytest.mark.usefixtures("all_cores")
 SCRIPT = """
 import os
@@ -39,3 +41,22 @@ def test_spawned_workers_give_the_same_advice_and_figures(example_run, tmp_path,
     offtake.report(tmp_path)
     ours, theirs = (each / "figures" / "overview.png" for each in (tmp_path, folder))
     assert ours.read_bytes() == theirs.read_bytes()
+
+
+@pytest.mark.parametrize("can_fork", [False, cores._CAN_FORK])
+def test_work_done_meanwhile_gives_its_result_or_its_fault(can_fork, monkeypatch):
+    monkeypatch.setattr(cores, "_CAN_FORK", can_fork)
+    with cores.meanwhile(os.getpid) as found:
+        pass
+    assert (found != [os.getpid()]) == can_fork
+    with pytest.raises(ZeroDivisionError), cores.meanwhile(lambda: 1 / 0):
+        pass
+
+
+@pytest.mark.slow
+def test_predictions_are_the_same_with_no_fork(monkeypatch):
+    given = brief_example("ptarmigan-east")
+    forked = offtake.fit(given).tree
+    monkeypatch.setattr(cores, "_CAN_FORK", False)
+    for name, group in offtake.fit(given).tree.children.items():
+        assert group.to_dataset().identical(forked[name].to_dataset())

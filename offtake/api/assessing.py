@@ -21,6 +21,7 @@ from offtake.draws.fit import Fit, load
 from offtake.outputs.folder import Folder
 from offtake.projections.transitions import Transition
 from offtake.reports import asked
+from offtake.reports.content import Topic
 from offtake.reports.telling import Projected, history_of, in_words
 from offtake.review import changes
 from offtake.spec.edits import Edit
@@ -296,7 +297,7 @@ def report(
             projected = in_words(advise(fitted))
             folder.save_projection(fitted, projected)
         old = None if since is None else with_its_advice(since)
-        return _report(folder, fitted, projected, old)
+        return _report(folder, fitted, _before_advice(fitted), projected, old)
 
 
 def run(
@@ -361,12 +362,13 @@ def run(
     folder = Folder(Path(out))
     with showing(progress), folder.locked():
         fitted = _fit_for(folder, definition, quick, force, scheduler)
-        # Saving a large fit takes as long as advising on it.
         with meanwhile(partial(folder.save_fit, fitted, definition.folder)):
             advice = advise(fitted)
+        with meanwhile(partial(_before_advice, fitted)) as told:
             projected = in_words(advice)
-        folder.save_projection(fitted, projected)
-        _report(folder, fitted, projected, old)
+            folder.save_projection(fitted, projected)
+            folder.renew_workbook()
+        _report(folder, fitted, told[0], projected, old)
     return Result(fitted, projected.findings, advice.advised or ())
 
 
@@ -395,14 +397,25 @@ def with_its_advice(source: Fit | str | Path, latest: bool = False) -> tuple[Fit
     return fitted, saved or in_words(advise(fitted, brief=True))
 
 
+def _before_advice(fitted: Fit) -> tuple[list[Topic], list[Topic]]:
+    """What a report says of the fit alone: its history, and its checks."""
+    from offtake.reports import checks
+
+    return history_of(fitted), checks.topics(fitted)
+
+
 def _report(
-    folder: Folder, fitted: Fit, projected: Projected, old: tuple[Fit, Projected] | None
+    folder: Folder,
+    fitted: Fit,
+    told: tuple[list[Topic], list[Topic]],
+    projected: Projected,
+    old: tuple[Fit, Projected] | None,
 ) -> Path:
     from offtake.reports.page import FILE_NAME, write_report
 
     if old:
         folder.save_earlier(changes.in_brief(old, (fitted, projected)))
-    said = history_of(fitted), projected.findings, projected.request
+    said = *told, projected.findings, projected.request
     checks, earlier = folder.checks(fitted), folder.earlier(fitted)
     folder.keep_figures(write_report(fitted, *said, checks, earlier, folder.path))
     return folder.path / FILE_NAME

@@ -40,17 +40,20 @@ def spread[T, R](
 
 
 @contextmanager
-def meanwhile(work: Callable[[], None]) -> Iterator[None]:
-    """Do `work` by the end of the block: beside it where a fork is safe, and else before it."""
-    if not (_CAN_FORK and _is_main() and loky.cpu_count() > 1):
-        work()
-        yield
+def meanwhile[R](work: Callable[[], R], worthwhile: bool = True) -> Iterator[list[R]]:
+    """Do `work` by the end of the block: beside it where a fork is safe, and else before it.
+
+    After the block, the list holds its result.
+    """
+    if not (worthwhile and _CAN_FORK and _is_main() and loky.cpu_count() > 1):
+        yield [work()]
         return
+    found: list[R] = []
     with _pool(lambda _: work(), [None], 1) as results:
         try:
-            yield
+            yield found
         finally:
-            next(results)
+            found.extend(results)
 
 
 def _is_main() -> bool:

@@ -5,8 +5,9 @@ where they can.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,15 +68,27 @@ def _drawn(priors: Sequence[Prior], size: tuple[int, ...], rng: np.random.Genera
 
 
 def prior_draws(builder: Builder, count: int, rng: np.random.Generator) -> xr.Dataset:
-    model = builder.model
+    return prior_to_draw(builder, count, rng)()
+
+
+def prior_to_draw(
+    builder: Builder, count: int, rng: np.random.Generator
+) -> Callable[[], xr.Dataset]:
+    """All that is needed of `rng` is taken now, so that the slow part can be done anywhere."""
     # PyMC cannot draw from a very vague prior, nor from a narrow slice of one.
     own = {rv: _drawn(each, (count, *shape), rng) for rv, (each, shape) in builder.stated.items()}
     own = {rv: np.clip(each, -_VAST, _VAST) for rv, each in own.items()}
     own |= {rv: rng.standard_normal((count, *shape)) for rv, shape in builder.standard.items()}
-    values = {rv.name: each[None] for rv, each in own.items()}
-    if rest := [rv for rv in builder.unknowns if rv not in own]:
+    rest = [rv for rv in builder.unknowns if rv not in own]
+    return partial(_completed, builder, count, own, rest, int(rng.integers(2**32)) if rest else 0)
+
+
+def _completed(
+    builder: Builder, count: int, own: Mapping[Any, Array], rest: list[Any], seed: int
+) -> xr.Dataset:
+    model, values = builder.model, {rv.name: each[None] for rv, each in own.items()}
+    if rest:
         # Nothing here is worth compiling.
-        seed = int(rng.integers(2**32))
         draw = pm.compile([*own], rest, seed, mode="FAST_COMPILE", on_unused_input="ignore")
         with np.errstate(all="ignore"):
             drawn = [draw(*(each[at] for each in own.values())) for at in range(count)]

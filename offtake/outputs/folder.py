@@ -81,11 +81,12 @@ class Folder:
                 for scratch in self.path.glob(pattern):
                     scratch.unlink()
             yield
-            self._renew_workbook()
+            self.renew_workbook()
         finally:
             lock.release()
 
-    def _renew_workbook(self) -> None:
+    def renew_workbook(self) -> None:
+        """If any table is newer. It is done anyway as the lock is let go."""
         path = self.path / workbook.FILE_NAME
         tables = [self.path / "tables" / f"{name}.csv" for name in workbook.SHEETS]
         tables = [table for table in tables if table.exists()]

@@ -56,7 +56,7 @@ class ControlRule(Steady):
         """
         days, rates = np.transpose(self.seasons)
         longest = np.searchsorted([0, rates[1] / 2, *rates[2:]], rate, side="right") - 1
-        shortest = np.searchsorted(rates, self.near_best * rates[longest])
+        shortest = np.searchsorted(rates, self.near_best * rates)[longest]
         # NaN sorts last, so with no last season it is the longest.
         kept = np.searchsorted(days, last, side="right") - 1
         return np.asarray(days[np.clip(kept, shortest, longest)])

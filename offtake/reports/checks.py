@@ -11,13 +11,22 @@ from offtake.common.files import slug
 from offtake.common.words import listed
 from offtake.draws.fit import Fit, group_of, record
 from offtake.draws.series import yearly_series
-from offtake.reports import content
+from offtake.reports import appendix, content
 from offtake.reports.content import Chart, Layer, Panel, Topic
 
 _MOST_PANELS, _MOST_GROUPS = 12, 24
 _BINS = 25
 
 type Parts = dict[str, xr.Dataset]
+
+
+def topics(fit: Fit) -> list[Topic]:
+    parameters = appendix.parameters_topic(fit)
+    topics = [parameters] if parameters.grids else []
+    if not fit.diagnostics:
+        return topics
+    sampler = Topic("The sampler", [], [appendix.diagnostics_grid(fit)], sampler_charts(fit))
+    return [*topics, *fit_topics(fit), sampler]
 
 
 def _runs(fit: Fit) -> dict[str, Parts]:

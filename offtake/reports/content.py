@@ -185,13 +185,13 @@ def _projected(found: AdviceResult) -> Iterator[Projection]:
     if found.regime.measure:
         names["measure"] = "measured"
     for trial in (trial for trial in found.trials if "abundance" in trial.outcomes):
-        years = trial.outcomes["year"].values
+        years, world = trial.outcomes["year"].values, trial.world
         years = years + ((found.decision and found.decision.year) or years[0]) - years[0]
         for name, quantity in names.items():
             dated = (years - (name == "measure" and found.is_late)).tolist()
             for policy, path in zip(trial.policies, trial.outcomes[name].values, strict=True):
                 yield from (
-                    (found.group, policy, trial.world, quantity, year, low, middle, high)
+                    (found.group, policy, world, quantity, year, low, middle, high)
                     for year, (low, _, middle, _, high) in zip(dated, path.tolist(), strict=True)
                     if not math.isnan(middle)
                 )

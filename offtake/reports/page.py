@@ -36,6 +36,7 @@ class Section:
 def write_report(
     fit: Fit,
     history: list[Topic],
+    fit_checks: list[Topic],
     findings: Findings,
     projection: Mapping[str, Any],
     checklist: list[Check],
@@ -44,7 +45,8 @@ def write_report(
 ) -> set[str]:
     """Write the page and its figures, and return the figures' names.
 
-    `history` is the model's account of the past, and `projection` the request behind `findings`.
+    `history` is the model's account of the past, `fit_checks` are from `checks.topics`, and
+    `projection` is the request behind `findings`.
     """
     warnings, attrs = warnings_of(fit), fit.tree.attrs
     failed = sum(check.verdict == "fail" for check in checklist)
@@ -70,7 +72,7 @@ def write_report(
         ),
         Section("Status", [Topic("", [appendix.status(fit)])], lists=notes),
         *_by_group(fit, history, findings),
-        Section("Checks", [appendix.checklist_topic(checklist)] if checklist else [], _checks(fit)),
+        Section("Checks", [appendix.checklist_topic(checklist)] if checklist else [], fit_checks),
         Section("Inputs and assumptions", folded=appendix.inputs_topics(fit, projection)),
     ]
     gallery = Gallery(folder / "figures", " · ".join(warnings))
@@ -108,19 +110,10 @@ def _by_group(fit: Fit, history: list[Topic], findings: Findings) -> list[Sectio
     return [past, future, *own.values()]
 
 
-def _checks(fit: Fit) -> list[Topic]:
-    parameters = appendix.parameters_topic(fit)
-    topics = [parameters] if parameters.grids else []
-    if not fit.diagnostics:
-        return topics
-    sampler = Topic("The sampler", [], [appendix.diagnostics_grid(fit)], checks.sampler_charts(fit))
-    return [*topics, *checks.fit_topics(fit), sampler]
-
-
 def figures_of(fit: Fit, history: list[Topic], findings: Findings) -> Gallery:
     """The report's figures, named and not yet drawn."""
     gallery = Gallery(Path(), " · ".join(warnings_of(fit)))
-    topics = [*history, *findings.topics, *_checks(fit)]
+    topics = [*history, *findings.topics, *checks.topics(fit)]
     for chart in (*findings.outlook, *(chart for topic in topics for chart in topic.charts)):
         gallery.name(chart)
     return gallery

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from offtake.common import progress
+from offtake.common.cores import meanwhile
 from offtake.common.errors import InputError, SamplingError
 from offtake.common.notes import Note, coded
 from offtake.draws.acceptance import NOT_RUN, Diagnostics
@@ -169,18 +170,22 @@ def _gather(definition: Definition, draft: bool, tried: _Runs, in_full: bool) ->
         notes += coded("posterior", model.review(groups["posterior"], data))
     diagnostics = {name: runs[name].diagnostics if name in runs else NOT_RUN for name in tried}
     wanted = in_full and definition.sampler.sensitivity and not definition.edit
-    if wanted and all(found.accepted for found in diagnostics.values()):
+    if (
+        wanted
+        and all(found.accepted for found in diagnostics.values())
+        and isinstance(model, HasVariants)
+        and (variants := model.variants(data, definition.priors))
+    ):
         from offtake.fitting.sensitivity import refit_variants
 
-        if isinstance(model, HasVariants) and (variants := model.variants(data, definition.priors)):
-            sampler = next(iter(jobs_of(definition).values())).sampler()
-            try:
-                groups["sensitivity"] = refit_variants(
-                    sampler, variants, model.headline, definition.sampler, posterior, data
-                )
-            except SamplingError as error:
-                text = f"The refits under changed assumptions could not run: {error}."
-                notes.append(Note("sampler", text))
+        sampler = next(iter(jobs_of(definition).values())).sampler()
+        try:
+            groups["sensitivity"] = refit_variants(
+                sampler, variants, model.headline, definition.sampler, posterior, data
+            )
+        except SamplingError as error:
+            text = f"The refits under changed assumptions could not run: {error}."
+            notes.append(Note("sampler", text))
     return recorded(definition, draft, shortened(groups), notes, diagnostics, dim)
 
 
@@ -192,15 +197,24 @@ def _groups(
 
     data, rng = definition.data, np.random.default_rng(definition.sampler.seed)
     with progress.bar("Drawing predictions"):
-        builder = declare(definition.build, data, definition.priors)
+        # The generator comes back too, as it stands after these draws.
+        with meanwhile(
+            lambda: (_derived(model, posterior, data, rng), rng),
+            worthwhile=in_full and isinstance(model, Derives),
+        ) as found:
+            builder = declare(definition.build, data, definition.priors)
+        ((derived, rng),) = found
         builder.taped = definition.sampler.backend == "auto"
-        derived = _derived(model, posterior, data, rng)
-        prior = predictive.prior_draws(
-            builder, _PRIOR_DRAWS if in_full else _PRIOR_DRAWS_OF_A_REFIT, rng
-        )
-        replicates, discrepancy = predictive.predict(builder, posterior, rng)
+        count = _PRIOR_DRAWS if in_full else _PRIOR_DRAWS_OF_A_REFIT
+        draw_prior = predictive.prior_to_draw(builder, count, rng)
+        # The faults of a modeller's own code may not survive the way back from another process.
+        with meanwhile(draw_prior, worthwhile=in_full and builder.trusted) as drawn:
+            replicates, discrepancy = predictive.predict(builder, posterior, rng)
+            scores = predictive.log_likelihood(builder, posterior) if in_full else xr.Dataset()
+            reported = _labelled(posterior.merge(derived), definition)
+        (prior,) = drawn
         groups = {
-            "posterior": _labelled(posterior.merge(derived), definition),
+            "posterior": reported,
             "prior": _labelled(prior, definition),
             "posterior_predictive": replicates,
             "discrepancy": discrepancy,
@@ -209,7 +223,7 @@ def _groups(
         }
         if in_full:
             groups["prior_predictive"] = predictive.predict(builder, prior, rng)[0]
-            groups["log_likelihood"] = predictive.log_likelihood(builder, posterior)
+            groups["log_likelihood"] = scores
         if definition.edit:
             from offtake.fitting.editing import log_density
 

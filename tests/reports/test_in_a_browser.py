@@ -12,6 +12,7 @@ import pytest
 import offtake
 from offtake.common.notes import caution
 from offtake.outputs.folder import Folder
+from offtake.reports import checks
 from offtake.reports.page import write_report
 
 from support import marked, tiny_fit
@@ -104,7 +105,9 @@ def test_a_brief_of_many_regions_and_long_cautions_still_takes_one_page(
         cautions=[caution("long", f"{at}. {long}") for at in range(9)],
         topics=[],
     )
-    write_report(result.fit, [], findings, saved.request, [], None, tmp_path)
+    write_report(
+        result.fit, [], checks.topics(result.fit), findings, saved.request, [], None, tmp_path
+    )
     assert_usable(page, tmp_path / "report.html")
 
 
