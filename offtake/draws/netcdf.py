@@ -5,6 +5,7 @@ For a fit's hundreds of variables that takes twice as long as packing its draws.
 """
 
 from collections.abc import Collection, Hashable, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import h5py
 import numpy as np
 import xarray as xr
 from xarray import conventions
+from xarray.backends.common import ensure_dtype_not_object
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _NAMESAKE = "_nc4_non_coord_"
@@ -61,7 +63,7 @@ def _stored(
     ids: Mapping[Hashable, int],
     is_packed: bool,
 ) -> h5py.Dataset:
-    values, options = variable.values, _options(variable.shape)
+    values, options = ensure_dtype_not_object(variable, name).values, _options(variable.shape)
     if values.dtype.kind in "OUT":
         values, options["dtype"] = values.astype(object), h5py.string_dtype()
     elif is_packed and values.ndim > 2 and values.size:
@@ -85,4 +87,5 @@ def _options(shape: tuple[int, ...]) -> dict[str, Any]:
 
 def _describe(node: h5py.HLObject, attrs: Mapping[Any, Any]) -> None:
     for name, value in attrs.items():
-        node.attrs[name] = value if isinstance(value, str | bytes | list) else np.atleast_1d(value)
+        # netCDF holds a lone number as a list of one.
+        node.attrs[name] = np.atleast_1d(value) if isinstance(value, Number) else value

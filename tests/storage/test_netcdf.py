@@ -27,6 +27,11 @@ GROUPS = {
         {"name (m)": ("row", np.array(["a", "é"], object)), "row": (("at", "row"), [[1, 2]])},
         {"day": pd.date_range("2020-01-01", periods=2), "gap": np.arange(0), "site": "here"},
     ),
+    "own": xr.Dataset(
+        {"gaps": ("at", np.array(["a", None], object)), "kind": ("at", pd.Categorical(["a", "b"]))},
+        {"at": np.array([1, 2], object)},
+        {"pair": ("a", "b")},
+    ),
     "nothing": xr.Dataset(),
 }
 
