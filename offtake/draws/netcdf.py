@@ -5,7 +5,6 @@ For a fit's hundreds of variables that takes twice as long as packing its draws.
 """
 
 from collections.abc import Collection, Hashable, Mapping
-from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -88,4 +87,6 @@ def _options(shape: tuple[int, ...]) -> dict[str, Any]:
 def _describe(node: h5py.HLObject, attrs: Mapping[Any, Any]) -> None:
     for name, value in attrs.items():
         # netCDF holds a lone number as a list of one.
-        node.attrs[name] = np.atleast_1d(value) if isinstance(value, Number) else value
+        node.attrs[name] = (
+            np.atleast_1d(value) if isinstance(value, int | float | np.number) else value
+        )

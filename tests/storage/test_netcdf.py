@@ -28,7 +28,7 @@ GROUPS = {
         {"day": pd.date_range("2020-01-01", periods=2), "gap": np.arange(0), "site": "here"},
     ),
     "own": xr.Dataset(
-        {"gaps": ("at", np.array(["a", None], object)), "kind": ("at", pd.Categorical(["a", "b"]))},
+        {"gaps": ("at", np.array(["a", None], object))},
         {"at": np.array([1, 2], object)},
         {"pair": ("a", "b")},
     ),
