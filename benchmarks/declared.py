@@ -1,4 +1,4 @@
-"""The declared model: the elk beside JAGS, and a gradient's cost at ten times the size."""
+"""The declared model: the elk beside JAGS."""
 
 import os
 import re
@@ -13,7 +13,6 @@ from offtake.fitting.builder import declare
 from offtake.fitting.sampler import Sampler
 from offtake.workflow.definition import define
 
-import growth
 import jags
 import peers
 
@@ -44,35 +43,3 @@ def elk() -> peers.Pair:
     data["collared"] = collars.drop(columns="year").sum(axis=1)
     start = {"N": np.tile(np.round(first) + 10, len(collars))}
     return peers.Pair(ours, jags.run("elk.jags", data, start, [*RATES, "total"], 3000, 1000, 30))
-
-
-def herd(years: int, ages: int) -> tuple[dict, dict[str, pd.DataFrame]]:
-    """Invented and steady: only its size matters."""
-    steps = [
-        {"do": "breed", "of": "1+ female", "rate": "fertility"},
-        {"name": "hunt", "do": "harvest", "table": "bag"},
-        {"do": "survive", "rate": "survival"},
-        {"do": "age"},
-    ]
-    settings = {
-        "classes": {"age": list(range(ages)), "sex": ["female", "male"]},
-        "steps": steps,
-        "observe": [{"kind": "count", "table": "counts", "before": "hunt"}],
-        "rates": {"fertility": "(1 | time)", "survival": "age + (1 | time)"},
-    }
-    cells = pd.MultiIndex.from_product(
-        [1800 + np.arange(years), *settings["classes"].values()], names=["year", "age", "sex"]
-    )
-    bag = cells.to_frame(index=False).assign(harvest=lambda t: np.ceil(100 * 0.75 ** t["age"]))
-    counts = pd.DataFrame({"year": 1800 + np.arange(years), "count": 5000})
-    return {"model": "integrated", "settings": settings}, {"bag": bag, "counts": counts}
-
-
-def sizes() -> None:
-    small = growth.gradient_seconds(*herd(20, 3))
-    for name, size in (("years", (200, 3)), ("classes", (20, 30))):
-        large = growth.gradient_seconds(*herd(*size))
-        print(
-            f"Declared herd, 10 x {name}: {1e6 * small:.0f} to {1e6 * large:.0f} µs a gradient "
-            f"({large / small:.1f} x)"
-        )

@@ -54,7 +54,8 @@ def case(name: str, times: int) -> tuple[dict, dict[str, pd.DataFrame]]:
 
 def gradient_seconds(given: dict, data: dict[str, pd.DataFrame]) -> float:
     job = next(iter(jobs_of(define(given, data)).values()))
-    compiled = job.sampler().bind(job.data, job.priors).compiled
+    is_pooled = job.settings.adaptation == "pooled"
+    compiled = job.sampler().bind(job.data, job.priors, is_pooled=is_pooled).compiled
     density = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)(
         compiled.compiled_logp_func.address
     )

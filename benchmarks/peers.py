@@ -47,11 +47,11 @@ def least_ess(chains: jags.Chains) -> float:
     return min(float(az.ess(draws, method="bulk").min()) for draws in varied)
 
 
-def _ours(defined: Definition, data: xr.Dataset, names: list[str]) -> jags.Chains:
+def ours(defined: Definition, data: xr.Dataset, names: list[str]) -> jags.Chains:
     """Everything from the PyMC model to draws, with its compiling."""
     cores, began = time.process_time(), time.perf_counter()
     sampler = Sampler(declare(defined.model.build, data, defined.priors))
-    draws, _ = sampler.sample(data, defined.priors, defined.sampler, "")
+    draws = sampler.sample(data, defined.priors, defined.sampler, "")[0]
     seconds = time.perf_counter() - began, time.process_time() - cores
     return jags.Chains(draws[names].squeeze(), *seconds)
 
@@ -70,8 +70,8 @@ def seasonal(region: str = "East", thin: int = 40, keep: Path | None = None) -> 
     names += ["spring_abundance", "fall_abundance", "harvest_rate"]
     start = {"hunting_intensity": 0.3, "density_dependence": 0.5, "reproduction_sd": 0.2}
     start |= {"juvenile_winter_survival": 0.4, "adult_seasonal_survival": 0.8}
-    ours = _ours(defined, defined.data.sel(region=[region]), names)
-    return Pair(ours, jags.run("seasonal_ipm.jags", given, start, names, 3000, 1000, thin, keep))
+    own = ours(defined, defined.data.sel(region=[region]), names)
+    return Pair(own, jags.run("seasonal_ipm.jags", given, start, names, 3000, 1000, thin, keep))
 
 
 def westman_file() -> dict[str, Any]:
@@ -105,7 +105,7 @@ def westman(thin: int = 5) -> Pair:
     names = ["initial_breeders", "anomaly_sd", "catchability", "index_sd", "breeders"]
     start = {"initial_breeders": 5e6, "anomaly_sd": 0.7, "index_sd": 0.3}
     theirs = jags.run("stock_reduction.jags", given, start, names, 1000, 1000, thin)
-    return Pair(_ours(defined, data, names), theirs)
+    return Pair(ours(defined, data, names), theirs)
 
 
 def describe(name: str, pair: Pair) -> None:

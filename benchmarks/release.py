@@ -14,7 +14,7 @@ RELEASE = "b53d129"
 _TURNS = 2
 
 
-def _job(source: Path, out: Path) -> tuple[float, float]:
+def job(source: Path, out: Path) -> tuple[float, float]:
     """Its seconds, and the megabytes that it writes."""
     line = [sys.executable, "-m", "offtake", "run", "ptarmigan", "--out", str(out), "--force"]
     began, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(source)}
@@ -23,7 +23,7 @@ def _job(source: Path, out: Path) -> tuple[float, float]:
     return seconds, sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) / 1e6
 
 
-def _sources(folder: Path) -> dict[str, Path]:
+def sources(folder: Path) -> dict[str, Path]:
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "release", filter="data")
@@ -34,7 +34,7 @@ def tests() -> None:
     """Each starts with empty caches, as in a fresh clone."""
     seconds = {}
     with tempfile.TemporaryDirectory() as name:
-        for who, source in _sources(Path(name)).items():
+        for who, source in sources(Path(name)).items():
             caches = f"{name}/{who}-caches"
             given = dict.fromkeys(["NUMBA_CACHE_DIR", "MPLCONFIGDIR"], caches)
             given |= {"PYTENSOR_FLAGS": f"base_compiledir={caches}", "PYTHONPATH": str(source)}
@@ -48,10 +48,10 @@ def tests() -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        sources = _sources(folder)
+        both = sources(folder)
         # They take turns, so that a busy spell falls on both.
         turns = [
-            [_job(source, folder / f"{who}-results") for who, source in sources.items()]
+            [job(source, folder / f"{who}-results") for who, source in both.items()]
             for _ in range(_TURNS)
         ]
     (then, was), (now, size) = (min(each) for each in zip(*turns, strict=True))

@@ -1,6 +1,6 @@
 """Each peer and offtake side by side. Name some parts, or none for all.
 
-It needs jags and Rscript, and for the Westman series and the elk OFFTAKE_REAL_DATA.
+It needs jags and Rscript, and for the real records OFFTAKE_REAL_DATA.
 """
 
 import os
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import engine
 import growth
+import herds
 import release
 
 
@@ -50,10 +51,18 @@ def elk() -> None:
     peers.describe("Declared model, Idaho elk", declared.elk())
 
 
-def herds() -> None:
-    import declared
+def long_records() -> None:
+    import records
 
-    declared.sizes()
+    records.first_attempts()
+
+
+def seal() -> None:
+    import records
+
+    import peers
+
+    peers.describe("Declared model, harp seal", records.seal())
 
 
 def trial() -> None:
@@ -79,7 +88,10 @@ PARTS = {
     "trial": trial,
     "westman": westman,
     "elk": elk,
-    "herds": herds,
+    "records": long_records,
+    "seal": seal,
+    "herds": herds.main,
+    "limit": herds.limit,
     "growth": growth.main,
     "colonies": lambda: growth.main(["colonies"]),
     "tests": release.tests,

@@ -20,7 +20,7 @@ import offtake
 from offtake import cli
 from offtake.fitting import predictive
 from offtake.fitting.builder import declare
-from offtake.fitting.compiler.native import evaluate, for_nutpie
+from offtake.fitting.compiler.native import Density, evaluate
 from offtake.fitting.compiler.tracing import Traced
 from offtake.fitting.families import MULTINOMIAL
 from offtake.fitting.sampler import Sampler
@@ -164,7 +164,7 @@ def assert_nominal(coverage):
 
 def native(program, point):
     """The status, value and gradient that nutpie gets from a program."""
-    return evaluate(for_nutpie(program, None), point)
+    return evaluate(Density.of(program).for_nutpie(None), point)
 
 
 def ring_log_likelihood(data, survival, fidelity, recapture, recovery):

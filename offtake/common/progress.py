@@ -1,12 +1,19 @@
 """Progress bars on standard error, silent unless asked for."""
 
+import multiprocessing
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
+from functools import partial
 
 _shown = ContextVar("shown", default=False)
+_beside = ContextVar[Callable[[str], None] | None]("beside", default=None)
+"""Prints above the bar that is being drawn."""
+_FIRST_LINE, _EACH_LINE = 10, 30
+"""A log file gets no bar until the end, so it gets a line after this many seconds."""
 
 
 @contextmanager
@@ -16,6 +23,15 @@ def showing(shown: bool) -> Iterator[None]:
         yield
     finally:
         _shown.reset(token)
+
+
+def say(text: str) -> None:
+    """Something that should not wait for the results."""
+    # A forked worker has a copy of the bar, but not of the thread that draws it.
+    if (beside := _beside.get()) and not multiprocessing.parent_process():
+        beside(text)
+    elif _shown.get():
+        print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -33,21 +49,25 @@ def bar(
     text = progress.TextColumn("{task.description:<34}", markup=False)
     columns = [text, progress.BarColumn(28), progress.TaskProgressColumn()]
     columns += [progress.TimeElapsedColumn(), progress.TextColumn("{task.fields[left]}")]
-    console, began, logged = Console(stderr=True), time.monotonic(), 0
+    console, began, due = Console(stderr=True), time.monotonic(), _FIRST_LINE
+    write = partial(console.print, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     def update(done: float) -> None:
-        nonlocal logged
+        nonlocal due
         seconds, left = time.monotonic() - began, ""
         if time_left and total and 0 < done < total:
             left = f"{timedelta(seconds=round(seconds * (total - done) / done))} left"
         display.update(task, completed=done, left=left)
-        # A log file gets no bar until the end, so it gets a line a minute.
-        if left and not console.is_terminal and seconds // 60 > logged:
-            logged = int(seconds // 60)
-            console.print(f"{label}: {done:,} of {total:,}, {left}", markup=False)
+        if total and done < total and not console.is_terminal and seconds > due:
+            due = int(seconds) + _EACH_LINE
+            share = f"{done:.0%}" if total == 1 else f"{done:,} of {total:,}"
+            write(f"{label}: {share}" + (f", {left}" if left else ""))
 
     # Steps inside this one would draw bars over it.
     with progress.Progress(*columns, console=console) as display, showing(False):
-        task = display.add_task(label, total=total, left="")
-        yield update
+        task, token = display.add_task(label, total=total, left=""), _beside.set(write)
+        try:
+            yield update
+        finally:
+            _beside.reset(token)
         display.update(task, total=total or 1, completed=total or 1)

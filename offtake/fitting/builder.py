@@ -73,6 +73,10 @@ class Builder:
         """Unknowns that are independent standard normals, with their shapes."""
         self.states: Tensor | None = None
         """The true numbers that are observed, where another simulator may stand in for them."""
+        self.course: Tensor | None = None
+        """The log numbers as each year opens, (years, any), for that year's unknowns to follow."""
+        self.spreads: list[Tensor] = []
+        """The unknowns that say how widely others vary. The search for a start leaves them be."""
         self.trusted, self.taped = True, True
         """Whether all of the model is ours, and whether predictions may run on the tape."""
         self.own_priors: dict[str, Callable[..., Tensor]] = {}
@@ -139,6 +143,13 @@ class Builder:
                 made = pm.Deterministic(label, made, dims=dims)
         if prior.is_estimated:
             self.stated[made] = each, shape
+        return made
+
+    def spread(self, name: str, dims: str | tuple[str, ...] | None = None) -> Tensor:
+        """A parameter that is an sd, an error or a correlation."""
+        before = len(self.model.free_RVs)
+        made = self.parameter(name, dims)
+        self.spreads += self.model.free_RVs[before:]
         return made
 
     def _value(

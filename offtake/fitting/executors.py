@@ -75,12 +75,14 @@ def execute(
     elif len(jobs) > 1 and all(job.reusable for job in jobs):
         # Compiled here, the code is every worker's. Chains alone leave cores idle between fits.
         with suppress(SamplingError):
-            jobs[0].sampler().bind(jobs[0].data, jobs[0].priors, jobs[0].settings.backend)
+            first = jobs[0]
+            is_pooled = first.settings.adaptation == "pooled"
+            first.sampler().bind(first.data, first.priors, first.settings.backend, is_pooled)
         title, found = "Sampling", enumerate(spread(partial(_alone, _fit, None), jobs))
     else:
         yield from enumerate(_alone(_fit, None, job) for job in jobs)
         return
-    with progress.bar(title, len(jobs)) as update:
+    with progress.bar(title, len(jobs), time_left=True) as update:
         for done, each in enumerate(found, start=1):
             yield each
             update(done)

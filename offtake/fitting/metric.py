@@ -5,7 +5,7 @@ of their gradients, it takes the geometric mean of the draws' covariance and the
 precision, as nutpie does chain by chain. That is exact for a normal posterior.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -52,6 +52,11 @@ class Metric:
         directions = np.linalg.qr(self.directions[places][:, order])[0]
         return type(self)(self.centre[places], self.scale[places], directions, self.stretch[order])
 
+    def simplified(self, within: float) -> Self:
+        """Without the directions whose stretch is that near to 1."""
+        kept = np.abs(np.log(self.stretch)) > within
+        return replace(self, directions=self.directions[:, kept], stretch=self.stretch[kept])
+
     def _stretched(self, values: Array, by: Array) -> Array:
         return np.asarray(values + (values @ self.directions * (by - 1)) @ self.directions.T)
 
@@ -60,3 +65,9 @@ class Metric:
 
     def coordinates(self, points: Array) -> Array:
         return self._stretched((points - self.centre) / self.scale, 1 / self.stretch)
+
+    def slopes_in_coordinates(self, slopes: Array) -> Array:
+        return self._stretched(slopes * self.scale, self.stretch)
+
+    def slopes_in_points(self, slopes: Array) -> Array:
+        return np.asarray(self._stretched(slopes, 1 / self.stretch) / self.scale)

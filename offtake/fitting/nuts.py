@@ -1,118 +1,118 @@
-"""nutpie's NUTS on a compiled density, in one stage or after a pilot run."""
+"""nutpie's NUTS on a compiled density, with each chain from a start of its own."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import Any
 
+import loky
 import numpy as np
 import nutpie
+import pyarrow
 import xarray as xr
 
 from offtake.common.arrays import Array
 from offtake.common.errors import SamplingError
-from offtake.fitting.compiler.native import evaluate
-from offtake.fitting.compiler.preconditioned import preconditioned
-from offtake.fitting.metric import Metric
+from offtake.fitting.runs import evenly
 from offtake.spec.sampler import SamplerSettings
 
-_PILOTS, _PILOT_DEPTH, _PILOT_ACCEPT = 3, 8, 0.85
-_ASTRAY = 4
-"""A pilot chain has not arrived if its density is this many sds of a normal's under the best."""
+_STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
+_MOST_DIVERGED = 100
 _failed: list[Any] = []
 """Runs whose threads may still be calling the compiled code, which must stay in memory."""
 
-type Progress = Callable[[int], None]
+type Progress = Callable[[float], None]
+"""It takes the share that is done."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    draws: Mapping[str, Array]
+    """Each leads with the chain and the draw."""
+    stats: xr.Dataset
+    diverged: Mapping[str, Array]
+    """Some of the draws that diverged, kept or not, as one chain."""
+
+    @property
+    def points(self) -> Array:
+        """Of a model on the tape."""
+        return self.draws["point"]
 
 
 def nuts(
-    compiled: Any, settings: SamplerSettings, seed: int, update: Progress, **options: Any
-) -> xr.DataTree:
-    running = nutpie.sample(
-        compiled,
-        chains=settings.chains,
-        draws=settings.draws,
-        tune=settings.tune,
-        target_accept=settings.target_accept,
-        adaptation="low_rank" if settings.adaptation == "low_rank" else "diag",
-        mindepth=settings.min_depth,
-        seed=int(seed),
-        save_warmup=False,
-        progress_bar=False,
-        progress_callback=lambda chains: update(sum(c.finished_draws for c in chains)),
-        blocking=False,
-        **options,
-    )
-    return _wait(running, compiled)
-
-
-def in_two_stages(
-    compiled: Any, settings: SamplerSettings, seeds: Array, update: Progress
-) -> xr.DataTree:
-    """Two thirds of the tuning are a pilot run, from which all chains learn one metric."""
-    third = settings.tune // 3
-    brief: dict[str, float] = {"tune": third, "draws": third}
-    brief["min_depth"] = min(settings.min_depth, _PILOT_DEPTH)
-    brief["target_accept"] = min(settings.target_accept, _PILOT_ACCEPT)
-    points, is_smooth = _pilot(compiled, settings.model_copy(update=brief), seeds[0], update)
-    metric = Metric.learnt(points, gradients_at(compiled, points))
-    rest = settings.model_copy(update={"tune": settings.tune - 2 * third})
-    if is_smooth and settings.smooth_accept:
-        rest = rest.model_copy(update={"target_accept": settings.smooth_accept})
-    done = 2 * third * settings.chains
-    return with_metric(compiled, metric, points, rest, seeds[1], lambda n: update(done + n))
-
-
-def gradients_at(compiled: Any, points: Array) -> Array:
-    return np.array([evaluate(compiled, point)[2] for point in points])
-
-
-def with_metric(
     compiled: Any,
-    metric: Metric,
-    starts: Array,
     settings: SamplerSettings,
     seed: int,
     update: Progress,
+    starts: Sequence[Array] | Array | None = None,
+    thin: float = 1,
+    cores: int | None = None,
     **options: Any,
-) -> xr.DataTree:
-    """Each chain begins at one of `starts`."""
-    moved = preconditioned(compiled, metric, _any_of(metric.coordinates(starts)))
-    trace = nuts(moved, settings, seed, update, **options)
-    trace.posterior["point"].values[:] = metric.points(trace.posterior["point"].values)
-    return trace
+) -> Trace:
+    """`settings.draws` are kept, of `thin` times as many. The statistics are those of all."""
+    seeds = np.random.SeedSequence(int(seed)).generate_state(settings.chains)
+    count, done = round(settings.draws * thin), [0] * settings.chains
+    length, kept = settings.tune + count, settings.tune + evenly(count, settings.draws)
+    running: list[Any] = []
+    stopped = False
+
+    def chain(at: int) -> tuple[dict[str, Array], ...]:
+        def report(chains: Sequence[Any]) -> None:
+            done[at] = chains[0].finished_draws
+            update(sum(done) / (length * settings.chains))
+
+        own = nutpie.sample(
+            compiled if starts is None else _from(compiled, starts[at]),
+            chains=1,
+            draws=count,
+            tune=settings.tune,
+            target_accept=settings.target_accept,
+            adaptation="low_rank" if settings.adaptation == "low_rank" else "diag",
+            mindepth=settings.min_depth,
+            seed=int(seeds[at]),
+            progress_bar=False,
+            progress_callback=report,
+            return_raw_trace=True,
+            blocking=False,
+            **options,
+        )
+        running.append(own)
+        if stopped:
+            own.cancel()
+        [draws], [stats] = own.wait().get_arrow_trace()
+        done[at] = length
+        found = {name: _column(stats, name)[settings.tune :] for name in _STATS}
+        values = {name: _column(draws, name) for name in draws.column_names}
+        diverged = settings.tune + np.flatnonzero(found["diverging"])[:_MOST_DIVERGED]
+        return found, *({n: v[rows] for n, v in values.items()} for rows in (kept, diverged))
+
+    with ThreadPoolExecutor(cores or loky.cpu_count()) as pool:
+        try:
+            stats, draws, diverged = zip(*pool.map(chain, range(settings.chains)), strict=True)
+        except (KeyboardInterrupt, RuntimeError) as error:
+            stopped = True
+            _failed.append(compiled)
+            for each in running:
+                each.cancel()
+            if isinstance(error, KeyboardInterrupt):
+                raise
+            raise SamplingError(str(error).partition("\n")[0]) from error
+    labels = {"chain": np.arange(settings.chains), "draw": np.arange(count)}
+    found = {name: (list(labels), [each[name] for each in stats]) for name in _STATS}
+    return Trace(
+        {name: np.stack([each[name] for each in draws]) for name in draws[0]},
+        xr.Dataset(found, labels).rename(logp="lp"),
+        {name: np.concatenate([each[name] for each in diverged])[None] for name in draws[0]},
+    )
 
 
-def _pilot(
-    compiled: Any, settings: SamplerSettings, seed: int, update: Progress
-) -> tuple[Array, bool]:
-    """The draws of the chains that have arrived, and whether none diverged.
-
-    It goes on from the best while most have not arrived.
-    """
-    for attempt in range(_PILOTS):
-        trace = nuts(compiled, settings, int(seed) + attempt, update, maxdepth=_PILOT_DEPTH)
-        points, densities = trace.posterior["point"].values, trace.sample_stats["logp"].values
-        early, late = (half.mean(axis=1) for half in np.array_split(densities, 2, axis=1))
-        arrived = np.minimum(early, late) > late.max() - _ASTRAY * np.sqrt(points.shape[-1] / 2)
-        if 2 * arrived.sum() > settings.chains:
-            return np.concatenate(points[arrived]), not trace.sample_stats["diverging"].any()
-        best = points[late.argmax(), settings.draws // 2 :]
-        compiled = replace(compiled, initial_point_func=_any_of(best))
-    return np.concatenate(points), False
+def _from(compiled: Any, start: Array) -> Any:
+    return replace(compiled, initial_point_func=lambda seed: np.array(start))
 
 
-def _any_of(points: Array) -> Callable[[int], Array]:
-    return lambda seed: points[np.random.default_rng(seed).integers(len(points))].copy()
-
-
-def _wait(running: Any, compiled: Any) -> xr.DataTree:
-    # Left to itself, nutpie answers Ctrl-C by returning the draws so far as if they were all.
-    try:
-        trace: xr.DataTree = running.wait()
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
-    except RuntimeError as error:
-        _failed.append(compiled)
-        raise SamplingError(str(error).partition("\n")[0]) from error
-    return trace
+def _column(batch: Any, name: str) -> Array:
+    column = batch.column(name)
+    shape = [int(size) for size in column.field.metadata.get(b"shape", b"").split(b",") if size]
+    values = pyarrow.array(column)
+    values = values.flatten() if hasattr(values, "flatten") else values
+    return np.asarray(values.to_numpy(False).reshape(batch.num_rows, *shape))

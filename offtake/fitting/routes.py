@@ -1,21 +1,23 @@
 """Two ways from a PyMC model to NUTS: the tape, and nutpie's own, which PyTensor compiles."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import nutpie
 import pymc as pm
-import xarray as xr
+import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 
 from offtake.common.arrays import Array
 from offtake.common.errors import InputError, SamplingError
 from offtake.common.words import listed
+from offtake.fitting.bends import bent
 from offtake.fitting.builder import UNCOMPILED
-from offtake.fitting.compiler.native import evaluate, for_nutpie, with_constants
+from offtake.fitting.compiler.native import Density, evaluate
 from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced, stabilised
 
@@ -45,14 +47,40 @@ def _near(first: Sequence[Array]) -> Callable[[int], Array]:
     return lambda seed: centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(centre))
 
 
+def _log_density(model: pm.Model) -> Any:
+    """As `model.logp()`, which rewrites some terms and not others, and so has the years twice."""
+    terms = list(model.potentials)
+    for rv in model.basic_RVs:
+        value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
+        if transform:
+            terms.append(transform.log_jac_det(value, *rv.owner.inputs))
+            value = transform.backward(value, *rv.owner.inputs)
+        terms.append(pm.logp(rv, value))
+    return pt.sum([term.sum() for term in terms])
+
+
 class Graphs:
     """What is needed of a model whatever its data, and so is worked out once."""
 
     def __init__(
-        self, model: pm.Model, trusted: bool, zeros: Mapping[Any, tuple[int, ...]] | None = None
+        self,
+        model: pm.Model,
+        trusted: bool,
+        zeros: Mapping[Any, tuple[int, ...]] | None = None,
+        course: Any = None,
+        spreads: Collection[Any] = (),
     ) -> None:
-        """`zeros` holds the shapes of the unknowns whose coordinates start at 0."""
-        self.model, self.trusted, self.logp = model, trusted, model.logp()
+        """`zeros` holds the shapes of the unknowns whose coordinates start at 0.
+
+        `course` and `spreads` are as in `Builder`.
+        """
+        self.model, self.trusted = model, trusted
+        if trusted:
+            graphs = [_log_density(model), *([] if course is None else [course])]
+            self.logp, *self.course = model.replace_rvs_by_values(graphs)
+        else:
+            self.logp, self.course = model.logp(), []
+        self.spreads = {model.rvs_to_values[rv] for rv in spreads}
         # Going there and back through a model's own transform would only cost time.
         plain = {rv: np.zeros(shape) for rv, shape in (zeros or {}).items()}
         self.start = make_initial_point_expression(
@@ -62,13 +90,29 @@ class Graphs:
             return_transformed=True,
         )
 
+    def is_bounded(self, variable: Any, shape: tuple[int, ...]) -> bool:
+        """Whether it is a parameter that NUTS moves on a log or logit scale."""
+        transform = self.model.rvs_to_transforms[self.model.values_to_rvs[variable]]
+        is_plain = isinstance(transform, LogTransform | LogOddsTransform | IntervalTransform)
+        return is_plain and bool((self.years(variable, shape) < 0).all())
+
+    def years(self, variable: Any, shape: tuple[int, ...]) -> Array:
+        """The place among the years of each of an unknown's values, or -1 if it has none."""
+        dims = self.model.named_vars_to_dims.get(self.model.values_to_rvs[variable].name, ())
+        return np.indices(shape)[dims.index("year")] if "year" in dims else np.array(-1)
+
 
 class Taped:
     """The model, with its present data, as machine code. `open_data` may change later."""
 
     def __init__(
-        self, graphs: Graphs, stored: Sequence[Any], open_data: Mapping[Any, Array] | None = None
+        self,
+        graphs: Graphs,
+        stored: Sequence[Any],
+        open_data: Mapping[Any, Array] | None = None,
+        is_pooled: bool = False,
     ) -> None:
+        """A pooled one is ready for the coordinates that a pilot run learns."""
         model, trusted = graphs.model, graphs.trusted
         if trusted:
             self._first = Traced({}, graphs.start, trusted, open_data)
@@ -77,8 +121,16 @@ class Taped:
             point = model.initial_point(0)
             first = [point[variable.name] for variable in model.value_vars]
         self._shapes = {v: x.shape for v, x in zip(model.value_vars, first, strict=True)}
-        self._density = Traced(self._shapes, [graphs.logp], trusted, open_data)
-        self.compiled = for_nutpie(self._density.program, _near(first))
+        course = graphs.course if is_pooled else []
+        self._density = Traced(self._shapes, [graphs.logp, *course], trusted, open_data)
+        self.bounded = np.flatnonzero(self._by_input(graphs.is_bounded) & is_pooled)
+        self.is_spread = self._by_input(lambda variable, _: variable in graphs.spreads)
+        count = self._density.shapes[1][0] if course else 0
+        self.states = count, len(self._density.program.wanted[1:]) // max(count, 1)
+        """The years of its course, and the numbers in each."""
+        years = (self._by_input(graphs.years), count) if course else ()
+        self.density = Density.of(bent(self._density.program, self.bounded), *years)
+        self.compiled = self.density.for_nutpie(_near(first))
         self._names = [variable.name for variable in stored]
         self._stored = Traced(self._shapes, stored, trusted, open_data)
         self.sizes = self._density.program.inputs, len(self._stored.program.wanted)
@@ -92,12 +144,18 @@ class Taped:
         """Of the unknowns that make up a point, in their order."""
         return {variable.name: shape for variable, shape in self._shapes.items()}
 
+    def _by_input(self, given: Callable[[Any, tuple[int, ...]], Any]) -> Array:
+        each = (np.broadcast_to(given(v, shape), shape) for v, shape in self._shapes.items())
+        return np.concatenate([values.ravel() for values in each])
+
     def reread(self) -> None:
         """Take up the present values of the open data."""
         for traced in (self._first, self._density, self._stored):
             traced.reread()
-        compiled = with_constants(self.compiled, self._density.program)
-        self.compiled = replace(compiled, initial_point_func=_near(self._first(np.zeros(0))))
+        own = self._density.program.constants
+        constants = np.append(own, self.density.constants[len(own) :])
+        self.density = replace(self.density, constants=constants)
+        self.compiled = self.density.for_nutpie(_near(self._first(np.zeros(0))))
         _require_a_start(self.compiled)
 
     def _compare(self, graphs: Graphs) -> None:
@@ -116,8 +174,8 @@ class Taped:
             if finite and not np.isclose(value, expected, rtol=1e-7, atol=1e-6):
                 raise UnsupportedError("the tape's density differs from PyTensor's")
 
-    def values(self, posterior: xr.Dataset) -> dict[str, Array]:
-        return dict(zip(self._names, self._stored(posterior["point"].values), strict=True))
+    def values(self, draws: Mapping[str, Array]) -> dict[str, Array]:
+        return dict(zip(self._names, self._stored(draws["point"]), strict=True))
 
 
 class Compiled:
@@ -130,8 +188,8 @@ class Compiled:
         self.sizes = (self.compiled.n_expanded,) * 2
         _require_a_start(self.compiled)
 
-    def values(self, posterior: xr.Dataset) -> dict[str, Array]:
-        return {name: posterior[name].values for name in self._names}
+    def values(self, draws: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: draws[name] for name in self._names}
 
 
 def route(
@@ -139,12 +197,13 @@ def route(
     stored: Sequence[Any],
     backend: str,
     open_data: Mapping[Any, Array] | None = None,
+    is_pooled: bool = False,
 ) -> tuple[Taped | Compiled, str]:
     """The model made ready, and why it is not on the tape, if it should have been."""
     reason = ""
     if backend == "auto":
         try:
-            return Taped(graphs, stored, open_data), ""
+            return Taped(graphs, stored, open_data, is_pooled), ""
         except UnsupportedError as error:
             reason = str(error)
         except Exception as error:

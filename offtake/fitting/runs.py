@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 import numpy as np
 import xarray as xr
 
+from offtake.common.arrays import Array
 from offtake.common.files import replacing
 from offtake.draws.acceptance import Diagnostics
 
@@ -32,9 +33,13 @@ def join(runs: Sequence[Run], dim: str | None) -> tuple[xr.Dataset, xr.Dataset]:
     return posterior, stats.transpose("chain", "draw", ...)
 
 
-def thin(samples: xr.Dataset, draws: int) -> xr.Dataset:
-    step = samples.sizes["draw"] // draws
-    return samples.isel(draw=slice(step - 1, None, step)).assign_coords(draw=np.arange(draws))
+def evenly(count: int, kept: int) -> Array:
+    """The places of the draws that are kept."""
+    return np.arange(1, kept + 1) * count // kept - 1
+
+
+def thinned(samples: xr.Dataset, draws: int) -> xr.Dataset:
+    return samples.isel(draw=evenly(samples.sizes["draw"], draws)).assign_coords(draw=range(draws))
 
 
 class RunStore:

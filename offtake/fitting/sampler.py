@@ -1,6 +1,7 @@
 """One compiled model, sampled with NUTS for as many data sets as share its shape."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,17 @@ from offtake.common.arrays import Array
 from offtake.common.errors import InputError
 from offtake.draws.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.nuts import in_two_stages, nuts
+from offtake.fitting.causes import likely_causes
+from offtake.fitting.forecast import Forecast
+from offtake.fitting.nuts import Trace, nuts
+from offtake.fitting.pilot import pilot
 from offtake.fitting.predictive import labelled
 from offtake.fitting.routes import Compiled, Graphs, Taped, refuse_discrete, route
-from offtake.fitting.runs import Run, thin
+from offtake.fitting.runs import Run, thinned
 from offtake.spec.distributions import Prior
 from offtake.spec.sampler import SamplerSettings
 
 MAX_STORED = 250_000_000
-_STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
 class Sampler:
@@ -38,7 +41,9 @@ class Sampler:
         model, self._notes = self._model, list[str]()
         refuse_discrete(model)
         with progress.bar("Compiling"):
-            self._graphs = Graphs(model, builder.trusted, builder.standard)
+            self._graphs = Graphs(
+                model, builder.trusted, builder.standard, builder.course, builder.spreads
+            )
             names = {*self.free, *(variable.name for variable in model.deterministics)}
             self._stored = [v for v in model.unobserved_value_vars if v.name in names]
 
@@ -58,8 +63,8 @@ class Sampler:
         notes: list[str] = []
         kept, diverged = settings.draws, False
         for attempt in range(settings.retries + 1):
-            title = f"Sampling {label}".strip() + (f" (retry {attempt})" if attempt else "")
-            posterior, stats = self.sample(data, priors, settings, title, attempt, kept)
+            title = f"{label} (retry {attempt})".strip() if attempt else label
+            posterior, stats, causes = self.sample(data, priors, settings, title, attempt, kept)
             posterior = posterior[list(judged or posterior)]
             found = diagnose(posterior, stats, self.free)
             if found.accepted or attempt == settings.retries:
@@ -73,20 +78,25 @@ class Sampler:
                 "target_accept "
                 f"{settings.target_accept}."
             )
-        return Run(posterior, thin(stats, kept), found, (*self._notes, *notes))
+        if not found.accepted:
+            notes += causes()
+        return Run(posterior, thinned(stats, kept), found, (*self._notes, *notes))
 
     def sample(
         self,
         data: xr.Dataset,
         priors: Mapping[str, Prior],
         settings: SamplerSettings,
-        title: str,
+        label: str,
         attempt: int = 0,
         kept: int | None = None,
-    ) -> tuple[xr.Dataset, xr.Dataset]:
-        """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics."""
-        ready = self.bind(data, priors, settings.backend)
-        compiled, kept = ready.compiled, kept or settings.draws
+    ) -> tuple[xr.Dataset, xr.Dataset, Callable[[], list[str]]]:
+        """One run of NUTS, unjudged: its draws, thinned to `kept`, and all its statistics.
+
+        With a function that says why it may have gone badly.
+        """
+        ready = self.bind(data, priors, settings.backend, settings.adaptation == "pooled")
+        kept = kept or settings.draws
         sizes = settings.draws * ready.sizes[0], kept * ready.sizes[1]
         if (size := settings.chains * max(sizes)) > MAX_STORED:
             raise InputError(
@@ -94,26 +104,42 @@ class Sampler:
                 f"{MAX_STORED:,}. Ask for fewer draws, or fit fewer groups at once."
             )
         seeds = np.random.SeedSequence([settings.seed, attempt]).generate_state(2)
+        thin, settings = settings.draws / kept, settings.model_copy(update={"draws": kept})
 
-        total = settings.chains * (settings.tune + settings.draws)
+        def causes(trace: Trace) -> list[str]:
+            return self._causes(ready, trace, data, priors)
+
         # The chains already fill the cores.
-        with progress.bar(title, total) as update, threadpool_limits(1):
+        with threadpool_limits(1):
             if settings.adaptation == "pooled" and isinstance(ready, Taped):
-                trace = in_two_stages(compiled, settings, seeds, update)
+                forecast = Forecast(ready.density, settings, causes)
+                forecast.before()
+                with progress.bar(f"Pilot run {label}".strip(), 1) as update:
+                    plan = pilot(ready, settings, seeds[0], thin, update, forecast)
+                run = partial(plan.sample, ready.density)
             else:
-                trace = nuts(compiled, settings, seeds[0], update)
+                run = partial(nuts, ready.compiled, thin=thin)
+            with progress.bar(f"Sampling {label}".strip(), 1, time_left=True) as update:
+                trace = run(settings, seeds[1], update)
+        return self.named(ready, trace.draws, data), trace.stats, partial(causes, trace)
 
-        return self.unpacked(ready, trace, data, kept)
+    def named(
+        self, ready: Taped | Compiled, draws: Mapping[str, Array], data: xr.Dataset
+    ) -> xr.Dataset:
+        return labelled(self._model, ready.values(draws), data)
 
-    def unpacked(
-        self, ready: Taped | Compiled, trace: xr.DataTree, data: xr.Dataset, kept: int
-    ) -> tuple[xr.Dataset, xr.Dataset]:
-        stats = trace.sample_stats.to_dataset()[_STATS].rename(logp="lp")
-        values = ready.values(thin(trace.posterior.to_dataset(), kept))
-        return labelled(self._model, values, data), stats.drop_attrs()
+    def _causes(
+        self, ready: Taped | Compiled, trace: Trace, data: xr.Dataset, priors: Mapping[str, Prior]
+    ) -> list[str]:
+        draws, diverged = (self.named(ready, each, data) for each in (trace.draws, trace.diverged))
+        return likely_causes(draws, diverged, trace.stats, priors, self.free)
 
     def bind(
-        self, data: xr.Dataset, priors: Mapping[str, Prior], backend: str = "auto"
+        self,
+        data: xr.Dataset,
+        priors: Mapping[str, Prior],
+        backend: str = "auto",
+        is_pooled: bool = False,
     ) -> Taped | Compiled:
         """The model with these data and priors, ready for nutpie."""
         values = shared_values(data, priors)
@@ -122,12 +148,12 @@ class Sampler:
                 variable.set_value(values[variable.name])
         open_data = self._open_cells(data) if self._reusable else {}
         fixed = [np.where(cells, -1, values[v.name]).tobytes() for v, cells in open_data.items()]
-        if self._latest and self._latest[0] == (priors, backend, fixed):
+        if self._latest and self._latest[0] == (priors, backend, is_pooled, fixed):
             self._latest[1].reread()
             return self._latest[1]
-        ready, reason = route(self._graphs, self._stored, backend, open_data)
+        ready, reason = route(self._graphs, self._stored, backend, open_data, is_pooled)
         if open_data and isinstance(ready, Taped):
-            self._latest = (priors, backend, fixed), ready
+            self._latest = (priors, backend, is_pooled, fixed), ready
         note = f"PyTensor compiled this model, which is slower, as {reason}."
         self._notes = [note] if reason else []
         return ready

@@ -26,7 +26,7 @@ def refit_variants(
     short = settings.model_copy(update=_SHORT)
     headlines = {"As fitted": headline(posterior, data)}
     for label, (changed, priors) in variants.items():
-        draws, _ = sampler.sample(changed, priors, short, f"Sensitivity {len(headlines)}")
+        draws = sampler.sample(changed, priors, short, f"for sensitivity {len(headlines)}")[0]
         headlines[label] = headline(draws, changed)
     values = [
         [

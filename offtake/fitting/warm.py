@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from offtake.common.arrays import Array
 from offtake.draws.acceptance import MIN_ESS, diagnose
+from offtake.fitting.coordinates import Coordinates
 from offtake.fitting.executors import Job
-from offtake.fitting.metric import Metric
-from offtake.fitting.nuts import gradients_at, in_two_stages, with_metric
+from offtake.fitting.pilot import pilot
 from offtake.fitting.routes import Taped
-from offtake.fitting.runs import Run
+from offtake.fitting.runs import Run, thinned
 from offtake.fitting.sampler import Sampler
 
 _CHAINS, _TUNE, _KEPT_POINTS = 2, 100, 400
@@ -30,15 +31,18 @@ class Tuning:
     """What one run has learnt of the posterior."""
 
     shapes: Shapes
-    metric: Metric
+    states: tuple[int, int]
+    """The years of the model's course, and the numbers in each."""
+    coordinates: Coordinates
     points: Array
     """Some draws, from which to start."""
     draws: int
     """For each chain, to reach the effective sample that is aimed at."""
     target_accept: float
 
-    def grown(self, shapes: Shapes) -> Self | None:
+    def grown(self, ready: Taped) -> Self | None:
         """For a model with further years. None if it has unknowns of a new kind."""
+        shapes, states = ready.shapes, ready.states
         ranks = [
             {name: len(shape) for name, shape in each.items()} for each in (shapes, self.shapes)
         ]
@@ -51,7 +55,11 @@ class Tuning:
             like = map(_like, self.shapes[name], shape)
             places.append(old[name].reshape(self.shapes[name])[np.ix_(*like)].ravel())
         at = np.concatenate(places)
-        return replace(self, shapes=shapes, metric=self.metric.at(at), points=self.points[:, at])
+        years = _like(self.states[0], states[0])[:, None] * states[1] + np.arange(states[1])
+        moved = self.coordinates.at(ready.density, ready.bounded, np.append(at, ends[-1] + years))
+        return moved and replace(
+            self, shapes=shapes, states=states, coordinates=moved, points=self.points[:, at]
+        )
 
 
 def _like(old: int, new: int) -> Array:
@@ -61,10 +69,10 @@ def _like(old: int, new: int) -> Array:
 
 def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning | None]:
     """It is judged as any fit is. Each retry is longer, and starts from the attempt before."""
-    ready, settings = sampler.bind(job.data, job.priors, job.settings.backend), job.settings
+    ready, settings = sampler.bind(job.data, job.priors, job.settings.backend, True), job.settings
     if not isinstance(ready, Taped):
         return sampler.fit(job.data, job.priors, settings), None
-    tuning, diverged = last and last.grown(ready.shapes), False
+    tuning, diverged = last and last.grown(ready), False
     settings = settings.model_copy(update={"adaptation": "pooled"})
     if tuning:
         brief = {"chains": _CHAINS, "tune": _TUNE, "draws": tuning.draws}
@@ -72,30 +80,27 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
     for attempt in range(settings.retries + 1):
         seeds = np.random.SeedSequence([settings.seed, attempt]).generate_state(2)
         if tuning:
-            given = ready.compiled, tuning.metric, tuning.points, settings, seeds[0]
-            # Whoever refits this often has the cores busy with other refits.
-            trace = with_metric(*given, _silent, cores=1)
+            starts = np.random.default_rng(seeds[0]).choice(tuning.points, settings.chains, False)
+            run = partial(tuning.coordinates.sample, ready.density, starts)
         else:
-            trace = in_two_stages(ready.compiled, settings, seeds, _silent)
-        posterior, stats = sampler.unpacked(ready, trace, job.data, settings.draws)
+            run = partial(pilot(ready, settings, seeds[0]).sample, ready.density)
+        # Whoever refits this often has the cores busy with other refits.
+        trace = run(settings, seeds[1], lambda done: None, cores=1)
+        posterior, stats = sampler.named(ready, trace.draws, job.data), trace.stats
         found = diagnose(posterior, stats, sampler.free)
-        points = np.concatenate(trace.posterior["point"].values)
+        points = np.concatenate(trace.points)
         points = points[np.linspace(0, len(points) - 1, _KEPT_POINTS).astype(int)]
-        needed = found.draws / _CHAINS * _AIM / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
+        needed = len(trace.points[0]) * settings.chains / _CHAINS * _AIM / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
         # One run's ESS is itself uncertain, so the length follows it only half way.
         draws = np.clip(
             np.sqrt(needed * (last.draws if last else needed)), _FEWEST_DRAWS, _MOST_DRAWS
         )
         # Steps are long until they have been seen to diverge.
         accept = settings.target_accept if last or found.divergences else _BOLD_ACCEPT
-        metric = Metric.learnt(points, gradients_at(ready.compiled, points), _DIRECTIONS)
-        tuning = Tuning(ready.shapes, metric, points[::10], int(draws), accept)
+        learnt = Coordinates.learnt(ready.density, ready.bounded, points, True, _DIRECTIONS)
+        tuning = Tuning(ready.shapes, ready.states, learnt, points[::10], int(draws), accept)
         if found.accepted:
             break
         diverged = diverged or found.diverged
         settings = settings.more_careful(diverged)
-    return Run(posterior, stats, found), tuning
-
-
-def _silent(done: int) -> None:
-    pass
+    return Run(posterior, thinned(stats, posterior.sizes["draw"]), found), tuning

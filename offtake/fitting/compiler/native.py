@@ -1,227 +1,155 @@
-"""A tape and its reverse-mode gradient as machine code, in the form that nutpie calls."""
+"""A tape as a log density with its gradient, in the form that nutpie calls."""
 
 import ctypes
-import itertools
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-import llvmlite.binding as llvm
 import numpy as np
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from offtake.common.arrays import Array
-from offtake.fitting.compiler.instructions import CALLS, Function, has_slope
-from offtake.fitting.compiler.tape import Program, UnsupportedError
+from offtake.fitting.compiler.assembly import LANES
+from offtake.fitting.compiler.layout import Layout
+from offtake.fitting.compiler.machine import Plan, Stage, engine
+from offtake.fitting.compiler.slopes import NUMBERS
+from offtake.fitting.compiler.tape import Program
+from offtake.fitting.compiler.unrolled import Unrolled, unrolled
 
-_STEPS_A_FUNCTION = 500
-"""Longer functions take LLVM disproportionately long, and could overflow a thread's stack."""
-_QUICK_STEPS = 6000
-_CACHED_STEPS, _WIDE_BLOCK = 12_000, 5
-"""Longer straight-line code leaves the processor's cache, and loops over wide blocks beat it."""
-# Chains share the code, so each call has its own values (v) and slopes (d). The constants are
-# nutpie's user data. A positive result tells it that the point is impossible.
-_MODULE = """
-declare ptr @malloc(i64)
-declare void @free(ptr)
-declare ptr @memcpy(ptr, ptr, i64)
-declare ptr @memset(ptr, i32, i64)
-declare double @pow(double, double) nounwind readnone
-{declarations}
-{functions}
-define i64 @density(i64 %size, ptr %point, ptr %gradient, ptr %value, ptr %constants) {{
-%v = call ptr @malloc(i64 {all_bytes})
-call ptr @memcpy(ptr %v, ptr %constants, i64 {constant_bytes})
-%d = getelementptr double, ptr %v, i64 {slots}
-call ptr @memset(ptr %d, i32 0, i64 {slot_bytes})
-%inputs = getelementptr double, ptr %v, i64 {first}
-call ptr @memcpy(ptr %inputs, ptr %point, i64 {input_bytes})
-%seed = getelementptr double, ptr %d, i64 {result}
-store double 1.0, ptr %seed
-{calls}
-%slopes = getelementptr double, ptr %d, i64 {first}
-call ptr @memcpy(ptr %gradient, ptr %slopes, i64 {input_bytes})
-%result = getelementptr double, ptr %v, i64 {result}
-call ptr @memcpy(ptr %value, ptr %result, i64 8)
-%total = call double @total(ptr %v, ptr %d)
-call void @free(ptr %v)
-%nothing = fsub double %total, %total
-%bad = fcmp uno double %nothing, 0.0
-%status = select i1 %bad, i64 3, i64 0
-ret i64 %status
-}}
-define i64 @store(i64 %size, i64 %stored, ptr %point, ptr %out, ptr %unused) {{
-call ptr @memcpy(ptr %out, ptr %point, i64 {input_bytes})
-ret i64 0
-}}
-"""
-_LOOP = """
-define void @{name}(ptr noalias %v, ptr noalias %d, ptr %table, i64 %first, i64 %count) {{
-entry:
-br label %top
-top:
-%i = phi i64 [0, %entry], [%next, %top]
-%out = add i64 %first, %i
-%at.left = getelementptr [2 x i64], ptr %table, i64 %i, i64 0
-%at.right = getelementptr [2 x i64], ptr %table, i64 %i, i64 1
-%left = load i64, ptr %at.left
-%right = load i64, ptr %at.right
-{body}
-%next = add i64 %i, 1
-%more = icmp ult i64 %next, %count
-br i1 %more, label %top, label %end
-end:
-ret void
-}}
-"""
+_CALL = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
 
 
-class _Code(NamedTuple):
-    functions: list[str]
-    calls: list[str]
-    arrays: tuple[Array, ...] = ()
-    """Those whose addresses the calls hold."""
+class Affine(NamedTuple):
+    """How one stage's inputs follow from the sampler's coordinates. See `machine.Stage`."""
+
+    rows: Array
+    centre: Array
+    scale: Array
+    reads: Array
+    moves: Array
 
 
-def _unrolled(program: Program) -> _Code:
-    """An instruction for each step."""
-    constants, result = len(program.constants), int(program.wanted[0])
-    steps = [
-        (op, *slots)
-        for op, *arrays in program.blocks
-        for slots in zip(*(array.tolist() for array in arrays), strict=True)
-    ]
-    batches: list[Any] = list(itertools.batched(steps, _STEPS_A_FUNCTION))
-    functions, written = [Function(constants) for _ in range(2 * len(batches))], {result}
-    optional: set[int] = set()
-    for function, batch in zip(functions, batches, strict=False):
-        function.forward(batch)
-    for function, batch in zip(functions[len(batches) :], reversed(batches), strict=True):
-        function.backward(batch, written, optional)
-    return _Code(
-        [function.text(f"part{at}") for at, function in enumerate(functions)],
-        [f"call void @part{at}(ptr %v, ptr %d)" for at in range(len(functions))],
-    )
+@dataclass(frozen=True)
+class Density:
+    """Of a program's first wanted slot. With no `maps`, the coordinates are its inputs."""
+
+    layout: Layout
+    code: Unrolled
+    size: int
+    constants: Array
+    maps: Sequence[Affine] = ()
+
+    @classmethod
+    def of(cls, program: Program, years: Array | None = None, count: int = 0) -> Self:
+        engine()
+        layout = Layout.of(program, years, count)
+        return cls(layout, unrolled(layout), program.inputs, program.constants)
+
+    def stages(self) -> list[Array]:
+        """The places of each stage's inputs."""
+        stage_of = self.layout.stage_of[: self.size]
+        return [np.flatnonzero(stage_of == at) for at in range(len(self.layout.bounds))]
+
+    def moved(self, maps: Sequence[Affine]) -> Self:
+        return replace(self, maps=maps)
+
+    @cached_property
+    def _plan(self) -> tuple[Array, list[Array]]:
+        """With the arrays whose addresses it holds."""
+        held: list[Array] = []
+
+        def address(values: Array, kind: type = float) -> int:
+            held.append(np.ascontiguousarray(values, kind))
+            return held[-1].ctypes.data
+
+        def matrix(values: Array) -> int:
+            padded = np.zeros((len(values), values.shape[1] + -values.shape[1] % LANES))
+            padded[:, : values.shape[1]] = values
+            return address(padded)
+
+        layout, none = self.layout, np.zeros((0, 0))
+        maps = self.maps or [Affine(own, 0 * own, own**0, none, none) for own in self.stages()]
+        stages = [
+            Stage._make(
+                [
+                    *(*bounds, len(m.scale), len(m.rows), len(m.reads), address(m.rows, np.int32)),
+                    *(address(m.centre), address(m.scale), matrix(m.reads), matrix(m.moves)),
+                    *code,
+                ]
+            )
+            for bounds, code, m in zip(layout.bounds, self.code.addresses, maps, strict=True)
+        ]
+        plan = Plan(
+            slots=layout.slots,
+            slopes=layout.slopes,
+            widest=max(stage.read for stage in stages) + LANES,
+            constant_count=len(NUMBERS) + len(self.constants),
+            stage_count=len(stages),
+            result=len(layout.shown) - 1,
+            constants=address(np.concatenate([NUMBERS, self.constants])),
+            blocks=address(layout.blocks, np.int32),
+            operands=address(layout.operands, np.int32),
+            links=address(layout.links, np.int32),
+            shown=address(layout.shown, np.int32),
+            stages=address(np.array(stages, np.uint64), np.uint64),
+        )
+        return np.array(plan, np.uint64), held
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """The log density and its gradient, for each row."""
+        points = np.ascontiguousarray(points, float)
+        values, gradients = np.empty((len(points), 1)), np.empty(points.shape)
+        run, plan = _CALL(engine().get_function_address("density")), self._plan[0].ctypes.data
+        for point, gradient, value in zip(*map(_rows, (points, gradients, values)), strict=True):
+            run(self.size, point, gradient, value, plan)
+        return values[:, 0], gradients
+
+    def shown(self, points: Array) -> Array:
+        """The inputs and then the states, for each row."""
+        points = np.ascontiguousarray(points, float)
+        found = np.empty((len(points), len(self.layout.stage_of)))
+        run, plan = _CALL(engine().get_function_address("show")), self._plan[0].ctypes.data
+        for point, out in zip(_rows(points), _rows(found), strict=True):
+            run(self.size, found.shape[1], point, out, plan)
+        return found
+
+    def for_nutpie(self, start: Callable[[int], Array] | None) -> CompiledPyMCModel:
+        """`start` gives coordinates, but the draws that it stores are the inputs."""
+        density, show = (
+            SimpleNamespace(address=engine().get_function_address(name), held=self)
+            for name in ("density", "show")
+        )
+        return CompiledPyMCModel(
+            dims={"point": ("parameter",)},
+            compiled_logp_func=density,
+            compiled_expand_func=show,
+            initial_point_func=start,
+            shared_data={},
+            shared_var_keys={},
+            user_data=self._plan[0],
+            n_expanded=self.size,
+            shape_info=(["point"], [slice(0, self.size)], [(self.size,)]),
+            logp_func=None,
+            expand_func=None,
+            _n_dim=self.size,
+            _shapes={"point": (self.size,)},
+            _coords={"parameter": [str(place) for place in range(self.size)]},
+        )
 
 
-def _loop(name: str, op: str, sides: tuple[int, ...]) -> str:
-    """A block's values or, given `sides`, its slopes in those operands."""
-    body, operands = Function(0), ("%left", "%right")
-    if not sides:
-        body.store("v", "%out", body.result(op, *map(body.value, operands)))
-    for side in sides:
-        weight = body.load("d", "%out")
-        share = body.choose("une", weight, 0, body.share(op, side, weight, "%out", *operands), 0)
-        body.store("d", operands[side], body.do("fadd", body.load("d", operands[side]), share))
-    return _LOOP.format(name=name, body="\n".join(body.lines))
+def _rows(array: Array) -> list[int]:
+    """The address of each."""
+    first = array.ctypes.data
+    return [first + 8 * array.shape[1] * at for at in range(len(array))]
 
 
-def _looped(program: Program) -> _Code:
-    """A call for each block, to a loop that looks its operands up in a table."""
-    constants, loops = len(program.constants), dict[str, str]()
-    tables = [np.stack([b.left, b.right], axis=1).astype(np.int64) for b in program.blocks]
-
-    def address(array: Array) -> str:
-        return f"ptr inttoptr (i64 {array.ctypes.data} to ptr)"
-
-    def call(op: str, out: Array, table: Array, sides: tuple[int, ...] = ()) -> str:
-        if (name := op + "".join(map(str, sides))) not in loops:
-            loops[name] = _loop(name, op, sides)
-        return f"call void @{name}(ptr %v, ptr %d, {address(table)}, i64 {out[0]}, i64 {len(out)})"
-
-    forward, backward = [], []
-    for (op, out, _, _), table in zip(program.blocks, tables, strict=True):
-        forward.append(call(op, out, table))
-        varying = np.flatnonzero(table.max(axis=0) >= constants).tolist()
-        if sides := tuple(side for side in varying if has_slope(op, side)):
-            backward.append(call(op, out, table, sides))
-    return _Code([*loops.values()], [*forward, *backward[::-1]], tuple(tables))
-
-
-def _source(program: Program, code: _Code) -> str:
-    first, result = len(program.constants), int(program.wanted[0])
-    check = Function(first)
-    total = check.value(result)
-    for slot in range(first, first + program.inputs):
-        total = check.do("fadd", total, check.load("d", slot))
-    declarations = [f"declare double @{f}(double) nounwind readnone" for f in CALLS.values()]
-    return _MODULE.format(
-        declarations="\n".join(declarations),
-        functions="\n".join([*code.functions, check.text("total", f"double {total}")]),
-        calls="\n".join(code.calls),
-        slots=program.size,
-        slot_bytes=8 * program.size,
-        all_bytes=16 * program.size,
-        constant_bytes=8 * first,
-        input_bytes=8 * program.inputs,
-        first=first,
-        result=result,
-    )
-
-
-def _compiled(program: Program) -> tuple[Any, _Code]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    looped = program.size > max(_CACHED_STEPS, _WIDE_BLOCK * len(program.blocks))
-    code = _looped(program) if looped else _unrolled(program)
-    # On straight-line code, optimising takes ten times as long, which pays only if it is reused.
-    level = 2 if looped or (program.setup and program.size < _QUICK_STEPS) else 0
-    machine = llvm.Target.from_default_triple().create_target_machine(opt=level, jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_source(program, code)), machine)
-    # LLVM would end the process at a function that the system's library lacks.
-    called = {"pow", *(CALLS.get(block.op, "pow") for block in program.blocks)}
-    if absent := [f for f in called if "." not in f and not llvm.address_of_symbol(f)]:
-        raise RuntimeError(f"the system has no {absent[0]}")
-    engine.finalize_object()
-    return engine, code
-
-
-def for_nutpie(program: Program, start: Callable[[int], Array]) -> CompiledPyMCModel:
-    """The program's first wanted slot as a log density."""
-    try:
-        engine, code = _compiled(program)
-    except (RuntimeError, OSError) as error:
-        raise UnsupportedError(f"machine code could not be built ({error})") from error
-    # Each holds the engine and the arrays, so that their addresses stay valid.
-    density, store = (
-        SimpleNamespace(address=engine.get_function_address(name), held=(engine, code.arrays))
-        for name in ("density", "store")
-    )
-    size = program.inputs
-    return CompiledPyMCModel(
-        dims={"point": ("parameter",)},
-        compiled_logp_func=density,
-        compiled_expand_func=store,
-        initial_point_func=start,
-        shared_data={},
-        shared_var_keys={},
-        user_data=_user_data(program),
-        n_expanded=size,
-        shape_info=(["point"], [slice(0, size)], [(size,)]),
-        logp_func=None,
-        expand_func=None,
-        _n_dim=size,
-        _shapes={"point": (size,)},
-        _coords={"parameter": [str(place) for place in range(size)]},
-    )
-
-
-def _user_data(program: Program) -> Array:
-    return np.append(program.constants, 0.0)
-
-
-def with_constants(compiled: CompiledPyMCModel, program: Program) -> CompiledPyMCModel:
-    """The same machine code, for the same program with other data."""
-    return replace(compiled, user_data=_user_data(program))
-
-
-def evaluate(compiled: CompiledPyMCModel, point: Array) -> tuple[int, float, Array]:
+def evaluate(compiled: Any, point: Array) -> tuple[int, float, Array]:
     """The status, value and gradient that nutpie gets. A status of 0 means that all are finite."""
-    density = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)
     arrays = np.array(point, dtype=float), np.zeros(len(point)), np.zeros(1)
     addresses = (array.ctypes.data for array in arrays)
-    status = density(compiled.compiled_logp_func.address)(
+    status = _CALL(compiled.compiled_logp_func.address)(
         len(point), *addresses, compiled.user_data.ctypes.data
     )
     return status, arrays[2][0], arrays[1]

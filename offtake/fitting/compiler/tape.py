@@ -161,7 +161,8 @@ class Tape:
                     # b * (a / b) is a, so a transform that a model undoes costs nothing.
                     _, out, top, bottom = self._blocks[-1]
                     products = np.minimum(out, bottom) * MAX_SLOTS + np.maximum(out, bottom)
-                    self._known["Mul"].update(zip(products.tolist(), top.tolist(), strict=True))
+                    for product, slot in zip(products.tolist(), top.tolist(), strict=True):
+                        self._known["Mul"].setdefault(product, slot)
             slots[new] = [known[pair] for pair in pairs]
         return slots
 

@@ -65,6 +65,7 @@ def build(builder: Builder, settings: Settings) -> None:
         return biology.advance(numbers, now, settings.maturity, capacity, movement, pt)
 
     states = recur(step, start, anomaly.T, *(rate.T for rate in year))
+    builder.course = pt.log1p(states[:-1])
     year = year._replace(survival=rates.worsened(year.survival, anomaly, pt))
     pm.Deterministic("final_numbers", states[-1], dims=("age", "colony"))
     numbers = states[:-1].transpose(1, 2, 0)
@@ -86,7 +87,7 @@ def build(builder: Builder, settings: Settings) -> None:
         pm.Deterministic("movers", arrivals, dims=("link", "year"))
 
     def observe(name: str, family: Family, expected: Tensor, error: str) -> None:
-        spread = builder.parameter(error, "colony")[:, None]
+        spread = builder.spread(error, "colony")[:, None]
         builder.observe(name, family, expected, builder.with_errors(spread, f"{name}_error"))
 
     observe("pairs_count", NEGATIVE_BINOMIAL, detection[:, None] * pairs, "pairs_cv")
@@ -113,13 +114,13 @@ def _anomalies(builder: Builder, settings: Settings) -> dict[str, Tensor]:
     found = dict.fromkeys(["mortality", "juvenile", "fledging"], pt.zeros(()))
     dims = ("year",) if settings.shared_year_effects else _YEARLY
     for name in (name for name in ("juvenile", "fledging") if f"{name}_sd" in builder.priors):
-        sd = builder.parameter(f"{name}_sd")
+        sd = builder.spread(f"{name}_sd")
         if not builder.is_fixed_at(f"{name}_sd", 0):
             found[name] = sd * pm.Normal(f"{name}_score", dims=dims)
             if name == "fledging":
                 found[name] -= sd**2 / 2
     if "chick_year_sd" in builder.priors:
-        sd = builder.parameter("chick_year_sd")
+        sd = builder.spread("chick_year_sd")
         found["fledging"] += sd * pm.Normal("chick_year_score", dims="year") - sd**2 / 2
     for rate in RATES:
         if names := acting_on(rate, settings, builder.inputs):
@@ -144,7 +145,7 @@ def _mortality(
         return pt.zeros(())
     names = ["mortality_sd", "mortality_autocorrelation", "mortality_synchrony"]
     sd, correlation, synchrony = (
-        builder.parameter(name) if name in builder.priors else pt.zeros(()) for name in names
+        builder.spread(name) if name in builder.priors else pt.zeros(()) for name in names
     )
     if builder.is_fixed_at("mortality_sd", 0):
         return pt.zeros(())

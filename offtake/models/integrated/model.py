@@ -54,7 +54,6 @@ class Integrated(
     projection_type = ProjectionSettings
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "adaptation": "pooled",
-        "min_depth": 5,
         "target_accept": 0.95,
     }
     rules: ClassVar[tuple[type[HarvestControlRule], ...]] = (*RULES, ClassQuotas, ClassRates)

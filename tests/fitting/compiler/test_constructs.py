@@ -213,16 +213,13 @@ STEPS = [
 
 
 @pytest.mark.parametrize("seed", slow_but(range(25), *range(4)))
-def test_random_graphs(seed, monkeypatch):
+def test_random_graphs(seed):
     rng, x = np.random.default_rng(seed), pt.dvector(shape=(8,))
     made = [x[:4], x[4:]]
     for _ in range(10):
         made.append(STEPS[rng.integers(len(STEPS))](made[-1], made[rng.integers(len(made) - 1)]))
     total, point = made[-1] @ rng.normal(size=4) + (x**2).sum(), rng.normal(size=8)
     value, gradient = pytensor.function([x], [total, pt.grad(total, x)], UNCOMPILED)(point)
-    if seed % 2:
-        monkeypatch.setattr("offtake.fitting.compiler.native._CACHED_STEPS", 0)
-        monkeypatch.setattr("offtake.fitting.compiler.native._WIDE_BLOCK", 0)
     program = Traced({x: (8,)}, [total]).program
     _, ours, our_gradient = native(program, point)
     assert [ours, program(point[None]).item()] == pytest.approx([float(value)] * 2, rel=1e-9)

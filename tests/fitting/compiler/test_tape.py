@@ -36,13 +36,6 @@ GRAPHS = {
 }
 
 
-@pytest.fixture(autouse=True, params=["unrolled", "looped"])
-def layout(request, monkeypatch):
-    steps = 0 if request.param == "looped" else np.inf
-    monkeypatch.setattr("offtake.fitting.compiler.native._CACHED_STEPS", steps)
-    monkeypatch.setattr("offtake.fitting.compiler.native._WIDE_BLOCK", 0)
-
-
 def assert_same(inputs, output, values):
     program = Traced(
         {v: np.shape(x) for v, x in zip(inputs, values, strict=True)}, [output], trusted=True

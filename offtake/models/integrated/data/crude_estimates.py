@@ -14,10 +14,6 @@ if TYPE_CHECKING:
 
 _USUAL_HARVEST_RATE, _HEAVIEST, _USUAL_DETECTION = 0.1, 0.3, 0.5
 _EARLY_YEARS = 3
-_WELL_COUNTED = 12
-"""With this many years of counts, they pin the path more tightly than the rates do."""
-_UNSTABLE = 1.5
-"""Summed harvest rates above which an early error in numbers grows too fast for NUTS to follow."""
 
 
 class Measure(NamedTuple):
@@ -55,13 +51,26 @@ def raised(data: xr.Dataset, observation: "Observation") -> Array:
     return np.asarray(total / (_USUAL_DETECTION if observation.measure.seen_share else 1))
 
 
-def _sizes(sources: list[Array], taken: Array) -> tuple[float, float, float, float]:
-    """The first numbers, the usual ones, the sampler's start, and the summed harvest rates."""
+def _sizes(sources: list[Array], taken: Array) -> tuple[float, float]:
+    """The first numbers and the usual ones."""
     own = next((each[each > 0] for each in sources if (each > 0).any()), np.array([100.0]))
     first = max(own[:_EARLY_YEARS].mean(), taken[:_EARLY_YEARS].mean() / _HEAVIEST)
     size = max(np.median(own), taken.mean() / _HEAVIEST)
-    # It starts with a herd that could spare the largest bag.
-    return first, size, 0.45 * max(size, 5 * taken.max()), taken.sum() / size
+    return first, size
+
+
+def _fewest_seen(data: xr.Dataset, declared: Declaration) -> float:
+    """The least that a year's best count held, in any region. With no counts, the least bag."""
+
+    def totals(name: str, variable: str) -> Array:
+        # Columns that overlap hold some animals more than once.
+        repeats = cells_of(data, name).sum(axis=0).max()
+        return np.asarray(data[variable].sum(data[variable].dims[0], min_count=1) / repeats)
+
+    seen = [totals(each.name, each.variable) for each in declared.measuring("population")]
+    seen = seen or [totals(each.name, each.variable) for each in declared.measuring("harvest")]
+    best = np.fmax.reduce([np.full(data["started"].shape, np.nan), *seen])
+    return float(np.nan_to_num(np.fmin.reduce(best)).min())
 
 
 def crude_estimates(data: xr.Dataset, declared: Declaration) -> xr.Dataset:
@@ -84,18 +93,14 @@ def crude_estimates(data: xr.Dataset, declared: Declaration) -> xr.Dataset:
         _sizes([each[:, at] for each in (counted, shot, index)], removed[seasons[:, at], at])
         for at in range(data.sizes["region"])
     ]
-    first, size, guide, pressure = np.array(rows, float).T
+    first, size = np.array(rows, float).T
     years_counted = (counted > 0).sum(axis=0)
-    # Immigrants make a population forget its past, so that it needs no reparameterising.
-    is_closed = not any(stage.do == "arrive" for stage in declared.cycle.stages)
-    is_pinned = is_closed and years_counted.min() >= _WELL_COUNTED
     found = xr.Dataset(
         {
             "likely_start": ("region", first),
             "likely_size": ("region", size),
-            "steering_guide": ("region", guide),
             "is_counted": ("region", 1.0 * (years_counted > 0)),
-            "is_steered": float(pressure.max() > _UNSTABLE or is_pinned),
+            "fewest_seen": _fewest_seen(data, declared),
         }
     )
     for rate in declared.rates.simple.values():

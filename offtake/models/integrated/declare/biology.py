@@ -139,16 +139,12 @@ def softplus(values: Any, xp: Any) -> Any:
     return np.logaddexp(0, values) if xp is np else xp.softplus(values)
 
 
-def through_the_year(
-    herd: Herd, now: Conditions, before: Callable[[Stage], None] | None = None
-) -> list[Any]:
+def through_the_year(herd: Herd, now: Conditions) -> list[Any]:
     """The numbers at each position, and then each harvest's bag."""
     numbers = []
     for position, stage in enumerate([*herd.cycle.stages, None]):
         herd.draw(position, now)
         numbers.append(herd.mean)
         if stage:
-            if before:
-                before(stage)
             herd.apply(stage, now)
     return [*numbers, *(herd.taken[stage.name] for stage in herd.cycle.hunts)]

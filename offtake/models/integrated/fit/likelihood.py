@@ -17,14 +17,13 @@ from offtake.models.integrated.declare.declaration import (
     bag_name,
     cells_of,
 )
-from offtake.models.integrated.fit.coordinates import Reparameterised
+from offtake.models.integrated.fit.chance import chance_scores, is_negligible
 from offtake.models.integrated.fit.course import Course, Drivers
 from offtake.models.integrated.fit.predictors import (
     add_dim,
     fixed_part,
     parameter_by,
     random_part,
-    reparameterised_term,
 )
 
 
@@ -33,36 +32,20 @@ def build(builder: Builder, declared: Declaration) -> None:
     zeros = np.zeros((declared.classes.count, data.sizes["year"], data.sizes["region"]))
     start = _start(builder, declared)
     usual = pt.where(builder.data("is_counted"), builder.data("likely_size"), start.sum(axis=0))
-    derived = reparameterised_term(builder, declared)
     predictors, slopes = {}, {}
     for name, design in designs.items():
         fixed, slope = fixed_part(builder, design)
-        random = (
-            random_part(builder, design, t)
-            for t in design.random
-            if not (derived and t is derived[1])
-        )
+        random = (random_part(builder, design, term) for term in design.random)
         predictors[name], slopes[name] = sum(random, fixed + zeros), slope + zeros
     names = [rate.name for rate in declared.rates.in_steps]
-    course = Course(
-        declared, {s.name: cells_of(data, bag_name(s)) for s in declared.known}, zeros.shape[1:]
-    )
-    scores = add_dim(builder, "chance_point", declared.cycle.score_labels())
-    given = (
-        builder.scores("chance_score", (scores, *GRID)),
-        _bags(builder, declared),
-        builder.data("started"),
-    )
-
-    def drivers() -> Drivers:
-        values, changes = (pt.stack([x[n] for n in names] or [zeros]) for x in (predictors, slopes))
-        return Drivers(start, usual, values, changes, *given)
-
-    if derived:
-        design, term = derived
-        transform = Reparameterised(course, design.rate)
-        predictors[design.rate.name] += random_part(builder, design, term, transform, drivers())
-    builder.states = states = course.states(drivers())
+    cells = {stage.name: cells_of(data, bag_name(stage)) for stage in declared.known}
+    has_chance = not is_negligible(builder, declared)
+    course = Course(declared, cells, zeros.shape[1:], has_chance)
+    values, changes = (pt.stack([x[n] for n in names] or [zeros]) for x in (predictors, slopes))
+    given = chance_scores(builder, declared, has_chance), _bags(builder, declared)
+    opening, states = course.run(Drivers(start, usual, values, changes, *given, builder.data("started")))
+    builder.states = states
+    builder.course = pt.log1p(opening[:, np.flatnonzero(declared.cycle.present[0])])
 
     density = states[0].sum(axis=0) / usual - 1
     rate = declared.rate_function(lambda r: predictors[r.name] + slopes[r.name] * density, pt)
@@ -87,7 +70,7 @@ def _start(builder: Builder, declared: Declaration) -> Tensor:
             scores = builder.scores(
                 "initial_score", (add_dim(builder, "initial_class", labels), "region")
             )
-            strayed = pt.exp(builder.parameter("initial_spread", "region") * scores)
+            strayed = pt.exp(builder.spread("initial_spread", "region") * scores)
             shares = rough_structure(declared, 0)[present, None] * strayed
             numbers = numbers * shares / shares.sum(axis=0)
     return pt.zeros((declared.classes.count, builder.inputs.sizes["region"]))[present].set(numbers)
@@ -99,7 +82,7 @@ def _bags(builder: Builder, declared: Declaration) -> Tensor:
         bag = builder.data(f"{name}_likely")
         if f"{name}_unknown" in builder.inputs:
             spread = (
-                builder.parameter("unknown_harvest_log_sd", "region") if spread is None else spread
+                builder.spread("unknown_harvest_log_sd", "region") if spread is None else spread
             )
             error = spread * builder.scores(f"{name}_score", GRID)
             bag = bag * pt.exp(builder.data(f"{name}_unknown") * error)
@@ -119,7 +102,8 @@ def _require_the_bag(
     killed = states[declared.bag_row(stage)] / retrieved(stage, Conditions(rate))
     margin = (states[stage.position] - killed) / softness(killed, pt)
     shot = pt.tensordot(cells_of(builder.inputs, name).T * 1.0, builder.data(f"{name}_likely"), 1)
-    pm.Potential(f"{name}_possible", -pt.where(shot > 0, pt.softplus(-margin), 0.0).sum())
+    # The log of its logistic, in terms that the course has worked out already.
+    pm.Potential(f"{name}_possible", pt.where(shot > 0, margin - pt.softplus(margin), 0.0).sum())
 
 
 def _keep_numbers(builder: Builder, declared: Declaration, states: Tensor) -> None:

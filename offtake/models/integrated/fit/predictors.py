@@ -6,10 +6,9 @@ import pytensor.tensor as pt
 
 from offtake.fitting.builder import Builder
 from offtake.fitting.families import Tensor
-from offtake.models.integrated.declare.declaration import GRID, Declaration, numbers_of
+from offtake.models.integrated.declare.declaration import GRID, numbers_of
 from offtake.models.integrated.declare.designs import Design, Random
-from offtake.models.integrated.fit.coordinates import Informed, Reparameterised, series
-from offtake.models.integrated.fit.course import Drivers
+from offtake.models.integrated.fit.coordinates import Informed, series
 
 
 def add_dim(builder: Builder, dim: str, labels: list[str]) -> str:
@@ -47,45 +46,16 @@ def fixed_part(builder: Builder, design: Design) -> tuple[Tensor, Tensor]:
     return fixed, design.slope(values, numbers)
 
 
-def reparameterised_term(builder: Builder, declared: Declaration) -> tuple[Design, Random] | None:
-    """A year effect on a rate that only breeding uses, where the data call for deriving it."""
-    stages, found = declared.cycle.stages, []
-    for design in declared.designs(builder.inputs).values():
-        rate = design.rate
-        if (
-            rate.positions
-            and all(stages[at].do == "breed" for at in rate.positions)
-            and set(rate.uses) == {"breed"}
-        ):
-            found += [(design, term) for term in design.random if term.name == f"{rate.name}_time"]
-    usable = [each for each in found if not builder.is_fixed_at(f"{each[1].name}_sd", 0)]
-    usable.sort(key=lambda each: each[0].rate.is_chance)
-    return usable[0] if usable and builder.inputs["is_steered"] else None
-
-
-def random_part(
-    builder: Builder,
-    design: Design,
-    term: Random,
-    reparameterised: Reparameterised | None = None,
-    drivers: Drivers | None = None,
-) -> Tensor:
+def random_part(builder: Builder, design: Design, term: Random) -> Tensor:
     name, unit = design.rate.name, add_dim(builder, f"{term.name}_unit", term.units)
-    sd, label = builder.parameter(f"{term.name}_sd", "region"), f"{term.name}_score"
+    sd, label = builder.spread(f"{term.name}_sd", "region"), f"{term.name}_score"
     if not term.is_yearly:
         return (sd * builder.scores(label, (unit, "region")))[term.unit_of, None]
     lagged = f"{name}_autocorrelation"
     is_lagged = not builder.is_fixed_at(lagged, 0)
     declared = builder.model.named_vars
-    correlation = declared[lagged] if lagged in declared else builder.parameter(lagged, "region")
-    inputs: tuple[Tensor, ...]
-    if reparameterised and drivers:
-        inputs, transform = (
-            (sd, correlation, builder.data("steering_guide"), *drivers),
-            reparameterised,
-        )
-    else:
-        inputs, transform = (sd, builder.data(f"{name}_information") / len(term.units)), Informed()
-    scores = builder.scores(label, (unit, *GRID), *inputs, default_transform=transform)
+    correlation = declared[lagged] if lagged in declared else builder.spread(lagged, "region")
+    information = builder.data(f"{name}_information") / len(term.units)
+    scores = builder.scores(label, (unit, *GRID), sd, information, default_transform=Informed())
     effects = sd * (series(scores, correlation) if is_lagged else scores)
     return pm.Deterministic(f"{term.name}_deviation", effects, dims=(unit, *GRID))[term.unit_of]

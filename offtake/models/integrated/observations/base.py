@@ -113,6 +113,11 @@ class Observation(ABC):
         """What its values are numbers of, if they give a crude estimate of the population."""
         return None
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether it tallies animals with no error beyond sampling, however many there are."""
+        return False
+
     def information(self, data: xr.Dataset, rate: Rate) -> Array | float:
         """About the precision with which it shows a rate, on its link's scale: (years, regions).
 

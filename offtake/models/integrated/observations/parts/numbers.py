@@ -54,7 +54,7 @@ def score(tally: "Tally", builder: "Builder", states: Any, expected: Any) -> Non
     if tally.error == "poisson":
         builder.observe(variable, families.POISSON, expected)
         return
-    error = builder.parameter(f"{name}_error", "region") + pt.zeros_like(expected)
+    error = builder.spread(f"{name}_error", "region") + pt.zeros_like(expected)
     error = builder.with_errors(error, f"{name}_stated_error")
     if tally.error == "normal":
         builder.observe(variable, families.NORMAL, expected, error)

@@ -47,7 +47,7 @@ def score(tally: "Tally", builder: "Builder", expected: Any) -> None:
         scoring.binomial(builder, tally, odds)
         return
     # A beta whose logit has about this variance, since animals are seen in groups.
-    variance = builder.parameter(f"{tally.name}_error", "region") ** 2
+    variance = builder.spread(f"{tally.name}_error", "region") ** 2
     first, second = ((1 + pt.exp(sign * odds)) / variance for sign in (1, -1))
     trials = builder.data(f"{tally.name}_trials")
     builder.observe(tally.variable, families.BETA_BINOMIAL, trials, first, second)

@@ -75,6 +75,10 @@ class Tally(Yearly):
         return self.error not in ("poisson", "binomial")
 
     @property
+    def is_exact(self) -> bool:
+        return not self.has_error
+
+    @property
     def row(self) -> int:
         """Where a year's states hold the animals that it tallies."""
         return self.declared.bag_row(self.hunt) if self.hunt else self.position

@@ -1,0 +1,57 @@
+"""What a pilot run learns of a posterior's shape, and NUTS in the coordinates that follow."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from offtake.common.arrays import Array
+from offtake.fitting.bends import Bends
+from offtake.fitting.compiler.native import Density
+from offtake.fitting.feedback import Feedback
+from offtake.fitting.nuts import Progress, Trace, nuts
+from offtake.spec.sampler import SamplerSettings
+
+_MOST_DRAWS = 800
+"""More are slow to learn from, and teach little more."""
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    bends: Bends
+    feedback: Feedback | None = None
+
+    @classmethod
+    def learnt(
+        cls, density: Density, bounded: Array, points: Array, bend: bool, directions: int = 12
+    ) -> Self:
+        """From a row for each draw. Only draws that have seen the tails should `bend`."""
+        bends = Bends.learnt(bounded, points) if bend else Bends.straight(bounded)
+        points = bends.coordinates(points[:: -(-len(points) // _MOST_DRAWS)])
+        return cls(bends, Feedback.learnt(bends.applied(density), points, directions))
+
+    def at(self, density: Density, bounded: Array, like: Array) -> Self | None:
+        """As `Feedback.at`."""
+        columns = np.searchsorted(self.bends.places, like[bounded])
+        feedback = self.feedback and self.feedback.at(density, like)
+        return feedback and type(self)(Bends(bounded, self.bends.weights[:, columns]), feedback)
+
+    def sample(
+        self,
+        density: Density,
+        starts: Array,
+        settings: SamplerSettings,
+        seed: int,
+        update: Progress,
+        **options: Any,
+    ) -> Trace:
+        """`starts` has a row for each chain. They and the draws are the model's own unknowns."""
+        density, starts = self.bends.applied(density), self.bends.coordinates(starts)
+        if self.feedback:
+            starts = self.feedback.coordinates(density, starts)
+            density = self.feedback.applied(density)
+        trace = nuts(density.for_nutpie(None), settings, seed, update, starts, **options)
+        draws, diverged = (
+            {"point": self.bends.points(each["point"])} for each in (trace.draws, trace.diverged)
+        )
+        return replace(trace, draws=draws, diverged=diverged)

@@ -1,0 +1,154 @@
+"""Coordinates in which each year puts right the errors of the years before it.
+
+An early error in numbers lasts, and under a known bag it grows. So the yearly unknowns e[t] lie on
+a thin, bent sheet, which NUTS cannot follow. In its place NUTS moves z:
+
+    e[t] = centre[t] + gains[t] (f[t] - usual[t]) + metric[t] z[t]
+
+f[t] is what the year follows: the unknowns that have no year, and the log numbers as the year
+opens. Those numbers come from earlier years alone, so the map is triangular and its
+Jacobian is constant: the posterior is the same for any gains. For a linear, normal model the gains
+learnt here make z independent standard normals. A model with no years has one metric and no gains.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from offtake.common.arrays import Array
+from offtake.fitting.compiler.native import Affine, Density
+from offtake.fitting.metric import Metric
+
+_SWEEPS, _RIDGE = 3, 1e-4
+_SLIGHT = 0.1
+"""A gain or stretch of less than this many sds is not worth its cost."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    own: Array
+    """The places of its unknowns, among what a density shows."""
+    followed: Array
+    metric: Metric
+    usual: Array
+    reads: Array
+    moves: Array
+    """The gains are reads.T @ moves."""
+
+    def affine(self) -> Affine:
+        metric = self.metric
+        moves = metric.scale[:, None] * metric.directions * (metric.stretch - 1)
+        return Affine(
+            np.concatenate([self.own, self.followed]),
+            np.concatenate([metric.centre, self.usual]),
+            metric.scale,
+            block_diag(metric.directions.T, self.reads),
+            np.concatenate([moves.T, self.moves]),
+        )
+
+    def coordinates(self, shown: Array) -> Array:
+        pull = (shown[:, self.followed] - self.usual) @ self.reads.T @ self.moves
+        return self.metric.coordinates(shown[:, self.own] - pull)
+
+
+class _Regression:
+    """Of one stage's unknowns on what they follow, in some draws."""
+
+    def __init__(self, shown: Array, own: Array, followed: Array) -> None:
+        self.own, self.followed, self._values = own, followed, shown[:, own]
+        self._usual = shown[:, followed].mean(axis=0)
+        given, count = shown[:, followed] - self._usual, len(shown)
+        sds = given.std(axis=0) + 1e-9
+        given = given / sds
+        variances, axes = np.linalg.eigh(given.T @ given / count)
+        variances, axes = variances[-(count // 3) :], axes[:, -(count // 3) :]
+        self._whiten = axes / np.sqrt(variances.clip(0) + _RIDGE) / sds[:, None]
+        self._white = given * sds @ self._whiten
+
+    def _fit(self, values: Array) -> tuple[Array, Array]:
+        centred = values - values.mean(axis=0)
+        slopes = self._white.T @ centred / len(values)
+        return slopes, centred - self._white @ slopes
+
+    def stage(self, slopes: Array, directions: int) -> Stage:
+        """`slopes` are the density's, with the later years' coordinates held still."""
+        if not len(self.own):
+            none = np.zeros((0, 0))
+            metric = Metric(self.own, self.own, none, self.own)
+            return Stage(self.own, self.followed, metric, self.own, none, none)
+        metric = Metric.learnt(self._fit(self._values)[1], self._fit(slopes)[1], directions)
+        metric = replace(metric.simplified(_SLIGHT), centre=self._values.mean(axis=0))
+        # A Newton step from each draw has the same mean as the draw, and far less noise.
+        gains, noise = self._fit(
+            metric.coordinates(self._values) + metric.slopes_in_coordinates(slopes)
+        )
+        reads, sizes, moves = np.linalg.svd(gains, full_matrices=False)
+        by_chance = noise.std() * np.sqrt(gains.shape).sum() / np.sqrt(len(slopes))
+        kept = sizes > max(_SLIGHT, by_chance)
+        reads = (self._whiten @ reads[:, kept] * sizes[kept]).T
+        moves = metric.points(moves[kept]) - metric.centre
+        return Stage(self.own, self.followed, metric, self._usual, reads, moves)
+
+
+def _places(density: Density) -> Iterator[tuple[Array, Array]]:
+    """Each stage's own unknowns, and what they follow."""
+    (steady, *yearly), opens = density.stages(), density.layout.stage_of[density.size :]
+    yield steady, steady[:0]
+    for year, own in enumerate(yearly):
+        followed = np.append(steady, density.size + np.flatnonzero(opens == year))
+        yield own, followed if len(own) else own
+
+
+@dataclass(frozen=True)
+class Feedback:
+    stages: list[Stage]
+
+    @classmethod
+    def learnt(cls, density: Density, points: Array, directions: int) -> Self:
+        """From a row for each draw.
+
+        A year's best gains rest on those of the later years, so all are learnt a few times over.
+        """
+        shown, slopes = density.shown(points), density.evaluate(points)[1]
+        fits = [_Regression(shown, *places) for places in _places(density)]
+        found = cls([fit.stage(slopes[:, fit.own], directions) for fit in fits])
+        for _ in range(_SWEEPS - 1 if len(fits) > 1 else 0):
+            slopes = found._slopes(density, shown)
+            found = cls([fit.stage(slopes[:, fit.own], directions) for fit in fits])
+        return found
+
+    def at(self, density: Density, like: Array) -> Self | None:
+        """For another density, each of whose shown values is `like` one of this one's.
+
+        None if a stage of it is not like any one of these.
+        """
+        stages = []
+        for own, followed in _places(density):
+            old = next((s for s in self.stages if np.isin(like[own], s.own).all()), None)
+            if old is None or not np.isin(like[followed], old.followed).all():
+                return None
+            at, read = np.searchsorted(old.own, like[own]), np.searchsorted(old.followed, like[followed])
+            gains = old.usual[read], old.reads[:, read], old.moves[:, at]
+            stages.append(Stage(own, followed, old.metric.at(at), *gains))
+        return type(self)(stages)
+
+    def _slopes(self, density: Density, shown: Array) -> Array:
+        slopes = self.applied(density).evaluate(self._coordinates(shown))[1]
+        for stage in self.stages:
+            slopes[:, stage.own] = stage.metric.slopes_in_points(slopes[:, stage.own])
+        return slopes
+
+    def _coordinates(self, shown: Array) -> Array:
+        found = np.empty((len(shown), sum(len(stage.own) for stage in self.stages)))
+        for stage in self.stages:
+            found[:, stage.own] = stage.coordinates(shown)
+        return found
+
+    def coordinates(self, density: Density, points: Array) -> Array:
+        return self._coordinates(density.shown(points))
+
+    def applied(self, density: Density) -> Density:
+        return density.moved([stage.affine() for stage in self.stages])
