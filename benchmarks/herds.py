@@ -17,7 +17,7 @@ SEXES, USUAL = ["female", "male"], 5000
 
 
 def herd(years: int, ages: int) -> tuple[dict, dict[str, pd.DataFrame]]:
-    """Simulated, with a known bag by class, and a harvest rate that keeps numbers near the usual."""
+    """Simulated, with a known bag by class, at a rate that keeps numbers near the usual."""
     rng, bags, counts = np.random.default_rng(1), [], []
     shares = 0.75 ** np.arange(ages) * np.append(np.ones(ages - 1), 4)
     numbers = rng.poisson(np.outer(shares / shares.sum(), [USUAL / 2] * 2))
@@ -57,10 +57,12 @@ def measure(years: int, ages: int) -> None:
 
 
 def _measured(years: int, ages: int) -> np.ndarray:
-    found = np.array(subprocess.check_output([sys.executable, __file__, str(years), str(ages)]).split(), float)
+    found = np.array(
+        subprocess.check_output([sys.executable, __file__, str(years), str(ages)]).split(), float
+    )
     print(
-        f"Declared herd, {2 * ages} classes and {years} years: {'' if found[3] else 'not '}accepted "
-        f"in {found[0]:.0f} s, {found[1]:.2f} GB, {found[2]:.0f} µs a gradient"
+        f"Declared herd, {2 * ages} classes and {years} years: {'' if found[3] else 'not '}"
+        f"accepted in {found[0]:.0f} s, {found[1]:.2f} GB, {found[2]:.0f} µs a gradient"
     )
     return found
 

@@ -67,7 +67,9 @@ def seal(thin: int = 5) -> peers.Pair:
     given = records()["harp_seal"]
     defined, tables = define(given), {n: pd.read_csv(s["file"]) for n, s in given["data"].items()}
     rates = [f"{rate}_base" for rate in ("pregnancy", "pup_survival", "adult_survival")]
-    rates += [f"{r}_{part}" for r in ("pregnancy", "pup_survival") for part in ("density", "time_sd")]
+    rates += [
+        f"{r}_{part}" for r in ("pregnancy", "pup_survival") for part in ("density", "time_sd")
+    ]
     names = [*rates, "pups_error", "abundance"]
     others = ["initial_abundance", "initial_score", "pregnancy_time_deviation"]
     ours = peers.ours(defined, defined.data, [*names, *others, "pup_survival_time_score"])

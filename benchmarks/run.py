@@ -10,9 +10,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import herds
+
 import engine
 import growth
-import herds
 import release
 
 

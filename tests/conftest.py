@@ -1,6 +1,5 @@
 import gc
 import os
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -35,17 +34,6 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def one_chain_at_a_time():
-    """A worker has one core. The draws are the same on any number."""
-    import nutpie
-
-    with pytest.MonkeyPatch.context() as patch:
-        if IS_WORKER:
-            patch.setattr(nutpie, "sample", partial(nutpie.sample, cores=1))
-        yield
 
 
 @pytest.fixture

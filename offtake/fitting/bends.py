@@ -6,7 +6,8 @@ So each is written as
 
     centre + slope w + high p(w)² - low p(-w)²,    p(w) = (w + sqrt(w² + 1)) / 2
 
-and NUTS moves w. That always rises, and its Jacobian joins the density, so the posterior is the same.
+and NUTS moves w. That always rises, and its Jacobian joins the density. So the posterior is the
+same.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +46,9 @@ class Bends:
         middle, weights = terms.mean(axis=0), np.zeros((4, len(places)))
         for at, values in enumerate(np.sort(points[:, places], axis=0).T):
             least = _LEAST_SLOPE * values.std() + 1e-9
-            weights[1:, at] = optimize.nnls((terms - middle)[:, 1:], values - least * terms[:, 1])[0]
+            weights[1:, at] = optimize.nnls((terms - middle)[:, 1:], values - least * terms[:, 1])[
+                0
+            ]
             weights[1, at] += least
             weights[0, at] = values.mean() - middle @ weights[:, at]
         return cls(places, weights)
@@ -105,5 +108,7 @@ def bent(program: Program, places: Array) -> Program:
         for part, renamed in ((bend, ours), (program, theirs))
         for op, *slots in part.blocks
     ]
-    blocks.append(Block("Add", np.array([size]), theirs[program.wanted[:1]], ours[bend.wanted[-1:]]))
+    blocks.append(
+        Block("Add", np.array([size]), theirs[program.wanted[:1]], ours[bend.wanted[-1:]])
+    )
     return Program(constants, program.inputs, blocks, np.append(size, theirs[program.wanted[1:]]))

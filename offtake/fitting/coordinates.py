@@ -12,6 +12,7 @@ from offtake.fitting.feedback import Feedback
 from offtake.fitting.nuts import Progress, Trace, nuts
 from offtake.spec.sampler import SamplerSettings
 
+_DIRECTIONS, _DRAWS_A_DIRECTION = 12, 20
 _MOST_DRAWS = 800
 """More are slow to learn from, and teach little more."""
 
@@ -23,11 +24,14 @@ class Coordinates:
 
     @classmethod
     def learnt(
-        cls, density: Density, bounded: Array, points: Array, bend: bool, directions: int = 12
+        cls, density: Density, bounded: Array, points: Array, bend: bool, directions: int = 0
     ) -> Self:
         """From a row for each draw. Only draws that have seen the tails should `bend`."""
         bends = Bends.learnt(bounded, points) if bend else Bends.straight(bounded)
         points = bends.coordinates(points[:: -(-len(points) // _MOST_DRAWS)])
+        # Each direction adds to the cost of a step, which matters less beside a run of years.
+        usual = max(_DIRECTIONS, len(points) // _DRAWS_A_DIRECTION * (len(density.stages()) > 1))
+        directions = directions or usual
         return cls(bends, Feedback.learnt(bends.applied(density), points, directions))
 
     def at(self, density: Density, bounded: Array, like: Array) -> Self | None:

@@ -130,7 +130,10 @@ class Feedback:
             old = next((s for s in self.stages if np.isin(like[own], s.own).all()), None)
             if old is None or not np.isin(like[followed], old.followed).all():
                 return None
-            at, read = np.searchsorted(old.own, like[own]), np.searchsorted(old.followed, like[followed])
+            at, read = (
+                np.searchsorted(old.own, like[own]),
+                np.searchsorted(old.followed, like[followed]),
+            )
             gains = old.usual[read], old.reads[:, read], old.moves[:, at]
             stages.append(Stage(own, followed, old.metric.at(at), *gains))
         return type(self)(stages)

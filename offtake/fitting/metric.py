@@ -31,7 +31,7 @@ class Metric:
     stretch: Array
 
     @classmethod
-    def learnt(cls, points: Array, gradients: Array, count: int = 12) -> Self:
+    def learnt(cls, points: Array, gradients: Array, count: int) -> Self:
         """From a row for each draw. It takes `count` directions from each of the two."""
         scale = np.sqrt((points.std(axis=0) + 1e-12) / (gradients.std(axis=0) + 1e-12))
         both = (points - points.mean(axis=0)) / scale, (gradients - gradients.mean(axis=0)) * scale

@@ -29,6 +29,8 @@ AIM = 2.5 * MIN_ESS
 _ONE_ROUND = ((1 / 3, 1 / 3, 8),)
 _YEARLY_ROUNDS = (0.1, 0.07, 7), (0.07, 0.13, 7), (0.07, 0.27, 8)
 """Each one's tuning and draws, as shares of `tune`, and its greatest depth."""
+_FEWEST_TO_LEARN = 800
+"""Feedback that is learnt from less tuning than this, in all chains, does more harm than good."""
 _BOLD_ACCEPT = 0.85
 """Long steps are quick, and show where the posterior is rough."""
 _DIVERGENT, _TRIAL_DIVERGENT = MAX_DIVERGENT_SHARE / 4, 0.005
@@ -73,8 +75,9 @@ def _safe_step(runs: list[xr.Dataset], ess: float, share: float) -> float:
 
     A target acceptance cannot do this: above 0.98, a short tuning falls well short of it.
     """
-    # The last run may have missed a rough place, in which it would have spent one effective draw.
-    count = sum(int(stats["diverging"].sum()) for stats in runs) + runs[-1]["lp"].size / ess
+    seen = sum(int(stats["diverging"].sum()) for stats in runs)
+    # Where there are rough places, a run may have missed one, and a whole effective draw in it.
+    count = seen + runs[-1]["lp"].size / ess if seen else 1
     exposure = sum(float((stats["step_size"] ** 4).sum()) for stats in runs)
     return float((share * exposure / count) ** 0.25)
 
@@ -107,6 +110,9 @@ def pilot(
     rounds = _YEARLY_ROUNDS if len(density.stages()) > 1 else _ONE_ROUND
     coordinates = Coordinates(Bends.straight(ready.bounded))
     starts, spent = starts_of(ready, settings.chains, rng), 0.0
+
+    if len(rounds) > 1 and settings.chains * settings.tune < _FEWEST_TO_LEARN:
+        return Plan(coordinates, starts, settings.tune, settings.target_accept, thin)
 
     def run(tune: float, draws: float, **options: float) -> Trace:
         nonlocal starts, spent
@@ -151,7 +157,6 @@ def pilot(
     needed = thin * AIM / ess * trace.stats["lp"].size / wanted
     most = min(_MOST_THIN, _MOST_HELD / (settings.draws * density.size))
     step = _safe_step(stats, ess, _DIVERGENT / thin**2)
-    print(f"  plan diverged {[int(s.diverging.sum()) for s in stats]} step {float(trace.stats.step_size.mean()):.3f} {step:.3f} draws {trace.stats['lp'].size} ess {ess:.0f} needed {needed:.1f}")
     if stats[0]["diverging"].mean() > _TRIAL_DIVERGENT:
         needed = max(needed, thin * _ROUGH_THIN)
     thin = max(min(needed, most), thin)

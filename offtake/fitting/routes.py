@@ -75,11 +75,11 @@ class Graphs:
         `course` and `spreads` are as in `Builder`.
         """
         self.model, self.trusted = model, trusted
+        followed = [] if course is None else [course]
         if trusted:
-            graphs = [_log_density(model), *([] if course is None else [course])]
-            self.logp, *self.course = model.replace_rvs_by_values(graphs)
+            self.logp, *self.course = model.replace_rvs_by_values([_log_density(model), *followed])
         else:
-            self.logp, self.course = model.logp(), []
+            self.logp, self.course = model.logp(), model.replace_rvs_by_values(followed)
         self.spreads = {model.rvs_to_values[rv] for rv in spreads}
         # Going there and back through a model's own transform would only cost time.
         plain = {rv: np.zeros(shape) for rv, shape in (zeros or {}).items()}

@@ -27,7 +27,8 @@ def starts_of(ready: Taped, chains: int, rng: np.random.Generator) -> Array:
     guesses = np.resize(guesses[is_usable], (chains, density.size))
     if len(density.stages()) == 1:
         return guesses
-    heights, modes = map(np.array, zip(*(climbed(density, g, ready.is_spread) for g in guesses)))
+    found = [climbed(density, guess, ready.is_spread) for guess in guesses]
+    heights, modes = map(np.array, zip(*found, strict=True))
     # One that is stuck far below the others would only waste the pilot run.
     modes[heights < heights.max() - _STUCK * density.size] = modes[heights.argmax()]
     return modes

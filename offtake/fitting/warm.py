@@ -90,7 +90,13 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         found = diagnose(posterior, stats, sampler.free)
         points = np.concatenate(trace.points)
         points = points[np.linspace(0, len(points) - 1, _KEPT_POINTS).astype(int)]
-        needed = len(trace.points[0]) * settings.chains / _CHAINS * _AIM / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
+        needed = (
+            len(trace.points[0])
+            * settings.chains
+            / _CHAINS
+            * _AIM
+            / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
+        )
         # One run's ESS is itself uncertain, so the length follows it only half way.
         draws = np.clip(
             np.sqrt(needed * (last.draws if last else needed)), _FEWEST_DRAWS, _MOST_DRAWS

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 from offtake.fitting.builder import declare
 from offtake.fitting.compiler.native import evaluate
@@ -28,13 +27,13 @@ def test_other_data_give_the_density_that_they_would_have_compiled_to(name):
     reused, fresh = Sampler(builder, reusable=True, settled=2000), Sampler(builder)
     code = reused.bind(first, defined.priors).compiled
     again, own = (each.bind(second, defined.priors).compiled for each in (reused, fresh))
-    assert again.compiled_logp_func.address == code.compiled_logp_func.address
+    assert again.compiled_logp_func.held.code is code.compiled_logp_func.held.code
     point = own.initial_point_func(0)
     np.testing.assert_allclose(again.initial_point_func(0), point)
     ours, theirs, before = (evaluate(each, point) for each in (again, own, code))
     assert ours[1] == pytest.approx(theirs[1], rel=1e-10) != before[1]
     np.testing.assert_allclose(ours[2], theirs[2], rtol=1e-7, atol=1e-7)
-    drawn = xr.Dataset({"point": (("chain", "draw", "parameter"), point[None, None])})
+    drawn = {"point": point[None, None]}
     kept = [each.bind(second, defined.priors).values(drawn) for each in (reused, fresh)]
     for name, values in kept[1].items():
         np.testing.assert_allclose(kept[0][name], values, rtol=1e-9, atol=1e-12)

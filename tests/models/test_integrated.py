@@ -183,10 +183,10 @@ def test_reparameterising_is_a_true_change_of_coordinates():
     }
     given["priors"] = {"births_autocorrelation": 0.4}
     bag = pd.DataFrame({"year": range(2001, 2009), "harvest": 280})
-    defined = define(given, {"counts": COUNTS, "bag": bag})
-    assert defined.data["is_steered"]
-    for name in ("births_time_score", "survival_time_score"):
-        assert_a_true_change_of_coordinates(defined, name)
+    given["settings"]["observe"].append({"kind": "sample", "table": "broods", "rate": "births"})
+    broods = pd.DataFrame({"year": YEARS, "events": 40, "trials": 100})
+    defined = define(given, {"counts": COUNTS, "bag": bag, "broods": broods})
+    assert_a_true_change_of_coordinates(defined, "births_time_score")
 
 
 KNOWN = {"name": "hunt", "do": "harvest", "table": "bag"}

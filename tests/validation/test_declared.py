@@ -144,3 +144,18 @@ def test_mallard_is_accepted_and_shot_as_its_first_year_recoveries_show(real_dat
         rates = direct / own.groupby("banded")["birds"].sum() / 0.8
         ours = fit.draws["hunting"].sel(hunting_class=f"juvenile, {sex}").mean()
         assert float(ours) == pytest.approx(rates.mean(), abs=3 * rates.sem())
+
+
+@pytest.mark.long(study="records")
+@pytest.mark.parametrize("name", ["harp_seal", "tennessee_deer", "hoopoe", "reindeer"])
+def test_a_hard_record_is_accepted_at_the_first_attempt(real_data, name):
+    if name == "reindeer":
+        given = declaration(real_data, name)
+        given["settings"]["observe"] = given["settings"]["observe"][1::2]
+        given["settings"]["rates"]["survival"] = "age + (1 | time)"
+    else:
+        folder = real_data / "integrated" / name
+        given = tomllib.loads((folder / "assessment.toml").read_text("utf-8"))
+        for source in given["data"].values():
+            source["file"] = str(folder / source["file"])
+    assert offtake.fit(given | {"sampler": {"retries": 0}}).accepted

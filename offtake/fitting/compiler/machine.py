@@ -168,7 +168,11 @@ class _Call:
                 slopes.store(place, slopes.load(place) + self.made.load(at))
 
     def link(self, operand: Value, result: Value, factor: Value) -> None:
-        weight, by, share = self.slopes.load(result), self.values.load(factor), self.f.variable(REAL)
+        weight, by, share = (
+            self.slopes.load(result),
+            self.values.load(factor),
+            self.f.variable(REAL),
+        )
         share.store(0, product := weight * by)
         # A branch that was not taken has no weight, whatever its own values came to.
         with self.f.when(product.test("uno", 0), is_rare=True):

@@ -64,7 +64,7 @@ class ColonyNetwork(
     )
     sampler_defaults: ClassVar[Mapping[str, Any]] = {
         "target_accept": 0.95,
-        "tune": 350,
+        "adaptation": "pooled",
         "draws": 1300,
     }
     tracked = "adult_females"

@@ -5,11 +5,15 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from scipy import special
 
 import offtake
-from offtake.fitting.builder import Builder, autocorrelate
-from offtake.fitting.compiler.tape import BINARY, UNARY
+from offtake.fitting.builder import Builder, autocorrelate, recur
+from offtake.fitting.compiler.instructions import IN_LANES
+from offtake.fitting.compiler.native import Density
+from offtake.fitting.compiler.tape import BINARY, UNARY, Block, Program
 from offtake.fitting.compiler.tracing import Traced
+from offtake.fitting.routes import Graphs
 from offtake.models import model_named
 from offtake.models.base import FittedModel
 from offtake.workflow.definition import define
@@ -36,12 +40,20 @@ GRAPHS = {
 }
 
 
-def assert_same(inputs, output, values):
+@pytest.fixture(autouse=True, params=["unrolled", "tables"])
+def layout(request, monkeypatch):
+    most = np.inf if request.param == "unrolled" else 0
+    monkeypatch.setattr("offtake.fitting.compiler.unrolled._MOST_STEPS", most)
+
+
+def assert_same(inputs, output, values, reference=None):
     program = Traced(
         {v: np.shape(x) for v, x in zip(inputs, values, strict=True)}, [output], trusted=True
     ).program
     point = np.concatenate([np.ravel(x) for x in values])
-    theirs = pytensor.function(inputs, output, mode="FAST_COMPILE")
+    theirs = pytensor.function(
+        inputs, output if reference is None else reference, mode="FAST_COMPILE"
+    )
     status, value, gradient = native(program, point)
     with np.errstate(all="ignore"):
         expected = float(theirs(*values))
@@ -60,6 +72,44 @@ def test_every_operation():
     assert used == {*UNARY, *BINARY}
 
 
+SIZES = np.concatenate([10.0 ** np.arange(-320, 301, 10), np.linspace(0.01, 40, 400), [705.0]])
+EDGES = np.array([0, np.inf, -np.inf, np.nan, -1, 710, -746])
+
+
+@pytest.mark.parametrize("op", IN_LANES)
+def test_each_function_that_is_written_out_is_right_to_rounding(op):
+    is_gamma = "amma" in op
+    given = SIZES[SIZES > 1e-300] if is_gamma else np.concatenate([SIZES, -SIZES, EDGES])
+    inputs, out = np.arange(2 * len(given)).reshape(2, -1)
+    # As a state of the one year, so that each value is shown.
+    program = Program(np.zeros(0), len(given), [Block(op, out, inputs, inputs)], np.append(0, out))
+    ours = Density.of(program, np.full(len(given), -1), 1).shown(given[None])[0, len(given) :]
+    with np.errstate(all="ignore"):
+        theirs = (UNARY | {"Digamma": special.digamma})[op](given)
+    np.testing.assert_allclose(ours, theirs, rtol=2e-15, atol=1e-14 if is_gamma else 1e-307)
+
+
+def test_years_that_are_alike_share_their_code(request):
+    def traced(years):
+        x, scores = pt.dvector(shape=(2,)), pt.dvector(shape=(years,))
+        # A bag of 0 leaves a step out, and the others differ only in their numbers.
+        bags = pt.as_tensor(np.arange(years) % 5 * 0.1)
+        path = recur(lambda n, e, bag: pt.softplus(n * x[::-1] + e - bag), x, scores, bags)
+        given = {x: (2,), scores: (years,)}
+        program = Traced(given, [pt.sin(path).sum(), path[:-1]], trusted=True).program
+        return program, Density.of(program, np.append([-1, -1], np.arange(years)), years)
+
+    (_, short), (program, long) = traced(12), traced(120)
+    kinds = [len(set(each.code.addresses[:, 0])) for each in (short, long)]
+    assert kinds[0] == kinds[1] <= 5
+    assert long.code.addresses.all() == ("unrolled" in request.node.name)
+    point, steps = np.random.default_rng(0).uniform(0.2, 0.9, 122), 1e-6 * np.eye(122)
+    [value], [gradient] = long.evaluate(point[None])
+    np.testing.assert_allclose([value, *long.shown(point[None])[0, 122:]], program(point[None])[0])
+    slopes = (program(point + steps) - program(point - steps))[:, 0] / 2e-6
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-7)
+
+
 def test_an_impossible_point_is_reported():
     x = pt.dscalar()
     assert native(Traced({x: ()}, [pt.log(x)]).program, [-1.0])[0] > 0
@@ -69,7 +119,8 @@ def assert_model(model):
     rng = np.random.default_rng(0)
     start = model.initial_point()
     values = [start[v.name] + rng.uniform(-0.1, 0.1, start[v.name].shape) for v in model.value_vars]
-    assert_same(model.value_vars, model.logp(), values)
+    ours = Graphs(model, trusted=True).logp
+    assert_same(model.value_vars, ours, values, model.logp())
 
 
 @pytest.mark.parametrize("name", [pytest.param(n, marks=COSTLY.get(n, ())) for n in FITTED])

@@ -43,7 +43,9 @@ def build(builder: Builder, declared: Declaration) -> None:
     course = Course(declared, cells, zeros.shape[1:], has_chance)
     values, changes = (pt.stack([x[n] for n in names] or [zeros]) for x in (predictors, slopes))
     given = chance_scores(builder, declared, has_chance), _bags(builder, declared)
-    opening, states = course.run(Drivers(start, usual, values, changes, *given, builder.data("started")))
+    opening, states = course.run(
+        Drivers(start, usual, values, changes, *given, builder.data("started"))
+    )
     builder.states = states
     builder.course = pt.log1p(opening[:, np.flatnonzero(declared.cycle.present[0])])
 

@@ -1,0 +1,109 @@
+"""What is said while a fit runs, and when it is not accepted. All draws here are made up."""
+
+import itertools
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import offtake
+from offtake.common import progress
+from offtake.fitting import forecast
+from offtake.fitting.causes import likely_causes
+from offtake.fitting.nuts import Trace
+from offtake.spec.distributions import Prior, normal
+from offtake.spec.sampler import SamplerSettings
+
+from support import example
+
+DIMS = "chain", "draw"
+PRIORS = {name: Prior(normal(0, 1), "", -np.inf) for name in ("births", "survival")}
+
+
+def causes(change=lambda births, survival: None, diverges=lambda births, survival: births > 99):
+    rng = np.random.default_rng(0)
+    births, survival = rng.normal(size=(4, 1000)), rng.normal(size=(4, 1000, 2))
+    change(births, survival)
+    draws = xr.Dataset(
+        {"births": (DIMS, births), "survival": ((*DIMS, "age"), survival)},
+        {"age": ["calf", "adult"]},
+    )
+    at = diverges(births, survival)
+    diverged = xr.Dataset({name: (v.dims, v.values[at][None]) for name, v in draws.items()})
+    return likely_causes(draws, diverged, xr.Dataset({"diverging": (DIMS, at)}), PRIORS, [])
+
+
+def test_sound_draws_blame_nothing_nor_do_divergences_that_fall_anywhere():
+    assert causes() == []
+    assert causes(diverges=lambda births, _: np.arange(4000).reshape(4, -1) % 50 == 0) == []
+
+
+def test_a_prior_that_the_data_contradict_is_named():
+    [said] = causes(lambda births, survival: np.add(survival, [0, 5], out=survival))
+    assert re.match(
+        r"The data push 'survival' \(adult\), whose prior is normal .* about (4.9|5)", said
+    )
+
+
+def test_the_parameter_and_the_side_where_draws_diverge_are_named():
+    [said] = causes(diverges=lambda births, survival: survival[..., 0] < -2)
+    assert said.startswith("The draws diverge at low values of 'survival' (calf)")
+
+
+def test_two_parameters_that_the_data_cannot_tell_apart_are_named():
+    def tie(births, survival):
+        births[:] = 0.2 * births + np.array([[-1], [-1], [1], [1]])
+        survival[..., 1] = 0.5 * survival[..., 1] - births
+
+    [said] = causes(tie)
+    assert said.startswith("The chains disagree most on 'births'")
+    assert "It moves with 'survival' (adult) (correlation -0." in said
+
+
+@pytest.mark.slow
+def test_a_fit_that_is_not_accepted_names_the_prior_at_fault():
+    wrong = {"distribution": "beta", "mean": 0.5, "sd": 0.02}
+    given = example("deer", priors={"survival_base": wrong}, sampler={"draws": 60, "retries": 0})
+    fit = offtake.fit(given)
+    assert not fit.accepted
+    assert any("The data push 'survival_base' (adult)" in note for note in fit.notes)
+
+
+def test_a_log_gets_the_progress_and_the_time_left(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=itertools.count(0, 5).__next__)
+    monkeypatch.setattr(progress, "time", clock)
+    with progress.showing(True), progress.bar("Sampling", 1, time_left=True) as update:
+        for done in range(1, 21):
+            update(done / 20)
+        progress.say("Some [words].")
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[:2] == ["Sampling: 15%, 0:01:25 left", "Sampling: 50%, 0:00:50 left"]
+    assert "Some [words]." in lines
+
+
+@pytest.mark.parametrize(
+    ("seconds", "apart", "step", "expected"),
+    [
+        (1e-5, 0, 0.2, ""),
+        (3e-3, 0, 0.2, "20 minutes or more, because of its size: it has 3 unknowns"),
+        (1e-5, 9, 0.2, "going badly: its chains disagree .* The cause."),
+        (1e-4, 0, 0.004, "take about 9 minutes, .* hard to explore. The cause."),
+    ],
+)
+def test_a_long_or_hopeless_fit_says_so_early(seconds, apart, step, expected, monkeypatch, capsys):
+    clock = SimpleNamespace(perf_counter=itertools.count(0, 20 * seconds).__next__)
+    monkeypatch.setattr(forecast, "time", clock)
+    monkeypatch.setattr(forecast.loky, "cpu_count", lambda: 1)
+    points = np.random.default_rng(0).normal(size=(4, 100, 3)) + apart * np.arange(4)[:, None, None]
+    trace = Trace(
+        {"point": points}, xr.Dataset({"diverging": 0, "n_steps": 17, "step_size": 0.2}), {}
+    )
+    density = SimpleNamespace(size=3, evaluate=lambda points: None)
+    with progress.showing(True):
+        found = forecast.Forecast(density, SamplerSettings(), lambda trace: ["The cause."])
+        found.before(), found.piloted(trace), found.planned(trace, step, 1)
+    said = capsys.readouterr().err
+    assert re.search(expected, said)
+    assert len(said.splitlines()) == bool(expected)
