@@ -47,7 +47,7 @@ def _parameters(
                     f"'{name}'" + (f" ({', '.join(shown)})" if shown else ""),
                     given if isinstance(given, Distribution) else None,
                     values,
-                    others[0, :, *at],
+                    np.asarray(others[0])[..., *at],
                 )
 
 

@@ -37,8 +37,9 @@ class Coordinates:
     def at(self, density: Density, bounded: Array, like: Array) -> Self | None:
         """As `Feedback.at`."""
         columns = np.searchsorted(self.bends.places, like[bounded])
-        feedback = self.feedback and self.feedback.at(density, like)
-        return feedback and type(self)(Bends(bounded, self.bends.weights[:, columns]), feedback)
+        if not (self.feedback and (feedback := self.feedback.at(density, like))):
+            return None
+        return type(self)(Bends(bounded, self.bends.weights[:, columns]), feedback)
 
     def sample(
         self,

@@ -12,7 +12,7 @@ from offtake.fitting.compiler.native import Density
 from offtake.fitting.nuts import Trace
 from offtake.spec.sampler import SamplerSettings
 
-_LONG = 180
+_LONG, _PATIENCE = 180, 15
 """Seconds."""
 _USUAL_STEPS, _TIMED = 63, 20
 _APART, _ROUGH, _CRAWLING = 1.5, 0.2, 120
@@ -24,9 +24,9 @@ class Forecast:
         self, density: Density, settings: SamplerSettings, causes: Callable[[Trace], list[str]]
     ) -> None:
         self._settings, self._causes, self._has_warned = settings, causes, False
-        self._size, began = density.size, time.perf_counter()
+        self._size, self._began = density.size, time.perf_counter()
         density.evaluate(np.zeros((_TIMED, density.size)))
-        self._step = (time.perf_counter() - began) / _TIMED
+        self._step = (time.perf_counter() - self._began) / _TIMED
         self._first = self._seconds(_USUAL_STEPS, 1)
 
     def _seconds(self, steps: float, thin: float) -> float:
@@ -42,8 +42,10 @@ class Forecast:
                 "classes, years or year effects would shorten it."
             )
 
-    def piloted(self, trace: Trace) -> None:
-        """After a run in coordinates that have been learnt."""
+    def piloted(self, trace: Trace, is_early: bool = False) -> None:
+        """After a run in learnt coordinates. An early one counts only if the next is far off."""
+        if is_early and time.perf_counter() - self._began < _PATIENCE:
+            return
         with np.errstate(all="ignore"):
             rhat = np.nanmax(rhat_and_ess(np.moveaxis(trace.points, -1, 0).copy())[0], initial=1)
         diverged, steps = (float(trace.stats[name].mean()) for name in ("diverging", "n_steps"))

@@ -107,7 +107,10 @@ def nuts(
 
 
 def _from(compiled: Any, start: Array) -> Any:
-    return replace(compiled, initial_point_func=lambda seed: np.array(start))
+    """Just beside it: nutpie cannot start where any part of the gradient is 0, as at a mode."""
+    return replace(
+        compiled, initial_point_func=lambda seed: np.random.default_rng(seed).normal(start, 1e-8)
+    )
 
 
 def _column(batch: Any, name: str) -> Array:

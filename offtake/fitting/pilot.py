@@ -37,7 +37,9 @@ _DIVERGENT, _TRIAL_DIVERGENT = MAX_DIVERGENT_SHARE / 4, 0.005
 """The share of the draws that may be expected to diverge, in the judged run and in a trial."""
 _ASTRAY, _RESTARTS = 4, 2
 """A chain has not arrived if its density is this many sds of a normal's under the best."""
-_ENOUGH_TO_PLAN, _TRIALS = 80, 3
+_HOPELESS, _ENOUGH_TO_PLAN = 10, 80
+"""Effective draws in a trial."""
+_TRIALS = 3
 _ROUGH_THIN = 1.5
 """A rough posterior has tails in which a chain lingers, more than a short run shows."""
 _MOST_THIN, _MOST_HELD = 12, 20_000_000
@@ -125,7 +127,8 @@ def pilot(
             # How many runs are needed is not known beforehand.
             update(1 - 0.5 ** ((spent + done * (tune + draws)) / settings.tune * 2))
 
-        trace = coordinates.sample(density, starts, brief, rng.integers(2**32), report, **options)
+        own_seed = int(rng.integers(2**32))
+        trace = coordinates.sample(density, starts, brief, own_seed, report, **options)
         starts, spent = _goes_on_from(trace), spent + tune + draws
         return trace
 
@@ -134,6 +137,8 @@ def pilot(
             trace = run(tune * settings.tune, draws * settings.tune, maxdepth=depth)
             if 2 * (arrived := _arrived(trace)).sum() > settings.chains:
                 break
+        if forecast and at > 0:
+            forecast.piloted(trace, is_early=at < len(rounds) - 1)
         points, bend = np.concatenate(trace.points[arrived]), at > 0 or len(rounds) == 1
         coordinates = Coordinates.learnt(density, ready.bounded, points, bend)
 
@@ -147,8 +152,9 @@ def pilot(
 
     stats, draws = [trace.stats], settings.tune / 2
     while (ess := least_ess(ready, trace)) < _ENOUGH_TO_PLAN and len(stats) <= _TRIALS:
-        if forecast:
-            forecast.piloted(trace)
+        if len(stats) > 1 and ess < _HOPELESS:
+            # No run that we could afford would do, so it had better fail soon.
+            return Plan(coordinates, starts, rest, accept, thin)
         trace = run(rest / 2, draws, max_step_size=_safe_step(stats, ess, _TRIAL_DIVERGENT))
         draws *= 2
         points = np.concatenate(trace.points[_arrived(trace)])

@@ -57,7 +57,9 @@ class Tuning:
         at = np.concatenate(places)
         years = _like(self.states[0], states[0])[:, None] * states[1] + np.arange(states[1])
         moved = self.coordinates.at(ready.density, ready.bounded, np.append(at, ends[-1] + years))
-        return moved and replace(
+        if moved is None:
+            return None
+        return replace(
             self, shapes=shapes, states=states, coordinates=moved, points=self.points[:, at]
         )
 

@@ -65,7 +65,7 @@ def _fewest_seen(data: xr.Dataset, declared: Declaration) -> float:
     def totals(name: str, variable: str) -> Array:
         # Columns that overlap hold some animals more than once.
         repeats = cells_of(data, name).sum(axis=0).max()
-        return np.asarray(data[variable].sum(data[variable].dims[0], min_count=1) / repeats)
+        return np.asarray(data[variable].sum(f"{name}_cell", min_count=1) / repeats)
 
     seen = [totals(each.name, each.variable) for each in declared.measuring("population")]
     seen = seen or [totals(each.name, each.variable) for each in declared.measuring("harvest")]
