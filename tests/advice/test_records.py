@@ -64,7 +64,8 @@ def test_a_cap_on_change_is_searched_under_and_gives_way_before_the_season_close
 
 
 def test_a_collapse_leads_the_advice_and_its_future_must_be_passed():
-    fit = herd(rate=0.08, start=7000, spared=np.where(YEARS >= 2018, 0.75, 1))
+    # Deep enough to end clearly under the limit, and not within Monte Carlo error of it.
+    fit = herd(rate=0.08, start=7000, spared=np.where(YEARS >= 2018, 0.72, 1))
     result = offtake.project(fit)
     assert result.advice[0].startswith("The population has fallen by")
     assert decision(result).amount == 0
