@@ -12,7 +12,7 @@ from offtake.draws.acceptance import MAX_DIVERGENT_SHARE, MAX_RHAT, MIN_ESS
 from offtake.draws.convergence import rhat_and_ess
 from offtake.spec.distributions import Distribution, Prior
 
-_TAIL, _MOST_NAMED = 0.001, 3
+_TAIL, _MOST_NAMED = 0.005, 3
 _APART, _TIED = 1.1, 0.8
 """An R-hat at which chains plainly differ, and a correlation at which two are hardly told apart."""
 _ONE_SIDED, _FEWEST_DIVERGED = 0.25, 5
@@ -57,8 +57,8 @@ def _against_their_priors(parameters: list[_Parameter]) -> Iterator[str]:
             low, high = each.prior.quantile(np.array([_TAIL, 1 - _TAIL]))
             if not low <= (middle := np.median(each.draws)) <= high:
                 yield (
-                    f"The data push {each.with_prior}, to about {middle:.3g}, which that prior all "
-                    "but rules out. Check the prior, and look for a slip in the tables."
+                    f"The data push {each.with_prior}, to about {middle:.3g}, which that prior "
+                    "makes very unlikely. Check the prior, and look for a slip in the tables."
                 )
 
 

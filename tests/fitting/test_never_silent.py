@@ -65,7 +65,9 @@ def test_two_parameters_that_the_data_cannot_tell_apart_are_named():
 @pytest.mark.slow
 def test_a_fit_that_is_not_accepted_names_the_prior_at_fault():
     wrong = {"distribution": "beta", "mean": 0.5, "sd": 0.02}
-    given = example("deer", priors={"survival_base": wrong}, sampler={"draws": 60, "retries": 0})
+    # With its sd free, the years would take up the conflict, and that sd would be named.
+    priors = {"survival_base": wrong, "survival_time_sd": 0.1}
+    given = example("deer", priors=priors, sampler={"draws": 60, "retries": 0})
     fit = offtake.fit(given)
     assert not fit.accepted
     assert any("The data push 'survival_base' (adult)" in note for note in fit.notes)
