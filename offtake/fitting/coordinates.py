@@ -24,7 +24,13 @@ class Coordinates:
 
     @classmethod
     def learnt(
-        cls, density: Density, bounded: Array, points: Array, bend: bool, directions: int = 0
+        cls,
+        density: Density,
+        bounded: Array,
+        points: Array,
+        bend: bool = True,
+        is_rough: bool = False,
+        directions: int = 0,
     ) -> Self:
         """From a row for each draw. Only draws that have seen the tails should `bend`."""
         bends = Bends.learnt(bounded, points) if bend else Bends.straight(bounded)
@@ -32,7 +38,7 @@ class Coordinates:
         # Each direction adds to the cost of a step, which matters less beside a run of years.
         usual = max(_DIRECTIONS, len(points) // _DRAWS_A_DIRECTION * (len(density.stages()) > 1))
         directions = directions or usual
-        return cls(bends, Feedback.learnt(bends.applied(density), points, directions))
+        return cls(bends, Feedback.learnt(bends.applied(density), points, directions, is_rough))
 
     def at(self, density: Density, bounded: Array, like: Array) -> Self | None:
         """As `Feedback.at`."""

@@ -22,7 +22,8 @@ from offtake.common.arrays import Array
 from offtake.fitting.compiler.native import Affine, Density
 from offtake.fitting.metric import Metric
 
-_SWEEPS, _RIDGE = 3, 1e-4
+_SWEEPS, _RIDGE = 2, 1e-4
+_WORST, _DRAWS_A_TERM = 0.06, 4
 _SLIGHT = 0.1
 """A gain or stretch of less than this many sds is not worth its cost."""
 
@@ -57,7 +58,8 @@ class Stage:
 class _Regression:
     """Of one stage's unknowns on what they follow, in some draws."""
 
-    def __init__(self, shown: Array, own: Array, followed: Array) -> None:
+    def __init__(self, shown: Array, rows: Array | slice, own: Array, followed: Array) -> None:
+        self._rows, shown = rows, shown[rows]
         self.own, self.followed, self._values = own, followed, shown[:, own]
         self._usual = shown[:, followed].mean(axis=0)
         given, count = shown[:, followed] - self._usual, len(shown)
@@ -79,6 +81,7 @@ class _Regression:
             none = np.zeros((0, 0))
             metric = Metric(self.own, self.own, none, self.own)
             return Stage(self.own, self.followed, metric, self.own, none, none)
+        slopes = slopes[:, self.own][self._rows]
         metric = Metric.learnt(self._fit(self._values)[1], self._fit(slopes)[1], directions)
         metric = replace(metric.simplified(_SLIGHT), centre=self._values.mean(axis=0))
         # A Newton step from each draw has the same mean as the draw, and far less noise.
@@ -107,17 +110,38 @@ class Feedback:
     stages: list[Stage]
 
     @classmethod
-    def learnt(cls, density: Density, points: Array, directions: int) -> Self:
+    def learnt(cls, density: Density, points: Array, directions: int, is_rough: bool) -> Self:
         """From a row for each draw.
 
-        A year's best gains rest on those of the later years, so all are learnt a few times over.
+        Where a year effect's sd is small it can put little right, and with the usual gains an error
+        grows until NUTS diverges. So if it `is_rough`, the years learn from the worst draws.
         """
         shown, slopes = density.shown(points), density.evaluate(points)[1]
-        fits = [_Regression(shown, *places) for places in _places(density)]
-        found = cls([fit.stage(slopes[:, fit.own], directions) for fit in fits])
-        for _ in range(_SWEEPS - 1 if len(fits) > 1 else 0):
+        places = list(_places(density))
+        fits = [_Regression(shown, slice(None), *each) for each in places]
+        found = cls([fit.stage(slopes, directions) for fit in fits])
+        if len(fits) == 1:
+            return found
+        found = found._swept(density, shown, fits, directions)
+        count = max(
+            int(_WORST * len(points)), _DRAWS_A_TERM * max(map(len, map(np.hstack, places[1:])))
+        )
+        if is_rough and count < len(points) / 2:
+            z = found._coordinates(shown)
+            misfit = found.applied(density).evaluate(z)[1] + z - z.mean(axis=0)
+            worst = np.argsort((misfit**2).sum(axis=1))[-count:]
+            fits[1:] = (_Regression(shown, worst, *each) for each in places[1:])
+            found = found._swept(density, shown, fits, directions)
+        return found
+
+    def _swept(
+        self, density: Density, shown: Array, fits: list[_Regression], directions: int
+    ) -> Self:
+        """A year's best gains rest on those of the later years, so all are learnt again."""
+        found = self
+        for _ in range(_SWEEPS):
             slopes = found._slopes(density, shown)
-            found = cls([fit.stage(slopes[:, fit.own], directions) for fit in fits])
+            found = type(self)([fit.stage(slopes, directions) for fit in fits])
         return found
 
     def at(self, density: Density, like: Array) -> Self | None:

@@ -99,6 +99,13 @@ def _goes_on_from(trace: Trace) -> Array:
     return starts
 
 
+def _learnt(ready: Taped, trace: Trace, is_settled: bool) -> Coordinates:
+    points, is_rough = np.concatenate(trace.points[_arrived(trace)]), trace.stats["diverging"].any()
+    return Coordinates.learnt(
+        ready.density, ready.bounded, points, is_settled, is_settled and bool(is_rough)
+    )
+
+
 def pilot(
     ready: Taped,
     settings: SamplerSettings,
@@ -135,12 +142,11 @@ def pilot(
     for at, (tune, draws, depth) in enumerate(rounds):
         for _ in range(_RESTARTS + 1):
             trace = run(tune * settings.tune, draws * settings.tune, maxdepth=depth)
-            if 2 * (arrived := _arrived(trace)).sum() > settings.chains:
+            if 2 * _arrived(trace).sum() > settings.chains:
                 break
         if forecast and at > 0:
             forecast.piloted(trace, is_early=at < len(rounds) - 1)
-        points, bend = np.concatenate(trace.points[arrived]), at > 0 or len(rounds) == 1
-        coordinates = Coordinates.learnt(density, ready.bounded, points, bend)
+        coordinates = _learnt(ready, trace, is_settled=at > 0 or len(rounds) == 1)
 
     rest = round(settings.tune * (1 - sum(tune + draws for tune, draws, _ in rounds)))
     accept, wanted = settings.target_accept, settings.chains * settings.draws
@@ -157,8 +163,7 @@ def pilot(
             return Plan(coordinates, starts, rest, accept, thin)
         trace = run(rest / 2, draws, max_step_size=_safe_step(stats, ess, _TRIAL_DIVERGENT))
         draws *= 2
-        points = np.concatenate(trace.points[_arrived(trace)])
-        coordinates = Coordinates.learnt(density, ready.bounded, points, True)
+        coordinates = _learnt(ready, trace, is_settled=True)
         stats.append(trace.stats)
     needed = thin * AIM / ess * trace.stats["lp"].size / wanted
     most = min(_MOST_THIN, _MOST_HELD / (settings.draws * density.size))

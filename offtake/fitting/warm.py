@@ -105,7 +105,13 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         )
         # Steps are long until they have been seen to diverge.
         accept = settings.target_accept if last or found.divergences else _BOLD_ACCEPT
-        learnt = Coordinates.learnt(ready.density, ready.bounded, points, True, _DIRECTIONS)
+        learnt = Coordinates.learnt(
+            ready.density,
+            ready.bounded,
+            points,
+            is_rough=found.divergences > 0,
+            directions=_DIRECTIONS,
+        )
         tuning = Tuning(ready.shapes, ready.states, learnt, points[::10], int(draws), accept)
         if found.accepted:
             break

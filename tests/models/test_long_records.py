@@ -45,8 +45,8 @@ def has_chance(given, data, *_):
 
 
 @pytest.mark.slow
-def test_a_heavy_harvest_with_constant_births_is_accepted_at_once_and_covers_the_truth():
-    given, data, table = herd(3000, births="1")
+def test_a_long_and_heavy_harvest_is_accepted_at_once_and_covers_the_truth():
+    given, data, table = herd(3000)
     fit = offtake.fit(given, data=data)
     assert fit.accepted
     numbers = fit.draws["abundance"].squeeze("region").sel(year=table["year"].values)
