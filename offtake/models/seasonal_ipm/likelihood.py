@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 
 from offtake.fitting.builder import Builder, autocorrelate
 from offtake.fitting.families import BETA_BINOMIAL, BINOMIAL, LOGNORMAL, Tensor, log_sd
+from offtake.fitting.informed import Informed
 from offtake.models.seasonal_ipm.dynamics import fall_per_spring
 from offtake.models.seasonal_ipm.settings import Settings
 from offtake.models.seasonal_ipm.young import Given, previous, young_rates
@@ -24,12 +25,17 @@ def build(builder: Builder, settings: Settings) -> None:
             return _pooled(builder, name)[:, None]
         return builder.parameter(name, "region")[:, None]
 
-    scores = pm.Normal("adult_survival_score", dims=_YEARLY)
+    adult_sd, juvenile_sd = regional("adult_survival_sd"), regional("juvenile_survival_sd")
+    # With numbers held still, the young's survival must make up for a change in the adults'.
+    shown = builder.data("has_fall") / juvenile_sd**2
+    scores = builder.scores(
+        "adult_survival_score", _YEARLY, adult_sd, shown, default_transform=Informed()
+    )
     correlation = regional("survival_autocorrelation")
     if not builder.is_fixed_at("survival_autocorrelation", 0):
         scores = autocorrelate(scores.T, correlation[:, 0]).T
     usual = pm.math.logit(regional("adult_seasonal_survival")) + _weather(builder, "adult")
-    adult = pt.sigmoid(usual + regional("adult_survival_sd") * scores)
+    adult = pt.sigmoid(usual + adult_sd * scores)
     intensity = regional("hunting_intensity")
     pm.Deterministic(
         "catchability", intensity[:, 0] / builder.data("typical_effort"), dims="region"
@@ -45,7 +51,7 @@ def build(builder: Builder, settings: Settings) -> None:
         regional("density_dependence"),
         regional("reproduction_sd"),
         pm.math.logit(regional("juvenile_winter_survival")) + _weather(builder, "juvenile"),
-        regional("juvenile_survival_sd"),
+        juvenile_sd,
         pt.log(regional("initial_abundance")),
         adult,
         hunting,

@@ -4,11 +4,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from offtake.fitting.builder import Builder
+from offtake.fitting.builder import Builder, autocorrelate
 from offtake.fitting.families import Tensor
+from offtake.fitting.informed import Informed
 from offtake.models.integrated.declare.declaration import GRID, numbers_of
 from offtake.models.integrated.declare.designs import Design, Random
-from offtake.models.integrated.fit.coordinates import Informed, series
 
 
 def add_dim(builder: Builder, dim: str, labels: list[str]) -> str:
@@ -46,6 +46,11 @@ def fixed_part(builder: Builder, design: Design) -> tuple[Tensor, Tensor]:
     return fixed, design.slope(values, numbers)
 
 
+def _series(scores: Tensor, correlation: Tensor) -> Tensor:
+    """An AR(1) along the years of (units, years, regions)."""
+    return autocorrelate(scores.transpose(1, 0, 2), correlation).transpose(1, 0, 2)
+
+
 def random_part(builder: Builder, design: Design, term: Random) -> Tensor:
     name, unit = design.rate.name, add_dim(builder, f"{term.name}_unit", term.units)
     sd, label = builder.spread(f"{term.name}_sd", "region"), f"{term.name}_score"
@@ -57,5 +62,5 @@ def random_part(builder: Builder, design: Design, term: Random) -> Tensor:
     correlation = declared[lagged] if lagged in declared else builder.spread(lagged, "region")
     information = builder.data(f"{name}_information") / len(term.units)
     scores = builder.scores(label, (unit, *GRID), sd, information, default_transform=Informed())
-    effects = sd * (series(scores, correlation) if is_lagged else scores)
+    effects = sd * (_series(scores, correlation) if is_lagged else scores)
     return pm.Deterministic(f"{term.name}_deviation", effects, dims=(unit, *GRID))[term.unit_of]

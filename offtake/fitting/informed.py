@@ -1,21 +1,18 @@
-"""The coordinates in which NUTS moves the year effects. The posterior is the same in any."""
+"""Year effects that are partly centred, as far as their data call for. The posterior is the same."""
 
 from typing import Any
 
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from offtake.fitting.builder import autocorrelate
 from offtake.fitting.families import Tensor
 
 
-def series(scores: Tensor, correlation: Tensor) -> Tensor:
-    """An AR(1) along the years of (units, years, regions)."""
-    return autocorrelate(scores.transpose(1, 0, 2), correlation).transpose(1, 0, 2)
-
-
 class Informed(Transform):
-    """A year's score where its data are poor, and its effect where they are good."""
+    """A year's score where its data are poor, and its effect where they are good.
+
+    It goes with `Builder.scores`, given the effect's sd and the precision of the data on it.
+    """
 
     name = "informed"
 
