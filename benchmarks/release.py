@@ -11,7 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 RELEASE = "b53d129"
-_TURNS = 2
+_TURNS = 3
 
 
 def job(source: Path, out: Path) -> tuple[float, float]:

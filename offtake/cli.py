@@ -329,7 +329,7 @@ def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
 
 def main() -> None:
     # Importing makes millions of lasting objects, which the collector would scan again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(200_000, 100)
     for stream in (sys.stdout, sys.stderr):
         # Windows would otherwise write a code page that lacks some users' letters.
         if isinstance(stream, io.TextIOWrapper):
