@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -330,6 +331,8 @@ def _finish(fitted: "offtake.Fit", notes: list[str], *lines: str) -> None:
 def main() -> None:
     # Importing makes millions of lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000, 100)
+    # We spread the work over the cores ourselves, and BLAS's idle threads would spin on them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # Windows would otherwise write a code page that lacks some users' letters.
         if isinstance(stream, io.TextIOWrapper):

@@ -46,8 +46,8 @@ BINARY: dict[str, Any] = {
     "EQ": np.equal,
     "Gate": lambda condition, x: np.where(condition, x, 0),
 }
-_CELLS = 8_000_000
-"""Slots x points evaluated together."""
+_CELLS, _POINTS = 8_000_000, 500
+"""The most slots x points, and the most points, that are evaluated together."""
 
 
 class UnsupportedError(NotImplementedError):
@@ -87,7 +87,7 @@ class Program:
 
     def __call__(self, points: Array) -> Array:
         """The wanted slots, for each row of inputs."""
-        first, step = len(self.constants), max(1, min(len(points), _CELLS // self.size))
+        first, step = len(self.constants), max(1, min(len(points), _POINTS, _CELLS // self.size))
         found, scratch = np.empty((len(points), len(self.wanted))), np.empty((self.size, step))
         scratch[:first] = self.constants[:, None]
         for at in range(0, len(points), step):
