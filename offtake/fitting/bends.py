@@ -59,7 +59,9 @@ class Bends:
         return replace(density, constants=np.append(others, self.weights))
 
     def _bent(self, w: Array) -> Array:
-        return np.asarray(np.einsum("t...p,tp->...p", _terms(w), self.weights))
+        """In the tape's own order, so that it gives the same to the last digit."""
+        (centre, slope, high, low), terms = self.weights, _terms(w)
+        return np.asarray(centre + slope * w + (high * terms[2] + low * terms[3]))
 
     def points(self, coordinates: Array) -> Array:
         found = coordinates.copy()

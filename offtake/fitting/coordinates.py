@@ -22,23 +22,21 @@ class Coordinates:
     bends: Bends
     feedback: Feedback | None = None
 
-    @classmethod
-    def learnt(
-        cls,
+    def improved(
+        self,
         density: Density,
-        bounded: Array,
         points: Array,
         bend: bool = True,
         is_rough: bool = False,
         directions: int = 0,
     ) -> Self:
-        """From a row for each draw. Only draws that have seen the tails should `bend`."""
-        bends = Bends.learnt(bounded, points) if bend else Bends.straight(bounded)
+        """From a row for each of their draws. Only draws that have seen the tails should `bend`."""
+        bends = Bends.learnt(self.bends.places, points) if bend else self.bends
         points = bends.coordinates(points[:: -(-len(points) // _MOST_DRAWS)])
         # Each direction adds to the cost of a step, which matters less beside a run of years.
-        usual = max(_DIRECTIONS, len(points) // _DRAWS_A_DIRECTION * (len(density.stages()) > 1))
-        directions = directions or usual
-        return cls(bends, Feedback.learnt(bends.applied(density), points, directions, is_rough))
+        usual = max(_DIRECTIONS, len(points) // _DRAWS_A_DIRECTION * density.has_years)
+        given = bends.applied(density), points, self.feedback, directions or usual, is_rough
+        return type(self)(bends, Feedback.learnt(*given))
 
     def at(self, density: Density, bounded: Array, like: Array) -> Self | None:
         """As `Feedback.at`."""
@@ -56,11 +54,12 @@ class Coordinates:
         update: Progress,
         **options: Any,
     ) -> Trace:
-        """`starts` has a row for each chain. They and the draws are the model's own unknowns."""
+        """`starts` has a row for each chain. They and the draws are as `Trace.points`."""
         density, starts = self.bends.applied(density), self.bends.coordinates(starts)
         if self.feedback:
-            starts = self.feedback.coordinates(density, starts)
+            starts = self.feedback.coordinates(starts)
             density = self.feedback.applied(density)
+        starts = starts[:, : density.size]
         trace = nuts(density.for_nutpie(None), settings, seed, update, starts, **options)
         draws, diverged = (
             {"point": self.bends.points(each["point"])} for each in (trace.draws, trace.diverged)

@@ -24,6 +24,8 @@ from offtake.fitting.metric import Metric
 
 _SWEEPS, _RIDGE = 2, 1e-4
 _WORST, _DRAWS_A_TERM = 0.06, 4
+_NUDGE, _HOLD = 1e-3, 1.1
+"""That share of an error is taken back, which is stable unless errors would double in a year."""
 _SLIGHT = 0.1
 """A gain or stretch of less than this many sds is not worth its cost."""
 
@@ -110,13 +112,43 @@ class Feedback:
     stages: list[Stage]
 
     @classmethod
-    def learnt(cls, density: Density, points: Array, directions: int, is_rough: bool) -> Self:
-        """From a row for each draw.
+    def holding(cls, density: Density, point: Array) -> Self:
+        """With no draws to learn from: each year pulls total numbers back to where they began."""
+        (steady, _), *years = _places(density)
+        first = density.shown(point[None])[0, density.size :].reshape(len(years), -1)[0]
+        weights, gains = np.exp(first) / np.exp(first).sum(), np.zeros(0)
+        # The first year that has an effect stands for all, as later ones may have no animals left.
+        for year, (own, _) in enumerate(years[:-1]):
+            nudged = point + _NUDGE * (np.arange(density.size) == np.append(own, -1)[:, None])
+            totals = density.shown(nudged)[:, density.size :].reshape(len(nudged), len(years), -1)
+            *effects, _ = (totals[:, year + 1] - totals[-1, year + 1]) @ weights / _NUDGE
+            if (power := np.dot(effects, effects)) > 0:
+                gains = -_HOLD * np.array(effects) / power
+                break
+
+        def stage(own: Array, followed: Array) -> Stage:
+            metric = Metric(0.0 * own, 1.0 * own**0, np.zeros((len(own), 0)), np.zeros(0))
+            rank = int(0 < len(gains) == len(own) and len(followed) > 0)
+            usual, reads = np.zeros((2, len(followed)))
+            if rank:
+                usual[-len(first) :], reads[-len(first) :] = first, weights
+            return Stage(
+                own, followed, metric, usual, reads[None][:rank], np.resize(gains, (rank, len(own)))
+            )
+
+        return cls([stage(steady, steady[:0]), *(stage(*each) for each in years)])
+
+    @classmethod
+    def learnt(
+        cls, density: Density, shown: Array, last: Self | None, directions: int, is_rough: bool
+    ) -> Self:
+        """From what the density shows of each draw, which was made under the `last` feedback.
 
         Where a year effect's sd is small it can put little right, and with the usual gains an error
         grows until NUTS diverges. So if it `is_rough`, the years learn from the worst draws.
         """
-        shown, slopes = density.shown(points), density.evaluate(points)[1]
+        plain = shown[:, : density.size]
+        slopes = last._slopes(density, shown) if last else density.evaluate(plain)[1]
         places = list(_places(density))
         fits = [_Regression(shown, slice(None), *each) for each in places]
         found = cls([fit.stage(slopes, directions) for fit in fits])
@@ -124,10 +156,10 @@ class Feedback:
             return found
         found = found._swept(density, shown, fits, directions)
         count = max(
-            int(_WORST * len(points)), _DRAWS_A_TERM * max(map(len, map(np.hstack, places[1:])))
+            int(_WORST * len(shown)), _DRAWS_A_TERM * max(map(len, map(np.hstack, places[1:])))
         )
-        if is_rough and count < len(points) / 2:
-            z = found._coordinates(shown)
+        if is_rough and count < len(shown) / 2:
+            z = found.coordinates(shown)
             misfit = found.applied(density).evaluate(z)[1] + z - z.mean(axis=0)
             worst = np.argsort((misfit**2).sum(axis=1))[-count:]
             fits[1:] = (_Regression(shown, worst, *each) for each in places[1:])
@@ -163,19 +195,17 @@ class Feedback:
         return type(self)(stages)
 
     def _slopes(self, density: Density, shown: Array) -> Array:
-        slopes = self.applied(density).evaluate(self._coordinates(shown))[1]
+        slopes = self.applied(density).evaluate(self.coordinates(shown))[1]
+        slopes[~np.isfinite(slopes)] = 0
         for stage in self.stages:
             slopes[:, stage.own] = stage.metric.slopes_in_points(slopes[:, stage.own])
         return slopes
 
-    def _coordinates(self, shown: Array) -> Array:
+    def coordinates(self, shown: Array) -> Array:
         found = np.empty((len(shown), sum(len(stage.own) for stage in self.stages)))
         for stage in self.stages:
             found[:, stage.own] = stage.coordinates(shown)
         return found
-
-    def coordinates(self, density: Density, points: Array) -> Array:
-        return self._coordinates(density.shown(points))
 
     def applied(self, density: Density) -> Density:
         return density.moved([stage.affine() for stage in self.stages])

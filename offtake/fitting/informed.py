@@ -1,4 +1,4 @@
-"""Year effects that are partly centred, as far as their data call for. The posterior is the same."""
+"""Year effects that are partly centred, as their data call for. The posterior is the same."""
 
 from typing import Any
 

@@ -35,7 +35,10 @@ class Trace:
 
     @property
     def points(self) -> Array:
-        """Of a model on the tape."""
+        """Of a model on the tape: its unknowns, and then the log numbers as each year opens.
+
+        Those are kept because over a long harvest, rounding alone would lose them.
+        """
         return self.draws["point"]
 
 

@@ -42,7 +42,7 @@ _HOPELESS, _ENOUGH_TO_PLAN = 10, 80
 _TRIALS = 3
 _ROUGH_THIN = 1.5
 """A rough posterior has tails in which a chain lingers, more than a short run shows."""
-_MOST_THIN, _MOST_HELD = 12, 20_000_000
+_MOST_THIN, _MOST_HELD = 12, 30_000_000
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,9 @@ class Plan:
         return self.coordinates.sample(density, self.starts, own, seed, update, **more)
 
 
-def least_ess(ready: Taped, trace: Trace) -> float:
+def least_ess(trace: Trace) -> float:
     """Of the unknowns and the yearly numbers, which can be slower than any of them."""
-    shown = ready.density.shown(np.concatenate(trace.points))
-    series = shown[:, np.ptp(shown, axis=0) > 0].T.reshape(-1, *trace.points.shape[:2])
+    series = np.moveaxis(trace.points[..., np.ptp(trace.points, axis=(0, 1)) > 0], -1, 0)
     with np.errstate(all="ignore"):
         _, *both = rhat_and_ess(np.ascontiguousarray(series))
     return max(float(np.nan_to_num(both).min()), 1.0)
@@ -84,26 +83,25 @@ def _safe_step(runs: list[xr.Dataset], ess: float, share: float) -> float:
     return float((share * exposure / count) ** 0.25)
 
 
-def _arrived(trace: Trace) -> Array:
+def _arrived(trace: Trace, size: int) -> Array:
     halves = np.array_split(trace.stats["lp"].values, 2, axis=1)
     early, late = (half.mean(axis=1) for half in halves)
-    found = np.minimum(early, late) > late.max() - _ASTRAY * np.sqrt(trace.points.shape[-1] / 2)
+    found = np.minimum(early, late) > late.max() - _ASTRAY * np.sqrt(size / 2)
     return np.asarray(found if found.any() else late == late.max())
 
 
-def _goes_on_from(trace: Trace) -> Array:
+def _goes_on_from(trace: Trace, size: int) -> Array:
     """A chain that has not arrived takes a draw of one that has."""
-    arrived, starts = _arrived(trace), trace.points[:, -1].copy()
+    arrived, starts = _arrived(trace, size), trace.points[:, -1].copy()
     draws = np.concatenate(trace.points[arrived, trace.points.shape[1] // 2 :])
     starts[~arrived] = draws[np.linspace(0, len(draws) - 2, (~arrived).sum()).astype(int)]
     return starts
 
 
-def _learnt(ready: Taped, trace: Trace, is_settled: bool) -> Coordinates:
-    points, is_rough = np.concatenate(trace.points[_arrived(trace)]), trace.stats["diverging"].any()
-    return Coordinates.learnt(
-        ready.density, ready.bounded, points, is_settled, is_settled and bool(is_rough)
-    )
+def _improved(last: Coordinates, density: Density, trace: Trace, is_settled: bool) -> Coordinates:
+    points = np.concatenate(trace.points[_arrived(trace, density.size)])
+    is_rough = is_settled and bool(trace.stats["diverging"].any())
+    return last.improved(density, points, is_settled, is_rough)
 
 
 def pilot(
@@ -116,11 +114,11 @@ def pilot(
 ) -> Plan:
     """For a run that keeps one draw in `thin` or fewer."""
     density, rng = ready.density, np.random.default_rng(seed)
-    rounds = _YEARLY_ROUNDS if len(density.stages()) > 1 else _ONE_ROUND
-    coordinates = Coordinates(Bends.straight(ready.bounded))
-    starts, spent = starts_of(ready, settings.chains, rng), 0.0
-
-    if len(rounds) > 1 and settings.chains * settings.tune < _FEWEST_TO_LEARN:
+    rounds = _YEARLY_ROUNDS if density.has_years else _ONE_ROUND
+    (starts, holding), spent = starts_of(ready, settings.chains, rng), 0.0
+    coordinates = Coordinates(Bends.straight(ready.bounded), holding)
+    is_short = density.has_years and settings.chains * settings.tune < _FEWEST_TO_LEARN
+    if settings.adaptation != "pooled" or is_short:
         return Plan(coordinates, starts, settings.tune, settings.target_accept, thin)
 
     def run(tune: float, draws: float, **options: float) -> Trace:
@@ -136,37 +134,37 @@ def pilot(
 
         own_seed = int(rng.integers(2**32))
         trace = coordinates.sample(density, starts, brief, own_seed, report, **options)
-        starts, spent = _goes_on_from(trace), spent + tune + draws
+        starts, spent = _goes_on_from(trace, density.size), spent + tune + draws
         return trace
 
     for at, (tune, draws, depth) in enumerate(rounds):
         for _ in range(_RESTARTS + 1):
             trace = run(tune * settings.tune, draws * settings.tune, maxdepth=depth)
-            if 2 * _arrived(trace).sum() > settings.chains:
+            if 2 * _arrived(trace, density.size).sum() > settings.chains:
                 break
         if forecast and at > 0:
             forecast.piloted(trace, is_early=at < len(rounds) - 1)
-        coordinates = _learnt(ready, trace, is_settled=at > 0 or len(rounds) == 1)
+        coordinates = _improved(coordinates, density, trace, at > 0 or not density.has_years)
 
     rest = round(settings.tune * (1 - sum(tune + draws for tune, draws, _ in rounds)))
     accept, wanted = settings.target_accept, settings.chains * settings.draws
     if settings.smooth_accept and not trace.stats["diverging"].any():
         accept = settings.smooth_accept
     # A run that is too short to be accepted is meant to be quick.
-    if wanted < 2 * AIM or len(rounds) == 1:
+    if wanted < 2 * AIM or not density.has_years:
         return Plan(coordinates, starts, rest, accept, thin)
 
     stats, draws = [trace.stats], settings.tune / 2
-    while (ess := least_ess(ready, trace)) < _ENOUGH_TO_PLAN and len(stats) <= _TRIALS:
+    while (ess := least_ess(trace)) < _ENOUGH_TO_PLAN and len(stats) <= _TRIALS:
         if len(stats) > 1 and ess < _HOPELESS:
             # No run that we could afford would do, so it had better fail soon.
             return Plan(coordinates, starts, rest, accept, thin)
         trace = run(rest / 2, draws, max_step_size=_safe_step(stats, ess, _TRIAL_DIVERGENT))
         draws *= 2
-        coordinates = _learnt(ready, trace, is_settled=True)
+        coordinates = _improved(coordinates, density, trace, is_settled=True)
         stats.append(trace.stats)
     needed = thin * AIM / ess * trace.stats["lp"].size / wanted
-    most = min(_MOST_THIN, _MOST_HELD / (settings.draws * density.size))
+    most = min(_MOST_THIN, _MOST_HELD / (settings.draws * ready.sizes[0]))
     step = _safe_step(stats, ess, _DIVERGENT / thin**2)
     if stats[0]["diverging"].mean() > _TRIAL_DIVERGENT:
         needed = max(needed, thin * _ROUGH_THIN)

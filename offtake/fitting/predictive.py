@@ -50,7 +50,8 @@ def _given_draws(builder: Builder, draws: xr.Dataset, outputs: Sequence[Any]) ->
     if builder.taped and builder.trusted:
         with suppress(UnsupportedError):
             traced = Traced({rv: v.shape[2:] for rv, v in free.items()}, outputs, trusted=True)
-            return traced(np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], -1))
+            points = np.concatenate([v.reshape(*v.shape[:2], -1) for v in free.values()], -1)
+            return traced(points, as_sampled=builder.course is not None)
     compiled = pm.compile([*free], list(outputs), on_unused_input="ignore")
     with np.errstate(all="ignore"):
         found = [compiled(*(v[at] for v in free.values())) for at in np.ndindex(_samples(draws))]

@@ -21,7 +21,7 @@ from offtake.fitting.compiler.native import Density, evaluate
 from offtake.fitting.compiler.tape import UnsupportedError
 from offtake.fitting.compiler.tracing import Traced, stabilised
 
-_JITTER, _STARTS, _COMPARED = 0.5, 50, 3
+_JITTER, _STARTS, _COMPARED, _DRIFT = 0.5, 50, 3, 1e-4
 
 
 def refuse_discrete(model: pm.Model) -> None:
@@ -112,7 +112,7 @@ class Taped:
         open_data: Mapping[Any, Array] | None = None,
         is_pooled: bool = False,
     ) -> None:
-        """A pooled one is ready for the coordinates that a pilot run learns."""
+        """A pooled one is ready for the bends that a pilot run learns."""
         model, trusted = graphs.model, graphs.trusted
         if trusted:
             self._first = Traced({}, graphs.start, trusted, open_data)
@@ -121,7 +121,7 @@ class Taped:
             point = model.initial_point(0)
             first = [point[variable.name] for variable in model.value_vars]
         self._shapes = {v: x.shape for v, x in zip(model.value_vars, first, strict=True)}
-        course = graphs.course if is_pooled else []
+        course = graphs.course
         self._density = Traced(self._shapes, [graphs.logp, *course], trusted, open_data)
         self.bounded = np.flatnonzero(self._by_input(graphs.is_bounded) & is_pooled)
         self.is_spread = self._by_input(lambda variable, _: variable in graphs.spreads)
@@ -132,8 +132,8 @@ class Taped:
         self.density = Density.of(bent(self._density.program, self.bounded), *years)
         self.compiled = self.density.for_nutpie(_near(first))
         self._names = [variable.name for variable in stored]
-        self._stored = Traced(self._shapes, stored, trusted, open_data)
-        self.sizes = self._density.program.inputs, len(self._stored.program.wanted)
+        self._stored = Traced(self._shapes, [*stored, *course], trusted, open_data)
+        self.sizes = len(self.density.layout.stage_of), len(self._stored.program.wanted)
         """Of a draw, as nutpie holds it and as it is kept."""
         if not trusted:
             self._compare(graphs)
@@ -175,7 +175,14 @@ class Taped:
                 raise UnsupportedError("the tape's density differs from PyTensor's")
 
     def values(self, draws: Mapping[str, Array]) -> dict[str, Array]:
-        return dict(zip(self._names, self._stored(draws["point"]), strict=True))
+        unknowns, course = np.split(draws["point"], [self.density.size], axis=-1)
+        found = self._stored(unknowns, as_sampled=self.density.has_years)
+        if course.size and not np.allclose(found[-1].reshape(course.shape), course, atol=_DRIFT):
+            raise SamplingError(
+                "the harvest is so long and heavy that rounding errors grow until the numbers "
+                "cannot be worked out again. Fit fewer years"
+            )
+        return dict(zip(self._names, found, strict=False))
 
 
 class Compiled:

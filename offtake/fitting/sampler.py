@@ -95,7 +95,8 @@ class Sampler:
 
         With a function that says why it may have gone badly.
         """
-        ready = self.bind(data, priors, settings.backend, settings.adaptation == "pooled")
+        is_pooled = settings.adaptation == "pooled"
+        ready = self.bind(data, priors, settings.backend, is_pooled)
         kept = kept or settings.draws
         sizes = settings.draws * ready.sizes[0], kept * ready.sizes[1]
         if (size := settings.chains * max(sizes)) > MAX_STORED:
@@ -111,7 +112,7 @@ class Sampler:
 
         # The chains already fill the cores.
         with threadpool_limits(1):
-            if settings.adaptation == "pooled" and isinstance(ready, Taped):
+            if isinstance(ready, Taped) and (is_pooled or ready.density.has_years):
                 forecast = Forecast(ready.density, settings, causes)
                 forecast.before()
                 with progress.bar(f"Pilot run {label}".strip(), 1) as update:

@@ -10,14 +10,17 @@ from scipy import optimize
 from offtake.common.arrays import Array
 from offtake.common.errors import SamplingError
 from offtake.fitting.compiler.native import Density
+from offtake.fitting.feedback import Feedback
 from offtake.fitting.routes import Taped
 
 _MOST_STEPS, _SEARCHES = 1000, 8
 _TRIES, _STUCK = 12, 5
+_SLIP, _UNSTABLE = 1e-10, 1e5
+"""Where errors grow more than this, not even a mode can be found without feedback."""
 
 
-def starts_of(ready: Taped, chains: int, rng: np.random.Generator) -> Array:
-    """A row for each chain. Only a model that runs through the years needs to climb."""
+def starts_of(ready: Taped, chains: int, rng: np.random.Generator) -> tuple[Array, Feedback | None]:
+    """A row for each chain, as `Trace.points`, and any feedback that the first run needs."""
     density, seeds = ready.density, rng.integers(2**32, size=_TRIES * chains)
     guesses = np.array([ready.compiled.initial_point_func(seed) for seed in seeds])
     heights, slopes = density.evaluate(guesses)
@@ -25,13 +28,25 @@ def starts_of(ready: Taped, chains: int, rng: np.random.Generator) -> Array:
     if not is_usable.any():
         raise SamplingError("the model has no usable density near its starting values")
     guesses = np.resize(guesses[is_usable], (chains, density.size))
-    if len(density.stages()) == 1:
-        return guesses
+    if not density.has_years:
+        return guesses, None
+    holding = Feedback.holding(density, guesses[0])
+    feedback = holding if _growth_of_errors(density, holding, guesses[0]) > _UNSTABLE else None
+    density = feedback.applied(density) if feedback else density
     found = [climbed(density, guess, ready.is_spread) for guess in guesses]
     heights, modes = map(np.array, zip(*found, strict=True))
     # One that is stuck far below the others would only waste the pilot run.
     modes[heights < heights.max() - _STUCK * density.size] = modes[heights.argmax()]
-    return modes
+    return density.shown(modes), feedback
+
+
+def _growth_of_errors(density: Density, holding: Feedback, guess: Array) -> float:
+    """Of a slight change to every unknown, along a path that is held steady."""
+    steady = holding.applied(density).shown(guess[None])
+    with np.errstate(all="ignore"):
+        return float(
+            np.abs(density.shown(steady[:, : density.size] + _SLIP) - steady).max() / _SLIP
+        )
 
 
 def climbed(density: Density, start: Array, is_held: Array) -> tuple[float, Array]:

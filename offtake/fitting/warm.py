@@ -56,12 +56,11 @@ class Tuning:
             places.append(old[name].reshape(self.shapes[name])[np.ix_(*like)].ravel())
         at = np.concatenate(places)
         years = _like(self.states[0], states[0])[:, None] * states[1] + np.arange(states[1])
-        moved = self.coordinates.at(ready.density, ready.bounded, np.append(at, ends[-1] + years))
-        if moved is None:
+        like = np.append(at, ends[-1] + years)
+        if (moved := self.coordinates.at(ready.density, ready.bounded, like)) is None:
             return None
-        return replace(
-            self, shapes=shapes, states=states, coordinates=moved, points=self.points[:, at]
-        )
+        points = self.points[:, like]
+        return replace(self, shapes=shapes, states=states, coordinates=moved, points=points)
 
 
 def _like(old: int, new: int) -> Array:
@@ -83,9 +82,11 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         seeds = np.random.SeedSequence([settings.seed, attempt]).generate_state(2)
         if tuning:
             starts = np.random.default_rng(seeds[0]).choice(tuning.points, settings.chains, False)
-            run = partial(tuning.coordinates.sample, ready.density, starts)
+            coordinates = tuning.coordinates
+            run = partial(coordinates.sample, ready.density, starts)
         else:
-            run = partial(pilot(ready, settings, seeds[0]).sample, ready.density)
+            plan = pilot(ready, settings, seeds[0])
+            coordinates, run = plan.coordinates, partial(plan.sample, ready.density)
         # Whoever refits this often has the cores busy with other refits.
         trace = run(settings, seeds[1], lambda done: None, cores=1)
         posterior, stats = sampler.named(ready, trace.draws, job.data), trace.stats
@@ -105,13 +106,8 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         )
         # Steps are long until they have been seen to diverge.
         accept = settings.target_accept if last or found.divergences else _BOLD_ACCEPT
-        learnt = Coordinates.learnt(
-            ready.density,
-            ready.bounded,
-            points,
-            is_rough=found.divergences > 0,
-            directions=_DIRECTIONS,
-        )
+        is_rough = found.divergences > 0
+        learnt = coordinates.improved(ready.density, points, True, is_rough, _DIRECTIONS)
         tuning = Tuning(ready.shapes, ready.states, learnt, points[::10], int(draws), accept)
         if found.accepted:
             break

@@ -8,7 +8,7 @@ from scipy import stats
 
 from offtake.draws.convergence import rhat_and_ess
 from offtake.fitting.builder import recur
-from offtake.fitting.coordinates import Coordinates
+from offtake.fitting.feedback import Feedback
 from offtake.fitting.pilot import pilot
 from offtake.fitting.routes import Graphs, Taped
 from offtake.fitting.start import starts_of
@@ -54,8 +54,9 @@ def test_feedback_makes_a_linear_models_posterior_round(unstable):
     taped, mean, root = unstable
     rng, density = np.random.default_rng(1), taped.density
     points = mean + rng.normal(size=(600, YEARS + 2)) @ np.linalg.inv(root)
-    feedback = Coordinates.learnt(density, taped.bounded, points, False).feedback
-    moved, z = feedback.applied(density), feedback.coordinates(density, points)
+    shown = density.shown(points)
+    feedback = Feedback.learnt(density, shown, None, 12, False)
+    moved, z = feedback.applied(density), feedback.coordinates(shown)
     np.testing.assert_allclose(moved.shown(z)[:, : YEARS + 2], points, atol=1e-8)
     np.testing.assert_allclose(moved.evaluate(z)[0], density.evaluate(points)[0], atol=1e-5)
 
@@ -70,7 +71,7 @@ def test_feedback_makes_a_linear_models_posterior_round(unstable):
 def test_an_unstable_path_is_sampled_rightly_in_few_steps(unstable):
     taped, mean, root = unstable
     trace = sampled(taped)
-    assert_standard_normal((trace.points - mean) @ root)
+    assert_standard_normal((trace.points[..., : YEARS + 2] - mean) @ root)
     assert trace.stats["n_steps"].mean() < 40
 
 
@@ -89,7 +90,7 @@ def test_bent_scales_leave_skewed_distributions_as_they_are():
     with pm.Model() as model:
         pm.Gamma("sd", 0.8, 2), pm.Beta("survival", 20, 0.9), pm.Uniform("error", 1, 9)
     taped = ready(model)
-    weights = pilot(taped, SamplerSettings(), 1).coordinates.bends.weights
+    weights = pilot(taped, SamplerSettings(adaptation="pooled"), 1).coordinates.bends.weights
     assert weights[3, 0] > 0.1 < weights[2, 1]
     sd, survival, error = np.moveaxis(sampled(taped).points, -1, 0)
     shares = [
@@ -108,7 +109,7 @@ def test_chains_climb_from_a_population_that_the_catch_wipes_out_and_keep_their_
         pm.Normal("counts", path, error, observed=np.full(YEARS + 1, np.log(1000)))
     taped = ready(model, path[:-1, None], [error])
     assert taped.density.evaluate(taped.compiled.initial_point_func(0)[None])[0] < -1e4
-    starts = np.exp(starts_of(taped, 4, np.random.default_rng(0)))
+    starts = np.exp(starts_of(taped, 4, np.random.default_rng(0))[0])
     np.testing.assert_allclose(starts[:, 0], 1000, rtol=0.05)
     assert len(set(starts[:, 1])) == 4
 

@@ -18,12 +18,13 @@ from offtake.workflow.estimation import jobs_of
 from support import ALPHA
 
 
-def herd(size, years=40, births="(1 | time)", **count):
-    """A fifth is shot each year, so an early error in numbers grows a thousandfold in 30 years."""
+def herd(size, years=40, births="(1 | time)", shot=0.2, **count):
+    """With a fifth shot each year, an early error in numbers grows a thousandfold in 30 years."""
     rng, adults, rows = np.random.default_rng(4), size, []
+    usual = 1.2 / (1 - shot) - 1
     for year in range(1980, 1980 + years):
-        total = adults + rng.poisson(adults * 0.5 * rng.lognormal(0, 0.2 * (births != "1")))
-        bag = int(0.2 * total * adults / size)
+        total = adults + rng.poisson(adults * usual * rng.lognormal(0, 0.2 * (births != "1")))
+        bag = int(shot * total * adults / size)
         rows.append([year, total, round(total * rng.lognormal(0, 0.1)), bag])
         adults = rng.binomial(total - bag, stats.logistic.cdf(rng.normal(1.6, 0.2)))
     table = pd.DataFrame(rows, columns=["year", "truth", "count", "harvest"])
@@ -45,13 +46,20 @@ def has_chance(given, data, *_):
 
 
 @pytest.mark.slow
-def test_a_long_and_heavy_harvest_is_accepted_at_once_and_covers_the_truth():
-    given, data, table = herd(3000)
+@pytest.mark.parametrize(("years", "shot"), [(40, 0.2), (80, 0.4)])
+def test_a_long_and_heavy_harvest_is_accepted_at_once_and_covers_the_truth(years, shot):
+    """In the second, an error in the last digit would grow to be as large as the population."""
+    given, data, table = herd(3000, years, shot=shot)
     fit = offtake.fit(given, data=data)
     assert fit.accepted
     numbers = fit.draws["abundance"].squeeze("region").sel(year=table["year"].values)
     scores = (table["truth"] - numbers.mean(("chain", "draw"))) / numbers.std(("chain", "draw"))
     assert np.abs(scores).max() < stats.norm.isf(ALPHA / 2 / len(table))
+    # Predictions work the years out again, from the saved unknowns.
+    counts = fit.tree["posterior_predictive"]["counts_observed"].squeeze().sel(year=numbers["year"])
+    ratios = (counts / numbers).stack(sample=("chain", "draw"))
+    errors = (ratios.mean("sample") - 1) / ratios.std("sample") * np.sqrt(ratios.sizes["sample"])
+    assert np.abs(errors).max() < stats.norm.isf(ALPHA / 2 / len(table))
 
 
 @pytest.mark.slow

@@ -47,6 +47,10 @@ class Density:
         layout = Layout.of(program, years, count)
         return cls(layout, unrolled(layout), program.inputs, program.constants)
 
+    @property
+    def has_years(self) -> bool:
+        return len(self.layout.bounds) > 1
+
     def stages(self) -> list[Array]:
         """The places of each stage's inputs."""
         stage_of = self.layout.stage_of[: self.size]
@@ -116,11 +120,12 @@ class Density:
         return found
 
     def for_nutpie(self, start: Callable[[int], Array] | None) -> CompiledPyMCModel:
-        """`start` gives coordinates, but the draws that it stores are the inputs."""
+        """`start` gives coordinates, but the draws that it stores are what is `shown`."""
         density, show = (
             SimpleNamespace(address=engine().get_function_address(name), held=self)
             for name in ("density", "show")
         )
+        shown = len(self.layout.stage_of)
         return CompiledPyMCModel(
             dims={"point": ("parameter",)},
             compiled_logp_func=density,
@@ -129,14 +134,25 @@ class Density:
             shared_data={},
             shared_var_keys={},
             user_data=self._plan[0],
-            n_expanded=self.size,
-            shape_info=(["point"], [slice(0, self.size)], [(self.size,)]),
+            n_expanded=shown,
+            shape_info=(["point"], [slice(0, shown)], [(shown,)]),
             logp_func=None,
             expand_func=None,
             _n_dim=self.size,
-            _shapes={"point": (self.size,)},
-            _coords={"parameter": [str(place) for place in range(self.size)]},
+            _shapes={"point": (shown,)},
+            _coords={"parameter": [str(place) for place in range(shown)]},
         )
+
+
+def runner(program: Program) -> Callable[[Array], Array]:
+    """As the program itself, but with the very roundings of a density."""
+    engine()
+    # As the states of a single year.
+    padded = replace(program, wanted=np.append(program.wanted[:1], program.wanted))
+    layout = Layout.of(padded, np.full(program.inputs, -1), 1)
+    tables = Unrolled(np.zeros((len(layout.bounds), 3), np.uint64), None)
+    density = Density(layout, tables, program.inputs, program.constants)
+    return lambda points: density.shown(points)[:, program.inputs :]
 
 
 def _rows(array: Array) -> list[int]:

@@ -25,6 +25,7 @@ from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from offtake.common.arrays import Array
 from offtake.fitting.compiler.elementwise import LOGICAL, Operations
+from offtake.fitting.compiler.native import runner
 from offtake.fitting.compiler.tape import BINARY, ZERO, Program, Tape, UnsupportedError
 
 _MOVERS: dict[str, int | None] = {
@@ -86,10 +87,14 @@ class Traced:
         values = (variable.get_value().ravel() for variable in self._open_data)
         self.program = self.program.given(np.concatenate([np.zeros(0), *values]))
 
-    def __call__(self, points: Array) -> list[Array]:
-        """Each output, for points that hold all of the inputs along their last axis."""
-        lead = points.shape[:-1]
-        values = self.program(points.reshape(math.prod(lead), points.shape[-1]))
+    def __call__(self, points: Array, as_sampled: bool = False) -> list[Array]:
+        """Each output, for points that hold all of the inputs along their last axis.
+
+        Under a long harvest a difference in the last digit grows into another population. So a
+        course of years must be run `as_sampled`, with the sampler's own roundings.
+        """
+        lead, run = points.shape[:-1], runner(self.program) if as_sampled else self.program
+        values = run(points.reshape(math.prod(lead), points.shape[-1]))
         pieces = np.split(values, np.cumsum([math.prod(s) for s in self.shapes])[:-1], axis=1)
         return [p.reshape((*lead, *shape)) for p, shape in zip(pieces, self.shapes, strict=True)]
 
