@@ -31,8 +31,10 @@ def starts_of(ready: Taped, chains: int, rng: np.random.Generator) -> tuple[Arra
     if not density.has_years:
         return guesses, None
     holding = Feedback.holding(density, guesses[0])
-    feedback = holding if _growth_of_errors(density, holding, guesses[0]) > _UNSTABLE else None
-    density = feedback.applied(density) if feedback else density
+    held = holding.applied(density)
+    mode = held.shown(climbed(held, guesses[0], ready.is_spread)[1][None])
+    feedback = None if _growth_of_errors(density, mode) < _UNSTABLE else holding
+    density = held if feedback else density
     found = [climbed(density, guess, ready.is_spread) for guess in guesses]
     heights, modes = map(np.array, zip(*found, strict=True))
     # One that is stuck far below the others would only waste the pilot run.
@@ -40,13 +42,10 @@ def starts_of(ready: Taped, chains: int, rng: np.random.Generator) -> tuple[Arra
     return density.shown(modes), feedback
 
 
-def _growth_of_errors(density: Density, holding: Feedback, guess: Array) -> float:
-    """Of a slight change to every unknown, along a path that is held steady."""
-    steady = holding.applied(density).shown(guess[None])
+def _growth_of_errors(density: Density, shown: Array) -> float:
+    """Of a slight change to every unknown, with no feedback."""
     with np.errstate(all="ignore"):
-        return float(
-            np.abs(density.shown(steady[:, : density.size] + _SLIP) - steady).max() / _SLIP
-        )
+        return float(np.abs(density.shown(shown[:, : density.size] + _SLIP) - shown).max() / _SLIP)
 
 
 def climbed(density: Density, start: Array, is_held: Array) -> tuple[float, Array]:

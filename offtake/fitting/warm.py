@@ -52,8 +52,8 @@ class Tuning:
         old = dict(zip(self.shapes, np.split(np.arange(ends[-1]), ends), strict=False))
         places = []
         for name, shape in shapes.items():
-            like = map(_like, self.shapes[name], shape)
-            places.append(old[name].reshape(self.shapes[name])[np.ix_(*like)].ravel())
+            each = map(_like, self.shapes[name], shape)
+            places.append(old[name].reshape(self.shapes[name])[np.ix_(*each)].ravel())
         at = np.concatenate(places)
         years = _like(self.states[0], states[0])[:, None] * states[1] + np.arange(states[1])
         like = np.append(at, ends[-1] + years)

@@ -7,7 +7,7 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import offtake
-from offtake.fitting import predictive, warm
+from offtake.fitting import executors, predictive, warm
 from offtake.fitting.builder import declare
 from offtake.models.integrated.fit import chance
 from offtake.models.integrated.operating.whole_animals import whole_animals
@@ -50,6 +50,9 @@ def has_chance(given, data, *_):
 def test_a_long_and_heavy_harvest_is_accepted_at_once_and_covers_the_truth(years, shot):
     """In the second, an error in the last digit would grow to be as large as the population."""
     given, data, table = herd(3000, years, shot=shot)
+    if years > 40:
+        # Counts cannot tell births from deaths, and that would make it take minutes.
+        given["priors"] = {"survival_base": 0.83, "survival_time_sd": 0.2}
     fit = offtake.fit(given, data=data)
     assert fit.accepted
     numbers = fit.draws["abundance"].squeeze("region").sel(year=table["year"].values)
@@ -96,6 +99,7 @@ def test_leaving_chance_out_leaves_the_posterior_as_it_was(monkeypatch):
     given, data, _ = herd(130_000)
     without = offtake.fit(given, data=data).draws
     monkeypatch.setattr(chance, "FEWEST", np.inf)
+    monkeypatch.setattr(executors, "_latest", {})
     full = offtake.fit(given, data=data).draws
     assert full["chance_score"].any() and not without["chance_score"].any()
     gaps = []
