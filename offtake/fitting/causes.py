@@ -12,7 +12,8 @@ from offtake.draws.acceptance import MAX_DIVERGENT_SHARE, MAX_RHAT, MIN_ESS
 from offtake.draws.convergence import rhat_and_ess
 from offtake.spec.distributions import Distribution, Prior
 
-_TAIL, _MOST_NAMED = 0.005, 3
+_TAIL, _FAR_TAIL, _MOST_NAMED = 0.005, 0.0001, 3
+_MAKES_UP = " So large an sd often makes up for a wrong prior on the rate itself."
 _APART, _TIED = 1.1, 0.8
 """An R-hat at which chains plainly differ, and a correlation at which two are hardly told apart."""
 _ONE_SIDED, _FEWEST_DIVERGED = 0.25, 5
@@ -51,14 +52,15 @@ def _parameters(
                 )
 
 
-def _against_their_priors(parameters: list[_Parameter]) -> Iterator[str]:
+def _against_their_priors(parameters: list[_Parameter], tail: float) -> Iterator[str]:
     for each in parameters:
         if each.prior:
-            low, high = each.prior.quantile(np.array([_TAIL, 1 - _TAIL]))
+            low, high = each.prior.quantile(np.array([tail, 1 - tail]))
             if not low <= (middle := np.median(each.draws)) <= high:
                 yield (
                     f"The data push {each.with_prior}, to about {middle:.3g}, which that prior "
                     "makes very unlikely. Check the prior, and look for a slip in the tables."
+                    + (_MAKES_UP if "_sd'" in each.name and middle > high else "")
                 )
 
 
@@ -102,6 +104,12 @@ def _slowest(parameters: list[_Parameter]) -> Iterator[str]:
         yield f"{text} Narrow that prior if you have grounds, or ask for more draws."
 
 
+def contradicted_priors(draws: xr.Dataset, priors: Mapping[str, Prior]) -> list[str]:
+    """Those so far out that even an accepted fit, or a short one, must say so."""
+    parameters = list(_parameters(draws, draws, priors, ()))
+    return list(_against_their_priors(parameters, _FAR_TAIL))[:_MOST_NAMED]
+
+
 def likely_causes(
     draws: xr.Dataset,
     diverged: xr.Dataset,
@@ -112,8 +120,11 @@ def likely_causes(
     """`diverged` has the same variables as `draws`, at some of the draws that diverged."""
     if not (parameters := list(_parameters(draws, diverged, priors, free))):
         return []
-    found = list(_against_their_priors(parameters))[:_MOST_NAMED]
+    found = list(_against_their_priors(parameters, _TAIL))[:_MOST_NAMED]
     is_rough = statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
-    if is_rough and diverged.sizes["draw"] >= _FEWEST_DIVERGED:
+    # Among chains that are apart, divergences only show which chain had them.
+    with np.errstate(all="ignore"):
+        agree = rhat_and_ess(np.array([each.draws for each in parameters]))[0].max() < _APART
+    if is_rough and agree and diverged.sizes["draw"] >= _FEWEST_DIVERGED:
         found += _divergences(parameters)
     return [*found, *_slowest(parameters)]

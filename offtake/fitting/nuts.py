@@ -1,7 +1,9 @@
 """nutpie's NUTS on a compiled density, with each chain from a start of its own."""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +19,7 @@ from offtake.fitting.runs import evenly
 from offtake.spec.sampler import SamplerSettings
 
 _STATS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
-_MOST_DIVERGED = 100
+_MOST_DIVERGED, _PATIENCE = 100, 0.2
 _failed: list[Any] = []
 """Runs whose threads may still be calling the compiled code, which must stay in memory."""
 
@@ -56,8 +58,7 @@ def nuts(
     seeds = np.random.SeedSequence(int(seed)).generate_state(settings.chains)
     count, done = round(settings.draws * thin), [0] * settings.chains
     length, kept = settings.tune + count, settings.tune + evenly(count, settings.draws)
-    running: list[Any] = []
-    stopped = False
+    stop = threading.Event()
 
     def chain(at: int) -> tuple[dict[str, Array], ...]:
         def report(chains: Sequence[Any]) -> None:
@@ -79,10 +80,7 @@ def nuts(
             blocking=False,
             **options,
         )
-        running.append(own)
-        if stopped:
-            own.cancel()
-        [draws], [stats] = own.wait().get_arrow_trace()
+        [draws], [stats] = _wait(own, stop).get_arrow_trace()
         done[at] = length
         found = {name: _column(stats, name)[settings.tune :] for name in _STATS}
         values = {name: _column(draws, name) for name in draws.column_names}
@@ -92,14 +90,11 @@ def nuts(
     with ThreadPoolExecutor(cores or loky.cpu_count()) as pool:
         try:
             stats, draws, diverged = zip(*pool.map(chain, range(settings.chains)), strict=True)
-        except (KeyboardInterrupt, RuntimeError) as error:
-            stopped = True
+        except RuntimeError as error:
             _failed.append(compiled)
-            for each in running:
-                each.cancel()
-            if isinstance(error, KeyboardInterrupt):
-                raise
             raise SamplingError(str(error).partition("\n")[0]) from error
+        finally:
+            stop.set()
     labels = {"chain": np.arange(settings.chains), "draw": np.arange(count)}
     found = {name: (list(labels), [each[name] for each in stats]) for name in _STATS}
     return Trace(
@@ -107,6 +102,15 @@ def nuts(
         xr.Dataset(found, labels).rename(logp="lp"),
         {name: np.concatenate([each[name] for each in diverged])[None] for name in draws[0]},
     )
+
+
+def _wait(running: Any, stop: threading.Event) -> Any:
+    """Only the thread that waits on a chain may cancel it, as after Ctrl-C."""
+    while not stop.is_set():
+        with suppress(TimeoutError):
+            return running.wait(timeout=_PATIENCE)
+    running.cancel()
+    raise CancelledError
 
 
 def _from(compiled: Any, start: Array) -> Any:

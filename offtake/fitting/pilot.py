@@ -35,6 +35,8 @@ _BOLD_ACCEPT = 0.85
 """Long steps are quick, and show where the posterior is rough."""
 _DIVERGENT, _TRIAL_DIVERGENT = MAX_DIVERGENT_SHARE / 4, 0.005
 """The share of the draws that may be expected to diverge, in the judged run and in a trial."""
+_CARE, _CHEAP = 12, 15_000
+"""In a narrow neck divergences fall more slowly. On a short tape it is cheap to allow for that."""
 _ASTRAY, _RESTARTS = 4, 2
 """A chain has not arrived if its density is this many sds of a normal's under the best."""
 _HOPELESS, _ENOUGH_TO_PLAN = 10, 80
@@ -77,8 +79,8 @@ def _safe_step(runs: list[xr.Dataset], ess: float, share: float) -> float:
     A target acceptance cannot do this: above 0.98, a short tuning falls well short of it.
     """
     seen = sum(int(stats["diverging"].sum()) for stats in runs)
-    # Where there are rough places, a run may have missed one, and a whole effective draw in it.
-    count = seen + runs[-1]["lp"].size / ess if seen else 1
+    # A run may have missed a rough place, in which it would have spent a whole effective draw.
+    count = seen + runs[-1]["lp"].size / ess
     exposure = sum(float((stats["step_size"] ** 4).sum()) for stats in runs)
     return float((share * exposure / count) ** 0.25)
 
@@ -121,8 +123,10 @@ def pilot(
     if settings.adaptation != "pooled" or is_short:
         return Plan(coordinates, starts, settings.tune, settings.target_accept, thin)
 
+    has_diverged = False
+
     def run(tune: float, draws: float, **options: float) -> Trace:
-        nonlocal starts, spent
+        nonlocal starts, spent, has_diverged
         own: dict[str, float] = {"tune": max(round(tune), 5), "draws": max(round(draws), 8)}
         own["target_accept"] = min(settings.target_accept, _BOLD_ACCEPT)
         own["min_depth"] = min(settings.min_depth, options.get("maxdepth", settings.min_depth))
@@ -135,6 +139,7 @@ def pilot(
         own_seed = int(rng.integers(2**32))
         trace = coordinates.sample(density, starts, brief, own_seed, report, **options)
         starts, spent = _goes_on_from(trace, density.size), spent + tune + draws
+        has_diverged |= bool(coordinates.feedback and trace.stats["diverging"].any())
         return trace
 
     for at, (tune, draws, depth) in enumerate(rounds):
@@ -165,7 +170,8 @@ def pilot(
         stats.append(trace.stats)
     needed = thin * AIM / ess * trace.stats["lp"].size / wanted
     most = min(_MOST_THIN, _MOST_HELD / (settings.draws * ready.sizes[0]))
-    step = _safe_step(stats, ess, _DIVERGENT / thin**2)
+    care = _CARE if has_diverged and density.layout.slots < _CHEAP else 1
+    step = _safe_step(stats, ess, _DIVERGENT / care / thin**2)
     if stats[0]["diverging"].mean() > _TRIAL_DIVERGENT:
         needed = max(needed, thin * _ROUGH_THIN)
     thin = max(min(needed, most), thin)

@@ -13,10 +13,10 @@ from offtake.common.arrays import Array
 from offtake.common.errors import InputError
 from offtake.draws.acceptance import diagnose
 from offtake.fitting.builder import Builder, shared_values
-from offtake.fitting.causes import likely_causes
+from offtake.fitting.causes import contradicted_priors, likely_causes
 from offtake.fitting.forecast import Forecast
 from offtake.fitting.nuts import Trace, nuts
-from offtake.fitting.pilot import pilot
+from offtake.fitting.pilot import AIM, pilot
 from offtake.fitting.predictive import labelled
 from offtake.fitting.routes import Compiled, Graphs, Taped, refuse_discrete, route
 from offtake.fitting.runs import Run, thinned
@@ -78,8 +78,12 @@ class Sampler:
                 "target_accept "
                 f"{settings.target_accept}."
             )
-        if not found.accepted:
-            notes += causes()
+            progress.say(
+                f"{label or 'The fit'} was not accepted: {found.failures[0]}. Trying again."
+            )
+        # A short run mixes poorly whatever the model.
+        is_explained = not found.accepted and settings.chains * kept >= 2 * AIM
+        notes += causes() if is_explained else contradicted_priors(posterior, priors)
         return Run(posterior, thinned(stats, kept), found, (*self._notes, *notes))
 
     def sample(

@@ -2,17 +2,22 @@
 
 import itertools
 import re
+import signal
+import threading
 from types import SimpleNamespace
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 
 import offtake
 from offtake.common import progress
 from offtake.fitting import forecast
-from offtake.fitting.causes import likely_causes
-from offtake.fitting.nuts import Trace
+from offtake.fitting.causes import contradicted_priors, likely_causes
+from offtake.fitting.compiler.native import Density
+from offtake.fitting.compiler.tracing import Traced
+from offtake.fitting.nuts import Trace, nuts
 from offtake.spec.distributions import Prior, normal
 from offtake.spec.sampler import SamplerSettings
 
@@ -63,7 +68,7 @@ def test_two_parameters_that_the_data_cannot_tell_apart_are_named():
 
 
 @pytest.mark.slow
-def test_a_fit_that_is_not_accepted_names_the_prior_at_fault():
+def test_a_fit_names_the_prior_at_fault():
     wrong = {"distribution": "beta", "mean": 0.5, "sd": 0.02}
     # With its sd free, the years would take up the conflict, and that sd would be named.
     priors = {"survival_base": wrong, "survival_time_sd": 0.1}
@@ -71,6 +76,33 @@ def test_a_fit_that_is_not_accepted_names_the_prior_at_fault():
     fit = offtake.fit(given)
     assert not fit.accepted
     assert any("The data push 'survival_base' (adult)" in note for note in fit.notes)
+
+
+def test_only_a_prior_that_is_far_out_is_named_in_an_accepted_fit():
+    draws = xr.Dataset({"births": (DIMS, np.random.default_rng(0).normal(3, 0.1, (4, 100)))})
+    assert contradicted_priors(draws, PRIORS) == []
+    assert contradicted_priors(draws + 1, PRIORS)[0].startswith("The data push 'births'")
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="it cannot be sent to a thread")
+def test_ctrl_c_stops_every_chain():
+    x = pt.dvector(shape=(300,))
+    density = Density.of(Traced({x: (300,)}, [-(x.cumsum() ** 2).sum()]).program)
+    seen = []
+
+    def interrupt(done):
+        if done and not seen:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        seen.append(done)
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            settings = SamplerSettings(draws=20_000)
+            nuts(density.for_nutpie(None), settings, 1, interrupt, np.ones((4, 300)), cores=2)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert max(seen) < 0.25
 
 
 def test_a_log_gets_the_progress_and_the_time_left(monkeypatch, capsys):

@@ -51,8 +51,8 @@ def test_a_long_and_heavy_harvest_is_accepted_at_once_and_covers_the_truth(years
     """In the second, an error in the last digit would grow to be as large as the population."""
     given, data, table = herd(3000, years, shot=shot)
     if years > 40:
-        # Counts cannot tell births from deaths, and that would make it take minutes.
-        given["priors"] = {"survival_base": 0.83, "survival_time_sd": 0.2}
+        # With these free it takes minutes, and may need a retry.
+        given["priors"] = {"survival_base": 0.83, "survival_time_sd": 0.2, "births_time_sd": 0.2}
     fit = offtake.fit(given, data=data)
     assert fit.accepted
     numbers = fit.draws["abundance"].squeeze("region").sel(year=table["year"].values)

@@ -7,7 +7,10 @@ from offtake.models.integrated.declare.keys import Expression
 from offtake.models.integrated.declare.rates import Use
 from offtake.models.integrated.observations.parts.tally import Tally
 
-_MEND = "If it is an index add index = true, and if it misses animals add detection."
+_MEND = (
+    "Check its units, and those of any bag. If it is an index add index = true, and if it misses "
+    "animals add detection."
+)
 
 
 class Count(Tally):
