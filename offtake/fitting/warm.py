@@ -39,6 +39,7 @@ class Tuning:
     draws: int
     """For each chain, to reach the effective sample that is aimed at."""
     target_accept: float
+    longest_step: float
 
     def grown(self, ready: Taped) -> Self | None:
         """For a model with further years. None if it has unknowns of a new kind."""
@@ -82,24 +83,19 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         seeds = np.random.SeedSequence([settings.seed, attempt]).generate_state(2)
         if tuning:
             starts = np.random.default_rng(seeds[0]).choice(tuning.points, settings.chains, False)
-            coordinates = tuning.coordinates
-            run = partial(coordinates.sample, ready.density, starts)
+            coordinates, step = tuning.coordinates, tuning.longest_step
+            run = partial(coordinates.sample, ready.density, starts, max_step_size=step)
         else:
             plan = pilot(ready, settings, seeds[0])
-            coordinates, run = plan.coordinates, partial(plan.sample, ready.density)
+            coordinates, step = plan.coordinates, plan.longest_step
+            run = partial(plan.sample, ready.density)
         # Whoever refits this often has the cores busy with other refits.
         trace = run(settings, seeds[1], lambda done: None, cores=1)
         posterior, stats = sampler.named(ready, trace.draws, job.data), trace.stats
         found = diagnose(posterior, stats, sampler.free)
         points = np.concatenate(trace.points)
         points = points[np.linspace(0, len(points) - 1, _KEPT_POINTS).astype(int)]
-        needed = (
-            len(trace.points[0])
-            * settings.chains
-            / _CHAINS
-            * _AIM
-            / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
-        )
+        needed = found.draws / _CHAINS * _AIM / max(min(found.min_ess_bulk, found.min_ess_tail), 1)
         # One run's ESS is itself uncertain, so the length follows it only half way.
         draws = np.clip(
             np.sqrt(needed * (last.draws if last else needed)), _FEWEST_DRAWS, _MOST_DRAWS
@@ -108,7 +104,7 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         accept = settings.target_accept if last or found.divergences else _BOLD_ACCEPT
         is_rough = found.divergences > 0
         learnt = coordinates.improved(ready.density, points, True, is_rough, _DIRECTIONS)
-        tuning = Tuning(ready.shapes, ready.states, learnt, points[::10], int(draws), accept)
+        tuning = Tuning(ready.shapes, ready.states, learnt, points[::10], int(draws), accept, step)
         if found.accepted:
             break
         diverged = diverged or found.diverged

@@ -91,14 +91,14 @@ def test_ctrl_c_stops_every_chain():
     seen = []
 
     def interrupt(done):
-        if done and not seen:
+        if done and not any(seen):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         seen.append(done)
 
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            settings = SamplerSettings(draws=20_000)
+            settings = SamplerSettings(draws=3000)
             nuts(density.for_nutpie(None), settings, 1, interrupt, np.ones((4, 300)), cores=2)
     finally:
         signal.signal(signal.SIGINT, usual)
