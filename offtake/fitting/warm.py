@@ -21,6 +21,8 @@ _CHAINS, _TUNE, _KEPT_POINTS = 2, 100, 400
 _AIM, _BOLD_ACCEPT = 1.4 * MIN_ESS, 0.84
 _DIRECTIONS = 6
 """Half of a pilot run's. Each adds to the cost of a step, and few draws pin more of them poorly."""
+_BOLDER = 2
+"""A refit is short, and cheap to try again, so its steps may be longer than a full fit's."""
 _FEWEST_DRAWS, _MOST_DRAWS = 600, 4000
 
 type Shapes = dict[str, tuple[int, ...]]
@@ -87,7 +89,7 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
             run = partial(coordinates.sample, ready.density, starts, max_step_size=step)
         else:
             plan = pilot(ready, settings, seeds[0])
-            coordinates, step = plan.coordinates, plan.longest_step
+            coordinates, step = plan.coordinates, _BOLDER * plan.longest_step
             run = partial(plan.sample, ready.density)
         # Whoever refits this often has the cores busy with other refits.
         trace = run(settings, seeds[1], lambda done: None, cores=1)
@@ -107,6 +109,8 @@ def refit(sampler: Sampler, job: Job, last: Tuning | None) -> tuple[Run, Tuning 
         tuning = Tuning(ready.shapes, ready.states, learnt, points[::10], int(draws), accept, step)
         if found.accepted:
             break
+        if found.diverged:
+            tuning = replace(tuning, longest_step=step / math.sqrt(_BOLDER))
         diverged = diverged or found.diverged
         settings = settings.more_careful(diverged)
     return Run(posterior, thinned(stats, posterior.sizes["draw"]), found), tuning
