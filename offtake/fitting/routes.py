@@ -177,7 +177,7 @@ class Taped:
     def values(self, draws: Mapping[str, Array]) -> dict[str, Array]:
         unknowns, course = np.split(draws["point"], [self.density.size], axis=-1)
         found = self._stored(unknowns, as_sampled=self.density.has_years)
-        if course.size and not np.allclose(found[-1].reshape(course.shape), course, atol=_DRIFT):
+        if course.size and (np.abs(found[-1].reshape(course.shape) - course) > _DRIFT).any():
             raise SamplingError(
                 "the harvest is so long and heavy that rounding errors grow until the numbers "
                 "cannot be worked out again. Fit fewer years"

@@ -38,6 +38,8 @@ class Sampler:
         self.free = [
             variable.name for variable in self._model.free_RVs if variable not in builder.pieces
         ]
+        self._stated = {variable.name for variable in builder.stated}
+        """Those whose prior is the assessment's, and not a modeller's own or a hierarchy."""
         model, self._notes = self._model, list[str]()
         refuse_discrete(model)
         with progress.bar("Compiling"):
@@ -83,7 +85,9 @@ class Sampler:
             )
         # A short run mixes poorly whatever the model.
         is_explained = not found.accepted and settings.chains * kept >= 2 * AIM
-        notes += causes() if is_explained else contradicted_priors(posterior, priors)
+        notes += (
+            causes() if is_explained else contradicted_priors(posterior, self._in_force(priors))
+        )
         return Run(posterior, thinned(stats, kept), found, (*self._notes, *notes))
 
     def sample(
@@ -128,6 +132,9 @@ class Sampler:
                 trace = run(settings, seeds[1], update)
         return self.named(ready, trace.draws, data), trace.stats, partial(causes, trace)
 
+    def _in_force(self, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+        return {name: prior for name, prior in priors.items() if name in self._stated}
+
     def named(
         self, ready: Taped | Compiled, draws: Mapping[str, Array], data: xr.Dataset
     ) -> xr.Dataset:
@@ -137,7 +144,7 @@ class Sampler:
         self, ready: Taped | Compiled, trace: Trace, data: xr.Dataset, priors: Mapping[str, Prior]
     ) -> list[str]:
         draws, diverged = (self.named(ready, each, data) for each in (trace.draws, trace.diverged))
-        return likely_causes(draws, diverged, trace.stats, priors, self.free)
+        return likely_causes(draws, diverged, trace.stats, self._in_force(priors), self.free)
 
     def bind(
         self,
