@@ -78,11 +78,7 @@ def _divergences(parameters: list[_Parameter]) -> Iterator[str]:
         )
 
 
-def _slowest(parameters: list[_Parameter]) -> Iterator[str]:
-    draws = np.array([each.draws for each in parameters])
-    with np.errstate(all="ignore"):
-        rhat, bulk, tail = map(np.nan_to_num, rhat_and_ess(draws))
-    ess = np.minimum(bulk, tail)
+def _slowest(parameters: list[_Parameter], draws: Array, rhat: Array, ess: Array) -> Iterator[str]:
     at = int(rhat.argmax() if rhat.max() > _APART else ess.argmin())
     if rhat[at] <= MAX_RHAT and ess[at] >= MIN_ESS:
         return
@@ -122,9 +118,11 @@ def likely_causes(
         return []
     found = list(_against_their_priors(parameters, _TAIL))[:_MOST_NAMED]
     is_rough = statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
-    # Among chains that are apart, divergences only show which chain had them.
+    series = np.array([each.draws for each in parameters])
     with np.errstate(all="ignore"):
-        agree = rhat_and_ess(np.array([each.draws for each in parameters]))[0].max() < _APART
-    if is_rough and agree and diverged.sizes["draw"] >= _FEWEST_DIVERGED:
+        rhat, bulk, tail = rhat_and_ess(series)
+    # Among chains that are apart, divergences only show which chain had them.
+    if is_rough and rhat.max() < _APART and diverged.sizes["draw"] >= _FEWEST_DIVERGED:
         found += _divergences(parameters)
-    return [*found, *_slowest(parameters)]
+    rhat, ess = np.nan_to_num(rhat), np.nan_to_num([bulk, tail]).min(axis=0)
+    return [*found, *_slowest(parameters, series, rhat, ess)]
